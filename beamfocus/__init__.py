@@ -1,0 +1,70 @@
+"""Near-field precoders from uncertain positions, with the SINR that they guarantee."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from beamfocus.errors import (
+    AuthenticationError,
+    BeamfocusError,
+    CanceledError,
+    ExpiredError,
+    NotFoundError,
+    RequestError,
+    SolveError,
+    TimeLimitError,
+    UnavailableError,
+    UnreadableError,
+    WaitTimeoutError,
+)
+
+if TYPE_CHECKING:
+    from beamfocus.api import evaluate, solve, warm_up
+    from beamfocus.client import AsyncClient, Client
+    from beamfocus.schema.job import Job
+    from beamfocus.schema.limits import Limits
+    from beamfocus.schema.request import Evaluation, Request
+    from beamfocus.schema.result import Result
+
+__version__ = "0.1.0"
+
+__all__ = [
+    "AsyncClient",
+    "AuthenticationError",
+    "BeamfocusError",
+    "CanceledError",
+    "Client",
+    "Evaluation",
+    "ExpiredError",
+    "Job",
+    "Limits",
+    "NotFoundError",
+    "Request",
+    "RequestError",
+    "Result",
+    "SolveError",
+    "TimeLimitError",
+    "UnavailableError",
+    "UnreadableError",
+    "WaitTimeoutError",
+    "evaluate",
+    "solve",
+    "warm_up",
+]
+
+# Imported on first use, so that a client never loads the solver.
+_MODULES = {
+    "api": ("evaluate", "solve", "warm_up"),
+    "client": ("AsyncClient", "Client"),
+    "schema.job": ("Job",),
+    "schema.limits": ("Limits",),
+    "schema.request": ("Evaluation", "Request"),
+    "schema.result": ("Result",),
+}
+
+
+def __getattr__(name: str) -> Any:
+    for module, names in _MODULES.items():
+        if name in names:
+            globals()[name] = getattr(import_module(f"beamfocus.{module}"), name)
+            return globals()[name]
+    raise AttributeError(f"module 'beamfocus' has no attribute {name!r}")

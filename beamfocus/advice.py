@@ -1,0 +1,98 @@
+"""Warnings that tell a user what to do about a result."""
+
+from collections.abc import Iterator
+from itertools import combinations
+
+import numpy as np
+
+from beamfocus.model.scene import Scene
+from beamfocus.model.types import Complex, Real
+from beamfocus.schema.units import decibels
+from beamfocus.solver.control import Control
+from beamfocus.solver.design import Design, Notice
+from beamfocus.solver.exact.method import WIDE_GAP_DB
+from beamfocus.solver.guarantee import Guarantee
+
+_MAX_PAIRS_NAMED = 10
+
+
+def about_design(
+    scene: Scene, design: Design, guarantee: Guarantee, powers: Real, control: Control
+) -> Iterator[Notice]:
+    yield from design.notices
+    lowest = guarantee.lowest
+    if control.cut_short:
+        yield Notice(
+            "time_limit_reached",
+            "time_limit_s ran out. These are the best weights so far, and their guarantee holds. Raise it for better ones.",
+        )
+    if design.sdr and design.sdr.design_sinr > lowest * 10**0.1:
+        holds = f"only {decibels(lowest):.1f} dB" if lowest else "nothing"
+        detail = f"The relaxation promises {decibels(design.sdr.design_sinr):.1f} dB, but {holds} holds on the true channel. Use the `exact` method."
+        yield Notice("linearization_invalid", detail)
+    if design.upper_bound and design.upper_bound > lowest * 10 ** (WIDE_GAP_DB / 10):
+        yield Notice("gap_wide", _gap_detail(scene, design))
+    if lowest < 1.001:  # where two regions share a point, no weights give both users more than 0 dB
+        yield from _overlaps(scene)
+    yield from _bottleneck(scene, guarantee, powers)
+    if np.any(guarantee.worst_sinr > np.maximum(guarantee.sinr * 10**0.002, guarantee.sinr + 1e-4)):
+        detail = "The guarantee holds, but may be over 0.02 dB below the true worst case: the SNR or the coordinates are too large for a tighter proof."
+        yield Notice("guarantee_loose", detail)
+
+
+def about_given_weights(scene: Scene, weights: Complex) -> tuple[Notice, ...]:
+    loads, radio, notices = np.sum(np.abs(weights) ** 2, axis=0), scene.radio, []
+    excess = loads.sum() / radio.total_power
+    if radio.antenna_power is not None:
+        excess = max(excess, np.max(loads / radio.antenna_power))
+    if excess > 1 + 1e-6:
+        notices.append(
+            Notice(
+                "power_limit_exceeded",
+                f"The precoders are {decibels(excess):.2f} dB over a power limit. They were evaluated as given.",
+            )
+        )
+    if loads[~scene.array.working].any():
+        notices.append(
+            Notice(
+                "disabled_element_driven", "A disabled element has a weight. It was taken to radiate nothing."
+            )
+        )
+    return tuple(notices)
+
+
+def _gap_detail(scene: Scene, design: Design) -> str:
+    found = f"After {design.starts} start{'s' * (design.starts != 1)} the guarantee is over {WIDE_GAP_DB} dB below the upper bound, which may itself be loose."
+    if scene.radio.rounds or scene.radio.constant_modulus:
+        return f"{found} The bound ignores the limits in `weights`; looser ones would narrow the gap."
+    widest = max(scene.users, key=lambda user: scene.beamwidths(user.region))
+    span = scene.beamwidths(widest.region)
+    return f"{found} Try another seed, or a smaller region for user {widest.id}, which spans {span:.1f} beamwidths."
+
+
+def _overlaps(scene: Scene) -> Iterator[Notice]:
+    pairs = [f"{a.id} and {b.id}" for a, b in combinations(scene.users, 2) if a.region.overlaps(b.region)]
+    if pairs:
+        more = f" and {len(pairs) - _MAX_PAIRS_NAMED} more pairs" * (len(pairs) > _MAX_PAIRS_NAMED)
+        detail = (
+            f"The regions of users {'; '.join(pairs[:_MAX_PAIRS_NAMED])}{more} overlap, so no weights can "
+            "guarantee 0 dB. Serve them at different times or frequencies, or localise them better."
+        )
+        yield Notice("regions_overlap", detail)
+
+
+def _bottleneck(scene: Scene, guarantee: Guarantee, powers: Real) -> Iterator[Notice]:
+    """One user far below the rest or, where all are level, one that takes nearly all the power."""
+    if len(powers) < 2:
+        return
+    (weakest, second), hungriest, total = np.argsort(guarantee.sinr)[:2], int(powers.argmax()), powers.sum()
+    if guarantee.sinr[second] > 2 * guarantee.sinr[weakest]:
+        user, cause = scene.users[weakest], "is guaranteed at least 3 dB less than any other"
+    elif powers[hungriest] * (len(powers) - 1) > 10 * (total - powers[hungriest]):
+        user, cause = scene.users[hungriest], f"takes {powers[hungriest] / total:.0%} of the power"
+    else:
+        return
+    yield Notice(
+        "bottleneck_user",
+        f"User {user.id} {cause}, and holds the rest back. Serve it separately, or localise it better.",
+    )

@@ -1,0 +1,141 @@
+"""Solving in this process: request → scene → design → guarantee → result."""
+
+import math
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import replace
+from functools import cache
+from typing import Any
+
+import numpy as np
+from threadpoolctl import ThreadpoolController
+
+from beamfocus.advice import about_given_weights
+from beamfocus.model.scene import Scene
+from beamfocus.model.types import Complex, Real
+from beamfocus.report import report
+from beamfocus.schema.array import in_three_dimensions
+from beamfocus.schema.job import Progress
+from beamfocus.schema.limits import Limits
+from beamfocus.schema.request import Evaluation, Request
+from beamfocus.schema.result import Result
+from beamfocus.schema.scene import build_scene, given_weights
+from beamfocus.schema.validation import parse
+from beamfocus.solver.compiled import load_kernels
+from beamfocus.solver.control import Control, WarmStart
+from beamfocus.solver.design import Design, Options, SdrOptions
+from beamfocus.solver.guarantee import certify
+from beamfocus.solver.pipeline import METHODS, finish
+from beamfocus.solver.problem import Problem
+
+_DEFAULT_LIMITS = Limits()
+_CHUNK_ENTRIES = 1 << 18
+
+
+def solve(
+    request: Request | Mapping[str, Any],
+    *,
+    previous: Result | None = None,
+    on_progress: Callable[[Progress], None] | None = None,
+    on_best: Callable[[Result], None] | None = None,
+    limits: Limits | None = _DEFAULT_LIMITS,
+) -> Result:
+    """Designs precoders, and proves the SINR that they guarantee.
+
+    `previous` is the last result for the same array and users; `exact` starts from it. A slow solve calls
+    `on_progress` a few times a second, and `on_best` with each better result. `limits=None` lifts the size limits.
+    """
+    typed = parse(Request, request, limits)
+    scene = build_scene(typed, limits)
+    with _solver():
+        control = Control(typed.time_limit_s, typed.seed, previous and _warm_start(scene, previous))
+        problem = Problem.of(scene, scene.power_budget)
+        best_db: float | None = None
+
+        def hand_over(design: Design) -> None:
+            nonlocal best_db
+            result = report(
+                typed, problem, finish(problem, design, control), replace(control, cut_short=True)
+            )
+            best_db = result.worst_case_sinr_db
+            if on_best:
+                on_best(result)
+
+        if on_progress or on_best:
+            control.on_best = hand_over
+        if on_progress:
+            control.on_progress = lambda stage, fraction: on_progress(
+                Progress(stage=stage, fraction=fraction, elapsed_s=control.elapsed, best_sinr_db=best_db)
+            )
+        options = Options(SdrOptions(**vars(typed.sdr))) if typed.sdr else Options()
+        design = METHODS[typed.method](problem, options, control)
+        return report(typed, problem, finish(problem, design, control), control)
+
+
+def evaluate(request: Evaluation | Mapping[str, Any], *, limits: Limits | None = _DEFAULT_LIMITS) -> Result:
+    """Proves the SINR that the request's `precoders` guarantee, and gives their power at its `points`."""
+    typed = parse(Evaluation, request, limits)
+    scene, weights = build_scene(typed, limits), given_weights(typed)
+    with _solver():
+        control = Control(typed.time_limit_s)
+        problem = Problem.of(scene, float(np.sum(np.abs(weights) ** 2)) or 1.0)
+        unit = problem.from_watts(weights)
+        design = Design(unit, certify(problem, unit, control), notices=about_given_weights(scene, weights))
+        received = (
+            _received_power(problem, unit, in_three_dimensions(typed.points), control)
+            if typed.points
+            else None
+        )
+        return report(typed, problem, design, control, weights, received)
+
+
+def warm_up() -> None:
+    """Compiles or loads the kernels now, so that the first solve does not."""
+    load_kernels()
+    _blas()
+
+
+@cache
+def _blas() -> ThreadpoolController:
+    return ThreadpoolController().select(user_api="blas")
+
+
+@contextmanager
+def _solver() -> Iterator[None]:
+    """One BLAS thread: the matrices are small, and more threads would make results depend on the machine."""
+    load_kernels()
+    busy = [(library, threads) for library in _blas().lib_controllers if (threads := library.num_threads) > 1]
+    for library, _ in busy:
+        library.set_num_threads(1)
+    try:
+        yield
+    finally:
+        for library, threads in busy:
+            library.set_num_threads(threads)
+
+
+def _warm_start(scene: Scene, previous: Result) -> WarmStart | None:
+    """None unless the previous result has these users, in any order, and a beam for each."""
+    rows = {user.id: row for row, user in enumerate(previous.users)}
+    if previous.precoders.shape != (len(scene.users), len(scene.array)) or any(
+        user.id not in rows for user in scene.users
+    ):
+        return None
+    order = [rows[user.id] for user in scene.users]
+    weights = previous.transmit_weights[order]
+    if not previous.worst_case_sinr or not weights[:, scene.array.working].any(axis=1).all():
+        return None
+    centers = in_three_dimensions([previous.users[row].position for row in order])
+    return WarmStart(weights, centers, previous.worst_case_sinr, previous.gap_db or 0.0)
+
+
+def _received_power(problem: Problem, weights: Complex, points: Real, control: Control) -> Real:
+    parts = []
+    for chunk in np.array_split(
+        points - problem.origin, math.ceil(len(points) * problem.element_count / _CHUNK_ENTRIES)
+    ):
+        control.check()
+        parts.append(np.abs(problem.channel(0, chunk) @ weights.T) ** 2)
+    # The channel above is in units of the first user's noise.
+    power: Real = np.concatenate(parts) * problem.scene.noise_powers[0]
+    return power

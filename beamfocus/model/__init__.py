@@ -1,0 +1,1 @@
+"""The physics: frozen values, numpy only, SI units only."""

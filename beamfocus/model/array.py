@@ -1,0 +1,54 @@
+"""An antenna array, placed in the users' frame."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from beamfocus.model.types import Complex, Mask, Real
+
+
+@dataclass(frozen=True)
+class Array:
+    """M isotropic elements.
+
+    positions: (M, 3), in metres. gains: (M,), each transmit chain's complex gain.
+    working: (M,), false where an element is disabled. rotation: (3, 3), the array's own axes as columns.
+    """
+
+    positions: Real
+    gains: Complex
+    working: Mask
+    rotation: Real
+    names: tuple[str, ...] | None = None
+
+    def __len__(self) -> int:
+        return len(self.positions)
+
+    @cached_property
+    def centroid(self) -> Real:
+        return np.full(len(self), 1 / len(self)) @ self.positions
+
+    @cached_property
+    def aperture(self) -> float:
+        """The diagonal of the elements' bounding box in the array's own frame, in metres."""
+        local = self.rotation.T @ self.positions.T
+        return float(np.linalg.norm(local.max(axis=1) - local.min(axis=1)))
+
+
+def grid_positions(rows: int, columns: int, spacing: float) -> Real:
+    """A centred grid in the x–z plane, row by row with columns along x; one row is a line array."""
+    positions = np.zeros((rows, columns, 3))
+    positions[..., 0] = (np.arange(columns) - (columns - 1) / 2) * spacing
+    positions[..., 2] = (np.arange(rows)[:, None] - (rows - 1) / 2) * spacing
+    return positions.reshape(-1, 3)
+
+
+def rotation_matrix(yaw: float, pitch: float, roll: float) -> Real:
+    """R = Rz(yaw) Ry(pitch) Rx(roll), for right-handed turns in radians."""
+    (cz, cy, cx), (sz, sy, sx) = np.cos([yaw, pitch, roll]), np.sin([yaw, pitch, roll])
+    about_z = np.array([[cz, -sz, 0], [sz, cz, 0], [0, 0, 1]])
+    about_y = np.array([[cy, 0, sy], [0, 1, 0], [-sy, 0, cy]])
+    about_x = np.array([[1, 0, 0], [0, cx, -sx], [0, sx, cx]])
+    rotation: Real = about_z @ about_y @ about_x
+    return rotation

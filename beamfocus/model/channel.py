@@ -1,0 +1,26 @@
+"""The spherical-wave, line-of-sight channel."""
+
+import numpy as np
+
+from beamfocus.model.array import Array
+from beamfocus.model.types import Complex, Real
+
+SPEED_OF_LIGHT = 299_792_458.0
+
+
+def distances(array: Array, points: Real) -> Real:
+    """From every point, (N, 3), to every element, shape (N, M), in metres."""
+    x, y, z = (points[:, axis, None] - array.positions[:, axis] for axis in range(3))
+    ranges: Real = np.sqrt(x * x + y * y + z * z)
+    return ranges
+
+
+def steering(array: Array, points: Real, wavelength: float) -> Complex:
+    """The gain g from every element's input to every point, shape (N, M); a receiver gets Σ g_m w_m.
+
+    g = chain gain · λ / (4πr) · exp(−j2πr/λ), for a distance r in metres, and 0 for a disabled element.
+    """
+    ranges = distances(array, points)
+    path = wavelength / (4 * np.pi * ranges) * np.exp(-2j * np.pi / wavelength * ranges)
+    gains: Complex = path * (array.gains * array.working)
+    return gains

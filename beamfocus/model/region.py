@@ -1,0 +1,78 @@
+"""Where a user may be."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from beamfocus.model.types import Mask, Real
+
+# An eigenvalue of Q this far below the largest is the eigensolver's rounding, not an axis.
+_FLAT = 1e-15
+
+
+@dataclass(frozen=True)
+class Region:
+    """The ellipsoid {center + Q^½ v : ‖v‖ ≤ 1}, which may be flat, a line or a point.
+
+    center: (3,), in metres. shape: (3, 3), the paper's Q, in m².
+    lengths: (3,), the semi-axes, longest first. directions: (3, 3), their unit vectors as rows.
+    """
+
+    center: Real
+    shape: Real
+    lengths: Real
+    directions: Real
+
+    @classmethod
+    def of(cls, center: Real, shape: Real) -> "Region":
+        values, vectors = np.linalg.eigh(shape)
+        lengths = [math.sqrt(v) if v > max(_FLAT * values[2], 1e-30) else 0.0 for v in values[::-1].tolist()]
+        return cls(center, shape, np.array(lengths), vectors.T[::-1])
+
+    @property
+    def axes(self) -> Real:
+        """The semi-axes as rows, (3, 3); rows past the rank are zero."""
+        return self.lengths[:, None] * self.directions
+
+    @property
+    def rank(self) -> int:
+        return int(np.count_nonzero(self.lengths))
+
+    def holds(self, points: Real, clearance: float) -> Mask:
+        """Which of the points, (N, 3), lie inside once each semi-axis is longer by `clearance`."""
+        scaled = (points - self.center) @ self.directions.T / (self.lengths + clearance)
+        inside: Mask = np.sum(scaled**2, axis=1) <= 1
+        return inside
+
+    def swept(self, travel: Real) -> "Region":
+        """An ellipsoid that holds this one all along a straight move by `travel`.
+
+        With d = travel / 2, every (1 + 1/s) Q + (1 + s) ddᵀ around the midpoint does; this s gives the
+        least sum of squared axes.
+        """
+        half = travel / 2
+        size, reach = math.sqrt(max(np.trace(self.shape), 0)), float(np.linalg.norm(half))
+        if reach == 0:
+            return self
+        shape = (size + reach) * np.outer(half, half) / reach
+        if size > 0:
+            shape += (size + reach) * self.shape / size
+        return Region.of(self.center + half, shape)
+
+    def overlaps(self, other: "Region") -> bool:
+        """Whether the two share a point: their offset lies in Q₁/s + Q₂/(1 − s) for every s in (0, 1)."""
+        offset = other.center - self.center
+        reach = self.lengths[0] + other.lengths[0] + 1e-9
+        if offset @ offset > reach**2:
+            return False
+        s = 1 / (1 + np.exp(np.linspace(-10, 10, 161)))[:, None, None]
+        sums = self.shape / s + other.shape / (1 - s) + 1e-10 * reach**2 * np.eye(3)
+        return bool(np.max(np.linalg.solve(sums, offset) @ offset) <= 1)
+
+
+def ellipse_shape(semi_major: float, semi_minor: float, angle: float) -> Real:
+    """Q, (2, 2), of an ellipse whose major axis is `angle` radians anticlockwise from +x."""
+    major = semi_major * np.array([math.cos(angle), math.sin(angle)])
+    minor = semi_minor * np.array([-math.sin(angle), math.cos(angle)])
+    return np.outer(major, major) + np.outer(minor, minor)

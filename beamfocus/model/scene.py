@@ -1,0 +1,111 @@
+"""Everything that a method designs for."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from functools import cached_property
+
+import numpy as np
+
+from beamfocus.model.array import Array
+from beamfocus.model.channel import distances, steering
+from beamfocus.model.region import Region
+from beamfocus.model.types import Complex, Real
+
+_CHUNK_ENTRIES = 1 << 20
+
+
+@dataclass(frozen=True)
+class User:
+    """A receiver. Its position and Q were given in so many dimensions, and are echoed in as many."""
+
+    id: str | int
+    region: Region
+    noise_power: float
+    position_dimensions: int = 3
+    shape_dimensions: int = 3
+
+
+@dataclass(frozen=True)
+class Radio:
+    """What the transmitter can send. Powers are in watts; `antenna_power` has one entry per element."""
+
+    total_power: float = math.inf
+    antenna_power: Real | None = None
+    constant_modulus: bool = False
+    phase_bits: int | None = None
+    iq_bits: int | None = None
+
+    @property
+    def rounds(self) -> bool:
+        return self.phase_bits is not None or self.iq_bits is not None
+
+
+@dataclass(frozen=True)
+class Scene:
+    """An array, K users and a radio. `diffuse` is 1/κ for a Rician factor κ, and 0 for line of sight."""
+
+    wavelength: float
+    array: Array
+    users: tuple[User, ...]
+    radio: Radio = field(default_factory=Radio)
+    diffuse: float = 0.0
+    normalize_channels: bool = False
+
+    @cached_property
+    def centers(self) -> Real:
+        return np.array([user.region.center for user in self.users])
+
+    @cached_property
+    def noise_powers(self) -> Real:
+        return np.array([user.noise_power for user in self.users])
+
+    @cached_property
+    def ranges(self) -> Real:
+        """From each estimate to each element, (K, M)."""
+        return distances(self.array, self.centers)
+
+    @cached_property
+    def path_gains(self) -> Real:
+        """The squared norm of each estimate's channel, (K,), before any normalisation."""
+        chains = np.abs(self.array.gains) ** 2
+        gains: Real = (self.wavelength / (4 * np.pi * self.ranges)) ** 2 @ chains
+        return gains
+
+    @cached_property
+    def channel_scale(self) -> float:
+        return float(self.path_gains.mean() ** -0.5) if self.normalize_channels else 1.0
+
+    @cached_property
+    def power_budget(self) -> float:
+        """The most that the working elements can send together, in watts."""
+        limits = self.radio.antenna_power
+        pooled = math.inf if limits is None else float(limits[self.array.working].sum())
+        return min(self.radio.total_power, pooled)
+
+    def beamwidths(self, region: Region) -> float:
+        """Roughly how many beams fit across a region."""
+        aperture = self.array.aperture
+        distance = max(math.dist(region.center, self.array.centroid), aperture / 2, self.wavelength)
+        return float(2 * region.lengths[0] * aperture / (self.wavelength * distance))
+
+    def received_power(self, weights: Complex, points: Real) -> Real:
+        """The line-of-sight power, in watts, of each precoder, (J, M), at each point, (N, 3): (N, J)."""
+        return np.concatenate([np.abs(channel @ weights.T) ** 2 for channel in self._channels(points)])
+
+    def sinr(self, weights: Complex, user: int, points: Real) -> Real:
+        """The SINR that one user would have at each of the points."""
+        loads = np.sum(np.abs(weights) ** 2, axis=0)
+        parts = []
+        for channel in self._channels(points):
+            power = np.abs(channel @ weights.T) ** 2
+            impairment = np.delete(power, user, axis=1).sum(axis=1) + self.users[user].noise_power
+            if self.diffuse:
+                impairment += self.diffuse * np.abs(channel) ** 2 @ loads
+            parts.append(power[:, user] / impairment)
+        return np.concatenate(parts)
+
+    def _channels(self, points: Real) -> Iterator[Complex]:
+        step = max(1, _CHUNK_ENTRIES // len(self.array))
+        for first in range(0, len(points), step):
+            yield self.channel_scale * steering(self.array, points[first : first + step], self.wavelength)

@@ -1,0 +1,9 @@
+"""Names for numpy arrays. Shapes are given in docstrings."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+Real = NDArray[np.float64]
+Complex = NDArray[np.complex128]
+Indexes = NDArray[np.int64]
+Mask = NDArray[np.bool_]

@@ -1,0 +1,72 @@
+"""From a proven design to the result that users see."""
+
+import math
+
+import numpy as np
+
+from beamfocus.advice import about_design
+from beamfocus.model.types import Complex, Real
+from beamfocus.schema.request import AnyRequest, Evaluation
+from beamfocus.schema.result import Result
+from beamfocus.schema.units import decibels
+from beamfocus.solver.control import Control
+from beamfocus.solver.design import Design, SdrReport
+from beamfocus.solver.problem import Problem
+
+
+def report(
+    request: AnyRequest, problem: Problem, design: Design, control: Control,
+    weights: Complex | None = None, received_power: Real | None = None,
+) -> Result:  # fmt: skip
+    """`weights`, in √W, stand in for the design's where they must come back to the last digit."""
+    scene, guarantee = problem.scene, design.guarantee
+    assert guarantee is not None
+    weights = problem.in_watts(design.weights) if weights is None else weights
+    powers = np.sum(weights.real**2 + weights.imag**2, axis=1)
+    nominal = problem.sinr(design.weights, np.arange(problem.user_count), problem.estimates).tolist()
+    worst_positions, proven = (guarantee.worst_points + problem.origin).tolist(), guarantee.sinr.tolist()
+    users = [
+        {
+            "id": user.id,
+            "position": user.region.center[: user.position_dimensions].tolist(),
+            "Q": user.region.shape[: user.shape_dimensions, : user.shape_dimensions].tolist(),
+            "power_w": powers[k],
+            "worst_case_sinr_db": decibels(proven[k]),
+            "nominal_sinr_db": decibels(nominal[k]),
+            "worst_position": worst_positions[k][: max(user.position_dimensions, user.shape_dimensions)],
+        }
+        for k, user in enumerate(scene.users)
+    ]
+    lowest, bound = min(proven), design.upper_bound
+    return Result.model_validate(
+        {
+            "method": "evaluation" if isinstance(request, Evaluation) else request.method,
+            "convention": request.convention,
+            "precoders": weights if request.convention == "transmit" else weights.conj(),
+            "worst_case_sinr": lowest,
+            "worst_case_sinr_db": decibels(lowest),
+            "worst_case_rate": math.log2(1 + lowest),
+            "upper_bound_sinr_db": decibels(bound),
+            "gap_db": decibels(bound / lowest) if bound and lowest else None,
+            "limiting_user": scene.users[proven.index(lowest)].id,
+            "power_w": powers.sum(),
+            "iq_scale": design.iq_scale and design.iq_scale * math.sqrt(problem.power),
+            "starts": design.starts,
+            "users": users,
+            "sdr": design.sdr and _sdr(design.sdr),
+            "received_power_w": received_power,
+            "warnings": [
+                notice._asdict() for notice in about_design(scene, design, guarantee, powers, control)
+            ],
+            "timing": {"solve_s": control.elapsed},
+        }
+    )
+
+
+def _sdr(sdr: SdrReport) -> dict[str, object]:
+    return {
+        "design_sinr_db": decibels(sdr.design_sinr),
+        "steps": [step._asdict() for step in sdr.steps],
+        "rank_one_ratio": sdr.rank_one_ratios,
+        "recovery": sdr.recovery,
+    }

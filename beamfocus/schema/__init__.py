@@ -1,0 +1,1 @@
+"""The contract: requests, results, jobs and problems. Units and spellings end here."""

@@ -1,0 +1,192 @@
+"""Field types that accept whatever has one meaning."""
+
+import difflib
+from functools import cache
+from typing import Annotated, Any, TypeVar
+
+import numpy as np
+from pydantic import (
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    Field,
+    GetPydanticSchema,
+    StrictInt,
+    StringConstraints,
+    WithJsonSchema,
+    model_validator,
+)
+from pydantic_core import PydanticCustomError, core_schema
+
+from beamfocus.model.types import Complex
+
+Item = TypeVar("Item")
+
+
+def fault(detail: str, *inside: str | int) -> PydanticCustomError:
+    """An error for a validator to raise; `inside` leads from the value under validation to the culprit."""
+    return PydanticCustomError("fault", "{detail}", {"detail": detail, "inside": inside})
+
+
+def number(low: float, high: float) -> Any:
+    """The annotations of a number in a range, which may come in quotes but not as `true`.
+
+    It runs no Python, since a request can hold millions of them.
+    """
+    plain = core_schema.float_schema(strict=True, allow_inf_nan=False)
+    quoted = core_schema.chain_schema(
+        [core_schema.str_schema(strict=True), core_schema.float_schema(allow_inf_nan=False)]
+    )
+    either = core_schema.union_schema(
+        [plain, quoted],
+        mode="left_to_right",
+        custom_error_type="number",
+        custom_error_message="Send a finite number, such as 0.25 or 16e9",
+    )
+    ranged = core_schema.chain_schema(
+        [either, core_schema.float_schema(ge=low, le=high)],
+        serialization=core_schema.simple_ser_schema("float"),
+    )
+    return GetPydanticSchema(
+        lambda *_: ranged, lambda *_: {"type": "number", "minimum": low, "maximum": high}
+    )
+
+
+def _plain(value: Any) -> Any:
+    return value.tolist() if isinstance(value, np.ndarray | np.generic) else value
+
+
+def _whole(value: Any) -> Any:
+    value = _plain(value)
+    if isinstance(value, str):
+        try:
+            value = int(value) if value.strip().isdecimal() else float(value)
+        except ValueError:
+            return value
+    return int(value) if isinstance(value, float) and value.is_integer() else value
+
+
+def _label(value: Any) -> str | int:
+    label = value if isinstance(value, str) else _whole(value)
+    if isinstance(label, str) and 0 < len(label) <= 128 and label.isprintable():
+        return str(label)
+    if isinstance(label, int) and not isinstance(label, bool) and abs(label) < 2**63:
+        return label
+    raise fault("Send an integer, or printable text of 1 to 128 characters")
+
+
+def lower_case(value: Any) -> Any:
+    return value.strip().lower() if isinstance(value, str) else value
+
+
+def as_list(value: Any) -> Any:
+    """MATLAB and PowerShell write a list of one as its item."""
+    value = _plain(value)
+    return value if isinstance(value, list | tuple) else [value]
+
+
+def as_rows(value: Any) -> Any:
+    """The same, for a list whose items are lists."""
+    value = as_list(value)
+    return [value] if value and not isinstance(value[0], list | tuple | np.ndarray) else value
+
+
+Number = Annotated[float, number(-1e30, 1e30)]
+Metres = Annotated[float, number(-1e9, 1e9)]
+Length = Annotated[float, number(0, 1e9)]
+Degrees = Annotated[float, number(-1e6, 1e6)]
+Decibels = Annotated[float, number(-300, 300)]
+Watts = Annotated[float, number(1e-33, 1e30)]
+Whole = Annotated[StrictInt, BeforeValidator(_whole)]
+Count = Annotated[StrictInt, Field(ge=1), BeforeValidator(_whole)]
+Label = Annotated[str | int, BeforeValidator(_label)]
+Name = Annotated[str, StringConstraints(max_length=128), BeforeValidator(lambda value: str(_label(value)))]
+Choice = BeforeValidator(lower_case)
+
+Items = Annotated[list[Item], Field(min_length=1, fail_fast=True), BeforeValidator(as_list)]
+Rows = Annotated[list[Item], Field(min_length=1, fail_fast=True), BeforeValidator(as_rows)]
+Point = Annotated[list[Metres], Field(min_length=2, max_length=3)]
+Table = Rows[Annotated[list[Number], Field(min_length=1, fail_fast=True)]]
+OneOrEach = Annotated[
+    Items[Item],
+    WithJsonSchema({"anyOf": [{"type": "number"}, {"type": "array", "items": {"type": "number"}}]}),
+]
+
+
+class Document(BaseModel):
+    """A JSON object. `null` and `[]` mean "not given", and an unknown field is refused."""
+
+    model_config = ConfigDict(extra="forbid", use_attribute_docstrings=True)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _tidy(cls, data: Any) -> Any:
+        if isinstance(data, np.ndarray) and "imag" in cls.model_fields:
+            return {"real": data.real, "imag": data.imag}
+        if not isinstance(data, dict):
+            return data
+        known, required = _field_names(cls)
+        if cls.model_config.get("extra") == "forbid":
+            for name in data:
+                if name not in known:
+                    raise fault(_unknown_field(str(name), list(cls.model_fields)), str(name))
+        return {
+            name: value
+            for name, value in data.items()
+            if name in known
+            and value is not None
+            and (name in required or not (isinstance(value, list) and not value))
+        }
+
+
+@cache
+def _field_names(model: type[BaseModel]) -> tuple[frozenset[str], frozenset[str]]:
+    fields = model.model_fields
+    return frozenset(fields), frozenset(name for name, field in fields.items() if field.is_required())
+
+
+def _unknown_field(name: str, known: list[str]) -> str:
+    typed = name[:60].lower()
+    with_unit = [
+        field for field in known if field.startswith(f"{typed}_") and "_" not in field[len(typed) + 1 :]
+    ]
+    if with_unit:
+        return f"This field needs its unit in its name. Send {' or '.join(with_unit)}"
+    by_lower_case = {field.lower(): field for field in known}
+    nearest = difflib.get_close_matches(typed, by_lower_case, n=1, cutoff=0.5)
+    if nearest:
+        return f"Unknown field. Did you mean {by_lower_case[nearest[0]]}?"
+    return f"Unknown field. The known ones are {', '.join(known)}"
+
+
+class ComplexList(Document):
+    """Complex numbers, as two lists of one length."""
+
+    real: Items[Number]
+    imag: Items[Number]
+
+    @model_validator(mode="after")
+    def _same_length(self) -> "ComplexList":
+        if len(self.real) != len(self.imag):
+            raise fault(f"There are {len(self.real)} real parts but {len(self.imag)} imaginary ones", "imag")
+        return self
+
+    def values(self) -> Complex:
+        return np.array(self.real) + 1j * np.array(self.imag)
+
+
+class ComplexTable(Document):
+    """A complex matrix, as two lists of rows."""
+
+    real: Table
+    imag: Table
+
+    @model_validator(mode="after")
+    def _rectangular(self) -> "ComplexTable":
+        for part, rows in (("real", self.real), ("imag", self.imag)):
+            if len(rows) != len(self.real) or any(len(row) != len(self.real[0]) for row in rows):
+                raise fault("Send real and imag with the same number of rows, all of one length", part)
+        return self
+
+    def values(self) -> Complex:
+        return np.array(self.real) + 1j * np.array(self.imag)

@@ -1,0 +1,15 @@
+"""How large a request may be. A service reads each from a BEAMFOCUS_ variable of the same name."""
+
+from pydantic import BaseModel, PositiveFloat, PositiveInt
+
+
+class Limits(BaseModel):
+    max_body_bytes: PositiveInt = 16 * 1024 * 1024
+    max_nesting: PositiveInt = 32
+    max_elements: PositiveInt = 4096
+    max_users: PositiveInt = 64
+    max_beamwidths: PositiveFloat = 128
+    max_received_powers: PositiveInt = 1_000_000
+    max_time_limit_s: PositiveFloat = 3600
+    max_sdr_users: PositiveInt = 16
+    max_sdr_randomizations: PositiveInt = 10_000

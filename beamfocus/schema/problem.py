@@ -1,0 +1,86 @@
+"""Errors as RFC 9457 documents, and the exception that goes with each."""
+
+from http import HTTPStatus
+from typing import NamedTuple
+
+from beamfocus import errors
+from beamfocus.errors import BeamfocusError, Fault
+from beamfocus.schema.result import Reply
+
+
+class FieldError(Reply):
+    pointer: str
+    """A JSON pointer into the request."""
+    detail: str
+
+
+class Problem(Reply):
+    type: str
+    title: str
+    status: int
+    code: str
+    """The end of `type`: what a program should switch on."""
+    detail: str
+    errors: list[FieldError] = []  # noqa: RUF012
+
+    @classmethod
+    def of(
+        cls, code: str, detail: str, faults: list[Fault] | None = None, status: int | None = None
+    ) -> "Problem":
+        status = status or _KINDS[code].status
+        title = _KINDS[code].title if code in _KINDS else HTTPStatus(status).phrase
+        fields = [
+            FieldError(pointer=_short(at, 120), detail=_short(text, 400)) for at, text in (faults or [])[:8]
+        ]
+        detail = _short(detail, 600)
+        return cls(
+            type=f"urn:beamfocus:{code}", title=title, status=status, code=code, detail=detail, errors=fields
+        )
+
+    @classmethod
+    def from_error(cls, error: BeamfocusError) -> "Problem":
+        if error.problem:
+            return cls.model_validate(error.problem)
+        code = next((code for code, kind in _KINDS.items() if kind.error is type(error)), "solver_failed")
+        return cls.of(code, error.detail, error.errors if isinstance(error, errors.RequestError) else None)
+
+    def to_error(self) -> BeamfocusError:
+        kind = _KINDS[self.code].error if self.code in _KINDS else BeamfocusError
+        if issubclass(kind, errors.RequestError):
+            return kind(
+                self.detail, self.model_dump(), [Fault(each.pointer, each.detail) for each in self.errors]
+            )
+        return kind(self.detail, self.model_dump())
+
+
+class _Kind(NamedTuple):
+    status: int
+    title: str
+    error: type[BeamfocusError]
+
+
+# An exception maps to the first code that names it.
+_KINDS = {
+    "unreadable": _Kind(400, "The body cannot be read", errors.UnreadableError),
+    "invalid_request": _Kind(422, "The request is wrong", errors.RequestError),
+    "too_large": _Kind(413, "The body is too large", errors.RequestError),
+    "idempotency_conflict": _Kind(422, "The key was used for another request", errors.RequestError),
+    "no_result": _Kind(409, "The job has no result", errors.RequestError),
+    "unauthorized": _Kind(401, "An API key is needed", errors.AuthenticationError),
+    "foreign_origin": _Kind(403, "Another site may not write here", errors.AuthenticationError),
+    "not_found": _Kind(404, "Not found", errors.NotFoundError),
+    "unavailable": _Kind(503, "The service is unavailable", errors.UnavailableError),
+    "queue_full": _Kind(429, "The queue is full", errors.UnavailableError),
+    "solver_failed": _Kind(500, "The solver failed", errors.SolveError),
+    "worker_lost": _Kind(500, "The job's worker was lost", errors.SolveError),
+    "time_limit": _Kind(504, "The time limit ran out", errors.TimeLimitError),
+    "expired": _Kind(504, "The job expired", errors.ExpiredError),
+    "canceled": _Kind(409, "The job was canceled", errors.CanceledError),
+    "superseded": _Kind(409, "A newer job superseded this one", errors.CanceledError),
+}
+
+
+def _short(text: str, limit: int) -> str:
+    """Valid UTF-8 of at most about `limit` bytes, with no control characters, whatever a client sent."""
+    encoded = "".join(c if c.isprintable() else "?" for c in text[: limit + 1]).encode()
+    return encoded[:limit].decode(errors="ignore") + ("…" if len(encoded) > limit else "")

@@ -1,0 +1,78 @@
+"""From bytes, as editors and shells save them, to plain data."""
+
+import json
+import re
+from typing import Any
+
+import numpy as np
+
+from beamfocus.errors import RequestError, UnreadableError
+
+_STRING = re.compile(r'"[^"\\]*+(?:\\.[^"\\]*+)*+"?', re.DOTALL)
+
+
+def pointer(*path: str | int) -> str:
+    return "".join("/" + str(part).replace("~", "~0").replace("/", "~1") for part in path)
+
+
+def decode(body: bytes) -> str:
+    """UTF-8, UTF-16 or UTF-32, with or without a byte-order mark."""
+    try:
+        return body.decode(json.detect_encoding(body)).lstrip("\ufeff")
+    except UnicodeDecodeError as error:
+        line = body.count(b"\n", 0, error.start) + 1
+        raise UnreadableError(f"The text is not UTF-8 or UTF-16, at line {line}. Save it as UTF-8") from None
+
+
+def read_json(body: bytes, max_nesting: int) -> Any:
+    text = decode(body)
+    if text.count("[") + text.count("{") > max_nesting and _depth(text) > max_nesting:
+        raise UnreadableError(f"The JSON is nested more than {max_nesting} levels deep")
+    repeated: list[tuple[dict[str, Any], str]] = []
+
+    def build(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+        built = dict(pairs)
+        if len(built) < len(pairs):
+            seen: set[str] = set()
+            for key, _ in pairs:
+                if key in seen:
+                    repeated.append((built, key))
+                    break
+                seen.add(key)
+        return built
+
+    try:
+        data = json.loads(text, object_pairs_hook=build)
+    except json.JSONDecodeError as error:
+        raise UnreadableError(
+            f"This is not JSON: {error.msg} at line {error.lineno}, column {error.colno}"
+        ) from None
+    except (ValueError, RecursionError):
+        raise UnreadableError(
+            "The JSON holds a number with thousands of digits, or is nested too deeply"
+        ) from None
+    if repeated:
+        # The last one found is the outermost, so no repeated key has thrown it away.
+        owner, key = repeated[-1]
+        raise RequestError.at(
+            pointer(*(_path_to(owner, data) or []), key), "This key is given twice. Send it once"
+        )
+    return data
+
+
+def _depth(text: str) -> int:
+    codes = np.frombuffer(_STRING.sub("", text).encode(errors="replace"), np.uint8) | 0x20  # folds [ onto {
+    brackets = codes[(codes == ord("{")) | (codes == ord("}"))]
+    return int(
+        np.cumsum(np.where(brackets == ord("{"), np.int8(1), np.int8(-1)), dtype=np.int32).max(initial=0)
+    )
+
+
+def _path_to(target: object, data: Any) -> list[str | int] | None:
+    if data is target:
+        return []
+    children = data.items() if isinstance(data, dict) else enumerate(data) if isinstance(data, list) else ()
+    for key, child in children:
+        if (path := _path_to(target, child)) is not None:
+            return [key, *path]
+    return None

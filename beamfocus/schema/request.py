@@ -1,0 +1,184 @@
+"""The two requests: design precoders, and evaluate precoders from anywhere."""
+
+from typing import Annotated, Literal
+
+from pydantic import AfterValidator, Field, model_validator
+
+from beamfocus.schema.array import AnyArray
+from beamfocus.schema.fields import (
+    Choice,
+    ComplexTable,
+    Decibels,
+    Document,
+    Items,
+    Name,
+    OneOrEach,
+    Point,
+    Rows,
+    Watts,
+    Whole,
+    fault,
+    number,
+)
+from beamfocus.schema.units import check_one_spelling, given, spellings
+from beamfocus.schema.user import UserSpec
+
+MethodName = Literal["exact", "sdr", "nominal", "rzf", "zf", "mrt"]
+Convention = Literal["transmit", "hermitian"]
+Gamma = Annotated[float, number(1e-12, 1e15)]
+
+
+def _in_hertz(value: float) -> float:
+    if value < 1e6:
+        raise fault(
+            f"This is in Hz. For {value:g} GHz send {value:g}e9, and for {value:g} MHz send {value:g}e6"
+        )
+    return value
+
+
+class SdrSpec(Document):
+    """The options of the paper's Algorithm 1. γ is a linear SINR."""
+
+    tolerance: Annotated[float, number(1e-6, 1)] = 1e-3
+    """The bracket's final width, relative to γ."""
+    gamma_start: Gamma | None = None
+    """The first γ to try. By default, the optimum without uncertainty."""
+    growth: Annotated[float, number(1.01, 1e6)] = 4
+    """Multiplies γ until a step is infeasible."""
+    gamma_max: Gamma | None = None
+    randomizations: Annotated[Whole, Field(ge=0)] = 100
+    """Gaussian draws, used where the relaxation's solution is not rank one."""
+    linearization: Annotated[Literal["spherical", "printed"], Choice] = "spherical"
+    backend: Annotated[Literal["scs", "cvxpy"], Choice] = "scs"
+
+    @model_validator(mode="after")
+    def _ordered(self) -> "SdrSpec":
+        if self.gamma_start and self.gamma_max and self.gamma_start > self.gamma_max:
+            raise fault("Send a gamma_start that is at most gamma_max", "gamma_start")
+        return self
+
+
+class WeightsSpec(Document):
+    """What the radio can send."""
+
+    constant_modulus: bool = False
+    """Within a user's precoder, all working elements have one magnitude."""
+    phase_bits: Annotated[Whole, Field(ge=1, le=32)] | None = None
+    """Phases are multiples of 360° / 2^bits."""
+    iq_bits: Annotated[Whole, Field(ge=2, le=32)] | None = None
+    """Real and imaginary parts are signed integers of this many bits, times `iq_scale`."""
+
+    @model_validator(mode="after")
+    def _one_kind(self) -> "WeightsSpec":
+        if self.iq_bits and (self.constant_modulus or self.phase_bits):
+            raise fault("Send either iq_bits, or constant_modulus and phase_bits", "iq_bits")
+        return self
+
+
+class _SceneRequest(Document):
+    carrier_hz: Annotated[float, number(0, 1e15), AfterValidator(_in_hertz)]
+    array: AnyArray
+    users: Items[UserSpec]
+    power_w: Watts | None = None
+    """The limit on total power. Send it in one unit, a limit per element, or both."""
+    power_dbm: Decibels | None = None
+    power_dbw: Decibels | None = None
+    antenna_power_w: OneOrEach[Watts] | None = None
+    """A limit per element: one number, or one for each."""
+    antenna_power_dbm: OneOrEach[Decibels] | None = None
+    antenna_power_dbw: OneOrEach[Decibels] | None = None
+    noise_w: Watts | None = None
+    """The noise power at a receiver, for users that give none of their own."""
+    noise_dbm: Decibels | None = None
+    noise_dbw: Decibels | None = None
+    method: Annotated[MethodName, Choice] = "exact"
+    sdr: SdrSpec | None = None
+    weights: WeightsSpec | None = None
+    k_factor_db: Annotated[float, number(-100, 200)] | None = None
+    """Allows for diffuse multipath with this Rician factor."""
+    normalize_channels: bool = False
+    """Divides all channels by the RMS norm of the users' estimated channels, as the paper does."""
+    convention: Annotated[Convention, Choice] = "transmit"
+    """`transmit`: the weights for the antennas, y = Σ g w. `hermitian`: their conjugates, y = hᴴu."""
+    seed: Annotated[Whole, Field(ge=0, le=2**63 - 1)] = 0
+    time_limit_s: Annotated[float, number(1e-9, 1e9)] = 60
+    """When it runs out, the best weights so far are returned with their guarantee."""
+    expires_in_s: Annotated[float, number(0, 1e9)] | None = None
+    """A job that has not started by then fails as expired."""
+    stream: Name | None = None
+    """Names a series of requests for the same users. A new job cancels the stream's queued ones."""
+    valid_for_s: Annotated[float, number(0, 1e6)] | None = None
+    """How long the guarantee must hold for users that give `velocity_mps`."""
+
+    @model_validator(mode="after")
+    def _consistent(self) -> "_SceneRequest":
+        for name in ("power", "antenna_power", "noise"):
+            check_one_spelling(self, name)
+        for field in given(self, "antenna_power"):
+            if len(getattr(self, field)) not in (1, self.array.size):
+                raise fault(f"Send one number, or one for each of the {self.array.size} elements", field)
+        first_with: dict[str, int] = {}
+        has_noise = given(self, "noise")
+        for index, user in enumerate(self.users):
+            label = str(index if user.id is None else user.id)
+            if first_with.setdefault(label, index) != index:
+                raise fault(
+                    f"User {first_with[label]} has the id {label!r} too. Ids must be unique",
+                    "users",
+                    index,
+                    "id",
+                )
+            if not has_noise and not given(user, "noise"):
+                raise fault(
+                    f"User {index} has no noise power. Send {spellings('noise')}, here or in every user",
+                    "noise_dbm",
+                )
+            if user.velocity_mps and any(user.velocity_mps) and self.valid_for_s is None:
+                raise fault(
+                    f"User {index} has a velocity, so say for how long the guarantee must hold", "valid_for_s"
+                )
+        return self
+
+
+class Request(_SceneRequest):
+    """Positions and their uncertainty, for which to design precoders."""
+
+    @model_validator(mode="after")
+    def _has_a_limit(self) -> "Request":
+        if not given(self, "power") and not given(self, "antenna_power"):
+            raise fault(
+                f"Send a power limit: {spellings('power')} in total, or {spellings('antenna_power')} per element",
+                "power_dbm",
+            )
+        return self
+
+
+class Evaluation(_SceneRequest):
+    """A scene and precoders to prove, unchanged. Power limits are optional."""
+
+    precoders: ComplexTable | None = None
+    """One row for each user, in √W, in `convention`."""
+    job: Name | None = None
+    """Takes the precoders from this earlier job, and any part of the scene that is left out."""
+    points: Rows[Point] | None = None
+    """Where to report each precoder's received power."""
+
+    @model_validator(mode="after")
+    def _has_precoders(self) -> "Evaluation":
+        if self.precoders is None:
+            raise fault("Send precoders or, to a service, the id of an earlier job as `job`", "precoders")
+        if self.job is not None:
+            raise fault("Send either precoders or job", "job")
+        shape, wanted = (
+            (len(self.precoders.real), len(self.precoders.real[0])),
+            (len(self.users), self.array.size),
+        )
+        if shape != wanted and not (1 in wanted and shape == wanted[::-1]):
+            raise fault(
+                f"Send {wanted[0]} rows (users) of {wanted[1]} weights (elements), not {shape[0]} of {shape[1]}",
+                "precoders",
+            )
+        return self
+
+
+AnyRequest = Request | Evaluation

@@ -1,0 +1,137 @@
+"""What a solve returns, here or from a service."""
+
+from typing import Annotated, Any, Literal
+
+import numpy as np
+import orjson
+from pydantic import BaseModel, ConfigDict, PlainSerializer, PlainValidator, WithJsonSchema
+
+from beamfocus.model.types import Complex, Real
+from beamfocus.schema.request import Convention, MethodName
+
+_TABLE = {"type": "array", "items": {"type": "array", "items": {"type": "number"}}}
+
+
+def _complex(value: Any) -> Complex:
+    if isinstance(value, dict):
+        return np.array(value["real"], float) + 1j * np.array(value["imag"], float)
+    return np.asarray(value, complex)
+
+
+ComplexArray = Annotated[
+    Complex,
+    PlainValidator(_complex),
+    PlainSerializer(
+        lambda values: {"real": values.real.tolist(), "imag": values.imag.tolist()}, when_used="json"
+    ),
+    WithJsonSchema(
+        {"type": "object", "properties": {"real": _TABLE, "imag": _TABLE}, "required": ["real", "imag"]}
+    ),
+]
+RealArray = Annotated[
+    Real,
+    PlainValidator(lambda value: np.asarray(value, float)),
+    PlainSerializer(lambda values: values.tolist(), when_used="json"),
+    WithJsonSchema(_TABLE),
+]
+
+
+def _encode_numpy(value: Any) -> Any:
+    if isinstance(value, BaseModel):
+        return vars(value)
+    if isinstance(value, np.ndarray):
+        if np.iscomplexobj(value):
+            return {"real": np.ascontiguousarray(value.real), "imag": np.ascontiguousarray(value.imag)}
+        return value.tolist()
+    raise TypeError(f"{type(value).__name__} is not JSON")
+
+
+def to_json(document: Any) -> bytes:
+    """Fast JSON for results and for dicts that hold numpy arrays. Complex arrays become real and imag."""
+    return orjson.dumps(document, default=_encode_numpy, option=orjson.OPT_SERIALIZE_NUMPY)
+
+
+class Reply(BaseModel):
+    """Unknown fields are ignored, so that a client can talk to a newer service."""
+
+    model_config = ConfigDict(use_attribute_docstrings=True)
+
+
+class UserResult(Reply):
+    id: str | int
+    position: list[float]
+    """The centre of the region that was used."""
+    Q: list[list[float]]
+    """The shape of the region that was used."""
+    power_w: float
+    worst_case_sinr_db: float | None
+    """Proven for the whole region. Null where it is 0."""
+    nominal_sinr_db: float | None
+    """At `position`."""
+    worst_position: list[float]
+
+
+class SdrStepResult(Reply):
+    gamma: float
+    outcome: Literal["feasible", "infeasible", "unknown"]
+
+
+class SdrResult(Reply):
+    design_sinr_db: float
+    """What the relaxation promises on its linearised channel. Not a guarantee."""
+    steps: list[SdrStepResult]
+    rank_one_ratio: list[float]
+    """For each user, the share of its matrix's power in the principal eigenvector."""
+    recovery: Literal["eigenvector", "randomization"]
+
+
+class Timing(Reply):
+    solve_s: float
+    """Design, guarantee and bound."""
+
+
+class ResultWarning(Reply):
+    code: str
+    detail: str
+
+
+class ResultSummary(Reply):
+    """A result without its large arrays."""
+
+    method: MethodName | Literal["evaluation"]
+    convention: Convention
+    worst_case_sinr: float
+    """A proof: no position in any user's region does worse."""
+    worst_case_sinr_db: float | None
+    worst_case_rate: float
+    """log2(1 + worst_case_sinr), in bit/s/Hz."""
+    upper_bound_sinr_db: float | None
+    """No linear precoder within the power limits guarantees more."""
+    gap_db: float | None
+    limiting_user: str | int
+    power_w: float
+    iq_scale: float | None
+    """With `weights.iq_bits`: the precoders are integers times this."""
+    starts: int | None
+    """How many starts `exact` tried."""
+    users: list[UserResult]
+    sdr: SdrResult | None
+    timing: Timing
+    warnings: list[ResultWarning]
+
+
+class Result(ResultSummary):
+    precoders: ComplexArray
+    """K rows of M, in √W."""
+    received_power_w: RealArray | None = None
+    """For an evaluation with `points`: one row for each point, one column for each precoder."""
+
+    @property
+    def transmit_weights(self) -> Complex:
+        """The weights for the antennas, whatever the convention."""
+        return self.precoders if self.convention == "transmit" else self.precoders.conj()
+
+    def summary_json(self) -> bytes:
+        return to_json(
+            {name: value for name, value in vars(self).items() if name in ResultSummary.model_fields}
+        )

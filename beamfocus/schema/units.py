@@ -1,0 +1,42 @@
+"""Powers, which come in watts, dBm or dBW."""
+
+import math
+from typing import Any
+
+from pydantic import BaseModel
+
+from beamfocus.schema.fields import fault
+
+_OFFSETS_DB = {"dbm": -30.0, "dbw": 0.0}
+UNITS = ("w", *_OFFSETS_DB)
+
+
+def spellings(name: str) -> str:
+    return f"{name}_w, {name}_dbm or {name}_dbw"
+
+
+def given(document: BaseModel, name: str) -> list[str]:
+    return [field for unit in UNITS if getattr(document, field := f"{name}_{unit}") is not None]
+
+
+def check_one_spelling(document: BaseModel, name: str) -> None:
+    fields = given(document, name)
+    if len(fields) > 1:
+        raise fault(f"Send only one of {' and '.join(fields)}", fields[1])
+
+
+def watts(document: BaseModel, name: str) -> Any:
+    """The power called `name`: a number, a list or None, as it was given."""
+    for field in given(document, name):
+        value, unit = getattr(document, field), field.rpartition("_")[2]
+        if unit == "w":
+            return value
+        if isinstance(value, list):
+            return [10 ** ((each + _OFFSETS_DB[unit]) / 10) for each in value]
+        return 10 ** ((value + _OFFSETS_DB[unit]) / 10)
+    return None
+
+
+def decibels(ratio: float | None) -> float | None:
+    """None for zero, which has no value in dB."""
+    return 10 * math.log10(ratio) if ratio else None

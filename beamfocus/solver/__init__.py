@@ -1,0 +1,1 @@
+"""The methods, the guarantee and the bound. `pipeline` is the way in."""

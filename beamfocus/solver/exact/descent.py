@@ -1,0 +1,96 @@
+"""The general optimiser: L-BFGS on a soft minimum that is sharpened in stages. It takes every constraint."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from scipy.optimize import OptimizeResult, minimize
+
+from beamfocus.model.types import Complex, Real
+from beamfocus.solver.bound import Multipliers
+from beamfocus.solver.control import Control
+from beamfocus.solver.exact.coordinates import Coordinates, Phases, Whitened
+from beamfocus.solver.exact.objective import Evaluation, evaluate, modulus_spread
+from beamfocus.solver.exact.samples import Samples
+
+SHARPNESS = (2.0, 8.0, 30.0, 120.0, 500.0)
+
+
+def descend(
+    samples: Samples, weights: Complex, control: Control, stages: Sequence[float] = SHARPNESS
+) -> tuple[Complex, Evaluation]:
+    """Free weights, under the power limits and the diffuse term."""
+    return _minimize(
+        samples, Whitened(samples, weights), control, [(sharpness, 0.0) for sharpness in stages], 150
+    )
+
+
+def descend_phases(
+    samples: Samples, weights: Complex, control: Control, stages: Sequence[float] = SHARPNESS[1:]
+) -> tuple[Complex, Evaluation]:
+    """Weights of constant modulus."""
+    return _minimize(samples, Phases(weights), control, [(sharpness, 0.0) for sharpness in stages], 300)
+
+
+def flatten(samples: Samples, weights: Complex, control: Control) -> Complex:
+    """Brings free weights close to constant modulus by a growing penalty; projecting at once lets nulls in."""
+    stages = [(8.0, penalty) for penalty in (0.3, 1.0, 3.0, 10.0, 100.0)]
+    return _minimize(samples, Whitened(samples, weights), control, stages, 100)[0]
+
+
+def strongest_multipliers(samples: Samples, evaluation: Evaluation, limit: int) -> Multipliers:
+    """At most `limit` samples for each user. Each stands for the samples nearest to it, and takes their weight."""
+    chosen, values = [], []
+    for user in range(samples.problem.user_count):
+        own = samples.of(user)
+        lambdas, units = evaluation.lambdas[own] + 1e-300, samples.units[own] * (samples.reach[user] + 0.1)
+        distances, nearest = np.full(len(units), 1e3), np.zeros(len(units), int)
+        for _ in range(limit):
+            pick = int(np.argmax(lambdas * np.minimum(distances, 1)))
+            if distances[pick] == 0:
+                break
+            to_pick = np.sum((units - units[pick]) ** 2, axis=1)
+            nearest[to_pick < distances] = pick
+            distances = np.minimum(distances, to_pick)
+        picks = np.unique(nearest)
+        chosen.append(picks + own.start)
+        values.append(np.bincount(nearest, lambdas)[picks])
+    indexes = np.concatenate(chosen)
+    prices = None if evaluation.prices is None else evaluation.prices + 1e-12
+    return Multipliers(samples.owners[indexes], samples.points[indexes], np.concatenate(values), prices)
+
+
+def _minimize(
+    samples: Samples,
+    coordinates: Coordinates,
+    control: Control,
+    stages: list[tuple[float, float]],
+    iterations: int,
+) -> tuple[Complex, Evaluation]:
+    """Runs through stages of (sharpness, penalty on the modulus's spread)."""
+
+    def objective(unknowns: Real, sharpness: float, penalty: float) -> tuple[float, Real]:
+        weights = coordinates.weights(unknowns)
+        evaluation = evaluate(samples, weights, sharpness)
+        value, gradient = -evaluation.value, -evaluation.gradient
+        if penalty:
+            spread, by_spread = modulus_spread(weights)
+            value, gradient = value + penalty * spread, gradient + penalty * by_spread
+        return value, coordinates.pull_back(unknowns, gradient)
+
+    def watch(intermediate_result: OptimizeResult) -> None:
+        control.progress("optimising", done / len(stages))
+        if control.out_of_time():
+            raise StopIteration
+
+    unknowns, options = coordinates.start, {"maxiter": iterations, "ftol": 1e-8, "gtol": 1e-9}
+    for done, stage in enumerate(stages):  # noqa: B007
+        if control.out_of_time():
+            break
+        with np.errstate(all="ignore"):  # a trial step may overflow; the line search then shortens it
+            found = minimize(
+                objective, unknowns, stage, "L-BFGS-B", jac=True, callback=watch, options=options
+            )  # type: ignore[call-overload]
+        if np.isfinite(found.fun):
+            unknowns = found.x
+    weights = coordinates.weights(unknowns)
+    return weights, evaluate(samples, weights, stages[-1][0])

@@ -1,0 +1,81 @@
+"""The best proven design so far, and the lowest upper bound."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from beamfocus.model.types import Complex, Real
+from beamfocus.solver import radio
+from beamfocus.solver.baselines import nominal_optimum, share_power
+from beamfocus.solver.bound import Multipliers, lone_user_bound, upper_bound
+from beamfocus.solver.control import Control
+from beamfocus.solver.design import Design
+from beamfocus.solver.exact.local_search import improve_rounding
+from beamfocus.solver.exact.samples import Samples
+from beamfocus.solver.exact.starts import nearest_elements
+from beamfocus.solver.guarantee import Guarantee, certify
+from beamfocus.solver.problem import Problem
+
+
+class Incumbent:
+    def __init__(self, problem: Problem, control: Control) -> None:
+        self.problem, self.control = problem, control
+        self.bound, self.starts = lone_user_bound(problem), 0
+        self.sinr = 0.0
+        # Rounding is no reason for another start, so the gap is judged before it.
+        self.unrounded_sinr = 0.0
+        self._best: Design | None = None
+
+    @property
+    def design(self) -> Design | None:
+        return self._best and replace(self._best, upper_bound=self.bound, starts=self.starts)
+
+    @property
+    def gap_db(self) -> float:
+        return 10 * math.log10(self.bound / self.unrounded_sinr) if self.unrounded_sinr > 0 else math.inf
+
+    def offer(self, weights: Complex, samples: Samples, hints: Real | None = None) -> Guarantee:
+        """Fits weights to the radio, keeps them if they prove best, and returns their proof before rounding."""
+        problem = self.problem
+        weights = radio.unrounded(problem, weights)
+        guarantee = certify(problem, weights, self.control, hints)
+        improves = guarantee.lowest >= self.unrounded_sinr
+        self.unrounded_sinr = max(self.unrounded_sinr, guarantee.lowest)
+        if not problem.scene.radio.rounds:
+            self._keep(Design(weights, guarantee))
+        elif improves or guarantee.lowest > self.sinr:
+            weights, iq_scale = radio.rounded(problem, weights)
+            self._prove(weights, iq_scale)
+            if self.sinr < 0.998 * guarantee.lowest:
+                self._prove(
+                    *radio.rounded(problem, improve_rounding(samples, weights, iq_scale, self.control))
+                )
+        return guarantee
+
+    def offer_fallbacks(self) -> None:
+        """Makes sure that neither `nominal` nor one nearby element for each user would guarantee more."""
+        problem, users = self.problem, np.arange(self.problem.user_count)
+        single = np.zeros_like(problem.estimates)
+        single[users, nearest_elements(problem)] = 1
+        share_power(problem.estimates, single, problem.scene.diffuse)
+        for candidate in (nominal_optimum(problem.estimates, problem.scene.diffuse)[0], single):
+            weights, iq_scale = radio.rounded(problem, radio.unrounded(problem, candidate))
+            if self._best and self._best.guarantee:
+                # One point where it does worse settles the matter without a proof.
+                channels = problem.channels(users, self._best.guarantee.worst_points)
+                if problem.sinr(weights, users, channels).min() <= self.sinr:
+                    continue
+            self._prove(weights, iq_scale)
+
+    def lower_the_bound(self, multipliers: Multipliers) -> None:
+        self.bound = min(self.bound, upper_bound(self.problem, multipliers))
+
+    def _prove(self, weights: Complex, iq_scale: float | None) -> None:
+        self._keep(Design(weights, certify(self.problem, weights, self.control), iq_scale))
+
+    def _keep(self, design: Design) -> None:
+        if design.guarantee and (self._best is None or design.guarantee.lowest > self.sinr):
+            self._best, self.sinr = design, design.guarantee.lowest
+            self.unrounded_sinr = max(self.unrounded_sinr, self.sinr)
+            self.control.keep(replace(design, upper_bound=self.bound, starts=self.starts))

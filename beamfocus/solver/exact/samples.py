@@ -1,0 +1,215 @@
+"""Points of the regions and their channels, compressed to the few directions in which each region varies."""
+
+import math
+from collections.abc import Callable
+from functools import cached_property, lru_cache
+
+import numpy as np
+from scipy.linalg.lapack import zpstrf, ztrtri
+
+from beamfocus.model.types import Complex, Indexes, Real
+from beamfocus.solver.compiled import ComplexMatrix, IndexVector, Matrix, Tensor, kernel
+from beamfocus.solver.control import Control
+from beamfocus.solver.linalg import adjoint, energy, gram, inverse_root, product, rescale
+from beamfocus.solver.problem import Problem
+from beamfocus.solver.waves import bearings, largest_slope, length, place
+
+# Each region ends with this many places for the worst points that the guarantee finds.
+_SPARE = 6
+_CHUNK_ENTRIES = 1 << 15
+# These bound time and memory for the widest regions. They can cost SINR, never rigour.
+_MAX_SAMPLES, _MAX_COARSE_ENTRIES, _MAX_STORED_ENTRIES = 24_000, 1 << 23, 1 << 24
+
+
+class Table:
+    """One row of M numbers for each sample, stored user by user as coordinates @ modes.
+
+    A user's coordinates are uncorrelated and of mean square 1, so modesᴴ modes is its rows' mean covariance.
+    """
+
+    def __init__(self, bases: list[Complex], projections: list[Complex], offsets: Indexes) -> None:
+        """Takes each user's orthonormal basis, and its rows in that basis."""
+        self.offsets, self.bases = offsets, np.concatenate(bases)
+        self.mode_offsets = np.cumsum([0] + [len(basis) for basis in bases])
+        self.coordinates = np.zeros((offsets[-1], max(len(basis) for basis in bases)), np.complex128)
+        self.modes, self._changes = np.empty_like(self.bases), []
+        for user, (basis, projection) in enumerate(zip(bases, projections, strict=True)):
+            change, self.modes[self.modes_of(user)] = _decorrelate(projection, basis)
+            self.coordinates[offsets[user] : offsets[user + 1], : len(basis)] = projection @ change
+            self._changes.append(change)
+
+    def modes_of(self, user: int) -> slice:
+        return slice(self.mode_offsets[user], self.mode_offsets[user + 1])
+
+    def replace(self, user: int, sample: int, row: Complex) -> None:
+        coordinates = (self.bases[self.modes_of(user)].conj() @ row) @ self._changes[user]
+        self.coordinates[sample, : len(coordinates)] = coordinates
+
+
+class Samples:
+    """For each user: a coarse grid that spans its channels, a fine grid, and spare places.
+
+    `reach` is how far, in radians, an element's phase drifts from the mean along each of a region's axes.
+    `units` are the samples in their unit balls. `skeleton` lists a few samples that span all channels.
+    """
+
+    def __init__(self, problem: Problem, control: Control) -> None:
+        self.problem, self._control = problem, control
+        wavenumber = 2 * math.pi / problem.scene.wavelength
+        self.reach = _reach(
+            problem.elements, problem.centers, problem.axes, problem.mean_bearings, wavenumber
+        )
+        self._max_rank = max(8, _MAX_STORED_ENTRIES // (problem.user_count * problem.element_count))
+        self._grids = [self._grid(reach) for reach in self.reach.tolist()]
+        sizes = [len(units) for units, _ in self._grids]
+        self.offsets = np.cumsum([0, *sizes])
+        self.owners = np.repeat(np.arange(problem.user_count), sizes)
+        self.units = np.concatenate([units for units, _ in self._grids])
+        self.points = np.concatenate(
+            [place(units, problem.centers[k], problem.axes[k]) for k, (units, _) in enumerate(self._grids)]
+        )
+        self._added = 0
+        self.channels, self.skeleton = self._tabulate(problem.channel)
+
+    def of(self, user: int) -> slice:
+        return slice(self.offsets[user], self.offsets[user + 1])
+
+    @cached_property
+    def powers(self) -> Table:
+        """Each element's |g|², for the diffuse term."""
+        return self._tabulate(lambda user, points: np.abs(self.problem.channel(user, points)) ** 2 + 0j)[0]
+
+    @cached_property
+    def span(self) -> tuple[Complex, Complex]:
+        """An orthonormal frame, (n, M), that holds every user's modes, and the modes in it, (all modes, n)."""
+        modes = self.channels.modes
+        if len(modes) >= modes.shape[1]:
+            return np.eye(modes.shape[1], dtype=np.complex128), modes
+        basis = self.channels.bases
+        lower, order, rank, _ = zpstrf(gram(basis), tol=1e-11, lower=True)
+        frame = np.tril(ztrtri(lower[:rank, :rank], lower=True)[0]) @ basis[order[:rank] - 1]
+        return frame, product(modes, adjoint(frame))
+
+    def add(self, units: Real, points: Real) -> Indexes:
+        """Takes in one more point for each user, in place of its oldest spare, and returns their indexes."""
+        places = self.offsets[1:] - 1 - self._added % _SPARE
+        self._added += 1
+        self.units[places], self.points[places] = units, points
+        for user, row in enumerate(self.problem.channels(self.owners[places], points)):
+            self.channels.replace(user, places[user], row)
+            if self.problem.scene.diffuse:
+                self.powers.replace(user, places[user], np.abs(row) ** 2 + 0j)
+        return places
+
+    def _grid(self, reach: list[float]) -> tuple[Real, int]:
+        problem = self.problem
+        coarse = [math.ceil(x + 2 * math.cbrt(x) + 1.5) if x else 1 for x in reach]
+        fine = [2 * int(2 + 2.5 * math.sqrt(x) + 1.5 * x) + 1 if x else 1 for x in reach]
+        affordable = _MAX_STORED_ENTRIES // (problem.user_count * min(self._max_rank, problem.element_count))
+        return _ball_grids(
+            _within(coarse, min(_MAX_SAMPLES // 4, _MAX_COARSE_ENTRIES // problem.element_count)),
+            _within(fine, min(_MAX_SAMPLES, max(2000, 4 * affordable))),
+        )
+
+    def _tabulate(self, rows_at: Callable[[int, Real], Complex]) -> tuple[Table, Indexes]:
+        bases, projections, skeleton = [], [], []
+        step = max(32, _CHUNK_ENTRIES // self.problem.element_count)
+        for user, (_, coarse_count) in enumerate(self._grids):
+            self._control.progress("sampling the regions", 0.0)
+            points = self.points[self.of(user)]
+            coarse = rows_at(user, points[:coarse_count])
+            basis, pivots = _pivoted_basis(coarse, self._max_rank)
+            projector = adjoint(basis)
+            blocks = [coarse @ projector]
+            for first in range(coarse_count, len(points), step):
+                self._control.check()
+                blocks.append(rows_at(user, points[first : first + step]) @ projector)
+            bases.append(basis.copy())
+            projections.append(np.concatenate(blocks))
+            skeleton.append(pivots + self.offsets[user])
+        return Table(bases, projections, self.offsets), np.concatenate(skeleton)
+
+
+def _within(counts: list[int], limit: int) -> tuple[int, ...]:
+    while math.prod(counts) > limit:
+        counts = [max(min(count, 3), int(count * 0.9)) for count in counts]
+    return tuple(counts)
+
+
+@lru_cache(maxsize=128)
+def _ball_grids(coarse: tuple[int, ...], fine: tuple[int, ...]) -> tuple[Real, int]:
+    """Both grids and the spares, and the coarse grid's size. Points outside the ball move onto its rim."""
+
+    def grid(lines: list[Real]) -> Real:
+        units = np.stack(np.meshgrid(*lines, indexing="ij"), axis=-1).reshape(-1, 3)
+        pulled: Real = units / np.maximum(1, np.linalg.norm(units, axis=1, keepdims=True))
+        return pulled
+
+    def line(count: int) -> Real:
+        return np.linspace(-1, 1, count) if count > 1 else np.zeros(1)
+
+    first = grid([np.sin(np.pi / 2 * line(count)) for count in coarse])
+    return np.concatenate([first, grid([line(count) for count in fine]), np.zeros((_SPARE, 3))]), len(first)
+
+
+@kernel
+def _reach(
+    elements: Matrix, centers: Matrix, axes: Tensor, mean_bearings: Matrix, wavenumber: float
+) -> Matrix:
+    reach = np.zeros((len(centers), 3))
+    for k in range(len(centers)):
+        directions, ranges = bearings(elements, centers[k])
+        nearest, total = math.inf, 0.0
+        for distance in ranges:
+            nearest = min(nearest, distance)
+        for i in range(3):
+            reach[k, i] = wavenumber * largest_slope(directions, mean_bearings[k], axes[k, i])
+            total += reach[k, i]
+        # Away from the centre the slopes turn, and the path loss changes.
+        for i in range(3):
+            reach[k, i] += (total + 1) * min(
+                1.0, length(axes[k, i, 0], axes[k, i, 1], axes[k, i, 2]) / nearest
+            )
+    return reach
+
+
+@kernel
+def _pivoted_basis(rows: ComplexMatrix, max_rank: int) -> tuple[ComplexMatrix, IndexVector]:
+    """Gram–Schmidt, largest remainder first, until no row's remainder matters beside the noise."""
+    remainders, largest = np.empty(len(rows)), 0.0
+    for i in range(len(rows)):
+        remainders[i] = energy(rows[i])
+        largest = max(largest, remainders[i])
+    negligible = max(min(5e-5, 2e-6 * largest), 1e-13 * largest)
+    max_rank = min(max_rank, len(rows), rows.shape[1])
+    basis, pivots = np.empty((max_rank, rows.shape[1]), np.complex128), np.empty(max_rank, np.int64)
+    for rank in range(max_rank):
+        pivot = 0
+        for i in range(len(rows)):
+            if remainders[i] > remainders[pivot]:
+                pivot = i
+        if rank and remainders[pivot] <= negligible:
+            return basis[:rank], pivots[:rank]
+        pivots[rank], vector = pivot, basis[rank]
+        for m in range(len(vector)):
+            vector[m] = rows[pivot, m]
+        for earlier in range(rank):
+            overlap = np.vdot(basis[earlier], vector)
+            for m in range(len(vector)):
+                vector[m] -= overlap * basis[earlier, m]
+        rescale(vector, 1 / math.sqrt(energy(vector) + 1e-300))
+        for i in range(len(rows)):
+            overlap = np.vdot(vector, rows[i])
+            remainders[i] -= overlap.real**2 + overlap.imag**2
+    return basis, pivots
+
+
+@kernel
+def _decorrelate(projection: ComplexMatrix, basis: ComplexMatrix) -> tuple[ComplexMatrix, ComplexMatrix]:
+    """The change of basis that gives the projected rows a covariance of I, and the modes that go with it."""
+    covariance = product(adjoint(projection), projection)
+    rescale(covariance.reshape(-1), 1 / len(projection))
+    for i in range(len(covariance)):
+        covariance[i, i] *= 1 + 1e-12
+    root = inverse_root(covariance, 0.0)[0]
+    return adjoint(root), product(product(root, covariance), basis)

@@ -1,0 +1,166 @@
+"""Covers each region with tiles, turns the streams on each into polynomials, and searches those."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from beamfocus.model.types import Complex, Real
+from beamfocus.solver.compiled import ComplexMatrix, ComplexVector, IndexVector, Matrix, Vector, kernel
+from beamfocus.solver.control import Control
+from beamfocus.solver.guarantee.chebyshev import interpolate, nodes
+from beamfocus.solver.guarantee.search import search_tile
+from beamfocus.solver.guarantee.tiles import NEAREST_SHARE, plan_tile
+from beamfocus.solver.linalg import product
+from beamfocus.solver.problem import Problem, element_loads, incoherent_power
+from beamfocus.solver.waves import place, waves
+
+# The interpolation error to aim for, in units of the noise amplitude.
+_TOLERANCE = 3e-5
+# A point with less SINR than this is a null. Where even the best SNR is below 1, it shrinks in step.
+_NULL = 1e-6
+_EPSILON = float(np.finfo(float).eps)
+_CHUNK_ENTRIES = 1 << 14
+
+
+@dataclass(frozen=True)
+class Guarantee:
+    """For each user: a proven lower bound on its SINR, the worst point found, and the SINR there.
+
+    `worst_units` gives that point in the region's unit ball, and `worst_points` about the centroid.
+    """
+
+    sinr: Real
+    worst_units: Real
+    worst_points: Real
+    worst_sinr: Real
+
+    @property
+    def lowest(self) -> float:
+        return float(self.sinr.min())
+
+
+def certify(problem: Problem, weights: Complex, control: Control, hints: Real | None = None) -> Guarantee:
+    """Proves the weights. `hints`, (K, 3), are points of the unit balls that are thought to be bad."""
+    owners = np.arange(problem.user_count)
+
+    def look(units: Real) -> tuple[Real, Real]:
+        points = problem.centers + (units[:, None] @ problem.axes)[:, 0]
+        return points, problem.sinr(weights, owners, problem.channels(owners, points))
+
+    worst = np.zeros((problem.user_count, 4))
+    if hints is not None:
+        worst[:, :3] = hints
+    worst[:, 3] = look(worst[:, :3])[1]
+    bounds = np.zeros(problem.user_count)
+    if weights.any():
+        prover = _Prover(problem, weights, control)
+        bounds[:] = [prover.lower_bound(user, worst[user]) for user in range(problem.user_count)]
+    return Guarantee(bounds, worst[:, :3], *look(worst[:, :3]))
+
+
+class _Prover:
+    def __init__(self, problem: Problem, weights: Complex, control: Control) -> None:
+        self.problem, self.control = problem, control
+        self.elements, self.gains, loads = problem.elements, problem.gains, element_loads(weights)
+        if not loads.all():
+            # Silent elements would only make the polynomials longer.
+            used = np.flatnonzero(loads)
+            self.elements, self.gains = self.elements.take(used, axis=1), self.gains[used]
+            weights, loads = weights[:, used], loads[used]
+        self.norm = math.sqrt(loads.sum())
+        self.columns = np.ascontiguousarray(weights.T) / self.norm
+        self.diffuse_loads = (
+            loads * (problem.scene.diffuse / self.norm**2) if problem.scene.diffuse else loads[:0]
+        )
+        # The relative error of a stream at a node: its phases, the positions' last digit, and the sums.
+        extent = sum(float(np.abs(part).max()) for part in (problem.elements, problem.centers, problem.axes))
+        path_error = 16 * extent + float(np.abs(problem.origin).max())
+        self.rounding = _EPSILON * (
+            path_error * 2 * math.pi / problem.scene.wavelength + 4 * len(loads) + 1000
+        )
+
+    def lower_bound(self, user: int, worst: Real) -> float:
+        problem, wavelength = self.problem, self.problem.scene.wavelength
+        scale = problem.amplitudes[user] * self.norm
+        region_center, region_axes = problem.centers[user], problem.axes[user]
+        tiles = [np.array([[0.0, 0.0, 0.0], region_axes.any(axis=1)])]
+        bound, floor = math.inf, None
+        while tiles:
+            self.control.check()
+            tile = tiles.pop()
+            center, axes = region_center + tile[0] @ region_axes, tile[1, :, None] * region_axes
+            split, counts, reference, norm, error, growth = plan_tile(
+                self.elements, self.gains, wavelength, center, axes, scale, _TOLERANCE
+            )
+            floor = _NULL * min(1.0, norm**2) if floor is None else floor
+            if worst[3] <= floor:
+                return 0.0
+            if split >= 0:
+                self.control.progress("proving the guarantee", user / problem.user_count)
+                tiles += _halves(tile, split, worst)
+                continue
+            streams = _streams(
+                self.elements,
+                self.gains,
+                wavelength,
+                center,
+                axes,
+                counts,
+                reference,
+                scale,
+                self.columns,
+                self.diffuse_loads,
+            )
+            error += growth * self.rounding
+            # No node is twice as far from an element as the centre is, which bounds the diffuse power there.
+            diffuse = 4 * streams[0, -1] if problem.scene.diffuse else 0.0
+            errors = np.array([error * norm, error * norm, error * diffuse / (1 - NEAREST_SHARE)])
+            bound = min(
+                bound, search_tile(interpolate(streams, counts), counts, user, errors, tile, floor, worst)
+            )
+        return bound
+
+
+def _halves(tile: Real, axis: int, worst: Real) -> list[Real]:
+    """The halves that touch the unit ball. The one on the worst point's side comes last, to be searched first."""
+    halves = []
+    for side in (-1, 1) if worst[axis] > tile[0, axis] else (1, -1):
+        half = tile.copy()
+        half[1, axis] /= 2
+        half[0, axis] += side * half[1, axis]
+        if sum(max(abs(middle) - size, 0) ** 2 for middle, size in half.T.tolist()) <= 1:
+            halves.append(half)
+    return halves
+
+
+@kernel
+def _streams(
+    elements: Matrix,
+    gains: ComplexVector,
+    wavelength: float,
+    center: Vector,
+    axes: Matrix,
+    counts: IndexVector,
+    reference: Vector,
+    scale: float,
+    columns: ComplexMatrix,
+    diffuse_loads: Vector,
+) -> Matrix:
+    """Each stream's real and imaginary part at a tile's nodes, then the diffuse power if there is any."""
+    points, count = place(nodes(counts), center, axes), columns.shape[1]
+    has_diffuse = len(diffuse_loads) > 0
+    values = np.empty((len(points), 2 * count + has_diffuse))
+    step = max(16, _CHUNK_ENTRIES // len(gains))
+    for first in range(0, len(points), step):
+        channel = waves(elements, gains, wavelength, points[first : first + step], reference, scale)
+        streams = product(channel, columns)
+        for i in range(len(channel)):
+            for j in range(count):
+                values[first + i, 2 * j], values[first + i, 2 * j + 1] = (
+                    streams[i, j].real,
+                    streams[i, j].imag,
+                )
+            if has_diffuse:
+                values[first + i, 2 * count] = incoherent_power(channel[i], diffuse_loads)
+    return values

@@ -55,7 +55,11 @@ class UnavailableError(BeamfocusError):
 
 
 class WaitTimeoutError(BeamfocusError):
-    """The caller stopped waiting. The job goes on."""
+    """The caller stopped waiting. The job goes on, and can be waited for again or canceled by `job_id`."""
+
+    def __init__(self, detail: str, job_id: str = "") -> None:
+        super().__init__(detail)
+        self.job_id = job_id
 
 
 class SolveError(BeamfocusError):

@@ -5,14 +5,14 @@ from collections.abc import Sequence
 import numpy as np
 from scipy.optimize import OptimizeResult, minimize
 
-from beamfocus.model.types import Complex, Real
-from beamfocus.solver.bound import Multipliers
+from beamfocus.model.types import Complex, Indexes, Real
 from beamfocus.solver.control import Control
 from beamfocus.solver.exact.coordinates import Coordinates, Phases, Whitened
 from beamfocus.solver.exact.objective import Evaluation, evaluate, modulus_spread
 from beamfocus.solver.exact.samples import Samples
 
-SHARPNESS = (2.0, 8.0, 30.0, 120.0, 500.0)
+# A softer first stage would trade the worst samples for the rest, and let a null in between them.
+SHARPNESS = (8.0, 30.0, 120.0, 500.0)
 
 
 def descend(
@@ -25,7 +25,7 @@ def descend(
 
 
 def descend_phases(
-    samples: Samples, weights: Complex, control: Control, stages: Sequence[float] = SHARPNESS[1:]
+    samples: Samples, weights: Complex, control: Control, stages: Sequence[float] = SHARPNESS
 ) -> tuple[Complex, Evaluation]:
     """Weights of constant modulus."""
     return _minimize(samples, Phases(weights), control, [(sharpness, 0.0) for sharpness in stages], 300)
@@ -37,15 +37,15 @@ def flatten(samples: Samples, weights: Complex, control: Control) -> Complex:
     return _minimize(samples, Whitened(samples, weights), control, stages, 100)[0]
 
 
-def strongest_multipliers(samples: Samples, evaluation: Evaluation, limit: int) -> Multipliers:
-    """At most `limit` samples for each user. Each stands for the samples nearest to it, and takes their weight."""
-    chosen, values = [], []
+def strongest_samples(samples: Samples, values: Real, limit: int) -> tuple[Indexes, Real]:
+    """At most `limit` samples for each user. Each stands for the samples nearest to it, and sums their values."""
+    chosen, sums = [], []
     for user in range(samples.problem.user_count):
         own = samples.of(user)
-        lambdas, units = evaluation.lambdas[own] + 1e-300, samples.units[own] * (samples.reach[user] + 0.1)
+        weights, units = values[own] + 1e-300, samples.units[own] * (samples.reach[user] + 0.1)
         distances, nearest = np.full(len(units), 1e3), np.zeros(len(units), int)
         for _ in range(limit):
-            pick = int(np.argmax(lambdas * np.minimum(distances, 1)))
+            pick = int(np.argmax(weights * np.minimum(distances, 1)))
             if distances[pick] == 0:
                 break
             to_pick = np.sum((units - units[pick]) ** 2, axis=1)
@@ -53,10 +53,8 @@ def strongest_multipliers(samples: Samples, evaluation: Evaluation, limit: int) 
             distances = np.minimum(distances, to_pick)
         picks = np.unique(nearest)
         chosen.append(picks + own.start)
-        values.append(np.bincount(nearest, lambdas)[picks])
-    indexes = np.concatenate(chosen)
-    prices = None if evaluation.prices is None else evaluation.prices + 1e-12
-    return Multipliers(samples.owners[indexes], samples.points[indexes], np.concatenate(values), prices)
+        sums.append(np.bincount(nearest, weights)[picks])
+    return np.concatenate(chosen), np.concatenate(sums)
 
 
 def _minimize(

@@ -1,25 +1,28 @@
 """Which optimiser runs when: the fast one first, the general one where the gap stays wide or a radio needs it."""
 
 import math
+from collections.abc import Sequence
 
 import numpy as np
 
 from beamfocus.errors import TimeLimitError
 from beamfocus.model.types import Complex
 from beamfocus.solver.bound import Multipliers, tighten
-from beamfocus.solver.control import Control
+from beamfocus.solver.control import Control, WarmStart
 from beamfocus.solver.design import Design, Options
-from beamfocus.solver.exact.descent import SHARPNESS, descend, descend_phases, flatten, strongest_multipliers
+from beamfocus.solver.exact.descent import SHARPNESS, descend, descend_phases, flatten, strongest_samples
 from beamfocus.solver.exact.incumbent import Incumbent
 from beamfocus.solver.exact.samples import Samples
 from beamfocus.solver.exact.sqp import Sqp
-from beamfocus.solver.exact.starts import broad_wave, cold_starts, fit_beams, warm_start
+from beamfocus.solver.exact.starts import broad_waves, cold_starts, fit_beams, surrounded, warm_start
 from beamfocus.solver.problem import Problem
 
 TIGHT_GAP_DB, GOOD_GAP_DB, WIDE_GAP_DB = 0.05, 0.1, 0.5
 _MAX_ROUNDS = 6
 # A guarantee's worst point this close to the samples' minimum shows that the samples miss nothing.
 _SAMPLES_SUFFICE = 10**-0.002
+# One this far below shows a null between the samples, which no descent pushes out.
+_NULL_GOT_IN = 0.05
 # Above this many elements × users × beamwidths, prove a simple answer first, in case time runs out.
 _HEAVY = 100_000
 
@@ -48,49 +51,75 @@ class _Search:
         self.plain = (
             self.problem.antenna_limits is None and not scene.diffuse and not scene.radio.constant_modulus
         )
-        # The best run's sampled SINR and its multipliers, from which the bound is tightened.
+        # The best run's guarantee and its multipliers, from which the bound is tightened.
         self.leader: tuple[float, Multipliers] | None = None
+        self.tightened = self.leader
 
     def run(self) -> None:
-        best, previous = self.best, self.control.warm_start
+        best, control, previous = self.best, self.control, self.control.warm_start
         if previous is not None:
-            self.attempt(warm_start(self.samples, previous), warm=True)
-            if best.gap_db <= previous.gap_db + WIDE_GAP_DB:
+            self.from_last_answer(previous)
+            if best.gap_db <= WIDE_GAP_DB or (previous.gap_db > WIDE_GAP_DB and self.holds_up(previous)):
                 return
         reached: list[float] = []
-        for start in cold_starts(self.samples, self.control.seed):
-            reached.append(self.attempt(start, first=not reached))
-            if len(reached) == 1:
+        for start in cold_starts(self.samples, control.seed):
+            best.starts += 1
+            if not self.plain:
+                reached.append(self.constrained(start, warm=False))
+            elif reached or surrounded(self.samples).any():
+                reached.append(self.general(start))
+            else:
+                reached.append(self.fast(Sqp(self.samples, start)))
                 self.tighten_bound()
-            # Where three starts agree, it is the bound that is loose.
+                if best.gap_db > GOOD_GAP_DB and not control.out_of_time():
+                    reached.append(self.general(start))
+            if len(reached) <= 2:
+                self.tighten_bound()
+            # Where three runs agree, it is the bound that is loose; among the antennas, they may share a poor optimum.
             agreed = sum(sinr > 0.99 * max(reached) for sinr in reached) >= 3
-            if best.gap_db <= WIDE_GAP_DB or agreed or self.control.out_of_time():
+            if best.gap_db <= WIDE_GAP_DB or (agreed and not surrounded(self.samples).any()) or control.out_of_time():
                 break
-        if max(reached) > reached[0]:
+        self.tighten_bound()
+
+    def from_last_answer(self, previous: WarmStart) -> None:
+        self.best.starts += 1
+        start = warm_start(self.samples, previous)
+        if not self.plain:
+            self.constrained(start, warm=True)
+        elif previous.gap_db > WIDE_GAP_DB:
+            self.general(start, SHARPNESS[1:3])
+        else:
+            self.fast(Sqp(self.samples, start))
+        if self.best.gap_db > previous.gap_db + GOOD_GAP_DB:
             self.tighten_bound()
 
-    def attempt(self, start: Complex, first: bool = False, warm: bool = False) -> float:
-        """Optimises from one start, and returns the guarantee that it reached."""
-        self.best.starts += 1
-        if not self.plain:
-            return self.constrained(start, warm)
-        reached = self.fast(Sqp(self.samples, start)) if first or warm else 0.0
-        previous = self.control.warm_start
-        good_enough = GOOD_GAP_DB + (previous.gap_db if warm and previous else 0)
-        if (first or warm) and (self.best.gap_db <= good_enough or self.control.out_of_time()):
+    def holds_up(self, previous: WarmStart) -> bool:
+        """Whether a hard scene's answer is about as good as the last, by its gap or by its guarantee."""
+        return self.best.gap_db <= previous.gap_db + WIDE_GAP_DB or self.best.sinr >= 0.9 * previous.sinr
+
+    def general(self, start: Complex, stages: Sequence[float] = SHARPNESS[:3]) -> float:
+        """Descends, and lets the fast optimiser finish a run that may win. Returns the guarantee it reached."""
+        weights, evaluation = descend(self.samples, start, self.control, stages)
+        if evaluation.lowest < 0.97 * self.best.unrounded_sinr:
+            return evaluation.lowest
+        reached = self.best.offer(weights, self.samples).lowest
+        if reached < _NULL_GOT_IN * evaluation.lowest and self.leader:
             return reached
-        weights = descend(self.samples, start, self.control, SHARPNESS[:3])[0]
-        return max(reached, self.fast(Sqp(self.samples, weights)))
+        chosen, values = strongest_samples(self.samples, evaluation.shares, self.points_each)
+        shares = np.bincount(chosen, values, len(evaluation.shares))
+        return max(reached, self.fast(Sqp(self.samples, weights, shares)))
 
     def fast(self, sqp: Sqp) -> float:
+        """Optimises on the samples, adding the guarantee's worst points until the two agree."""
         best, samples, reached = self.best, self.samples, 0.0
         for _ in range(_MAX_ROUNDS):
             sqp.run(self.control)
-            if sqp.lowest < 0.5 * best.unrounded_sinr:
-                return reached
             guarantee = best.offer(sqp.weights, samples, samples.units[sqp.worst])
+            stuck = reached > 0 and guarantee.lowest < 1.001 * reached and reached > 0.99 * sqp.lowest
             reached = max(reached, guarantee.lowest)
-            if guarantee.worst_sinr.min() >= _SAMPLES_SUFFICE * sqp.lowest or self.control.out_of_time():
+            if guarantee.worst_sinr.min() >= _SAMPLES_SUFFICE * sqp.lowest or stuck:
+                break
+            if reached < _NULL_GOT_IN * sqp.lowest or sqp.lowest < best.unrounded_sinr or self.control.out_of_time():
                 break
             sqp.include(samples.add(guarantee.worst_units, guarantee.worst_points))
         self.bound_from(sqp, reached)
@@ -108,9 +137,7 @@ class _Search:
         ):
             count = self.problem.user_count
             first = sqp.weights
-            second = fit_beams(
-                samples, np.exp(1j * broad_wave(samples, np.full(count, -0.4), np.full(count, -0.2)))
-            )
+            second = fit_beams(samples, broad_waves(samples, np.full(count, -0.4), np.full(count, -0.2)))
             second *= (
                 0.4
                 * np.linalg.norm(first, axis=1, keepdims=True)
@@ -127,14 +154,14 @@ class _Search:
         """Per-antenna limits, diffuse power or constant modulus."""
         best, samples, control = self.best, self.samples, self.control
         one_modulus = self.problem.scene.radio.constant_modulus
-        if not self.problem.scene.diffuse and (not warm or self.leader is None):
+        if not self.problem.scene.diffuse and not surrounded(samples).any():
             # The solution for the pooled power is close, and its multipliers bound this problem too.
-            pooled = Sqp(samples, start if warm else descend(samples, start, control, SHARPNESS[:2])[0])
+            pooled = Sqp(samples, start)
             pooled.run(control)
             if self.leader is None:
                 self.bound_from(pooled, 0.0)
             start = start if warm else pooled.weights
-        weights, free = descend(samples, start, control, SHARPNESS[2:] if warm else SHARPNESS[1:])
+        weights, free = descend(samples, start, control, SHARPNESS[1:] if warm else SHARPNESS)
         evaluation, reached = free, 0.0
         if one_modulus:
             weights, evaluation = descend_phases(
@@ -152,13 +179,20 @@ class _Search:
                 samples, weights, control, SHARPNESS[-1:]
             )
         if self.leader is None or reached > self.leader[0]:
-            points_each = min(
-                60, 6 + 3 * math.ceil(np.prod(samples.reach + 1, axis=1).max()), 600 // len(weights)
-            )
-            self.leader = reached, strongest_multipliers(samples, free, points_each)
+            chosen, values = strongest_samples(samples, free.lambdas, self.points_each)
+            prices = None if free.prices is None else free.prices + 1e-12
+            self.leader = reached, Multipliers(samples.owners[chosen], samples.points[chosen], values, prices)
             best.lower_the_bound(self.leader[1])
         return reached
 
+    @property
+    def points_each(self) -> int:
+        """About how many samples of a region can be active at an optimum."""
+        cells = math.ceil(np.prod(self.samples.reach + 1, axis=1).max())
+        return min(60, 6 + 3 * cells, 600 // self.problem.user_count + 1)
+
     def tighten_bound(self) -> None:
-        if self.leader and self.best.gap_db > GOOD_GAP_DB and not self.control.out_of_time():
+        """Once for each leader, and only where the gap is worth it."""
+        if self.leader and self.leader is not self.tightened and self.best.gap_db > GOOD_GAP_DB and not self.control.out_of_time():
+            self.tightened = self.leader
             self.best.lower_the_bound(tighten(self.problem, self.leader[1], self.control, iterations=60))

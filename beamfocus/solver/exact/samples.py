@@ -138,17 +138,21 @@ def _within(counts: list[int], limit: int) -> tuple[int, ...]:
 
 @lru_cache(maxsize=128)
 def _ball_grids(coarse: tuple[int, ...], fine: tuple[int, ...]) -> tuple[Real, int]:
-    """Both grids and the spares, and the coarse grid's size. Points outside the ball move onto its rim."""
+    """Both grids and the spares, and the coarse grid's size. Points outside the ball move onto its rim;
+    the fine grid keeps only those within a step of it."""
 
-    def grid(lines: list[Real]) -> Real:
+    def grid(lines: list[Real], everywhere: bool = False) -> Real:
         units = np.stack(np.meshgrid(*lines, indexing="ij"), axis=-1).reshape(-1, 3)
-        pulled: Real = units / np.maximum(1, np.linalg.norm(units, axis=1, keepdims=True))
+        squares = np.sum(units**2, axis=1, keepdims=True)
+        steps = np.array([np.diff(line).max(initial=0) for line in lines])
+        stepped_in = squares - units**2 + np.maximum(np.abs(units) - steps, 0) ** 2
+        pulled: Real = (units / np.sqrt(np.maximum(1, squares)))[everywhere | (stepped_in.min(axis=1) < 1 + 1e-9)]
         return pulled
 
     def line(count: int) -> Real:
         return np.linspace(-1, 1, count) if count > 1 else np.zeros(1)
 
-    first = grid([np.sin(np.pi / 2 * line(count)) for count in coarse])
+    first = grid([np.sin(np.pi / 2 * line(count)) for count in coarse], everywhere=True)
     return np.concatenate([first, grid([line(count) for count in fine]), np.zeros((_SPARE, 3))]), len(first)
 
 

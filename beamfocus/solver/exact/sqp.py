@@ -84,7 +84,8 @@ def _exchange(
     streams: ComplexMatrix, offsets: IndexVector, units: Matrix, reach: Matrix, shares: Vector,
     working: MaskVector, worst: IndexVector, drop: bool,
 ) -> tuple[float, float]:  # fmt: skip
-    """Adds each user's worst samples, some way apart, to the working set, and drops idle ones.
+    """Adds each user's worst samples, some way apart, to the working set, and drops idle ones; without
+    `drop`, only those well above the minimum.
 
     Notes each user's worst sample. Returns the lowest SINR of all samples, and of the old working set.
     """
@@ -98,7 +99,7 @@ def _exchange(
                 total, level = total + shares[i], min(level, sinr[i])
         known = min(known, level)
         for i in range(first, last):
-            if drop and working[i] and shares[i] < 1e-3 * total and sinr[i] > 1.001 * level:
+            if working[i] and shares[i] < 1e-3 * total and sinr[i] > (1.001 if drop else 1.1) * level:
                 working[i], shares[i] = False, 0.0
         x, y, z = reach[k, 0] + 0.1, reach[k, 1] + 0.1, reach[k, 2] + 0.1
         apart = min(0.4 * x, 0.8) ** 2

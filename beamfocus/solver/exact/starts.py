@@ -6,68 +6,87 @@ from collections.abc import Iterator
 import numpy as np
 
 from beamfocus.model.types import Complex, Indexes, Mask, Real
-from beamfocus.solver.compiled import ComplexMatrix, IndexVector, kernel
+from beamfocus.solver.compiled import ComplexMatrix, ComplexVector, IndexVector, Matrix, Tensor, Vector, kernel
 from beamfocus.solver.control import WarmStart
 from beamfocus.solver.exact.sampled import contract, expand, split_powers
 from beamfocus.solver.exact.samples import Samples
 from beamfocus.solver.linalg import adjoint, energy, gram, product, rescale, whitener
 from beamfocus.solver.problem import Problem
+from beamfocus.solver.waves import length
 
 MAX_STARTS = 8
 _NEARBY_ELEMENTS = 4
 
 
+def surrounded(samples: Samples) -> Mask:
+    """The users among the antennas whose regions are wider than a focus."""
+    wide: Mask = _among_antennas(samples.problem) & (samples.reach[:, 0] > 3)
+    return wide
+
+
+def _among_antennas(problem: Problem) -> Mask:
+    """Waves from all sides have a short mean bearing."""
+    among: Mask = (problem.mean_bearings**2).sum(axis=1) < 0.85
+    return among
+
+
 def cold_starts(samples: Samples, seed: int) -> Iterator[Complex]:
     """First the start that usually wins, then seeded variations."""
-    problem, count = samples.problem, samples.problem.user_count
-    # A short mean of unit vectors means that the elements surround the user.
-    among = np.sum(problem.mean_bearings**2, axis=1) < 0.85
-    phases = broad_wave(samples, np.full(count, 0.4), np.full(count, 0.2))
-    nearest = nearest_elements(problem) if among.any() else np.zeros(count, int)
-    yield fit_beams(
-        samples,
-        np.exp(1j * _with_element_waves(samples, phases, among & (samples.reach[:, 0] > 2.4), nearest)),
-    )
+    problem, count, wide = samples.problem, samples.problem.user_count, surrounded(samples)
+    waves = broad_waves(samples, np.full(count, 0.4), np.full(count, 0.2))
+    yield fit_beams(samples, _with_element_waves(samples, waves, wide, nearest_elements(problem)) if wide.any() else waves)
 
     rng = np.random.default_rng(seed)
-    nearby = np.argsort(problem.scene.ranges[:, problem.scene.array.working], axis=1)[:, :_NEARBY_ELEMENTS]
-    for attempt in range(1, MAX_STARTS):
-        phases = broad_wave(
-            samples, rng.uniform(-0.6, 0.6, count), rng.choice([-1, 1], count) * rng.uniform(0.1, 0.4, count)
-        )
-        elements = nearby[np.arange(count), rng.integers(nearby.shape[1], size=count)]
-        chosen = among & ((samples.reach[:, 0] > 4) | (attempt % 2 == 1))
-        yield fit_beams(samples, np.exp(1j * _with_element_waves(samples, phases, chosen, elements)))
+    nearby = np.argsort(-np.abs(problem.estimates), axis=1)[:, :_NEARBY_ELEMENTS]
+    # Each user goes through its nearby elements in its own order, so that every one is tried.
+    orders = np.hstack([rng.permuted(nearby, axis=1) for _ in range(MAX_STARTS)])
+    for attempt in range(MAX_STARTS - 1):
+        waves = broad_waves(samples, rng.uniform(-0.6, 0.6, count), rng.choice([-1, 1], count) * rng.uniform(0.1, 0.4, count))
+        chosen = _among_antennas(problem) & ((samples.reach[:, 0] > 5) | (attempt % 2 == 0))
+        yield fit_beams(samples, _with_element_waves(samples, waves, chosen, orders[:, attempt]))
 
 
-def broad_wave(samples: Samples, ramps: Real, chirps: Real) -> Real:
-    """Each sample's phase in a wave from the array's middle, with a ramp and a chirp along the main axis.
+def broad_waves(samples: Samples, ramps: Real, chirps: Real) -> Complex:
+    """At each sample, a wave from the array's middle with a ramp and a chirp along the region's main axis.
 
     The ramp breaks a symmetry that is a saddle; the chirp spreads the wave over the whole aperture.
     """
-    problem, owners, reach = samples.problem, samples.owners, samples.reach[:, 0] + 0.1
-    outward = problem.centers / (np.linalg.norm(problem.centers, axis=1, keepdims=True) + 1e-300)
-    slopes = (problem.axes @ (outward - problem.mean_bearings)[:, :, None])[:, :, 0] * (
-        2 * np.pi / problem.scene.wavelength
-    )
-    slopes[:, 0] += ramps * np.minimum(reach, 8)
-    bends = chirps * reach**2 / np.maximum(reach, 1)
-    phases: Real = (
-        np.einsum("ij,ij->i", samples.units, slopes[owners]) + bends[owners] * samples.units[:, 0] ** 2
-    )
-    return phases
+    problem = samples.problem
+    wavenumber = 2 * math.pi / problem.scene.wavelength
+    return _broad_waves(samples.units, samples.offsets, samples.reach, problem.centers, problem.axes, problem.mean_bearings, wavenumber, ramps, chirps)
 
 
-def _with_element_waves(samples: Samples, phases: Real, users: Mask, elements: Indexes) -> Real:
-    """Gives each marked user the phases of one element's wave."""
+@kernel
+def _broad_waves(
+    units: Matrix, offsets: IndexVector, reach: Matrix, centers: Matrix, axes: Tensor, mean_bearings: Matrix,
+    wavenumber: float, ramps: Vector, chirps: Vector,
+) -> ComplexVector:
+    waves = np.empty(len(units), np.complex128)
+    for k in range(len(centers)):
+        # Channels have the phase of a wave from the centroid taken out; this tilts it to the mean bearing.
+        slopes, distance = np.zeros(3), length(centers[k, 0], centers[k, 1], centers[k, 2]) + 1e-300
+        for i in range(3):
+            for c in range(3):
+                slopes[i] += wavenumber * axes[k, i, c] * (centers[k, c] / distance - mean_bearings[k, c])
+        edge = reach[k, 0] + 0.1
+        slopes[0] += ramps[k] * min(edge, 8.0)
+        bend = chirps[k] * edge * min(edge, 1.0)
+        for i in range(offsets[k], offsets[k + 1]):
+            phase = (slopes[0] + bend * units[i, 0]) * units[i, 0] + slopes[1] * units[i, 1] + slopes[2] * units[i, 2]
+            waves[i] = complex(math.cos(phase), math.sin(phase))
+    return waves
+
+
+def _with_element_waves(samples: Samples, waves: Complex, users: Mask, elements: Indexes) -> Complex:
+    """Gives each marked user the wave of one element."""
     problem = samples.problem
     for user in np.flatnonzero(users):
         points = samples.points[samples.of(user)]
         detour = np.linalg.norm(points - problem.elements[:, elements[user]], axis=1) - np.linalg.norm(
             points, axis=1
         )
-        phases[samples.of(user)] = -2 * np.pi / problem.scene.wavelength * detour
-    return phases
+        waves[samples.of(user)] = np.exp(-2j * np.pi / problem.scene.wavelength * detour)
+    return waves
 
 
 def nearest_elements(problem: Problem) -> Indexes:

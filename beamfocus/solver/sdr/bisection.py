@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 
 from beamfocus.solver.control import Control
 from beamfocus.solver.design import SdrOptions, SdrStep
-from beamfocus.solver.sdr.reduced import POWER_CAP, Backend, Solution
+from beamfocus.solver.sdr.relaxation import POWER_CAP, Relaxation, Solution
 
 _MAX_STEPS, _MAX_UNKNOWN_IN_A_ROW = 200, 4
 # Where to try, as a share of the bracket, after so many steps with no outcome.
@@ -42,7 +42,7 @@ class Bracket:
 
 
 def bisect(
-    backend: Backend,
+    relaxation: Relaxation,
     ceiling: float,
     options: SdrOptions,
     control: Control,
@@ -56,7 +56,7 @@ def bisect(
         lower = bracket.lower
         # Even a tiny limit allows one step.
         seconds = max(control.design_time_left, 1e-3 if bracket.steps else 0.5)
-        outcome = bracket.record(gamma, backend.least_power(gamma, seconds))
+        outcome = bracket.record(gamma, relaxation.least_power(gamma, seconds))
         if bracket.lower > lower:
             on_better(bracket)
         unknown = unknown + 1 if outcome == "unknown" else 0

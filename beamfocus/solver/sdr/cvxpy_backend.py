@@ -1,48 +1,41 @@
-"""The reduced problem as it reads on paper. Slower than handing it to SCS directly."""
+"""A step as it reads on paper. Slower than handing it to SCS directly."""
 
 import warnings
 
 import cvxpy as cp
 import numpy as np
 
-from beamfocus.solver.sdr.reduced import POWER_CAP, Reduced, Solution
+from beamfocus.solver.sdr.step import CLARABEL_SETTINGS, SCS_SETTINGS, Answer, Step
 
 
-class CvxpyBackend:
-    def __init__(self, reduced: Reduced) -> None:
-        self._inverse_gamma = cp.Parameter(nonneg=True)
-        duals = [cp.Variable((len(weights) + 1,) * 2, PSD=True) for weights in reduced.axis_weights]
-        power = sum(dual[-1, -1] for dual in duals)
-        procedure = [
-            cp.trace(np.diag(np.append(weights, -1)) @ dual) <= 0
-            for dual, weights in zip(duals, reduced.axis_weights, strict=True)
-        ]
-        self._beams = []
-        for k, matrix in enumerate(reduced.identities):
-            for j, (columns, dual) in enumerate(zip(reduced.columns[k], duals, strict=True)):
-                matrix = matrix + (-self._inverse_gamma if j == k else 1) * (
-                    columns @ dual @ columns.conj().T
-                )
-                if reduced.scatter:
-                    matrix = matrix + dual[-1, -1] * reduced.scatter[k][j]
-            # In real form, whose multiplier has a plain meaning.
-            real, imag = cp.real(matrix), cp.imag(matrix)
-            self._beams.append(cp.bmat([[real, -imag], [imag, real]]) >> 0)
-        self._problem = cp.Problem(cp.Maximize(power), [power <= POWER_CAP, *procedure, *self._beams])
+def solve_with_cvxpy(step: Step, seconds: float, interior: bool) -> Answer | None:
+    duals = [cp.Variable((len(weights) + 1,) * 2, PSD=True) for weights in step.axis_weights]
+    power = sum(cost * dual[-1, -1] for cost, dual in zip(step.costs, duals, strict=True))
+    procedure = [cp.trace(np.diag(np.append(weights, -1)) @ dual) <= 0 for dual, weights in zip(duals, step.axis_weights, strict=True)]
+    beams = []
+    for k, noise in enumerate(step.noise):
+        matrix = cp.Constant(noise)
+        for j, (factor, dual) in enumerate(zip(step.columns[k], duals, strict=True)):
+            matrix += (-1 if j == k else 1) * (factor @ dual @ factor.conj().T)
+            if step.scatter:
+                matrix += dual[-1, -1] * step.scatter[k][j]
+        # In real form, whose multiplier has a plain meaning.
+        real, imag = cp.real(matrix), cp.imag(matrix)
+        beams.append(cp.bmat([[real, -imag], [imag, real]]) >> 0)
 
-    def least_power(self, gamma: float, seconds: float) -> Solution | None:
-        self._inverse_gamma.value = 1 / gamma
-        try:
-            with warnings.catch_warnings(action="ignore"):  # an inaccurate answer is reported by its status
-                self._problem.solve(
-                    cp.SCS, eps_abs=1e-5, eps_rel=1e-5, max_iters=20_000, time_limit_secs=seconds
-                )
-        except cp.SolverError:
-            return None
-        if self._problem.status != cp.OPTIMAL:
-            return None
-        multipliers = []
-        for constraint in self._beams:
-            (a, b), (c, d) = (np.hsplit(half, 2) for half in np.vsplit(constraint.dual_value, 2))
-            multipliers.append(a + d + 1j * (c - b))
-        return Solution(float(self._problem.value), multipliers)
+    problem = cp.Problem(cp.Maximize(power), [power / step.cap <= 1, *procedure, *beams])
+    try:
+        with warnings.catch_warnings(action="ignore"):  # an inaccurate answer is reported by its status
+            if interior:
+                problem.solve(cp.CLARABEL, time_limit=seconds, **CLARABEL_SETTINGS)
+            else:
+                problem.solve(cp.SCS, time_limit_secs=seconds, **SCS_SETTINGS)
+    except cp.SolverError:
+        return None
+    if problem.status not in (cp.OPTIMAL, cp.OPTIMAL_INACCURATE):
+        return None
+    multipliers = []
+    for constraint in beams:
+        (a, b), (c, d) = (np.hsplit(half, 2) for half in np.vsplit(constraint.dual_value, 2))
+        multipliers.append(a + d + 1j * (c - b))
+    return Answer(problem.status == cp.OPTIMAL, [dual.value for dual in duals], multipliers)

@@ -10,8 +10,9 @@ from beamfocus.solver.problem import Problem
 from beamfocus.solver.sdr.bisection import Bracket, bisect
 from beamfocus.solver.sdr.linearization import linearize
 from beamfocus.solver.sdr.recovery import recover
-from beamfocus.solver.sdr.reduced import Backend, Reduced
-from beamfocus.solver.sdr.scs_backend import ScsBackend
+from beamfocus.solver.sdr.relaxation import Relaxation
+from beamfocus.solver.sdr.scs_backend import solve_with_scs
+from beamfocus.solver.sdr.step import Backend
 
 # Past this, each better γ is handed over, in case the process is stopped.
 _SLOW_S = 2.0
@@ -20,13 +21,13 @@ _SLOW_S = 2.0
 def sdr(problem: Problem, options: Options, control: Control) -> Design:
     settings = options.sdr
     models = [linearize(problem, user, settings.linearization) for user in range(problem.user_count)]
-    reduced = Reduced.of(models, problem.scene.diffuse)
+    relaxation = Relaxation(models, problem.scene.diffuse, backend(settings.backend), settings.tolerance)
     ceiling = nominal_optimum(np.array([model[-1] for model in models]), problem.scene.diffuse)[1]
 
     def design(bracket: Bracket, randomizations: int) -> Design:
         assert bracket.solution is not None
-        covariances = reduced.covariances(bracket.solution)
-        weights, ratios, recovery = recover(covariances, reduced.frame, models, randomizations, control.seed)
+        covariances = bracket.solution.covariances
+        weights, ratios, recovery = recover(covariances, relaxation.frame, models, randomizations, control.seed)
         report = SdrReport(bracket.lower, list(bracket.steps), ratios, recovery)
         return Design(weights, sdr=report, notices=_notices(bracket, settings, ceiling))
 
@@ -34,7 +35,7 @@ def sdr(problem: Problem, options: Options, control: Control) -> Design:
         if control.elapsed > _SLOW_S:
             control.keep(design(bracket, 0))
 
-    bracket = bisect(make_backend(settings.backend, reduced), ceiling, settings, control, hand_over)
+    bracket = bisect(relaxation, ceiling, settings, control, hand_over)
     if bracket.solution is not None:
         return design(bracket, 0 if control.cut_short else settings.randomizations)
     if control.cut_short:
@@ -45,12 +46,12 @@ def sdr(problem: Problem, options: Options, control: Control) -> Design:
     raise SolveError(f"`sdr` found no feasible γ (last steps: {tried}). Use the `exact` method.")
 
 
-def make_backend(name: str, reduced: Reduced) -> Backend:
+def backend(name: str) -> Backend:
     if name == "scs":
-        return ScsBackend(reduced)
-    from beamfocus.solver.sdr.cvxpy_backend import CvxpyBackend  # cvxpy takes a second to import
+        return solve_with_scs
+    from beamfocus.solver.sdr.cvxpy_backend import solve_with_cvxpy  # cvxpy takes a second to import
 
-    return CvxpyBackend(reduced)
+    return solve_with_cvxpy
 
 
 def _notices(bracket: Bracket, options: SdrOptions, ceiling: float) -> tuple[Notice, ...]:

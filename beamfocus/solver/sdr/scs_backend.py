@@ -1,101 +1,62 @@
-"""The reduced problem handed straight to SCS, each step starting from the last."""
+"""A step handed straight to SCS, or to Clarabel where SCS stalls."""
 
+from itertools import pairwise
 from typing import Any
 
+import clarabel
 import numpy as np
 import scs
 from scipy import sparse
 
-from beamfocus.model.types import Complex, Real
-from beamfocus.solver.sdr.reduced import POWER_CAP, Reduced, Solution
-
-_ACCURACY = 1e-5
-_ROOT_2 = np.sqrt(2)
+from beamfocus.model.types import Real
+from beamfocus.solver.sdr.packing import complex_to_clarabel, congruence, layout, pack, real_to_clarabel, unpack, unpack_real
+from beamfocus.solver.sdr.step import CLARABEL_SETTINGS, SCS_SETTINGS, Answer, Step
 
 
-class ScsBackend:
-    """The unknowns are the Z_k, packed as SCS packs a symmetric matrix. Constraints read b − Ax in the cones."""
 
-    def __init__(self, reduced: Reduced) -> None:
-        sizes = [len(weights) + 1 for weights in reduced.axis_weights]
-        self._order = reduced.frame.shape[1]
-        self._edges = np.cumsum([0] + [size * (size + 1) // 2 for size in sizes])
-        count = self._edges[-1]
-        self._cost = np.zeros(count)
-        self._cost[self._edges[1:] - 1] = -1
+def solve_with_scs(step: Step, seconds: float, interior: bool) -> Answer | None:
+    """The unknowns x are the Z_k, packed as SCS packs a symmetric matrix. Constraints read b − Ax in the cones."""
+    sizes, order = [len(weights) + 1 for weights in step.axis_weights], len(step.noise[0])
+    edges = np.cumsum([0] + [size * (size + 1) // 2 for size in sizes])
+    blocks = [slice(first, last) for first, last in pairwise(edges)]
+    power = np.zeros(edges[-1])
+    power[edges[1:] - 1] = step.costs
 
-        procedure = np.zeros((len(sizes), count))
-        for k, weights in enumerate(reduced.axis_weights):
-            rows, columns = np.triu_indices(sizes[k])
-            procedure[k, self._edges[k] : self._edges[k + 1]] = (rows == columns) * np.append(weights, -1)[
-                rows
-            ]
-        self._head = np.vstack([-self._cost, procedure, -np.eye(count)])
-        # Constraint k's rows: the part that γ divides, and the rest.
-        self._own, self._rest = np.zeros((2, len(sizes), self._order**2, count))
-        for k in range(len(sizes)):
-            for j, columns_j in enumerate(reduced.columns[k]):
-                block = slice(self._edges[j], self._edges[j + 1])
-                if j == k:
-                    self._own[k, :, block] = _congruence(columns_j)
-                else:
-                    self._rest[k, :, block] = -_congruence(columns_j)
-                if reduced.scatter:
-                    self._rest[k, :, block.stop - 1] -= _pack(reduced.scatter[k][j])
-        self._bounds = np.concatenate(
-            [[POWER_CAP], np.zeros(len(sizes) + count), *map(_pack, reduced.identities)]
-        )
-        self._cones = {"l": 1 + len(sizes), "s": sizes, "cs": [self._order] * len(sizes)}
-        self._last: dict[str, Any] = {}
+    procedure, beams = np.zeros((len(sizes), edges[-1])), np.zeros((len(sizes), order**2, edges[-1]))
+    for k, block in enumerate(blocks):
+        rows, columns, _ = layout(sizes[k])
+        procedure[k, block] = (rows == columns) * np.append(step.axis_weights[k], -1)[rows]
+        for j, other in enumerate(blocks):
+            beams[k, :, other] = (1 if j == k else -1) * congruence(step.columns[k][j])
+            if step.scatter:
+                beams[k, :, other.stop - 1] -= pack(step.scatter[k][j])
+    head = np.vstack([power / step.cap, procedure, -np.eye(edges[-1])])
+    bounds = np.concatenate([[1.0], np.zeros(len(head) - 1), *map(pack, step.noise)])
 
-    def least_power(self, gamma: float, seconds: float) -> Solution | None:
-        matrix = np.vstack([self._head, *(self._own / gamma + self._rest)])
-        solver = scs.SCS(
-            {"A": sparse.csc_matrix(matrix), "b": self._bounds, "c": self._cost},
-            self._cones,
-            eps_abs=_ACCURACY,
-            eps_rel=_ACCURACY,
-            max_iters=20_000,
-            time_limit_secs=seconds,
-            verbose=False,
-        )
-        answer = solver.solve(warm_start=bool(self._last), **self._last)
-        if answer["info"]["status_val"] != scs.SOLVED:
-            self._last = {}
-            return None
-        self._last = {name: answer[name] for name in ("x", "y", "s")}
-        packed = answer["y"][len(self._head) :].reshape(-1, self._order**2)
-        return Solution(-answer["info"]["pobj"], [_unpack(each, self._order) for each in packed])
+    matrix = sparse.csc_matrix(np.vstack([head, *beams]))
+    accurate, x, y = (_clarabel if interior else _scs)(matrix, bounds, -power, sizes, order, seconds)
+    if not (np.isfinite(x).all() and np.isfinite(y).all()):
+        return None
+    return Answer(
+        accurate,
+        [unpack_real(x[block], size) for block, size in zip(blocks, sizes, strict=True)],
+        [unpack(packed, order) for packed in y[len(head) :].reshape(len(sizes), -1)],
+    )
 
 
-def _layout(order: int) -> tuple[Any, Any, Any]:
-    """The lower triangle column by column, and where each entry's real part goes in SCS's complex cone."""
-    columns, rows = np.triu_indices(order)
-    widths = np.where(rows == columns, 1, 2)
-    return rows, columns, np.cumsum(widths) - widths
+def _scs(matrix: Any, bounds: Real, cost: Real, sizes: list[int], order: int, seconds: float) -> tuple[bool, Real, Real]:
+    cones = {"l": 1 + len(sizes), "s": sizes, "cs": [order] * len(sizes)}
+    answer = scs.SCS({"A": matrix, "b": bounds, "c": cost}, cones, time_limit_secs=seconds, verbose=False, **SCS_SETTINGS).solve()
+    return answer["info"]["status_val"] == scs.SOLVED, answer["x"], answer["y"]
 
 
-def _pack(matrices: Complex) -> Real:
-    """Hermitian matrices, (..., n, n), as vectors, (..., n²), with the same inner products."""
-    rows, columns, places = _layout(matrices.shape[-1])
-    entries, below = matrices[..., rows, columns], rows != columns
-    packed = np.empty((*matrices.shape[:-2], matrices.shape[-1] ** 2))
-    packed[..., places] = entries.real * np.where(below, _ROOT_2, 1)
-    packed[..., places[below] + 1] = entries.imag[..., below] * _ROOT_2
-    return packed
-
-
-def _unpack(packed: Real, order: int) -> Complex:
-    rows, columns, places = _layout(order)
-    below, lower = rows != columns, np.zeros((order, order), np.complex128)
-    lower[rows, columns] = packed[places] / np.where(below, _ROOT_2, 2)
-    lower[rows[below], columns[below]] += 1j * packed[places[below] + 1] / _ROOT_2
-    return lower + lower.conj().T
-
-
-def _congruence(factor: Complex) -> Real:
-    """The matrix of Z → F Z Fᴴ, from packed to packed."""
-    first, second = np.triu_indices(factor.shape[1])
-    outer = factor.T[first, :, None] * factor.T[second, None, :].conj()
-    scales = np.where(first == second, 0.5, 1 / _ROOT_2)[:, None, None]
-    return _pack((outer + outer.conj().transpose(0, 2, 1)) * scales).T
+def _clarabel(matrix: Any, bounds: Real, cost: Real, sizes: list[int], order: int, seconds: float) -> tuple[bool, Real, Real]:
+    count = len(sizes)
+    convert = sparse.block_diag([sparse.eye(1 + count), *map(real_to_clarabel, sizes), *[complex_to_clarabel(order)] * count])
+    cones = [clarabel.NonnegativeConeT(1 + count), *map(clarabel.PSDTriangleConeT, sizes + [2 * order] * count)]
+    settings = clarabel.DefaultSettings()
+    for name, value in (CLARABEL_SETTINGS | {"time_limit": seconds, "verbose": False}).items():
+        setattr(settings, name, value)
+    quadratic = sparse.csc_matrix((len(cost), len(cost)))
+    answer = clarabel.DefaultSolver(quadratic, cost, (convert @ matrix).tocsc(), convert @ bounds, cones, settings).solve()
+    return answer.status == clarabel.SolverStatus.Solved, np.array(answer.x), convert.T @ np.array(answer.z)

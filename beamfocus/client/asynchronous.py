@@ -1,0 +1,73 @@
+"""The client for asyncio."""
+
+import asyncio
+from typing import Self
+
+import httpx
+
+from beamfocus.client.flows import DEFAULT_URL, Body, Call, Flow, Flows, OnProgress, Value
+from beamfocus.schema.job import Job, JobPage, Status
+from beamfocus.schema.result import Result
+
+
+class AsyncClient:
+    """`Client`, with every method a coroutine."""
+
+    def __init__(self, url: str = DEFAULT_URL, api_key: str | None = None, retries: int = 5) -> None:
+        self._flows = Flows(url, api_key, retries)
+        self._http = httpx.AsyncClient(base_url=self._flows.url, headers=self._flows.headers)
+
+    async def solve(self, request: Body, timeout: float | None = None, on_progress: OnProgress | None = None) -> Result:
+        return await self._run(self._flows.solve("/beamforming", request, timeout, on_progress))
+
+    async def evaluate(self, request: Body, timeout: float | None = None) -> Result:
+        return await self._run(self._flows.solve("/evaluations", request, timeout, None))
+
+    async def submit(self, request: Body, idempotency_key: str | None = None) -> Job:
+        return await self._run(self._flows.submit("/beamforming", request, idempotency_key))
+
+    async def wait(self, job: Job | str, timeout: float | None = None, on_progress: OnProgress | None = None) -> Result:
+        return await self._run(self._flows.wait(job, timeout, on_progress))
+
+    async def job(self, job: Job | str) -> Job:
+        return await self._run(self._flows.job(job))
+
+    async def cancel(self, job: Job | str) -> Job:
+        return await self._run(self._flows.cancel(job))
+
+    async def jobs(self, status: Status | None = None, limit: int = 50, cursor: str | None = None) -> JobPage:
+        return await self._run(self._flows.jobs(status, limit, cursor))
+
+    async def precoders(self, job: Job | str, format: str = "npy") -> bytes:
+        return await self._run(self._flows.download(job, "precoders", format=format))
+
+    async def plot(self, job: Job | str) -> bytes:
+        return await self._run(self._flows.download(job, "plot"))
+
+    async def close(self) -> None:
+        await self._http.aclose()
+
+    async def __aenter__(self) -> Self:
+        return self
+
+    async def __aexit__(self, *_: object) -> None:
+        await self.close()
+
+    async def _run(self, flow: Flow[Value]) -> Value:
+        outcome = None
+        while True:
+            try:
+                step = flow.send(outcome)
+            except StopIteration as finished:
+                value: Value = finished.value
+                return value
+            outcome = await self._carry_out(step)
+
+    async def _carry_out(self, step: Call | float) -> httpx.Response | httpx.RequestError | None:
+        if not isinstance(step, Call):
+            await asyncio.sleep(step)
+            return None
+        try:
+            return await self._http.send(step.on(self._http))
+        except httpx.RequestError as error:
+            return error

@@ -1,0 +1,108 @@
+"""One column for each user: its beam over the floor, and below that its SINR close up."""
+
+import io
+import warnings
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.patheffects import withStroke
+
+from beamfocus.model.scene import Scene
+from beamfocus.model.types import Complex, Real
+from beamfocus.plots.slices import Slice, close_up, floor, floor_extent
+from beamfocus.schema.array import in_three_dimensions
+from beamfocus.schema.request import AnyRequest
+from beamfocus.schema.result import Result, UserResult
+from beamfocus.schema.scene import build_scene
+
+_MAX_COLUMNS = 6
+# Pixels times elements, for one map.
+_WORK = 12_000_000
+_EDGED = [withStroke(linewidth=2.5, foreground="black")]
+
+
+def draw(request: AnyRequest, result: Result) -> Figure:
+    """With more than six users, the six with the lowest guarantee get a column."""
+    scene, weights = build_scene(request, None), result.transmit_weights
+    by_guarantee = np.argsort([-np.inf if user.worst_case_sinr_db is None else user.worst_case_sinr_db for user in result.users])
+    shown = sorted(by_guarantee[:_MAX_COLUMNS].tolist())
+    figure = Figure(figsize=(max(4.6 * len(shown), 6.4), 7.6), layout="constrained")
+    columns = figure.subplots(2, len(shown), squeeze=False).T
+    extent = floor_extent(scene.array.positions, [user.region for user in scene.users])
+    maps: dict[float, Real] = {}
+    for k, (above, below) in zip(shown, columns, strict=True):
+        cut = floor(extent, height := float(scene.centers[k, 2]))
+        points, shape = cut.grid(min(90_000, _WORK // len(scene.array)))
+        with np.errstate(all="ignore"):  # a pixel may fall on an element
+            if height not in maps:
+                maps[height] = _decibels(scene.received_power(weights[shown], points)) + 30
+            _beam(above, scene, k, cut, maps[height][:, shown.index(k)].reshape(shape), weights)
+            _close_up(below, scene, k, weights, result.users[k])
+    title = f"{result.method}: {_level(result.worst_case_sinr_db)} guaranteed, {result.worst_case_rate:.2f} bit/s/Hz"
+    if result.gap_db is not None:
+        title += f", within {result.gap_db:.2f} dB of the optimum"
+    if len(shown) < len(scene.users):
+        title += f" (the {len(shown)} weakest of {len(scene.users)} users)"
+    figure.suptitle(title)
+    return figure
+
+
+def png(request: AnyRequest, result: Result) -> bytes:
+    buffer = io.BytesIO()
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph")  # an id in a script that the font lacks
+        draw(request, result).savefig(buffer, format="png", dpi=100)
+    return buffer.getvalue()
+
+
+def _beam(axes: Axes, scene: Scene, k: int, cut: Slice, power_dbm: Real, weights: Complex) -> None:
+    at_user = float(_decibels(scene.received_power(weights[k : k + 1], scene.centers[k : k + 1]))[0, 0]) + 30
+    _image(axes, cut, power_dbm, (at_user - 35, at_user + 8), "magma", "received power (dBm)")
+    elements, working = cut.project(scene.array.positions), scene.array.working
+    axes.plot(*elements[working].T, "s", color="deepskyblue", markersize=3, label="elements")
+    if not working.all():
+        axes.plot(*elements[~working].T, "x", color="red", markersize=4, label="disabled")
+    for j, user in enumerate(scene.users):
+        color, center = "lime" if j == k else "white", cut.project(user.region.center)
+        axes.plot(*cut.outline(user.region).T, color=color, linewidth=1.2)
+        axes.plot(*center, "o", color=color, markersize=2)
+        if j == k or len(scene.users) <= 2 * _MAX_COLUMNS:
+            axes.annotate(_name(user.id), tuple(center), (5, 5), textcoords="offset points", color=color, fontsize=9, path_effects=_EDGED, parse_math=False)
+    axes.legend(loc="lower right", fontsize=8)
+    height = f", at z = {cut.origin[2]:.3g} m" if scene.centers[:, 2].any() or scene.array.positions[:, 2].any() else ""
+    axes.set_title(f"Beam for {_name(scene.users[k].id)}{height}", parse_math=False)
+
+
+def _close_up(axes: Axes, scene: Scene, k: int, weights: Complex, user: UserResult) -> None:
+    region, worst = scene.users[k].region, in_three_dimensions([user.worst_position])[0]
+    cut = close_up(region, worst, 2 * scene.wavelength)
+    points, shape = cut.grid(min(20_000, _WORK // 3 // len(scene.array)))
+    sinr = _decibels(scene.sinr(weights, k, points))
+    inside = np.append(sinr[region.holds(points, 0.03 * cut.extent[1])], user.nominal_sinr_db or 0)
+    top = float(inside.max()) + 0.5
+    bottom = max(-np.inf if user.worst_case_sinr_db is None else user.worst_case_sinr_db - 3, top - 40)
+    _image(axes, cut, sinr.reshape(shape), (bottom, top), "viridis", "SINR (dB)")
+    axes.plot(*cut.outline(region).T, color="white", linewidth=1.5, path_effects=_EDGED, label="region")
+    axes.plot(0, 0, "+", color="black", markersize=9, label="estimate")
+    axes.plot(*cut.project(worst), "X", color="red", markeredgecolor="white", markersize=10, label="worst point")
+    axes.legend(loc="upper center", bbox_to_anchor=(0.5, -0.17), ncols=3, fontsize=8, frameon=False)
+    axes.set_title(f"{_name(user.id)}: {_level(user.worst_case_sinr_db)} guaranteed", parse_math=False)
+
+
+def _image(axes: Axes, cut: Slice, values: Real, limits: tuple[float, float], colors: str, label: str) -> None:
+    image = axes.imshow(values, colors, origin="lower", extent=cut.extent, vmin=limits[0], vmax=limits[1], interpolation="bilinear")
+    axes.set(xlabel=cut.labels[0], ylabel=cut.labels[1], xlim=cut.extent[:2], ylim=cut.extent[2:])
+    axes.figure.colorbar(image, cax=axes.inset_axes((1.03, 0, 0.04, 1)), label=label, extend="both")
+
+
+def _decibels(values: Real) -> Real:
+    return 10 * np.log10(values + 1e-300)
+
+
+def _level(sinr_db: float | None) -> str:
+    return "nothing" if sinr_db is None else f"{sinr_db:.2f} dB"
+
+
+def _name(user_id: str | int) -> str:
+    return f"user {user_id}" if isinstance(user_id, int) else user_id[:24]

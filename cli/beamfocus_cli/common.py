@@ -1,0 +1,33 @@
+"""What several subcommands share."""
+
+import argparse
+import logging
+import os
+
+
+def count(text: str) -> int:
+    if not text.isdecimal() or int(text) < 1:
+        raise argparse.ArgumentTypeError("give a whole number, 1 or more")
+    return int(text)
+
+
+def cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+def default_workers() -> int:
+    """One for each core, but each takes a few hundred MB, so a large machine has to ask for more."""
+    return min(cores(), 4)
+
+
+def use_one_blas_thread() -> None:
+    """For this process, if numpy is not loaded yet, and for its children."""
+    for name in ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS"):
+        os.environ[name] = "1"
+
+
+def start_logging(level: str) -> None:
+    """Libraries log only warnings: Celery would add two lines for every job."""
+    logging.basicConfig(level="WARNING", format="%(asctime)s %(levelname)s %(message)s")
+    for package in ("beamfocus", "beamfocus_worker", "beamfocus_service"):
+        logging.getLogger(package).setLevel(level)

@@ -1,0 +1,57 @@
+"""Progress and results in a terminal. Ids are users' text, so nothing here is read as markup."""
+
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+
+from rich import box
+from rich.console import Console
+from rich.progress import BarColumn, Progress, TextColumn, TimeElapsedColumn
+from rich.table import Table
+from rich.text import Text
+
+from beamfocus.schema import job
+from beamfocus.schema.result import Result
+from beamfocus.schema.units import decibels
+
+
+def progress_bar(transient: bool) -> Progress:
+    """On standard error, and only where that is a terminal."""
+    console = Console(stderr=True)
+    columns = TextColumn("{task.description}", markup=False), BarColumn(), TextColumn("{task.percentage:.0f}%"), TimeElapsedColumn()
+    return Progress(*columns, console=console, transient=transient, disable=not console.is_terminal)
+
+
+@contextmanager
+def progress() -> Iterator[Callable[[job.Progress], None]]:
+    with progress_bar(transient=True) as bar:
+        task = bar.add_task("starting", total=1)
+
+        def update(state: job.Progress) -> None:
+            best = "" if state.best_sinr_db is None else f", {state.best_sinr_db:.2f} dB so far"
+            bar.update(task, description=state.stage + best, completed=min(state.fraction, 0.99))
+
+        yield update
+
+
+def show(result: Result) -> None:
+    console = Console(markup=False, highlight=False, emoji=False)
+    table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False)
+    table.add_column("user", overflow="fold")
+    for heading in ("guaranteed (dB)", "at estimate (dB)", "power (dBm)", "worst position (m)"):
+        table.add_column(heading, justify="right")
+    for user in result.users:
+        worst = ", ".join(f"{value:.2f}" for value in user.worst_position)
+        levels = user.worst_case_sinr_db, user.nominal_sinr_db, decibels(user.power_w * 1000)
+        table.add_row(Text(str(user.id)), *map(_level, levels), worst)
+    console.print(table)
+    lines = [f"\n{result.method} guarantees {_level(result.worst_case_sinr_db, ' dB')}, or {result.worst_case_rate:.2f} bit/s/Hz (solved in {result.timing.solve_s * 1000:.1f} ms)."]
+    if result.upper_bound_sinr_db is not None:
+        lines.append(f"No precoder guarantees more than {result.upper_bound_sinr_db:.2f} dB.")
+    if result.sdr:
+        lines.append(f"The relaxation promised {result.sdr.design_sinr_db:.2f} dB, after {len(result.sdr.steps)} steps.")
+    lines += [f"Warning ({warning.code}): {warning.detail}" for warning in result.warnings]
+    console.print("\n".join(lines), soft_wrap=True)
+
+
+def _level(value: float | None, unit: str = "") -> str:
+    return "nothing" if value is None else f"{value:.2f}{unit}"

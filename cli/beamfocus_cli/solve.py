@@ -1,0 +1,108 @@
+"""Solve a JSON or YAML request, here or on a service. One that holds `precoders` or `job` is evaluated."""
+
+import sys
+from argparse import ArgumentParser, ArgumentTypeError, Namespace
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, cast
+
+import beamfocus
+from beamfocus_cli.common import use_one_blas_thread
+
+if TYPE_CHECKING:
+    from beamfocus.client.flows import OnProgress
+    from beamfocus.exports import Format
+    from beamfocus.schema.request import AnyRequest
+
+
+def add_arguments(parser: ArgumentParser) -> None:
+    parser.add_argument("file", metavar="FILE", help="the request; - reads standard input")
+    parser.add_argument("--url", help="solve on this service; BEAMFOCUS_API_KEY holds its key")
+    parser.add_argument("--json", action="store_true", help="print the result alone, as JSON")
+    parser.add_argument("--method", help="use this method in place of the request's")
+    parser.add_argument("--weights", type=_ending("npy", "mat", "csv", "iq16"), metavar="OUT", help="save the precoders as .npy, .mat, .csv or .iq16")
+    parser.add_argument("--plot", type=_ending("png", "svg", "pdf"), metavar="OUT", help="save a picture as .png, .svg or .pdf")
+
+
+def _ending(*suffixes: str) -> Any:
+    def output(text: str) -> Path:
+        path = Path(text)
+        if path.suffix[1:].lower() not in suffixes:
+            raise ArgumentTypeError(f"give a name that ends in .{', .'.join(suffixes)}")
+        if not path.parent.is_dir():
+            raise ArgumentTypeError(f"there is no folder {path.parent}")
+        return path
+
+    return output
+
+
+def run(options: Namespace) -> None:
+    use_one_blas_thread()
+    from beamfocus.schema.result import to_json
+    from beamfocus.schema.validation import parse
+    from beamfocus_cli import display
+    from beamfocus_worker.settings import Settings
+
+    limits = Settings.from_environment().limits
+    data = _read(options.file, limits.max_nesting)
+    is_object = isinstance(data, dict)
+    if options.method and is_object:
+        data["method"] = options.method
+    # A service has limits of its own, and only it can look up a job.
+    request: AnyRequest | None = None
+    if not (is_object and (data.get("precoders") or data.get("job"))):
+        request = parse(beamfocus.Request, data, None if options.url else limits)
+    elif not (options.url and data.get("job")):
+        request = parse(beamfocus.Evaluation, data, None if options.url else limits)
+    elif options.plot:
+        raise beamfocus.RequestError.at("/job", "--plot needs the whole scene and its precoders in the file")
+
+    with display.progress() as on_progress:
+        result = _remote(options.url, request or data, on_progress) if options.url else _local(request, limits, on_progress)
+    if options.json:
+        sys.stdout.buffer.write(to_json(result) + b"\n")
+    else:
+        display.show(result)
+    if options.weights:
+        from beamfocus.exports import export
+
+        file_format = cast("Format", options.weights.suffix[1:].lower())
+        file = export(result, file_format, request.array.names if request else None)
+        options.weights.write_bytes(file.data)
+        print(f"Saved {options.weights}" + (f", in steps of {file.iq_scale!r} √W" if file.iq_scale else ""), file=sys.stderr)
+    if options.plot and request:
+        from beamfocus.plots import draw
+
+        draw(request, result).savefig(options.plot, dpi=100)
+        print(f"Saved {options.plot}", file=sys.stderr)
+
+
+def _read(name: str, max_nesting: int) -> Any:
+    """A file's ending says what it is. Otherwise, text that starts with a bracket is JSON."""
+    from beamfocus.schema.reading import decode, read_json
+    from beamfocus.schema.yaml_reading import read_yaml
+
+    body = sys.stdin.buffer.read() if name == "-" else Path(name).read_bytes()
+    suffix, text = Path(name).suffix.lower(), decode(body).lstrip()
+    if not text:
+        raise beamfocus.UnreadableError("The request is empty")
+    if suffix == ".json" or (suffix not in (".yaml", ".yml") and text.startswith(("{", "["))):
+        return read_json(body, max_nesting)
+    return read_yaml(body)
+
+
+def _local(request: Any, limits: "beamfocus.Limits", on_progress: "OnProgress") -> "beamfocus.Result":
+    if isinstance(request, beamfocus.Evaluation):
+        return beamfocus.evaluate(request, limits=limits)
+    return beamfocus.solve(request, on_progress=on_progress, limits=limits)
+
+
+def _remote(url: str, request: Any, on_progress: "OnProgress") -> "beamfocus.Result":
+    with beamfocus.Client(url, retries=3) as client:
+        if not isinstance(request, beamfocus.Request):
+            return client.evaluate(request)
+        job = client.submit(request)
+        try:
+            return client.wait(job, on_progress=on_progress)
+        except KeyboardInterrupt:
+            client.cancel(job)
+            raise

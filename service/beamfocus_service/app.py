@@ -1,0 +1,51 @@
+"""Puts the gateway together."""
+
+import asyncio
+from collections.abc import AsyncIterator
+from contextlib import asynccontextmanager
+from functools import cache
+
+from fastapi import FastAPI
+from fastapi.middleware.cors import CORSMiddleware
+from fastapi.staticfiles import StaticFiles
+from fastapi_offline import FastAPIOffline
+
+import beamfocus
+from beamfocus_service import problems
+from beamfocus_service.gateway import Gateway
+from beamfocus_service.guard import Guard, allowed_origins
+from beamfocus_service.openapi import describe
+from beamfocus_service.routes import health, jobs, page, results, submissions
+from beamfocus_worker.settings import Settings
+
+
+def create_app(settings: Settings, gateway: Gateway | None = None) -> FastAPI:
+    """Without a gateway, the app can only describe itself."""
+
+    @asynccontextmanager
+    async def lifespan(app: FastAPI) -> AsyncIterator[None]:
+        assert gateway is not None
+        gateway.start()
+        yield
+        await asyncio.to_thread(gateway.stop)
+
+    app = FastAPIOffline(
+        title="beamfocus",
+        version=beamfocus.__version__,
+        description="Post estimated positions and their uncertainty; get precoders and the SINR that they guarantee.",
+        redoc_url=None,
+        swagger_ui_parameters={"validatorUrl": None},
+        generate_unique_id_function=lambda route: route.name,
+        lifespan=lifespan,
+    )
+    app.state.gateway = gateway
+    for routes in (submissions, jobs, results, health, page):
+        app.include_router(routes.router)
+    app.mount("/static", StaticFiles(directory=page.STATIC))
+    problems.install(app)
+    app.add_middleware(Guard, settings)
+    if origins := allowed_origins(settings):
+        exposed = ["Location", "Retry-After", "X-IQ-Scale"]
+        app.add_middleware(CORSMiddleware, allow_origins=origins, allow_methods=["*"], allow_headers=["*"], expose_headers=exposed)
+    app.openapi = cache(lambda: describe(app))  # type: ignore[method-assign]
+    return app

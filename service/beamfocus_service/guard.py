@@ -1,0 +1,50 @@
+"""Who may ask: API keys, and writes from other sites."""
+
+import hashlib
+import hmac
+
+from starlette.datastructures import Headers
+from starlette.types import ASGIApp, Receive, Scope, Send
+
+from beamfocus.schema.problem import Problem
+from beamfocus_service.problems import problem_response
+from beamfocus_worker.settings import Settings
+
+PUBLIC_PATHS = frozenset({"/", "/healthz", "/readyz", "/docs", "/openapi.json"})
+_PUBLIC_FOLDERS = ("/static/", "/static-offline-docs/")
+
+
+class Guard:
+    def __init__(self, app: ASGIApp, settings: Settings) -> None:
+        self._app = app
+        # Digests all have one length, so the comparison's time shows nothing of a key.
+        self._keys = [hashlib.sha256(key.encode()).digest() for key in settings.api_keys]
+        self._origins = allowed_origins(settings)
+
+    async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
+        refusal = self._refusal(scope) if scope["type"] == "http" else None
+        await (problem_response(refusal) if refusal else self._app)(scope, receive, send)
+
+    def _refusal(self, scope: Scope) -> Problem | None:
+        headers, path = Headers(scope=scope), scope["path"]
+        # Any content type is accepted, so a browser would let any page post here without asking first.
+        if scope["method"] not in ("GET", "HEAD", "OPTIONS") and not self._may_write(headers):
+            return Problem.of("foreign_origin", "Pages of other sites may not write here. Add the site to BEAMFOCUS_ALLOWED_ORIGINS.")
+        if self._keys and path not in PUBLIC_PATHS and not path.startswith(_PUBLIC_FOLDERS) and not self._has_key(headers):
+            return Problem.of("unauthorized", "Send one of the service's API keys as `Authorization: Bearer KEY`.")
+        return None
+
+    def _may_write(self, headers: Headers) -> bool:
+        origin = headers.get("origin", "").lower()
+        own = origin.partition("://")[2] == headers.get("host", "?").lower()
+        return "origin" not in headers or own or origin in self._origins or "*" in self._origins
+
+    def _has_key(self, headers: Headers) -> bool:
+        scheme, _, key = headers.get("authorization", "").partition(" ")
+        digest = hashlib.sha256(key.strip().encode("latin-1")).digest()
+        matches = [hmac.compare_digest(digest, known) for known in self._keys]
+        return scheme.lower() == "bearer" and any(matches)
+
+
+def allowed_origins(settings: Settings) -> list[str]:
+    return [origin.lower().rstrip("/") for origin in settings.allowed_origins]

@@ -1,0 +1,37 @@
+"""The OpenAPI document. `python -m beamfocus_service.openapi` prints it."""
+
+import json
+from typing import Any
+
+from fastapi import FastAPI
+from fastapi.openapi.utils import get_openapi
+from pydantic.json_schema import models_json_schema
+
+from beamfocus.schema.problem import Problem
+from beamfocus.schema.request import Evaluation, Request
+from beamfocus_service.guard import PUBLIC_PATHS
+
+
+def describe(app: FastAPI) -> dict[str, Any]:
+    """Adds what FastAPI cannot see, since bodies are read by hand and keys are checked before routing."""
+    document = get_openapi(title=app.title, version=app.version, description=app.description, routes=app.routes)
+    models = [(model, "validation") for model in (Request, Evaluation, Problem)]
+    schemas = models_json_schema(models, ref_template="#/components/schemas/{model}")[1]["$defs"]  # type: ignore[arg-type]
+    # With `job`, the scene may be left out.
+    schemas["Evaluation"]["anyOf"] = [{"required": [*schemas["Evaluation"].pop("required"), "precoders"]}, {"required": ["job"]}]
+    for array in ("LineArray", "PlanarArray", "CustomArray"):
+        schemas[array]["required"].insert(0, "kind")
+    document["components"]["schemas"] = dict(sorted((document["components"]["schemas"] | schemas).items()))
+    document["components"]["securitySchemes"] = {"apiKey": {"type": "http", "scheme": "bearer"}}
+    for path, operations in document["paths"].items():
+        for operation in operations.values():
+            if path not in PUBLIC_PATHS:
+                operation["security"] = [{}, {"apiKey": []}]
+    return document
+
+
+if __name__ == "__main__":
+    from beamfocus_service.app import create_app
+    from beamfocus_worker.settings import Settings
+
+    print(json.dumps(create_app(Settings()).openapi(), indent=1, ensure_ascii=False))

@@ -1,0 +1,46 @@
+"""Runs the gateway under uvicorn."""
+
+import gc
+import ipaddress
+import logging
+import socket
+
+import uvicorn
+
+from beamfocus.errors import BeamfocusError
+from beamfocus_service.app import create_app
+from beamfocus_service.gateway import Gateway
+from beamfocus_worker.backend import open_backend
+from beamfocus_worker.settings import Settings
+
+logger = logging.getLogger(__name__)
+
+
+class _Server(uvicorn.Server):
+    gateway: Gateway
+
+    async def shutdown(self, sockets: list[socket.socket] | None = None) -> None:
+        self.gateway.closing = True  # waiting requests answer now, rather than hold up the shutdown
+        await super().shutdown(sockets)
+
+
+def serve(settings: Settings, host: str, port: int, workers: int) -> None:
+    """Returns after SIGTERM or SIGINT, once running jobs have finished or been requeued."""
+    try:
+        listener = socket.create_server((host, port), family=socket.AF_INET6 if ":" in host else socket.AF_INET, backlog=2048)
+    except (OSError, OverflowError) as error:
+        raise BeamfocusError(f"Cannot listen on {host}, port {port}: {error}. Choose another --host or --port.") from None
+    address, port = listener.getsockname()[:2]
+    if not settings.api_keys and not ipaddress.ip_address(address).is_loopback:
+        logger.warning("Listening beyond loopback with no API key: anyone who can connect can use it. Set BEAMFOCUS_API_KEYS.")
+    gateway = Gateway(settings, open_backend(settings, workers))
+    config = uvicorn.Config(
+        create_app(settings, gateway), log_config=None, access_log=False, proxy_headers=False, server_header=False,
+        timeout_keep_alive=75, timeout_graceful_shutdown=4,
+    )  # fmt: skip
+    server = _Server(config)
+    server.gateway = gateway
+    mode = "in Redis, for `beamfocus worker`" if settings.redis_url else f"in {settings.data_dir}, for {workers} solver process(es)"
+    logger.info("Serving on http://%s:%d with jobs %s", f"[{host}]" if ":" in host else host, port, mode)
+    gc.freeze()  # a collection would otherwise walk everything imported, in the middle of a request
+    server.run([listener])

@@ -1,0 +1,61 @@
+"""A Celery worker: threads that each hold one ticket, around the same runner as the embedded mode."""
+
+import secrets
+import threading
+from contextlib import suppress
+from typing import Any
+
+from celery import signals
+from celery.worker.consumer import Consumer
+from celery.worker.state import maybe_shutdown
+
+from beamfocus_worker.runner import Runner
+from beamfocus_worker.scaled import TASK, ScaledBackend
+from beamfocus_worker.settings import Settings
+from beamfocus_worker.stores.base import StoreDownError
+
+
+class PatientConsumer(Consumer):
+    def ensure_connected(self, conn: Any) -> Any:
+        """Tries twice a second for ever. Celery's own pauses grow to half a minute."""
+        return conn.ensure_connection(max_retries=None, interval_start=0.5, interval_step=0, interval_max=0.5, callback=maybe_shutdown)
+
+
+def run_worker(settings: Settings, concurrency: int) -> None:
+    """Returns after SIGTERM or SIGINT, once running jobs have finished or been requeued."""
+    backend, name, stopped = ScaledBackend(settings), secrets.token_hex(4), threading.Event()
+    runner = Runner(backend.jobs, concurrency)
+
+    def run_next() -> None:
+        runner.run_next()
+
+    def report_warm() -> None:
+        while not stopped.wait(1.0 if runner.pool.warm else 0.1) and not runner.stopping:
+            with suppress(StoreDownError):
+                backend.report_warm(name, min(runner.pool.warm, concurrency))
+
+    def begin_stopping(**_: Any) -> None:
+        runner.begin_stopping()
+
+    backend.app.task(name=TASK)(run_next)
+    backend.app.conf.worker_consumer = f"{__name__}:{PatientConsumer.__name__}"
+    signals.worker_shutting_down.connect(begin_stopping, weak=False)
+    signals.setup_logging.connect(lambda **_: None, weak=False)
+    runner.pool.start()
+    backend.start()
+    threading.Thread(target=report_warm, name="heartbeat", daemon=True).start()
+    try:
+        backend.app.Worker(
+            hostname=f"beamfocus@{name}",
+            pool_cls="threads",
+            concurrency=concurrency,
+            quiet=True,
+            without_gossip=True,
+            without_mingle=True,
+            without_heartbeat=True,
+        ).start()
+    finally:
+        stopped.set()
+        runner.begin_stopping()
+        runner.pool.close()
+        backend.stop()

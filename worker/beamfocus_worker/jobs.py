@@ -1,0 +1,159 @@
+"""A job's life, written once over any store."""
+
+import logging
+import math
+import secrets
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from functools import partial
+from typing import Protocol
+
+from beamfocus.errors import NotFoundError
+from beamfocus.schema.job import Kind, Status
+from beamfocus.schema.problem import Problem
+from beamfocus_worker import transitions
+from beamfocus_worker.record import ALL, QUEUE, Record, in_stream, with_key, with_status
+from beamfocus_worker.settings import Settings
+from beamfocus_worker.stores.base import Blob, Change, Found, Store
+from beamfocus_worker.tally import BYTES, tally
+
+Transition = Callable[[Record, float], Record | None]
+
+logger = logging.getLogger(__name__)
+
+
+class Tickets(Protocol):
+    """Wakes workers. A ticket names no job: its holder claims the first in the store's queue.
+
+    So a retried job keeps its place, a stream's new fix takes over its predecessor's, and a ticket
+    that is lost or doubled does no harm.
+    """
+
+    def issue(self) -> None: ...
+
+    def waiting(self) -> int: ...
+
+
+@dataclass(frozen=True)
+class Submission:
+    """A checked request, as canonical JSON, and what the queue needs to know of it."""
+
+    kind: Kind
+    body: bytes
+    fingerprint: str
+    array_key: str = ""
+    stream: str | None = None
+    time_limit: float = 60.0
+    expires_in: float | None = None
+
+
+class Jobs:
+    def __init__(self, store: Store, tickets: Tickets, settings: Settings) -> None:
+        self.store, self.tickets, self.settings = store, tickets, settings
+
+    def submit(self, submission: Submission, job_id: str, idempotency_key: str | None = None) -> Record:
+        """Stores the job durably. With a key that is known, returns that key's job instead."""
+        store, stream = self.store, submission.stream
+        older = self._queued_in(stream)
+        now = max([store.now(), *(record.created_at + 1e-6 for record in older)])
+        record = Record(
+            job_id,
+            submission.kind,
+            created_at=now,
+            place=min([now, *(record.place for record in older)]),
+            size=len(submission.body),
+            fingerprint=submission.fingerprint,
+            idempotency_key=idempotency_key,
+            stream=stream,
+            array_key=submission.array_key,
+            time_limit=submission.time_limit,
+            expires_at=None if submission.expires_in is None else now + submission.expires_in,
+        )
+        limits = {with_key(idempotency_key): 1} if idempotency_key else {}
+        limits[QUEUE] = self.settings.max_queue + len(older)
+        room = {BYTES: self.settings.max_store_bytes}
+        refusal = store.write(Change(None, record, {"request": submission.body}, tally(None, record), limits, room, durable=True))
+        if refusal is None:
+            if not self._supersede(older, job_id):
+                self.tickets.issue()
+            return record
+        if idempotency_key and (first := self.replay(idempotency_key, submission.fingerprint)):
+            return first
+        full = "The job store is full" if refusal == BYTES else f"The queue is full, at {self.settings.max_queue} jobs"
+        raise Problem.of("queue_full", f"{full}. Try again shortly.").to_error()
+
+    def replay(self, idempotency_key: str, fingerprint: str) -> Record | None:
+        for first, _ in self.store.scan(with_key(idempotency_key), 1):
+            if first.fingerprint != fingerprint:
+                detail = "This Idempotency-Key was used with a different body. Send a new key for a new request."
+                raise Problem.of("idempotency_conflict", detail).to_error()
+            return first
+        return None
+
+    def get(self, job_id: str, blob: Blob | None = None) -> Found:
+        found = self.store.get(job_id, blob)
+        if found is None:
+            raise NotFoundError("There is no such job. It may be past its retention.")
+        if found.record.status == "queued" and found.record.due_at and self.apply(found.record, transitions.lapse):
+            return self.get(job_id, blob)
+        return found
+
+    def page(self, status: Status | None, limit: int, after: tuple[float, str] | None) -> list[Found]:
+        """Newest first, with summaries, from just past the job with this creation time and id."""
+        after = after or (math.inf, "")
+        # A few extra, for jobs created in the same instant as that one.
+        found = self.store.scan(with_status(status) if status else ALL, limit + 8, after[0], reverse=True, blob="summary")
+        return [each for each in found if (each.record.created_at, each.record.id) < after][:limit]
+
+    def cancel(self, job_id: str) -> Found:
+        self.apply(self.get(job_id).record, transitions.cancel, durable=True)
+        return self.get(job_id, "result")
+
+    def claim_next(self) -> Found | None:
+        """Starts the first job in the queue, and returns it with its request."""
+        while first := self.store.scan(QUEUE, 1, blob="request"):
+            record, request = first[0]
+            # A crash or a retry can leave an old fix queued beside a newer one.
+            if len(fixes := self._queued_in(record.stream)) > 1:
+                self._supersede(fixes[:-1], fixes[-1].id)
+                continue
+            claimed = self.apply(record, transitions.claim)
+            if claimed and claimed.status == "running":
+                return Found(claimed, request)
+        return None
+
+    def last_result(self, record: Record) -> bytes | None:
+        """The newest result in the job's stream, if it was for the same array."""
+        if record.stream and record.kind == "beamforming":
+            for last, result in self.store.scan(in_stream(record.stream, "succeeded"), 1, reverse=True, blob="result"):
+                return result if last.array_key == record.array_key else None
+        return None
+
+    def apply(self, record: Record, transition: Transition, blobs: Mapping[Blob, bytes] | None = None, durable: bool = False) -> Record | None:
+        """Makes a transition from the job's current state, of which `record` is a guess. None if it does not apply."""
+        while changed := transition(record, self.store.now()):
+            if self.store.write(Change(record, changed, blobs or {}, tally(record, changed), durable=durable)) is None:
+                self._announce(record, changed)
+                return changed
+            current = self.store.get(record.id)
+            if current is None:
+                break
+            record = current.record
+        return None
+
+    def _announce(self, old: Record, new: Record) -> None:
+        if new.done:
+            logger.info("job %s %s after %d attempt(s)", new.id, new.error["code"] if new.error else new.status, new.attempts)
+        elif new.status == "queued":
+            logger.warning("job %s requeued: attempt %d was %s", new.id, new.attempts, "lost" if new.losses > old.losses else "stopped")
+            self.tickets.issue()
+
+    def _queued_in(self, stream: str | None) -> list[Record]:
+        return [record for record, _ in self.store.scan(in_stream(stream, "queued"), 100)] if stream else []
+
+    def _supersede(self, older: list[Record], newer_id: str) -> int:
+        return sum(self.apply(record, partial(transitions.supersede, newer_id=newer_id)) is not None for record in older)
+
+
+def new_job_id() -> str:
+    return secrets.token_hex(16)

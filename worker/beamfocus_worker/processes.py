@@ -1,0 +1,149 @@
+"""Warm child processes that can be killed, which is the only way to stop C code."""
+
+import logging
+import os
+import socket
+import subprocess
+import sys
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager
+from multiprocessing.connection import Connection
+from typing import Any
+
+from beamfocus_worker.child import RAISED, UPDATE
+
+_ONE_THREAD = dict.fromkeys(("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS"), "1")
+
+logger = logging.getLogger(__name__)
+
+
+class ProcessDiedError(Exception):
+    pass
+
+
+class Process:
+    """Runs one call at a time of the functions in one module."""
+
+    def __init__(self, module: str) -> None:
+        ours, theirs = socket.socketpair()
+        with theirs:
+            self._child = subprocess.Popen(
+                [sys.executable, "-P", "-m", "beamfocus_worker.child", str(theirs.fileno()), module],
+                stdin=subprocess.PIPE,
+                pass_fds=[theirs.fileno()],
+                env=os.environ | _ONE_THREAD,
+                start_new_session=True,
+            )
+        self._connection = Connection(ours.detach())
+        self.usable = True
+
+    def start(self, function: str, *arguments: Any, wants_updates: bool = False) -> None:
+        with self._alive():
+            self._connection.send((function, arguments, wants_updates))
+
+    def receive(self, timeout: float | None = None) -> tuple[bool, Any]:
+        """(True, the return value), (False, an update), or (False, None) after the timeout. Raises what the call raised."""
+        with self._alive():
+            if timeout is not None and not self._connection.poll(timeout):
+                return False, None
+            kind, value = self._connection.recv()
+        if kind == RAISED:
+            raise value
+        return kind != UPDATE, value
+
+    def kill(self) -> None:
+        self.usable = False
+        self._child.kill()
+
+    def wait(self) -> int:
+        code = self._child.wait()
+        self.usable = False
+        assert self._child.stdin is not None
+        self._child.stdin.close()
+        return code
+
+    @contextmanager
+    def _alive(self) -> Iterator[None]:
+        try:
+            yield
+        except (EOFError, OSError):
+            self.kill()
+            raise ProcessDiedError from None
+
+
+class ProcessPool:
+    """Keeps `size` processes warm, replacing any that die. Spares start once the first is ready."""
+
+    def __init__(self, module: str, size: int, spares: int = 0) -> None:
+        self._module, self._changed = module, threading.Condition()
+        self._all: set[Process] = set()
+        self._warm: set[Process] = set()
+        self._idle: list[Process] = []
+        self._closed = False
+        self._keepers = [threading.Thread(target=self._keep, args=(n >= size,), name="keeper", daemon=True) for n in range(size + spares)]
+
+    @property
+    def warm(self) -> int:
+        return len(self._warm)
+
+    def start(self) -> None:
+        for keeper in self._keepers:
+            keeper.start()
+
+    @contextmanager
+    def borrow(self, timeout: float | None = None) -> Iterator[Process | None]:
+        """An idle process; None after the timeout, or once the pool is closed."""
+        with self._changed:
+            self._changed.wait_for(lambda: self._idle or self._closed, timeout)
+            # The last one used has the warmest caches.
+            process = self._idle.pop() if self._idle and not self._closed else None
+        try:
+            yield process
+        finally:
+            with self._changed:
+                if process and process.usable:
+                    self._idle.append(process)
+                    self._changed.notify_all()
+
+    def close(self) -> None:
+        with self._changed:
+            self._closed = True
+            for process in self._all:
+                process.kill()
+            self._changed.notify_all()
+        for keeper in self._keepers:
+            if keeper.is_alive():
+                keeper.join()
+
+    def _keep(self, spare: bool) -> None:
+        with self._changed:
+            self._changed.wait_for(lambda: not spare or self._warm or self._closed)
+        while not self._closed:
+            try:
+                self._supervise()
+            except (ProcessDiedError, OSError):
+                with self._changed:
+                    if not self._closed:
+                        logger.warning("A process for %s did not start. Trying again.", self._module)
+                    self._changed.wait_for(lambda: self._closed, 1.0)
+
+    def _supervise(self) -> None:
+        """One process, from its start to its death."""
+        with self._changed:
+            if self._closed:
+                return
+            process = Process(self._module)
+            self._all.add(process)
+        try:
+            process.receive()
+            with self._changed:
+                self._warm.add(process)
+                self._idle.insert(0, process)
+                self._changed.notify_all()
+        finally:
+            process.wait()
+            with self._changed:
+                self._all.discard(process)
+                self._warm.discard(process)
+                self._idle = [each for each in self._idle if each is not process]

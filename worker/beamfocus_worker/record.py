@@ -1,0 +1,108 @@
+"""A job as it is stored, and the indexes that it belongs to."""
+
+from dataclasses import dataclass
+from datetime import UTC, datetime
+from typing import Any
+
+import orjson
+
+from beamfocus.errors import BeamfocusError
+from beamfocus.schema.job import Kind, Status
+
+FORMAT = 1
+
+ALL, QUEUE, DUE, FINISHED = "all", "queue", "due", "finished"
+
+
+def with_status(status: str) -> str:
+    return f"status:{status}"
+
+
+def in_stream(stream: str, status: Status) -> str:
+    return f"stream:{status}:{stream}"
+
+
+def with_key(idempotency_key: str) -> str:
+    return f"key:{idempotency_key}"
+
+
+class FormatError(BeamfocusError):
+    """The store was written by a newer release."""
+
+    def __init__(self, found: int) -> None:
+        super().__init__(f"The job store has format {found}, but this release reads format {FORMAT}. Upgrade beamfocus.")
+
+
+@dataclass(frozen=True)
+class Record:
+    """Times are seconds since 1970, on the store's clock.
+
+    `place` orders the queue. `attempts` numbers the claims, and `losses` counts those that died.
+    `fingerprint` stands for the request, and `array_key` for its array. `size` is the bytes stored with it.
+    """
+
+    id: str
+    kind: Kind
+    created_at: float
+    place: float
+    size: int
+    fingerprint: str = ""
+    idempotency_key: str | None = None
+    stream: str | None = None
+    array_key: str = ""
+    time_limit: float = 60.0
+    expires_at: float | None = None
+    status: Status = "queued"
+    revision: int = 0
+    attempts: int = 0
+    losses: int = 0
+    lease_until: float | None = None
+    started_at: float | None = None
+    finished_at: float | None = None
+    progress: dict[str, Any] | None = None
+    error: dict[str, Any] | None = None
+
+    @property
+    def done(self) -> bool:
+        return self.finished_at is not None
+
+    @property
+    def due_at(self) -> float | None:
+        """When time alone changes this job: its lease lapses, or it expires."""
+        if self.status == "running":
+            return self.lease_until
+        return self.expires_at if self.status == "queued" and not self.attempts else None
+
+    def indexes(self) -> dict[str, float]:
+        """Each index that lists this job, with the job's score there."""
+        scores = {ALL: self.created_at, with_status(self.status): self.created_at}
+        if self.status == "queued":
+            scores[QUEUE] = self.place
+        if self.stream and self.status in ("queued", "succeeded"):
+            scores[in_stream(self.stream, self.status)] = self.created_at
+        if self.idempotency_key:
+            scores[with_key(self.idempotency_key)] = self.created_at
+        if self.due_at is not None:
+            scores[DUE] = self.due_at
+        if self.finished_at is not None:
+            scores[FINISHED] = self.finished_at
+        return scores
+
+    def dump(self) -> bytes:
+        return orjson.dumps({"format": FORMAT} | vars(self))
+
+    @classmethod
+    def load(cls, stored: bytes) -> "Record":
+        fields = orjson.loads(stored)
+        if (found := fields.pop("format")) > FORMAT:
+            raise FormatError(found)
+        return cls(**fields)
+
+    def public_json(self, result: bytes | None) -> bytes:
+        """The job as the API shows it. `result` is already JSON, and is not parsed again."""
+        shown = {name: getattr(self, name) for name in ("id", "kind", "status", "done", "attempts", "stream")}
+        for name in ("created_at", "started_at", "finished_at"):
+            moment = getattr(self, name)
+            shown[name] = moment and datetime.fromtimestamp(moment, UTC)
+        shown |= {"progress": self.progress, "error": self.error, "result": result and orjson.Fragment(result)}
+        return orjson.dumps(shown, option=orjson.OPT_UTC_Z)

@@ -1,0 +1,128 @@
+"""Takes a job from the store, gives it to a solver process, and keeps its lease until it ends."""
+
+import logging
+import math
+import time
+from collections.abc import Mapping
+from contextlib import suppress
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+from beamfocus.errors import BeamfocusError
+from beamfocus.schema.problem import Problem
+from beamfocus_worker import transitions
+from beamfocus_worker.jobs import Jobs, Transition
+from beamfocus_worker.processes import Process, ProcessDiedError, ProcessPool
+from beamfocus_worker.record import Record
+from beamfocus_worker.stores.base import Blob, StoreDownError
+
+Blobs = Mapping[Blob, bytes]
+
+# How often the lease is renewed, and so how soon a cancellation is noticed.
+_RENEW_EVERY_S = 0.25
+# A solver stops itself within a second of its time limit; past this it is stuck.
+_KILL_AFTER_LIMIT_S = 1.5
+# On shutdown, a running job gets this long to finish before it is requeued.
+_DRAIN_S = 3.0
+
+logger = logging.getLogger(__name__)
+
+
+@dataclass
+class _Ending:
+    transition: Transition
+    blobs: Blobs | None = None
+
+
+class Runner:
+    """`run_next` may be called from `concurrency` threads at once."""
+
+    def __init__(self, jobs: Jobs, concurrency: int) -> None:
+        self._jobs = jobs
+        # The spare takes over at once from a process that is killed.
+        self.pool = ProcessPool("beamfocus_worker.solving", concurrency, spares=1)
+        self._stop_at = math.inf
+
+    @property
+    def stopping(self) -> bool:
+        return self._stop_at < math.inf
+
+    def begin_stopping(self) -> None:
+        self._stop_at = min(self._stop_at, time.monotonic() + _DRAIN_S)
+
+    def run_next(self) -> None:
+        """Runs the first queued job, if there is one. Whatever goes wrong here, the reaper puts right."""
+        while not self.stopping:
+            with self.pool.borrow(_RENEW_EVERY_S) as process:
+                if process:
+                    with suppress(StoreDownError):
+                        self._run(process)
+                    return
+
+    def _run(self, process: Process) -> None:
+        found = None if self.stopping else self._jobs.claim_next()
+        if found is None:
+            return
+        record, previous = found.record, None
+        with suppress(StoreDownError):
+            previous = self._jobs.last_result(record)
+        attempt = record.attempts
+        try:
+            process.start("solve", record.kind, found.blob, previous, wants_updates=True)
+            record, ending = self._follow(process, record)
+        except ProcessDiedError:
+            ending = _Ending(partial(transitions.lose, attempt=attempt))
+        except BeamfocusError as error:
+            logger.warning("job %s: %s", record.id, error if type(error) is BeamfocusError else type(error).__name__)
+            ending = _Ending(partial(transitions.fail, attempt=attempt, error=Problem.from_error(error)))
+        if ending:
+            self._end(record, ending)
+
+    def _follow(self, process: Process, record: Record) -> tuple[Record, _Ending | None]:
+        """Waits for the solver. There is no ending if the job is no longer this attempt's."""
+        attempt, started = record.attempts, time.monotonic()
+        renew_at, kill_at = started + _RENEW_EVERY_S, started + record.time_limit + _KILL_AFTER_LIMIT_S
+        latest: dict[str, Any] = {"progress": {"stage": "solving", "fraction": 0.0, "best_sinr_db": None}, "best": None}
+        while True:
+            returned, value = process.receive(max(renew_at - time.monotonic(), 0))
+            if returned:
+                return record, _success(attempt, value)
+            if value:
+                latest[value[0]] = value[1]
+                continue
+            now = time.monotonic()
+            if now > kill_at:
+                process.kill()
+                return record, _success(attempt, latest["best"]) if latest["best"] else _out_of_time(record)
+            if now > self._stop_at:
+                process.kill()
+                return record, _Ending(partial(transitions.release, attempt=attempt))
+            with suppress(StoreDownError):  # solving goes on through an outage
+                progress = latest["progress"] | {"elapsed_s": now - started}
+                renewed = self._jobs.apply(record, partial(transitions.renew, attempt=attempt, progress=progress))
+                if renewed is None:
+                    process.kill()
+                    return record, None
+                record = renewed
+            renew_at = time.monotonic() + _RENEW_EVERY_S
+
+    def _end(self, record: Record, ending: _Ending) -> None:
+        """Holds on to the outcome until the store takes it, or this worker stops."""
+        while True:
+            try:
+                self._jobs.apply(record, ending.transition, ending.blobs)
+                return
+            except StoreDownError:
+                if time.monotonic() > self._stop_at:
+                    return
+                time.sleep(_RENEW_EVERY_S)
+
+
+def _success(attempt: int, blobs: Blobs) -> _Ending:
+    return _Ending(partial(transitions.succeed, attempt=attempt, result_size=sum(map(len, blobs.values()))), blobs)
+
+
+def _out_of_time(record: Record) -> _Ending:
+    detail = f"No weights had a guarantee within time_limit_s = {record.time_limit:g}. Raise it, or send smaller regions."
+    return _Ending(partial(transitions.fail, attempt=record.attempts, error=Problem.of("time_limit", detail)))

@@ -1,0 +1,34 @@
+"""What a solver process does. Only those processes import this."""
+
+from collections.abc import Callable
+
+import orjson
+
+from beamfocus import api
+from beamfocus.scenarios import EXAMPLES
+from beamfocus.schema.job import Kind
+from beamfocus.schema.result import Result, to_json
+
+
+def prepare() -> None:
+    api.warm_up()
+    # A first solve pays for lazy imports and cold caches.
+    solve("beamforming", to_json(EXAMPLES["paper"].request), None, lambda _: None)
+
+
+def solve(kind: Kind, request: bytes, previous: bytes | None, update: Callable[[object], None]) -> dict[str, bytes]:
+    """The job's blobs. Updates are ("progress", a dict) and ("best", blobs). The gateway has checked the limits."""
+    if kind == "evaluation":
+        return _blobs(api.evaluate(orjson.loads(request), limits=None))
+    result = api.solve(
+        orjson.loads(request),
+        previous=Result.model_validate(orjson.loads(previous)) if previous else None,
+        on_progress=lambda progress: update(("progress", progress.model_dump())),
+        on_best=lambda best: update(("best", _blobs(best))),
+        limits=None,
+    )
+    return _blobs(result)
+
+
+def _blobs(result: Result) -> dict[str, bytes]:
+    return {"result": to_json(result), "summary": result.summary_json()}

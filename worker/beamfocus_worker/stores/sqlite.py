@@ -1,0 +1,126 @@
+"""The embedded store: one file, one connection."""
+
+import math
+import sqlite3
+import threading
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+from beamfocus.errors import BeamfocusError
+from beamfocus_worker.record import FORMAT, FormatError, Record
+from beamfocus_worker.stores.base import STALE, TIMEOUT_S, Blob, Change, Found, StoreDownError
+
+_SCHEMA = f"""
+BEGIN IMMEDIATE;
+CREATE TABLE IF NOT EXISTS jobs (id TEXT PRIMARY KEY, revision INTEGER NOT NULL, record BLOB NOT NULL) WITHOUT ROWID;
+CREATE TABLE IF NOT EXISTS blobs (id TEXT NOT NULL, name TEXT NOT NULL, data BLOB NOT NULL, PRIMARY KEY (id, name));
+CREATE TABLE IF NOT EXISTS entries (name TEXT, score REAL, id TEXT, PRIMARY KEY (name, score, id)) WITHOUT ROWID;
+CREATE TABLE IF NOT EXISTS counters (name TEXT PRIMARY KEY, value REAL NOT NULL) WITHOUT ROWID;
+PRAGMA user_version = {FORMAT};
+COMMIT;
+"""
+_COLUMNS = "jobs.record, (SELECT data FROM blobs WHERE blobs.id = jobs.id AND blobs.name = ?)"
+
+
+class SqliteStore:
+    def __init__(self, folder: Path) -> None:
+        self._lock = threading.Lock()
+        self._listeners: list[Callable[[str], None]] = []
+        try:
+            # Requests hold people's positions.
+            folder.mkdir(mode=0o700, parents=True, exist_ok=True)
+            self._db = sqlite3.connect(folder / "jobs.sqlite3", TIMEOUT_S, isolation_level=None, check_same_thread=False)
+            self._db.executescript(f"PRAGMA journal_mode = WAL; PRAGMA journal_size_limit = {16 << 20}; PRAGMA secure_delete = FAST")
+            version = self._db.execute("PRAGMA user_version").fetchone()[0]
+            if version > FORMAT:
+                raise FormatError(version)
+            if version < FORMAT:
+                self._db.executescript(_SCHEMA)
+        except (OSError, sqlite3.Error) as error:
+            raise BeamfocusError(f"Cannot keep jobs in {folder}: {error}. Set BEAMFOCUS_DATA_DIR.") from None
+
+    @contextmanager
+    def _connection(self) -> Iterator[sqlite3.Connection]:
+        if not self._lock.acquire(timeout=TIMEOUT_S):
+            raise StoreDownError("The job store is not answering.")
+        try:
+            yield self._db
+        except sqlite3.Error as error:
+            raise StoreDownError(f"The job store failed: {error}.") from None
+        finally:
+            self._lock.release()
+
+    def now(self) -> float:
+        return time.time()
+
+    def write(self, change: Change) -> str | None:
+        with self._connection() as db:
+            db.execute("PRAGMA synchronous = FULL" if change.durable else "PRAGMA synchronous = NORMAL")
+            with db:
+                db.execute("BEGIN IMMEDIATE")
+                if refusal := _refusal(db, change):
+                    return refusal
+                _apply(db, change)
+        if change.ends_the_job:
+            for listener in self._listeners:
+                listener(change.id)
+        return None
+
+    def get(self, job_id: str, blob: Blob | None = None) -> Found | None:
+        with self._connection() as db:
+            rows = db.execute(f"SELECT {_COLUMNS} FROM jobs WHERE id = ?", (blob, job_id)).fetchall()
+        return Found(Record.load(rows[0][0]), rows[0][1]) if rows else None
+
+    def scan(self, index: str, limit: int, up_to: float = math.inf, reverse: bool = False, blob: Blob | None = None) -> list[Found]:
+        order = "score DESC, entries.id DESC" if reverse else "score, entries.id"
+        query = f"SELECT {_COLUMNS} FROM entries JOIN jobs USING (id) WHERE name = ? AND score <= ? ORDER BY {order} LIMIT ?"
+        with self._connection() as db:
+            rows = db.execute(query, (blob, index, up_to, limit)).fetchall()
+        return [Found(Record.load(record), data) for record, data in rows]
+
+    def count(self, index: str) -> int:
+        with self._connection() as db:
+            return _count(db, index)
+
+    def counters(self) -> dict[str, float]:
+        with self._connection() as db:
+            return dict(db.execute("SELECT name, value FROM counters"))
+
+    def listen(self, on_end: Callable[[str], None]) -> None:
+        self._listeners.append(on_end)
+
+    def close(self) -> None:
+        with self._connection() as db:
+            db.close()
+
+
+def _count(db: sqlite3.Connection, index: str) -> int:
+    return int(db.execute("SELECT count(*) FROM entries WHERE name = ?", (index,)).fetchone()[0])
+
+
+def _refusal(db: sqlite3.Connection, change: Change) -> str | None:
+    stored = db.execute("SELECT revision FROM jobs WHERE id = ?", (change.id,)).fetchone()
+    if stored != (change.old and (change.old.revision,)):
+        return STALE
+    for index, limit in change.index_limits.items():
+        if _count(db, index) >= limit:
+            return index
+    for name, most in change.counter_limits.items():
+        if db.execute("SELECT 1 FROM counters WHERE name = ? AND value >= ?", (name, most)).fetchone():
+            return name
+    return None
+
+
+def _apply(db: sqlite3.Connection, change: Change) -> None:
+    job_id, (removed, added) = change.id, change.index_changes()
+    if change.new:
+        db.execute("REPLACE INTO jobs VALUES (?, ?, ?)", (job_id, change.new.revision, change.new.dump()))
+    else:
+        db.execute("DELETE FROM jobs WHERE id = ?", (job_id,))
+        db.execute("DELETE FROM blobs WHERE id = ?", (job_id,))
+    db.executemany("REPLACE INTO blobs VALUES (?, ?, ?)", [(job_id, *blob) for blob in change.blobs.items()])
+    db.executemany("DELETE FROM entries WHERE name = ? AND score = ? AND id = ?", [(*entry, job_id) for entry in removed.items()])
+    db.executemany("INSERT INTO entries VALUES (?, ?, ?)", [(*entry, job_id) for entry in added.items()])
+    db.executemany("INSERT INTO counters VALUES (?, ?) ON CONFLICT DO UPDATE SET value = value + excluded.value", change.counts.items())

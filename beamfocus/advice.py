@@ -6,7 +6,7 @@ from itertools import combinations
 import numpy as np
 
 from beamfocus.model.scene import Scene
-from beamfocus.model.types import Complex, Real
+from beamfocus.model.types import Complex
 from beamfocus.schema.units import decibels
 from beamfocus.solver.control import Control
 from beamfocus.solver.design import Design, Notice
@@ -17,7 +17,7 @@ _MAX_PAIRS_NAMED = 10
 
 
 def about_design(
-    scene: Scene, design: Design, guarantee: Guarantee, powers: Real, control: Control
+    scene: Scene, design: Design, guarantee: Guarantee, powers: list[float], control: Control
 ) -> Iterator[Notice]:
     yield from design.notices
     lowest = guarantee.lowest
@@ -35,7 +35,10 @@ def about_design(
     if lowest < 1.001:  # where two regions share a point, no weights give both users more than 0 dB
         yield from _overlaps(scene)
     yield from _bottleneck(scene, guarantee, powers)
-    if np.any(guarantee.worst_sinr > np.maximum(guarantee.sinr * 10**0.002, guarantee.sinr + 1e-4)):
+    if any(
+        seen > max(proven * 10**0.002, proven + 1e-4)
+        for seen, proven in zip(guarantee.worst_sinr, guarantee.sinr, strict=True)
+    ):
         detail = "The guarantee holds, but may be over 0.02 dB below the true worst case: the SNR or the coordinates are too large for a tighter proof."
         yield Notice("guarantee_loose", detail)
 
@@ -65,8 +68,8 @@ def _gap_detail(scene: Scene, design: Design) -> str:
     found = f"After {design.starts} start{'s' * (design.starts != 1)} the guarantee is over {WIDE_GAP_DB} dB below the upper bound, which may itself be loose."
     if scene.radio.rounds or scene.radio.constant_modulus:
         return f"{found} The bound ignores the limits in `weights`; looser ones would narrow the gap."
-    widest = max(scene.users, key=lambda user: scene.beamwidths(user.region))
-    span = scene.beamwidths(widest.region)
+    span = max(scene.beamwidths)
+    widest = scene.users[scene.beamwidths.index(span)]
     return f"{found} Try another seed, or a smaller region for user {widest.id}, which spans {span:.1f} beamwidths."
 
 
@@ -81,11 +84,12 @@ def _overlaps(scene: Scene) -> Iterator[Notice]:
         yield Notice("regions_overlap", detail)
 
 
-def _bottleneck(scene: Scene, guarantee: Guarantee, powers: Real) -> Iterator[Notice]:
+def _bottleneck(scene: Scene, guarantee: Guarantee, powers: list[float]) -> Iterator[Notice]:
     """One user far below the rest or, where all are level, one that takes nearly all the power."""
     if len(powers) < 2:
         return
-    (weakest, second), hungriest, total = np.argsort(guarantee.sinr)[:2], int(powers.argmax()), powers.sum()
+    weakest, second, *_ = sorted(range(len(powers)), key=guarantee.sinr.__getitem__)
+    hungriest, total = powers.index(max(powers)), sum(powers)
     if guarantee.sinr[second] > 2 * guarantee.sinr[weakest]:
         user, cause = scene.users[weakest], "is guaranteed at least 3 dB less than any other"
     elif powers[hungriest] * (len(powers) - 1) > 10 * (total - powers[hungriest]):

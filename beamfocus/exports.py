@@ -50,7 +50,9 @@ def _iq16(result: Result) -> File:
     scale = result.iq_scale or float(np.abs(parts).max()) / _LARGEST_IQ16 or 1.0
     integers = np.rint(parts / scale)
     if np.abs(integers).max() > _LARGEST_IQ16:
-        raise RequestError.at("/format", "These weights have more than 16 bits. Use npy, or solve with iq_bits of 16 or less")
+        raise RequestError.at(
+            "/format", "These weights have more than 16 bits. Use npy, or solve with iq_bits of 16 or less"
+        )
     return File(integers.astype("<i2").tobytes(), scale)
 
 
@@ -61,10 +63,14 @@ def _csv(result: Result, names: Sequence[str] | None) -> bytes:
     labels = [_as_text(name) for name in names] if names else [""] * result.precoders.shape[1]
     for user, row in zip(result.users, result.precoders, strict=True):
         values = np.column_stack([row.real, row.imag, np.abs(row), np.angle(row, deg=True)]).tolist()
-        writer.writerows([_as_text(user.id), element, labels[element], *numbers] for element, numbers in enumerate(values))
+        writer.writerows(
+            [_as_text(user.id), element, labels[element], *numbers] for element, numbers in enumerate(values)
+        )
     return text.getvalue().encode()
 
 
 def _as_text(label: str | int) -> str | int:
     """A spreadsheet would run text that starts like a formula."""
-    return f"'{label}" if isinstance(label, str) and label.lstrip().startswith(("=", "+", "-", "@")) else label
+    return (
+        f"'{label}" if isinstance(label, str) and label.lstrip().startswith(("=", "+", "-", "@")) else label
+    )

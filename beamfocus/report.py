@@ -11,6 +11,7 @@ from beamfocus.schema.result import Result
 from beamfocus.schema.units import decibels
 from beamfocus.solver.control import Control
 from beamfocus.solver.design import Design, SdrReport
+from beamfocus.solver.linalg import energy
 from beamfocus.solver.problem import Problem
 
 
@@ -22,9 +23,9 @@ def report(
     scene, guarantee = problem.scene, design.guarantee
     assert guarantee is not None
     weights = problem.in_watts(design.weights) if weights is None else weights
-    powers = np.sum(weights.real**2 + weights.imag**2, axis=1)
-    nominal = problem.sinr(design.weights, np.arange(problem.user_count), problem.estimates).tolist()
-    worst_positions, proven = (guarantee.worst_points + problem.origin).tolist(), guarantee.sinr.tolist()
+    powers = [energy(row) for row in np.ascontiguousarray(weights)]
+    nominal = problem.sinr(design.weights, problem.estimates).tolist()
+    worst_positions, proven = (guarantee.worst_points + problem.origin).tolist(), guarantee.sinr
     users = [
         {
             "id": user.id,
@@ -49,7 +50,7 @@ def report(
             "upper_bound_sinr_db": decibels(bound),
             "gap_db": decibels(bound / lowest) if bound and lowest else None,
             "limiting_user": scene.users[proven.index(lowest)].id,
-            "power_w": powers.sum(),
+            "power_w": sum(powers),
             "iq_scale": design.iq_scale and design.iq_scale * math.sqrt(problem.power),
             "starts": design.starts,
             "users": users,

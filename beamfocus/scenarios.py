@@ -16,7 +16,9 @@ class Example(NamedTuple):
     request: dict[str, Any]
 
 
-def paper_draw(seed: int, major_axis_m: float = 1.0, power_dbw: float = 30.0, elements: int = 128, users: int = 3) -> dict[str, Any]:
+def paper_draw(
+    seed: int, major_axis_m: float = 1.0, power_dbw: float = 30.0, elements: int = 128, users: int = 3
+) -> dict[str, Any]:
     """One draw of the paper's set-up. The users' places depend on the seed and the two counts alone.
 
     Users lie between 1/6 and 2/3 of the Fraunhofer distance, at any bearing, and at least 1/6 of it apart
@@ -26,7 +28,10 @@ def paper_draw(seed: int, major_axis_m: float = 1.0, power_dbw: float = 30.0, el
     fraunhofer = 2 * ((elements - 1) * wavelength / 2) ** 2 / wavelength
     separation = fraunhofer / 6 * min(1, 3 / users)
     while True:
-        ranges, angles = rng.uniform(fraunhofer / 6, fraunhofer / 1.5, users), rng.uniform(-np.pi / 2, np.pi / 2, users)
+        ranges, angles = (
+            rng.uniform(fraunhofer / 6, fraunhofer / 1.5, users),
+            rng.uniform(-np.pi / 2, np.pi / 2, users),
+        )
         positions = np.column_stack([ranges * np.sin(angles), ranges * np.cos(angles)]).round(3).tolist()
         if all(math.dist(a, b) >= separation for a, b in combinations(positions, 2)):
             break
@@ -37,7 +42,11 @@ def paper_draw(seed: int, major_axis_m: float = 1.0, power_dbw: float = 30.0, el
         "noise_w": 1,
         "normalize_channels": True,
         "users": [
-            {"id": f"ue-{k + 1}", "position": position, "ellipse": {"semi_major_m": major_axis_m, "semi_minor_m": major_axis_m / 2}}
+            {
+                "id": f"ue-{k + 1}",
+                "position": position,
+                "ellipse": {"semi_major_m": major_axis_m, "semi_minor_m": major_axis_m / 2},
+            }
             for k, position in enumerate(positions)
         ],
     }
@@ -55,12 +64,24 @@ _LINE = {
 }
 _CEILING = {
     "carrier_hz": 920e6,
-    "array": {"kind": "custom", "positions": [[x + 0.5, round(0.5 + 0.6 * y, 1), 2.5] for x in range(8) for y in range(6)]},
+    "array": {
+        "kind": "custom",
+        "positions": [[x + 0.5, round(0.5 + 0.6 * y, 1), 2.5] for x in range(8) for y in range(6)],
+    },
     "antenna_power_dbm": -16,
     "noise_dbm": -70,
     "users": [
-        {"id": "robot", "position": [2.2, 1.3, 0.8], "ellipse": {"semi_major_m": 0.12, "semi_minor_m": 0.06, "angle_deg": 30}},
-        {"id": "tablet", "position": [4.1, 2.7, 0.8], "covariance": [[0.001, 0], [0, 0.001]], "confidence": 0.95},
+        {
+            "id": "robot",
+            "position": [2.2, 1.3, 0.8],
+            "ellipse": {"semi_major_m": 0.12, "semi_minor_m": 0.06, "angle_deg": 30},
+        },
+        {
+            "id": "tablet",
+            "position": [4.1, 2.7, 0.8],
+            "covariance": [[0.001, 0], [0, 0.001]],
+            "confidence": 0.95,
+        },
         {"id": "sensor", "position": [6.3, 1.6, 0.8], "Q": [[0.0025, 0], [0, 0.0025]]},
     ],
 }

@@ -17,7 +17,9 @@ class AsyncClient:
         self._flows = Flows(url, api_key, retries)
         self._http = httpx.AsyncClient(base_url=self._flows.url, headers=self._flows.headers)
 
-    async def solve(self, request: Body, timeout: float | None = None, on_progress: OnProgress | None = None) -> Result:
+    async def solve(
+        self, request: Body, timeout: float | None = None, on_progress: OnProgress | None = None
+    ) -> Result:
         return await self._run(self._flows.solve("/beamforming", request, timeout, on_progress))
 
     async def evaluate(self, request: Body, timeout: float | None = None) -> Result:
@@ -26,7 +28,9 @@ class AsyncClient:
     async def submit(self, request: Body, idempotency_key: str | None = None) -> Job:
         return await self._run(self._flows.submit("/beamforming", request, idempotency_key))
 
-    async def wait(self, job: Job | str, timeout: float | None = None, on_progress: OnProgress | None = None) -> Result:
+    async def wait(
+        self, job: Job | str, timeout: float | None = None, on_progress: OnProgress | None = None
+    ) -> Result:
         return await self._run(self._flows.wait(job, timeout, on_progress))
 
     async def job(self, job: Job | str) -> Job:

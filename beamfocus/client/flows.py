@@ -44,7 +44,14 @@ class Call:
 
     def on(self, http: httpx.Client | httpx.AsyncClient) -> httpx.Request:
         timeout = httpx.Timeout(60 + self.params.get("wait", 0), connect=5)
-        return http.build_request(self.method, self.path, params=self.params, content=self.content, headers=self.headers, timeout=timeout)
+        return http.build_request(
+            self.method,
+            self.path,
+            params=self.params,
+            content=self.content,
+            headers=self.headers,
+            timeout=timeout,
+        )
 
 
 Flow = Generator[Call | float, httpx.Response | httpx.RequestError | None, Value]
@@ -70,12 +77,18 @@ class Flows:
         except (TypeError, ValueError) as error:
             raise RequestError.at("", f"The request cannot be written as JSON: {error}") from None
         headers = {"Content-Type": "application/json", "Idempotency-Key": quote(key or secrets.token_hex(16))}
-        return _parse(Job, (yield from self._send(Call("POST", path, {"wait": wait} if wait else {}, body, headers))))
+        return _parse(
+            Job, (yield from self._send(Call("POST", path, {"wait": wait} if wait else {}, body, headers)))
+        )
 
-    def solve(self, path: str, request: Body, timeout: float | None, on_progress: OnProgress | None) -> Flow[Result]:
+    def solve(
+        self, path: str, request: Body, timeout: float | None, on_progress: OnProgress | None
+    ) -> Flow[Result]:
         deadline = _deadline(timeout)
         job = yield from self.submit(path, request, wait=_next_wait(deadline, on_progress))
-        return (yield from self.wait(job, None if timeout is None else deadline - time.monotonic(), on_progress))
+        return (
+            yield from self.wait(job, None if timeout is None else deadline - time.monotonic(), on_progress)
+        )
 
     def wait(self, job: Job | str, timeout: float | None, on_progress: OnProgress | None) -> Flow[Result]:
         deadline = _deadline(timeout)
@@ -98,7 +111,11 @@ class Flows:
         return _parse(Job, (yield from self._send(Call("DELETE", _path(job)))))
 
     def jobs(self, status: str | None, limit: int, cursor: str | None) -> Flow[JobPage]:
-        params = {name: value for name, value in (("status", status), ("limit", limit), ("cursor", cursor)) if value is not None}
+        params = {
+            name: value
+            for name, value in (("status", status), ("limit", limit), ("cursor", cursor))
+            if value is not None
+        }
         return _parse(JobPage, (yield from self._send(Call("GET", "/jobs", params))))
 
     def download(self, job: Job | str, part: str, **params: str) -> Flow[bytes]:
@@ -116,7 +133,9 @@ class Flows:
                     raise error
                 pause = max(pause, _retry_after(outcome))
             else:
-                error = UnavailableError(f"Cannot reach {self.url.copy_with(userinfo=b'')}: {str(outcome) or type(outcome).__name__}")
+                error = UnavailableError(
+                    f"Cannot reach {self.url.copy_with(userinfo=b'')}: {str(outcome) or type(outcome).__name__}"
+                )
             if attempt >= self._retries:
                 raise error
             attempt += 1
@@ -128,7 +147,9 @@ def _deadline(timeout: float | None) -> float:
 
 
 def _next_wait(deadline: float, on_progress: OnProgress | None) -> float:
-    return round(max(min(deadline - time.monotonic(), _PROGRESS_POLL_S if on_progress else _LONG_POLL_S), 0), 3)
+    return round(
+        max(min(deadline - time.monotonic(), _PROGRESS_POLL_S if on_progress else _LONG_POLL_S), 0), 3
+    )
 
 
 def _path(job: Job | str) -> str:
@@ -140,7 +161,9 @@ def _parse(model: type[Model], response: httpx.Response) -> Model:
     try:
         return model.model_validate(orjson.loads(response.content))
     except (orjson.JSONDecodeError, ValidationError):
-        raise BeamfocusError(f"{response.url.host} answered {response.status_code}, but not as a beamfocus service does.") from None
+        raise BeamfocusError(
+            f"{response.url.host} answered {response.status_code}, but not as a beamfocus service does."
+        ) from None
 
 
 def _error(response: httpx.Response) -> BeamfocusError:
@@ -154,6 +177,10 @@ def _retry_after(response: httpx.Response) -> float:
     """The header holds seconds or a date."""
     value = response.headers.get("Retry-After", "0")
     try:
-        return float(value) if value.isdecimal() else (parsedate_to_datetime(value) - datetime.now(UTC)).total_seconds()
+        return (
+            float(value)
+            if value.isdecimal()
+            else (parsedate_to_datetime(value) - datetime.now(UTC)).total_seconds()
+        )
     except (TypeError, ValueError):
         return 0.0

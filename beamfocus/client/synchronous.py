@@ -21,7 +21,9 @@ class Client:
         self._flows = Flows(url, api_key, retries)
         self._http = httpx.Client(base_url=self._flows.url, headers=self._flows.headers)
 
-    def solve(self, request: Body, timeout: float | None = None, on_progress: OnProgress | None = None) -> Result:
+    def solve(
+        self, request: Body, timeout: float | None = None, on_progress: OnProgress | None = None
+    ) -> Result:
         """Submits a request and waits for its result."""
         return self._run(self._flows.solve("/beamforming", request, timeout, on_progress))
 
@@ -33,7 +35,9 @@ class Client:
         """Returns as soon as the job is stored."""
         return self._run(self._flows.submit("/beamforming", request, idempotency_key))
 
-    def wait(self, job: Job | str, timeout: float | None = None, on_progress: OnProgress | None = None) -> Result:
+    def wait(
+        self, job: Job | str, timeout: float | None = None, on_progress: OnProgress | None = None
+    ) -> Result:
         """The job's result. Raises its error if it failed or was canceled."""
         return self._run(self._flows.wait(job, timeout, on_progress))
 

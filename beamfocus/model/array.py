@@ -1,5 +1,6 @@
 """An antenna array, placed in the users' frame."""
 
+import math
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -27,20 +28,22 @@ class Array:
 
     @cached_property
     def centroid(self) -> Real:
-        return np.full(len(self), 1 / len(self)) @ self.positions
+        centroid: Real = self.positions.sum(axis=0) / len(self)
+        return centroid
 
     @cached_property
     def aperture(self) -> float:
         """The diagonal of the elements' bounding box in the array's own frame, in metres."""
         local = self.rotation.T @ self.positions.T
-        return float(np.linalg.norm(local.max(axis=1) - local.min(axis=1)))
+        return math.dist(local.max(axis=1), local.min(axis=1))
 
 
 def grid_positions(rows: int, columns: int, spacing: float) -> Real:
     """A centred grid in the x–z plane, row by row with columns along x; one row is a line array."""
     positions = np.zeros((rows, columns, 3))
-    positions[..., 0] = (np.arange(columns) - (columns - 1) / 2) * spacing
-    positions[..., 2] = (np.arange(rows)[:, None] - (rows - 1) / 2) * spacing
+    positions[..., 0] = np.arange((1 - columns) / 2, columns / 2) * spacing
+    if rows > 1:
+        positions[..., 2] = np.arange((1 - rows) / 2, rows / 2)[:, None] * spacing
     return positions.reshape(-1, 3)
 
 

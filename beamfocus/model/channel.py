@@ -10,8 +10,9 @@ SPEED_OF_LIGHT = 299_792_458.0
 
 def distances(array: Array, points: Real) -> Real:
     """From every point, (N, 3), to every element, shape (N, M), in metres."""
-    x, y, z = (points[:, axis, None] - array.positions[:, axis] for axis in range(3))
-    ranges: Real = np.sqrt(x * x + y * y + z * z)
+    offsets = points[:, :, None] - np.ascontiguousarray(array.positions.T)
+    offsets *= offsets
+    ranges: Real = np.sqrt(offsets[:, 0] + offsets[:, 1] + offsets[:, 2])
     return ranges
 
 

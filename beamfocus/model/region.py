@@ -26,18 +26,25 @@ class Region:
 
     @classmethod
     def of(cls, center: Real, shape: Real) -> "Region":
-        values, vectors = np.linalg.eigh(shape)
-        lengths = [math.sqrt(v) if v > max(_FLAT * values[2], 1e-30) else 0.0 for v in values[::-1].tolist()]
-        return cls(center, shape, np.array(lengths), vectors.T[::-1])
+        (xx, xy, xz), (_, yy, yz), (_, _, zz) = shape.tolist()
+        if xz == yz == zz == 0:  # the usual case, in closed form
+            spread, angle = math.hypot((xx - yy) / 2, xy), math.atan2(2 * xy, xx - yy) / 2
+            values, cos, sin = (
+                [(xx + yy) / 2 + spread, (xx + yy) / 2 - spread, 0.0],
+                math.cos(angle),
+                math.sin(angle),
+            )
+            directions = np.array([[cos, sin, 0], [-sin, cos, 0], [0, 0, 1]])
+        else:
+            rising, vectors = np.linalg.eigh(shape)
+            values, directions = rising[::-1].tolist(), vectors.T[::-1]
+        lengths = [math.sqrt(value) if value > max(_FLAT * values[0], 1e-30) else 0.0 for value in values]
+        return cls(center, shape, np.array(lengths), directions)
 
     @property
     def axes(self) -> Real:
         """The semi-axes as rows, (3, 3); rows past the rank are zero."""
         return self.lengths[:, None] * self.directions
-
-    @property
-    def rank(self) -> int:
-        return int(np.count_nonzero(self.lengths))
 
     def holds(self, points: Real, clearance: float) -> Mask:
         """Which of the points, (N, 3), lie inside once each semi-axis is longer by `clearance`."""
@@ -71,8 +78,8 @@ class Region:
         return bool(np.max(np.linalg.solve(sums, offset) @ offset) <= 1)
 
 
-def ellipse_shape(semi_major: float, semi_minor: float, angle: float) -> Real:
-    """Q, (2, 2), of an ellipse whose major axis is `angle` radians anticlockwise from +x."""
-    major = semi_major * np.array([math.cos(angle), math.sin(angle)])
-    minor = semi_minor * np.array([-math.sin(angle), math.cos(angle)])
-    return np.outer(major, major) + np.outer(minor, minor)
+def ellipse_shape(semi_major: float, semi_minor: float, angle: float) -> list[list[float]]:
+    """Q, 2 × 2, of an ellipse whose major axis is `angle` radians anticlockwise from +x."""
+    major, minor, cos, sin = semi_major**2, semi_minor**2, math.cos(angle), math.sin(angle)
+    mixed = (major - minor) * cos * sin
+    return [[major * cos**2 + minor * sin**2, mixed], [mixed, major * sin**2 + minor * cos**2]]

@@ -12,7 +12,7 @@ from beamfocus.model.channel import distances, steering
 from beamfocus.model.region import Region
 from beamfocus.model.types import Complex, Real
 
-_CHUNK_ENTRIES = 1 << 20
+_CHUNK_ENTRIES = 1 << 18
 
 
 @dataclass(frozen=True)
@@ -74,7 +74,7 @@ class Scene:
 
     @cached_property
     def channel_scale(self) -> float:
-        return float(self.path_gains.mean() ** -0.5) if self.normalize_channels else 1.0
+        return math.sqrt(len(self.users) / sum(self.path_gains.tolist())) if self.normalize_channels else 1.0
 
     @cached_property
     def power_budget(self) -> float:
@@ -83,11 +83,18 @@ class Scene:
         pooled = math.inf if limits is None else float(limits[self.array.working].sum())
         return min(self.radio.total_power, pooled)
 
-    def beamwidths(self, region: Region) -> float:
-        """Roughly how many beams fit across a region."""
-        aperture = self.array.aperture
-        distance = max(math.dist(region.center, self.array.centroid), aperture / 2, self.wavelength)
-        return float(2 * region.lengths[0] * aperture / (self.wavelength * distance))
+    @cached_property
+    def beamwidths(self) -> list[float]:
+        """Roughly how many beams fit across each user's region."""
+        aperture, centroid = self.array.aperture, self.array.centroid.tolist()
+        ranges = [
+            max(math.dist(center, centroid), aperture / 2, self.wavelength)
+            for center in self.centers.tolist()
+        ]
+        return [
+            2 * float(user.region.lengths[0]) * aperture / (self.wavelength * r)
+            for user, r in zip(self.users, ranges, strict=True)
+        ]
 
     def received_power(self, weights: Complex, points: Real) -> Real:
         """The line-of-sight power, in watts, of each precoder, (J, M), at each point, (N, 3): (N, J)."""

@@ -25,7 +25,9 @@ _EDGED = [withStroke(linewidth=2.5, foreground="black")]
 def draw(request: AnyRequest, result: Result) -> Figure:
     """With more than six users, the six with the lowest guarantee get a column."""
     scene, weights = build_scene(request, None), result.transmit_weights
-    by_guarantee = np.argsort([-np.inf if user.worst_case_sinr_db is None else user.worst_case_sinr_db for user in result.users])
+    by_guarantee = np.argsort(
+        [-np.inf if user.worst_case_sinr_db is None else user.worst_case_sinr_db for user in result.users]
+    )
     shown = sorted(by_guarantee[:_MAX_COLUMNS].tolist())
     figure = Figure(figsize=(max(4.6 * len(shown), 6.4), 7.6), layout="constrained")
     columns = figure.subplots(2, len(shown), squeeze=False).T
@@ -68,9 +70,22 @@ def _beam(axes: Axes, scene: Scene, k: int, cut: Slice, power_dbm: Real, weights
         axes.plot(*cut.outline(user.region).T, color=color, linewidth=1.2)
         axes.plot(*center, "o", color=color, markersize=2)
         if j == k or len(scene.users) <= 2 * _MAX_COLUMNS:
-            axes.annotate(_name(user.id), tuple(center), (5, 5), textcoords="offset points", color=color, fontsize=9, path_effects=_EDGED, parse_math=False)
+            axes.annotate(
+                _name(user.id),
+                tuple(center),
+                (5, 5),
+                textcoords="offset points",
+                color=color,
+                fontsize=9,
+                path_effects=_EDGED,
+                parse_math=False,
+            )
     axes.legend(loc="lower right", fontsize=8)
-    height = f", at z = {cut.origin[2]:.3g} m" if scene.centers[:, 2].any() or scene.array.positions[:, 2].any() else ""
+    height = (
+        f", at z = {cut.origin[2]:.3g} m"
+        if scene.centers[:, 2].any() or scene.array.positions[:, 2].any()
+        else ""
+    )
     axes.set_title(f"Beam for {_name(scene.users[k].id)}{height}", parse_math=False)
 
 
@@ -85,13 +100,25 @@ def _close_up(axes: Axes, scene: Scene, k: int, weights: Complex, user: UserResu
     _image(axes, cut, sinr.reshape(shape), (bottom, top), "viridis", "SINR (dB)")
     axes.plot(*cut.outline(region).T, color="white", linewidth=1.5, path_effects=_EDGED, label="region")
     axes.plot(0, 0, "+", color="black", markersize=9, label="estimate")
-    axes.plot(*cut.project(worst), "X", color="red", markeredgecolor="white", markersize=10, label="worst point")
+    axes.plot(
+        *cut.project(worst), "X", color="red", markeredgecolor="white", markersize=10, label="worst point"
+    )
     axes.legend(loc="upper center", bbox_to_anchor=(0.5, -0.17), ncols=3, fontsize=8, frameon=False)
     axes.set_title(f"{_name(user.id)}: {_level(user.worst_case_sinr_db)} guaranteed", parse_math=False)
 
 
-def _image(axes: Axes, cut: Slice, values: Real, limits: tuple[float, float], colors: str, label: str) -> None:
-    image = axes.imshow(values, colors, origin="lower", extent=cut.extent, vmin=limits[0], vmax=limits[1], interpolation="bilinear")
+def _image(
+    axes: Axes, cut: Slice, values: Real, limits: tuple[float, float], colors: str, label: str
+) -> None:
+    image = axes.imshow(
+        values,
+        colors,
+        origin="lower",
+        extent=cut.extent,
+        vmin=limits[0],
+        vmax=limits[1],
+        interpolation="bilinear",
+    )
     axes.set(xlabel=cut.labels[0], ylabel=cut.labels[1], xlim=cut.extent[:2], ylim=cut.extent[2:])
     axes.figure.colorbar(image, cax=axes.inset_axes((1.03, 0, 0.04, 1)), label=label, extend="both")
 

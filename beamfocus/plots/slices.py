@@ -26,7 +26,10 @@ class Slice:
         left, right, bottom, top = self.extent
         columns = int(np.clip(np.sqrt(pixels * (right - left) / (top - bottom)), 8, pixels // 8))
         rows = max(8, pixels // columns)
-        u, v = np.meshgrid(left + (right - left) * (np.arange(columns) + 0.5) / columns, bottom + (top - bottom) * (np.arange(rows) + 0.5) / rows)
+        u, v = np.meshgrid(
+            left + (right - left) * (np.arange(columns) + 0.5) / columns,
+            bottom + (top - bottom) * (np.arange(rows) + 0.5) / rows,
+        )
         return self.origin + np.column_stack([u.ravel(), v.ravel()]) @ self.basis, (rows, columns)
 
     def outline(self, region: Region) -> Real:
@@ -60,4 +63,9 @@ def close_up(region: Region, worst: Real, least_size: float) -> Slice:
         return Slice(region.center, np.eye(3)[:2], (-half, half, -half, half), ("Δx (m)", "Δy (m)"))
     bearing = np.arctan2(offset[1], offset[0])
     basis = np.array([[np.cos(bearing), np.sin(bearing), 0], [0, 0, 1]])
-    return Slice(region.center, basis, (-half, half, -half, half), (f"along {np.degrees(bearing):.0f}° from +x (m)", "Δz (m)"))
+    return Slice(
+        region.center,
+        basis,
+        (-half, half, -half, half),
+        (f"along {np.degrees(bearing):.0f}° from +x (m)", "Δz (m)"),
+    )

@@ -67,18 +67,18 @@ def _check_regions(scene: Scene, limits: Limits | None) -> None:
                 element = scene.array.names[inside[0]] if scene.array.names else inside[0]
                 detail = f"The region holds element {element}. Check its size, and that users and array share one frame and their heights"
                 raise RequestError.at(f"/users/{index}", detail)
-        if limits and (span := scene.beamwidths(user.region)) > limits.max_beamwidths:
+        if limits and (span := scene.beamwidths[index]) > limits.max_beamwidths:
             detail = f"The region spans {span:.4g} beamwidths, and the limit is {limits.max_beamwidths:g}. Check that lengths are in m and Q in m², or send a smaller region"
             raise RequestError.at(f"/users/{index}", detail)
 
 
 def _check_snr(scene: Scene, power: float) -> None:
-    if np.abs(scene.array.gains[scene.array.working]).max() < 1e-15:
+    if not scene.array.gains[scene.array.working].any() or not scene.path_gains.all():
         raise RequestError.at(
             "/array/gains", "Every working element has a gain of 0. Gains are linear, and 1 is ideal"
         )
     for index, snr in enumerate(
-        (scene.path_gains * scene.channel_scale**2 * power / scene.noise_powers).tolist()
+        (scene.path_gains / scene.noise_powers * (scene.channel_scale * scene.channel_scale * power)).tolist()
     ):
         level = 10 * math.log10(snr + 1e-300)
         if power and not abs(level) <= _MAX_SNR_DB:

@@ -1,6 +1,7 @@
 """Powers, which come in watts, dBm or dBW."""
 
 import math
+from functools import cache
 from typing import Any
 
 from pydantic import BaseModel
@@ -15,8 +16,13 @@ def spellings(name: str) -> str:
     return f"{name}_w, {name}_dbm or {name}_dbw"
 
 
+@cache
+def _fields(name: str) -> tuple[str, ...]:
+    return tuple(f"{name}_{unit}" for unit in UNITS)
+
+
 def given(document: BaseModel, name: str) -> list[str]:
-    return [field for unit in UNITS if getattr(document, field := f"{name}_{unit}") is not None]
+    return [field for field in _fields(name) if getattr(document, field) is not None]
 
 
 def check_one_spelling(document: BaseModel, name: str) -> None:

@@ -40,13 +40,18 @@ def _square(rows: list[list[float]], sizes: tuple[int, ...], wanted: str) -> lis
 
 def _semidefinite(rows: list[list[float]]) -> list[list[float]]:
     """The symmetric positive semidefinite matrix that these rows are, but for rounding."""
+    if (
+        len(rows) == 2
+        and rows[0][1] == rows[1][0]
+        and rows[0][0] > 0
+        and rows[0][0] * rows[1][1] >= rows[0][1] ** 2
+    ):
+        return rows
     span = range(len(rows))
     noise = _NOISE * max(abs(entry) for row in rows for entry in row)
     if any(abs(rows[i][j] - rows[j][i]) > noise for i in span for j in range(i)):
         raise fault("The matrix must be symmetric")
     rows = [[(rows[i][j] + rows[j][i]) / 2 for j in span] for i in span]
-    if len(rows) == 2 and rows[0][0] > 0 and rows[0][0] * rows[1][1] >= rows[0][1] ** 2:
-        return rows
     values, vectors = np.linalg.eigh(rows)
     if values[0] < -noise:
         raise fault(f"The matrix must be positive semidefinite, but has the eigenvalue {values[0]:.3g}")
@@ -175,9 +180,10 @@ class UserSpec(Document):
     def region(self, array_center: Real, valid_for: float) -> tuple[Region, int, int]:
         """The region, and in how many dimensions its centre and its Q are to be echoed."""
         estimate, given = self.estimate, self._given_shape(array_center)
-        shape = np.zeros((3, 3))
-        shape[: len(given), : len(given)] = given * self.inflate**2
-        region = Region.of(np.array([*estimate, 0.0][:3]), shape)
+        shape = np.array([[*given[0], 0], [*given[1], 0], [0, 0, 0]] if len(given) == 2 else given, float)
+        region = Region.of(
+            np.array([*estimate, 0.0][:3]), shape if self.inflate == 1 else shape * self.inflate**2
+        )
         if self.velocity_mps:
             travel = np.array([*self.velocity_mps, 0.0][:3]) * valid_for
             if travel[2]:
@@ -185,9 +191,10 @@ class UserSpec(Document):
             region = region.swept(travel)
         return region, len(estimate), len(given)
 
-    def _given_shape(self, array_center: Real) -> Real:
+    def _given_shape(self, array_center: Real) -> list[list[float]]:
         if self.radius_m is not None:
-            return self.radius_m**2 * np.eye(len(self.estimate))
+            span = range(len(self.estimate))
+            return [[self.radius_m**2 * (i == j) for j in span] for i in span]
         if self.ellipse:
             outward = math.atan2(self.estimate[1] - array_center[1], self.estimate[0] - array_center[0])
             angle = outward if self.ellipse.angle_deg is None else math.radians(self.ellipse.angle_deg)
@@ -201,5 +208,6 @@ class UserSpec(Document):
             from scipy.special import chdtri  # slow to import, and the client never gets here
 
             probability = self.confidence if self.confidence < 1 else self.confidence / 100
-            return np.array(self.covariance) * float(chdtri(len(self.covariance), 1 - probability))
-        return np.array(self.Q)
+            quantile = float(chdtri(len(self.covariance), 1 - probability))
+            return [[entry * quantile for entry in row] for row in self.covariance]
+        return self.Q or []

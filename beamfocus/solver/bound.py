@@ -38,7 +38,7 @@ class Multipliers:
 
 def lone_user_bound(problem: Problem) -> float:
     """No user does better than alone, at its estimate, with all the power."""
-    return min(energy(row) for row in problem.estimates) * (1 + 1e-9)
+    return min(map(energy, problem.estimates)) * (1 + 1e-9)
 
 
 def upper_bound(problem: Problem, multipliers: Multipliers) -> float:

@@ -39,8 +39,19 @@ def product(left: ComplexMatrix, right: ComplexMatrix) -> ComplexMatrix:
 
 
 @kernel
+def inner_products(left: ComplexMatrix, right: ComplexMatrix) -> ComplexMatrix:
+    """left @ rightᴴ. BLAS transposes for free, so only the conjugate is copied."""
+    conjugate = np.empty_like(right)
+    for i in range(len(right)):
+        for j in range(right.shape[1]):
+            conjugate[i, j] = right[i, j].conjugate()
+    result: ComplexMatrix = np.dot(left, conjugate.T)
+    return result
+
+
+@kernel
 def gram(rows: ComplexMatrix) -> ComplexMatrix:
-    return product(rows, adjoint(rows))
+    return inner_products(rows, rows)
 
 
 @kernel

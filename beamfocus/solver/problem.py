@@ -16,7 +16,7 @@ from beamfocus.solver.compiled import (
     Vector,
     kernel,
 )
-from beamfocus.solver.waves import bearings, waves
+from beamfocus.solver.waves import bearings, length, waves
 
 ORIGIN = np.zeros(3)
 
@@ -44,19 +44,17 @@ class Problem:
     @classmethod
     def of(cls, scene: Scene, power: float) -> "Problem":
         array, limits = scene.array, scene.radio.antenna_power
-        elements = np.ascontiguousarray(array.positions[array.working].T)
-        origin = elements.sum(axis=1) / elements.shape[1]
-        elements -= origin[:, None]
-        gains, centers = array.gains[array.working], scene.centers - origin
+        positions, gains, origin = array.positions, array.gains, array.centroid
+        if not array.working.all():
+            positions, gains = positions[array.working], gains[array.working]
+            origin = positions.mean(axis=0)
+        elements, centers = np.ascontiguousarray((positions - origin).T), scene.centers - origin
         axes = np.array([user.region.axes for user in scene.users])
-        spreads, mean_bearings = _phase_spreads(elements, centers, axes)
-        turns = np.linalg.eigh(spreads)[1][:, :, ::-1]
-        axes = (turns.transpose(0, 2, 1) @ axes) * axes.any(axis=2, keepdims=True)
-        amplitudes = (
-            scene.channel_scale * scene.wavelength / (4 * math.pi) * np.sqrt(power / scene.noise_powers)
+        mean_bearings = _turn_axes(elements, centers, axes)
+        amplitudes = np.sqrt(
+            power * (scene.channel_scale * scene.wavelength / (4 * math.pi)) ** 2 / scene.noise_powers
         )
-        common = amplitudes * np.exp(-2j * np.pi / scene.wavelength * np.linalg.norm(centers, axis=1))
-        estimates = waves(elements, gains, scene.wavelength, centers, ORIGIN, 1.0) * common[:, None]
+        estimates = _channels(elements, gains, scene.wavelength, amplitudes, np.arange(len(centers)), centers)
         shares = None if limits is None else limits[array.working] / power
         return cls(
             scene, power, origin, elements, gains, centers, axes, mean_bearings, amplitudes, shares, estimates
@@ -75,17 +73,22 @@ class Problem:
         return waves(self.elements, self.gains, self.scene.wavelength, points, ORIGIN, self.amplitudes[user])
 
     def channels(self, owners: Indexes, points: Real) -> Complex:
-        """The same for several users: point i belongs to user owners[i]."""
-        rows = waves(self.elements, self.gains, self.scene.wavelength, points, ORIGIN, 1.0)
-        rows *= self.amplitudes[owners, None]
-        return rows
+        """Channels with their full phase, where point i belongs to user owners[i]."""
+        return _channels(self.elements, self.gains, self.scene.wavelength, self.amplitudes, owners, points)
 
-    def sinr(self, weights: Complex, owners: Indexes, channels: Complex) -> Real:
-        """The SINR on each row of `channels`, for the user that owns it."""
-        return _sinr(channels, owners, weights, self.scene.diffuse)
+    def at_units(self, units: Real) -> tuple[Real, Complex]:
+        """For one point of each user's unit ball, (K, 3): its position, and the channel there."""
+        points = self.centers + (units[:, None] @ self.axes)[:, 0]
+        return points, self.channels(np.arange(len(points)), points)
+
+    def sinr(self, weights: Complex, channels: Complex) -> Real:
+        """Each user's SINR, given a channel for each."""
+        return _sinr(channels, weights, self.scene.diffuse)
 
     def in_watts(self, weights: Complex) -> Complex:
         """Weights for the whole array, in √W, with 0 for disabled elements."""
+        if self.element_count == len(self.scene.array):
+            return weights * math.sqrt(self.power)
         result = np.zeros((len(weights), len(self.scene.array)), np.complex128)
         result[:, self.scene.array.working] = weights * math.sqrt(self.power)
         return result
@@ -95,12 +98,36 @@ class Problem:
 
 
 @kernel
-def _phase_spreads(elements: Matrix, centers: Matrix, axes: Tensor) -> tuple[Tensor, Matrix]:
-    """For each user, the covariance of the elements' phase slopes along its axes, and the mean bearing.
+def _channels(
+    elements: Matrix,
+    gains: ComplexVector,
+    wavelength: float,
+    amplitudes: Vector,
+    owners: IndexVector,
+    points: Matrix,
+) -> ComplexMatrix:
+    rows = np.empty((len(points), len(gains)), np.complex128)
+    for i in range(len(points)):
+        row = waves(elements, gains, wavelength, points[i : i + 1], points[i], amplitudes[owners[i]])
+        for m in range(len(gains)):
+            rows[i, m] = row[0, m]
+    return rows
 
-    A zero axis gets a negative diagonal entry, which sorts it last and keeps it apart from the others.
+
+@kernel
+def _rotate(rows: Matrix, i: int, j: int, angle: float) -> None:
+    cos, sin = math.cos(angle), math.sin(angle)
+    for m in range(rows.shape[1]):
+        rows[i, m], rows[j, m] = cos * rows[i, m] + sin * rows[j, m], cos * rows[j, m] - sin * rows[i, m]
+
+
+@kernel
+def _turn_axes(elements: Matrix, centers: Matrix, axes: Tensor) -> Matrix:
+    """Turns each region's axes, in place, to the principal directions of the elements' phase slopes.
+
+    Jacobi rotations leave the region as it is, and zero axes last. Returns the mean bearings.
     """
-    spreads, means = np.zeros((len(centers), 3, 3)), np.zeros((len(centers), 3))
+    means = np.zeros((len(centers), 3))
     for k in range(len(centers)):
         directions, ranges = bearings(elements, centers[k])
         total = 0.0
@@ -114,18 +141,20 @@ def _phase_spreads(elements: Matrix, centers: Matrix, axes: Tensor) -> tuple[Ten
             for m in range(len(ranges)):
                 directions[c, m] -= means[k, c]
         slopes = np.dot(axes[k], directions)
-        trace = 1e-100
+        rank = 0
         for i in range(3):
-            for j in range(3):
-                moment = 0.0
-                for m in range(len(ranges)):
-                    moment += slopes[i, m] * slopes[j, m]
-                spreads[k, i, j] = moment
-            trace += spreads[k, i, i]
-        for i in range(3):
-            if axes[k, i, 0] == 0 and axes[k, i, 1] == 0 and axes[k, i, 2] == 0:
-                spreads[k, i, i] = -trace
-    return spreads, means
+            rank += length(axes[k, i, 0], axes[k, i, 1], axes[k, i, 2]) > 0
+        for _ in range(4 if rank == 3 else 1):
+            for j in range(rank):
+                for i in range(j):
+                    difference, overlap = 0.0, 0.0
+                    for m in range(len(ranges)):
+                        difference += slopes[i, m] ** 2 - slopes[j, m] ** 2
+                        overlap += slopes[i, m] * slopes[j, m]
+                    angle = math.atan2(2 * overlap, difference) / 2
+                    _rotate(slopes, i, j, angle)
+                    _rotate(axes[k], i, j, angle)
+    return means
 
 
 @kernel
@@ -148,16 +177,16 @@ def incoherent_power(channel: ComplexVector, loads: Vector) -> float:
 
 
 @kernel
-def _sinr(channels: ComplexMatrix, owners: IndexVector, weights: ComplexMatrix, diffuse: float) -> Vector:
+def _sinr(channels: ComplexMatrix, weights: ComplexMatrix, diffuse: float) -> Vector:
     streams, loads = np.dot(channels, weights.T), element_loads(weights)
-    result = np.empty(len(owners))
-    for i in range(len(owners)):
+    result = np.empty(len(channels))
+    for i in range(len(channels)):
         signal, impairment = 0.0, 1.0
         if diffuse > 0:
             impairment += diffuse * incoherent_power(channels[i], loads)
         for j in range(len(weights)):
             power = streams[i, j].real ** 2 + streams[i, j].imag ** 2
-            if j == owners[i]:
+            if j == i:
                 signal = power
             else:
                 impairment += power

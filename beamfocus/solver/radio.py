@@ -5,6 +5,8 @@ import math
 import numpy as np
 
 from beamfocus.model.types import Complex
+from beamfocus.solver.compiled import ComplexMatrix, kernel
+from beamfocus.solver.linalg import energy
 from beamfocus.solver.problem import Problem, element_loads
 
 # Keeps rounding, and the change to watts, from crossing a limit.
@@ -13,18 +15,31 @@ _HEADROOM = 1 - 1e-12
 
 def headroom(problem: Problem, weights: Complex) -> float:
     """The factor that brings the weights to the first power limit that they meet."""
-    loads = element_loads(weights)
-    used = float(loads.sum())
+    used = energy(weights.ravel())
     if problem.antenna_limits is not None:
-        used = max(used, float(np.max(loads / problem.antenna_limits)))
+        used = max(used, float(np.max(element_loads(weights) / problem.antenna_limits)))
     return _HEADROOM / math.sqrt(used)
+
+
+@kernel
+def _zero_phase(weights: ComplexMatrix, channels: ComplexMatrix) -> ComplexMatrix:
+    turned = weights.copy()
+    for k in range(len(weights)):
+        stream = 0j
+        for m in range(weights.shape[1]):
+            stream += channels[k, m] * weights[k, m]
+        if stream != 0:
+            turn = stream.conjugate() * (1 / abs(stream))
+            for m in range(weights.shape[1]):
+                turned[k, m] *= turn
+    return turned
 
 
 def unrounded(problem: Problem, weights: Complex) -> Complex:
     """At one modulus if that is asked for, at full power, and arriving at each estimate with phase 0."""
     if problem.scene.radio.constant_modulus:
         weights = np.linalg.norm(weights, axis=1, keepdims=True) * np.exp(1j * np.angle(weights))
-    weights = weights * np.exp(-1j * np.angle((problem.estimates * weights).sum(axis=1)))[:, None]
+    weights = _zero_phase(np.ascontiguousarray(weights), problem.estimates)
     return weights * headroom(problem, weights)
 
 

@@ -3,13 +3,22 @@
 import math
 
 import numpy as np
+from numpy.polynomial import Chebyshev, Polynomial
 
 from beamfocus.solver.compiled import ComplexMatrix, ComplexVector, Matrix, Vector, kernel
 
-# Taylor series, highest power first. Unlike the C library's functions they vectorise; up to π/2 they
-# are within 1e-15.
-_SINE = tuple((-1) ** n / math.factorial(2 * n + 1) for n in range(9, -1, -1))
-_COSINE = tuple((-1) ** n / math.factorial(2 * n) for n in range(10, -1, -1))
+
+def _economized(parity: int, terms: int) -> tuple[float, ...]:
+    """The cosine's (0) or sine's (1) series, cut in the Chebyshev basis on ±π/2; highest power first."""
+    taylor = Polynomial([(-1) ** (n // 2) / math.factorial(n) * (n % 2 == parity) for n in range(26)])
+    short = (
+        taylor.convert([-math.pi / 2, math.pi / 2], Chebyshev).truncate(2 * terms).convert(kind=Polynomial)
+    )
+    return tuple(short.coef[parity::2][::-1].tolist())
+
+
+# Unlike the C library's functions, polynomials vectorise. The waves built from these are within 2e-13.
+_COSINE, _SINE = _economized(0, 8), _economized(1, 7)
 
 
 @kernel
@@ -27,21 +36,21 @@ def waves(
     """
     xs, ys, zs = elements[0], elements[1], elements[2]
     result = np.empty((len(points), len(xs)), np.complex128)
-    turns_per_metre = 1 / wavelength
+    half_angles, sizes, turns_per_metre = np.empty(len(xs)), np.empty(len(xs)), 1 / wavelength
     for i in range(len(points)):
         x, y, z, row = points[i, 0], points[i, 1], points[i, 2], result[i]
         common = length(x - reference[0], y - reference[1], z - reference[2])
         for m in range(len(xs)):
             distance = length(x - xs[m], y - ys[m], z - zs[m])
             turns = (common - distance) * turns_per_metre
-            half_angle = (turns - np.rint(turns)) * math.pi
-            square, sine, cosine = half_angle * half_angle, 0.0, 0.0
-            for n in range(len(_SINE)):
+            half_angles[m], sizes[m] = (turns - np.rint(turns)) * math.pi, scale / distance
+        for m in range(len(xs)):
+            square, sine, cosine = half_angles[m] ** 2, _SINE[0], _COSINE[0]
+            for n in range(1, len(_SINE)):
                 sine = sine * square + _SINE[n]
-            for n in range(len(_COSINE)):
+            for n in range(1, len(_COSINE)):
                 cosine = cosine * square + _COSINE[n]
-            sine *= half_angle
-            size = scale / distance
+            sine, size = sine * half_angles[m], sizes[m]
             row[m] = gains[m] * complex(size * (cosine * cosine - sine * sine), size * 2 * sine * cosine)
     return result
 

@@ -17,7 +17,12 @@ from beamfocus.schema.units import decibels
 def progress_bar(transient: bool) -> Progress:
     """On standard error, and only where that is a terminal."""
     console = Console(stderr=True)
-    columns = TextColumn("{task.description}", markup=False), BarColumn(), TextColumn("{task.percentage:.0f}%"), TimeElapsedColumn()
+    columns = (
+        TextColumn("{task.description}", markup=False),
+        BarColumn(),
+        TextColumn("{task.percentage:.0f}%"),
+        TimeElapsedColumn(),
+    )
     return Progress(*columns, console=console, transient=transient, disable=not console.is_terminal)
 
 
@@ -44,11 +49,15 @@ def show(result: Result) -> None:
         levels = user.worst_case_sinr_db, user.nominal_sinr_db, decibels(user.power_w * 1000)
         table.add_row(Text(str(user.id)), *map(_level, levels), worst)
     console.print(table)
-    lines = [f"\n{result.method} guarantees {_level(result.worst_case_sinr_db, ' dB')}, or {result.worst_case_rate:.2f} bit/s/Hz (solved in {result.timing.solve_s * 1000:.1f} ms)."]
+    lines = [
+        f"\n{result.method} guarantees {_level(result.worst_case_sinr_db, ' dB')}, or {result.worst_case_rate:.2f} bit/s/Hz (solved in {result.timing.solve_s * 1000:.1f} ms)."
+    ]
     if result.upper_bound_sinr_db is not None:
         lines.append(f"No precoder guarantees more than {result.upper_bound_sinr_db:.2f} dB.")
     if result.sdr:
-        lines.append(f"The relaxation promised {result.sdr.design_sinr_db:.2f} dB, after {len(result.sdr.steps)} steps.")
+        lines.append(
+            f"The relaxation promised {result.sdr.design_sinr_db:.2f} dB, after {len(result.sdr.steps)} steps."
+        )
     lines += [f"Warning ({warning.code}): {warning.detail}" for warning in result.warnings]
     console.print("\n".join(lines), soft_wrap=True)
 

@@ -26,9 +26,17 @@ def save(sweep: Sweep, rows: list[dict[str, float]], folder: Path) -> list[Path]
     worst, uniform = figure.subplots(1, 2, sharey=True)
     x = [row[sweep.varies] for row in rows]
     for design, (label, color, marker) in _STYLES.items():
-        worst.plot(x, [row[f"{design}_guaranteed"] for row in rows], color=color, marker=marker, label=f"{label}: holds")
+        worst.plot(
+            x,
+            [row[f"{design}_guaranteed"] for row in rows],
+            color=color,
+            marker=marker,
+            label=f"{label}: holds",
+        )
         if f"{design}_promised" in rows[0]:
-            worst.plot(x, [row[f"{design}_promised"] for row in rows], "--", color=color, label=f"{label}: promised")
+            worst.plot(
+                x, [row[f"{design}_promised"] for row in rows], "--", color=color, label=f"{label}: promised"
+            )
         uniform.plot(x, [row[f"{design}_uniform"] for row in rows], color=color, marker=marker, label=label)
     worst.plot(x, [row["exact_bound"] for row in rows], ":", color="black", label="upper bound")
     worst.set(title="At the worst positions", ylabel="worst user's rate (bit/s/Hz)")

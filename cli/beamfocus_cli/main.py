@@ -30,7 +30,10 @@ def main(arguments: list[str] | None = None) -> int:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())  # or the exit's flush fails again
         return 1
     except OSError as error:
-        print(f"beamfocus: {error.filename}: {error.strerror}" if error.filename else f"beamfocus: {error}", file=sys.stderr)
+        print(
+            f"beamfocus: {error.filename}: {error.strerror}" if error.filename else f"beamfocus: {error}",
+            file=sys.stderr,
+        )
         return 1
     except KeyboardInterrupt:
         return 130

@@ -8,10 +8,16 @@ from beamfocus_cli.common import cores, count, use_one_blas_thread
 
 
 def add_arguments(parser: ArgumentParser) -> None:
-    parser.add_argument("--draws", type=count, default=50, help="random placements of the users (default: %(default)s)")
-    parser.add_argument("--out", type=Path, default=Path("figures"), metavar="DIR", help="(default: %(default)s)")
+    parser.add_argument(
+        "--draws", type=count, default=50, help="random placements of the users (default: %(default)s)"
+    )
+    parser.add_argument(
+        "--out", type=Path, default=Path("figures"), metavar="DIR", help="(default: %(default)s)"
+    )
     parser.add_argument("--url", help="solve on this service's workers; BEAMFOCUS_API_KEY holds its key")
-    parser.add_argument("--workers", type=count, default=cores(), metavar="N", help="solves at once (default: %(default)s)")
+    parser.add_argument(
+        "--workers", type=count, default=cores(), metavar="N", help="solves at once (default: %(default)s)"
+    )
 
 
 def run(options: Namespace) -> None:
@@ -22,7 +28,9 @@ def run(options: Namespace) -> None:
     trials = sweeps.trials(options.draws)
     outcomes = {}
     with display.progress_bar(transient=False) as bar:
-        for trial, outcome in bar.track(sweeps.run_all(trials, options.url, options.workers), len(trials), description="solving"):
+        for trial, outcome in bar.track(
+            sweeps.run_all(trials, options.url, options.workers), len(trials), description="solving"
+        ):
             outcomes[trial] = outcome
     for trial, outcome in outcomes.items():
         if outcome.failure:

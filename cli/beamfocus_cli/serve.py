@@ -8,7 +8,13 @@ from beamfocus_cli.common import count, default_workers, start_logging, use_one_
 def add_arguments(parser: ArgumentParser) -> None:
     parser.add_argument("--host", default="127.0.0.1", help="the address to listen on (default: %(default)s)")
     parser.add_argument("--port", type=int, default=8000, help="(default: %(default)s)")
-    parser.add_argument("--workers", type=count, default=default_workers(), metavar="N", help="jobs solved at once, without Redis (default: %(default)s)")
+    parser.add_argument(
+        "--workers",
+        type=count,
+        default=default_workers(),
+        metavar="N",
+        help="jobs solved at once, without Redis (default: %(default)s)",
+    )
 
 
 def run(options: Namespace) -> None:

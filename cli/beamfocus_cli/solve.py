@@ -19,8 +19,18 @@ def add_arguments(parser: ArgumentParser) -> None:
     parser.add_argument("--url", help="solve on this service; BEAMFOCUS_API_KEY holds its key")
     parser.add_argument("--json", action="store_true", help="print the result alone, as JSON")
     parser.add_argument("--method", help="use this method in place of the request's")
-    parser.add_argument("--weights", type=_ending("npy", "mat", "csv", "iq16"), metavar="OUT", help="save the precoders as .npy, .mat, .csv or .iq16")
-    parser.add_argument("--plot", type=_ending("png", "svg", "pdf"), metavar="OUT", help="save a picture as .png, .svg or .pdf")
+    parser.add_argument(
+        "--weights",
+        type=_ending("npy", "mat", "csv", "iq16"),
+        metavar="OUT",
+        help="save the precoders as .npy, .mat, .csv or .iq16",
+    )
+    parser.add_argument(
+        "--plot",
+        type=_ending("png", "svg", "pdf"),
+        metavar="OUT",
+        help="save a picture as .png, .svg or .pdf",
+    )
 
 
 def _ending(*suffixes: str) -> Any:
@@ -57,7 +67,11 @@ def run(options: Namespace) -> None:
         raise beamfocus.RequestError.at("/job", "--plot needs the whole scene and its precoders in the file")
 
     with display.progress() as on_progress:
-        result = _remote(options.url, request or data, on_progress) if options.url else _local(request, limits, on_progress)
+        result = (
+            _remote(options.url, request or data, on_progress)
+            if options.url
+            else _local(request, limits, on_progress)
+        )
     if options.json:
         sys.stdout.buffer.write(to_json(result) + b"\n")
     else:
@@ -68,7 +82,10 @@ def run(options: Namespace) -> None:
         file_format = cast("Format", options.weights.suffix[1:].lower())
         file = export(result, file_format, request.array.names if request else None)
         options.weights.write_bytes(file.data)
-        print(f"Saved {options.weights}" + (f", in steps of {file.iq_scale!r} √W" if file.iq_scale else ""), file=sys.stderr)
+        print(
+            f"Saved {options.weights}" + (f", in steps of {file.iq_scale!r} √W" if file.iq_scale else ""),
+            file=sys.stderr,
+        )
     if options.plot and request:
         from beamfocus.plots import draw
 

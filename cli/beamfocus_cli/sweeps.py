@@ -38,8 +38,20 @@ class Sweep(NamedTuple):
 
 
 SWEEPS = (
-    Sweep("rate_vs_power", "power_dbw", "transmit power (dBW)", "Regions of 1 m", [Setting(p, 1.0) for p in range(0, 31, 5)]),
-    Sweep("rate_vs_region", "major_axis_m", "semi-major axis (m)", "35 dBW", [Setting(35, n / 5) for n in range(6)]),
+    Sweep(
+        "rate_vs_power",
+        "power_dbw",
+        "transmit power (dBW)",
+        "Regions of 1 m",
+        [Setting(p, 1.0) for p in range(0, 31, 5)],
+    ),
+    Sweep(
+        "rate_vs_region",
+        "major_axis_m",
+        "semi-major axis (m)",
+        "35 dBW",
+        [Setting(35, n / 5) for n in range(6)],
+    ),
 )
 
 
@@ -57,7 +69,13 @@ class Outcome(NamedTuple):
 
 
 def trials(draws: int) -> list[Trial]:
-    return [Trial(setting, design, seed) for seed in range(draws) for sweep in SWEEPS for setting in sweep.settings for design in DESIGNS]
+    return [
+        Trial(setting, design, seed)
+        for seed in range(draws)
+        for sweep in SWEEPS
+        for setting in sweep.settings
+        for design in DESIGNS
+    ]
 
 
 def run_all(todo: list[Trial], url: str | None, workers: int) -> Iterator[tuple[Trial, Outcome]]:
@@ -66,7 +84,9 @@ def run_all(todo: list[Trial], url: str | None, workers: int) -> Iterator[tuple[
         executor: Executor = (
             ThreadPoolExecutor(2 * workers)
             if client
-            else ProcessPoolExecutor(workers, multiprocessing.get_context("spawn"), signal.signal, (signal.SIGINT, signal.SIG_IGN))
+            else ProcessPoolExecutor(
+                workers, multiprocessing.get_context("spawn"), signal.signal, (signal.SIGINT, signal.SIG_IGN)
+            )
         )
         stack.callback(executor.shutdown, cancel_futures=True)
         yield from zip(todo, executor.map(partial(run_one, client), todo), strict=True)
@@ -79,7 +99,10 @@ def run_one(client: "beamfocus.Client | None", trial: Trial) -> Outcome:
         result = client.solve(request) if client else beamfocus.solve(request)
     except beamfocus.SolveError as error:
         return Outcome({}, error.detail)
-    rates = {"guaranteed": result.worst_case_rate, "uniform": _rate_at_random_positions(request, result, trial.seed)}
+    rates = {
+        "guaranteed": result.worst_case_rate,
+        "uniform": _rate_at_random_positions(request, result, trial.seed),
+    }
     if result.sdr:
         rates["promised"] = math.log2(1 + 10 ** (result.sdr.design_sinr_db / 10))
     if result.upper_bound_sinr_db is not None:
@@ -102,12 +125,18 @@ def means(sweep: Sweep, outcomes: dict[Trial, Outcome]) -> list[dict[str, float]
     rows = []
     for setting in sweep.settings:
         here = {trial: outcome for trial, outcome in outcomes.items() if trial.setting == setting}
-        seeds = sorted({trial.seed for trial in here} - {trial.seed for trial, outcome in here.items() if outcome.failure})
+        seeds = sorted(
+            {trial.seed for trial in here}
+            - {trial.seed for trial, outcome in here.items() if outcome.failure}
+        )
         if not seeds:
             raise beamfocus.SolveError(f"No draw was solved by every design at {setting}.")
         row = {sweep.varies: getattr(setting, sweep.varies), "draws": len(seeds)}
         for design in DESIGNS:
             rates = [here[Trial(setting, design, seed)].rates for seed in seeds]
-            row |= {f"{design}_{name}": round(float(np.mean([each[name] for each in rates])), 4) for name in rates[0]}
+            row |= {
+                f"{design}_{name}": round(float(np.mean([each[name] for each in rates])), 4)
+                for name in rates[0]
+            }
         rows.append(row)
     return rows

@@ -7,7 +7,13 @@ from beamfocus_cli.common import count, default_workers, start_logging, use_one_
 
 
 def add_arguments(parser: ArgumentParser) -> None:
-    parser.add_argument("--concurrency", type=count, default=default_workers(), metavar="N", help="jobs solved at once (default: %(default)s)")
+    parser.add_argument(
+        "--concurrency",
+        type=count,
+        default=default_workers(),
+        metavar="N",
+        help="jobs solved at once (default: %(default)s)",
+    )
 
 
 def run(options: Namespace) -> None:
@@ -17,6 +23,8 @@ def run(options: Namespace) -> None:
 
     settings = Settings.from_environment()
     if not settings.redis_url:
-        raise BeamfocusError("A worker needs BEAMFOCUS_REDIS_URL. Without Redis, `beamfocus serve` solves jobs itself.")
+        raise BeamfocusError(
+            "A worker needs BEAMFOCUS_REDIS_URL. Without Redis, `beamfocus serve` solves jobs itself."
+        )
     start_logging(settings.log_level)
     run_worker(settings, options.concurrency)

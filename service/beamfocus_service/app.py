@@ -46,6 +46,12 @@ def create_app(settings: Settings, gateway: Gateway | None = None) -> FastAPI:
     app.add_middleware(Guard, settings)
     if origins := allowed_origins(settings):
         exposed = ["Location", "Retry-After", "X-IQ-Scale"]
-        app.add_middleware(CORSMiddleware, allow_origins=origins, allow_methods=["*"], allow_headers=["*"], expose_headers=exposed)
+        app.add_middleware(
+            CORSMiddleware,
+            allow_origins=origins,
+            allow_methods=["*"],
+            allow_headers=["*"],
+            expose_headers=exposed,
+        )
     app.openapi = cache(lambda: describe(app))  # type: ignore[method-assign]
     return app

@@ -33,7 +33,10 @@ class Gateway:
         self.closing = False
         self.large_slots = asyncio.Semaphore(_LARGE_AT_ONCE)
         self._threads = ThreadPoolExecutor(8, "store")
-        self._helpers, self._helper_threads = ProcessPool(chores.__name__, _HELPERS), ThreadPoolExecutor(_HELPERS, "chore")
+        self._helpers, self._helper_threads = (
+            ProcessPool(chores.__name__, _HELPERS),
+            ThreadPoolExecutor(_HELPERS, "chore"),
+        )
         self._helpers_started = threading.Lock()
         self._waiting: defaultdict[str, set[asyncio.Event]] = defaultdict(set)
 
@@ -64,7 +67,9 @@ class Gateway:
         loop = asyncio.get_running_loop()
         if small:
             return await loop.run_in_executor(self._threads, function, *arguments)
-        value: Value = await loop.run_in_executor(self._helper_threads, self._in_helper, function.__name__, arguments)
+        value: Value = await loop.run_in_executor(
+            self._helper_threads, self._in_helper, function.__name__, arguments
+        )
         return value
 
     def _in_helper(self, name: str, arguments: tuple[Any, ...]) -> Any:

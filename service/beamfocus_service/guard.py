@@ -29,9 +29,19 @@ class Guard:
         headers, path = Headers(scope=scope), scope["path"]
         # Any content type is accepted, so a browser would let any page post here without asking first.
         if scope["method"] not in ("GET", "HEAD", "OPTIONS") and not self._may_write(headers):
-            return Problem.of("foreign_origin", "Pages of other sites may not write here. Add the site to BEAMFOCUS_ALLOWED_ORIGINS.")
-        if self._keys and path not in PUBLIC_PATHS and not path.startswith(_PUBLIC_FOLDERS) and not self._has_key(headers):
-            return Problem.of("unauthorized", "Send one of the service's API keys as `Authorization: Bearer KEY`.")
+            return Problem.of(
+                "foreign_origin",
+                "Pages of other sites may not write here. Add the site to BEAMFOCUS_ALLOWED_ORIGINS.",
+            )
+        if (
+            self._keys
+            and path not in PUBLIC_PATHS
+            and not path.startswith(_PUBLIC_FOLDERS)
+            and not self._has_key(headers)
+        ):
+            return Problem.of(
+                "unauthorized", "Send one of the service's API keys as `Authorization: Bearer KEY`."
+            )
         return None
 
     def _may_write(self, headers: Headers) -> bool:

@@ -17,11 +17,21 @@ from beamfocus.schema.validation import canonical_json, parse
 from beamfocus_worker.jobs import Submission
 
 # What an evaluation takes from an earlier job: the scene, but not how that job was to be run.
-_SCENE_FIELDS = ("carrier_hz", "array", "users", "k_factor_db", "normalize_channels", "valid_for_s", "convention")
+_SCENE_FIELDS = (
+    "carrier_hz",
+    "array",
+    "users",
+    "k_factor_db",
+    "normalize_channels",
+    "valid_for_s",
+    "convention",
+)
 _POWERS = ("power", "antenna_power", "noise")
 
 
-def admit(kind: Kind, body: bytes, limits: Limits, earlier: tuple[bytes, bytes] | None = None) -> Submission | str:
+def admit(
+    kind: Kind, body: bytes, limits: Limits, earlier: tuple[bytes, bytes] | None = None
+) -> Submission | str:
     """Checks a request. For an evaluation of an earlier job, returns that job's id until given its request and result."""
     data = read_json(body, limits.max_nesting)
     if kind == "evaluation" and isinstance(data, dict) and isinstance(data.get("job"), str) and data["job"]:
@@ -30,13 +40,25 @@ def admit(kind: Kind, body: bytes, limits: Limits, earlier: tuple[bytes, bytes] 
         if earlier is None:
             return str(data["job"])
         data = _with_earlier_job(data, *earlier)
-    request: AnyRequest = parse(Evaluation, data, limits) if kind == "evaluation" else parse(Request, data, limits)
+    request: AnyRequest = (
+        parse(Evaluation, data, limits) if kind == "evaluation" else parse(Request, data, limits)
+    )
     build_scene(request, limits)
     canonical = canonical_json(request)
     if kind == "evaluation" and request.stream:
         raise RequestError.at("/stream", "An evaluation is not part of a stream. Leave this out")
-    array_key = _digest(canonical_json(request.array) + repr(request.carrier_hz).encode()) if request.stream else ""
-    return Submission(kind, canonical, _digest(canonical), array_key, request.stream, request.time_limit_s, request.expires_in_s)
+    array_key = (
+        _digest(canonical_json(request.array) + repr(request.carrier_hz).encode()) if request.stream else ""
+    )
+    return Submission(
+        kind,
+        canonical,
+        _digest(canonical),
+        array_key,
+        request.stream,
+        request.time_limit_s,
+        request.expires_in_s,
+    )
 
 
 def _digest(data: bytes) -> str:
@@ -45,7 +67,9 @@ def _digest(data: bytes) -> str:
 
 def _with_earlier_job(data: dict[str, Any], request: bytes, result: bytes) -> dict[str, Any]:
     """Puts in the job's precoders and, unless a whole scene is given, whatever of its scene is missing."""
-    given = {name: value for name, value in data.items() if name != "job" and value is not None and value != []}
+    given = {
+        name: value for name, value in data.items() if name != "job" and value is not None and value != []
+    }
     if not all(name in given for name in ("carrier_hz", "array", "users")):
         earlier, inherited = orjson.loads(request), list(_SCENE_FIELDS)
         for power in _POWERS:

@@ -14,11 +14,16 @@ from beamfocus_service.guard import PUBLIC_PATHS
 
 def describe(app: FastAPI) -> dict[str, Any]:
     """Adds what FastAPI cannot see, since bodies are read by hand and keys are checked before routing."""
-    document = get_openapi(title=app.title, version=app.version, description=app.description, routes=app.routes)
+    document = get_openapi(
+        title=app.title, version=app.version, description=app.description, routes=app.routes
+    )
     models = [(model, "validation") for model in (Request, Evaluation, Problem)]
     schemas = models_json_schema(models, ref_template="#/components/schemas/{model}")[1]["$defs"]  # type: ignore[arg-type]
     # With `job`, the scene may be left out.
-    schemas["Evaluation"]["anyOf"] = [{"required": [*schemas["Evaluation"].pop("required"), "precoders"]}, {"required": ["job"]}]
+    schemas["Evaluation"]["anyOf"] = [
+        {"required": [*schemas["Evaluation"].pop("required"), "precoders"]},
+        {"required": ["job"]},
+    ]
     for array in ("LineArray", "PlanarArray", "CustomArray"):
         schemas[array]["required"].insert(0, "kind")
     document["components"]["schemas"] = dict(sorted((document["components"]["schemas"] | schemas).items()))

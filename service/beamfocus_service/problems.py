@@ -30,7 +30,12 @@ logger = logging.getLogger(__name__)
 
 
 def problem_response(problem: Problem, headers: Any = None) -> Response:
-    return Response(problem.model_dump_json(), problem.status, {**_HEADERS.get(problem.status, {}), **(headers or {})}, MEDIA_TYPE)
+    return Response(
+        problem.model_dump_json(),
+        problem.status,
+        {**_HEADERS.get(problem.status, {}), **(headers or {})},
+        MEDIA_TYPE,
+    )
 
 
 def documented(*statuses: int) -> dict[int | str, dict[str, Any]]:
@@ -50,13 +55,19 @@ def install(app: FastAPI) -> None:
 
     @app.exception_handler(RequestValidationError)
     async def wrong_parameter(request: Request, error: RequestValidationError) -> Response:
-        faults = [Fault(f"/{each['loc'][-1]}", f"{each['msg']} (in the {each['loc'][0]})") for each in error.errors()]
+        faults = [
+            Fault(f"/{each['loc'][-1]}", f"{each['msg']} (in the {each['loc'][0]})")
+            for each in error.errors()
+        ]
         return problem_response(Problem.from_error(RequestError.of(faults)))
 
     @app.exception_handler(HTTPException)
     async def wrong_route(request: Request, error: HTTPException) -> Response:
         code = HTTPStatus(error.status_code).name.lower()
-        return problem_response(Problem.of(code, f"{error.detail}. /docs lists the routes.", status=error.status_code), error.headers)
+        return problem_response(
+            Problem.of(code, f"{error.detail}. /docs lists the routes.", status=error.status_code),
+            error.headers,
+        )
 
     @app.exception_handler(ClientDisconnect)
     async def gone(request: Request, error: ClientDisconnect) -> Response:

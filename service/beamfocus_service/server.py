@@ -27,12 +27,18 @@ class _Server(uvicorn.Server):
 def serve(settings: Settings, host: str, port: int, workers: int) -> None:
     """Returns after SIGTERM or SIGINT, once running jobs have finished or been requeued."""
     try:
-        listener = socket.create_server((host, port), family=socket.AF_INET6 if ":" in host else socket.AF_INET, backlog=2048)
+        listener = socket.create_server(
+            (host, port), family=socket.AF_INET6 if ":" in host else socket.AF_INET, backlog=2048
+        )
     except (OSError, OverflowError) as error:
-        raise BeamfocusError(f"Cannot listen on {host}, port {port}: {error}. Choose another --host or --port.") from None
+        raise BeamfocusError(
+            f"Cannot listen on {host}, port {port}: {error}. Choose another --host or --port."
+        ) from None
     address, port = listener.getsockname()[:2]
     if not settings.api_keys and not ipaddress.ip_address(address).is_loopback:
-        logger.warning("Listening beyond loopback with no API key: anyone who can connect can use it. Set BEAMFOCUS_API_KEYS.")
+        logger.warning(
+            "Listening beyond loopback with no API key: anyone who can connect can use it. Set BEAMFOCUS_API_KEYS."
+        )
     gateway = Gateway(settings, open_backend(settings, workers))
     config = uvicorn.Config(
         create_app(settings, gateway), log_config=None, access_log=False, proxy_headers=False, server_header=False,
@@ -40,7 +46,11 @@ def serve(settings: Settings, host: str, port: int, workers: int) -> None:
     )  # fmt: skip
     server = _Server(config)
     server.gateway = gateway
-    mode = "in Redis, for `beamfocus worker`" if settings.redis_url else f"in {settings.data_dir}, for {workers} solver process(es)"
+    mode = (
+        "in Redis, for `beamfocus worker`"
+        if settings.redis_url
+        else f"in {settings.data_dir}, for {workers} solver process(es)"
+    )
     logger.info("Serving on http://%s:%d with jobs %s", f"[{host}]" if ":" in host else host, port, mode)
     gc.freeze()  # a collection would otherwise walk everything imported, in the middle of a request
     server.run([listener])

@@ -18,7 +18,9 @@ from beamfocus_worker.stores.base import StoreDownError
 class PatientConsumer(Consumer):
     def ensure_connected(self, conn: Any) -> Any:
         """Tries twice a second for ever. Celery's own pauses grow to half a minute."""
-        return conn.ensure_connection(max_retries=None, interval_start=0.5, interval_step=0, interval_max=0.5, callback=maybe_shutdown)
+        return conn.ensure_connection(
+            max_retries=None, interval_start=0.5, interval_step=0, interval_max=0.5, callback=maybe_shutdown
+        )
 
 
 def run_worker(settings: Settings, concurrency: int) -> None:

@@ -49,7 +49,10 @@ def main(descriptor: int, module_name: str) -> None:
         except BeamfocusError as error:
             reply = RAISED, error
         except Exception as error:
-            reply = RAISED, BeamfocusError(f"An internal error occurred ({describe(error)}). Please report it.")
+            reply = (
+                RAISED,
+                BeamfocusError(f"An internal error occurred ({describe(error)}). Please report it."),
+            )
         parent.send(reply)
         del arguments, reply
 

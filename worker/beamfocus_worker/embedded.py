@@ -32,7 +32,9 @@ class EmbeddedBackend:
         self._tickets = LocalTickets()
         self.jobs = Jobs(SqliteStore(settings.data_dir), self._tickets, settings)
         self._runner, self._reaper = Runner(self.jobs, workers), Reaper(self.jobs)
-        self._threads = [threading.Thread(target=self._work, name="runner", daemon=True) for _ in range(workers)]
+        self._threads = [
+            threading.Thread(target=self._work, name="runner", daemon=True) for _ in range(workers)
+        ]
 
     def start(self) -> None:
         self._runner.pool.start()

@@ -72,20 +72,30 @@ class Jobs:
         limits = {with_key(idempotency_key): 1} if idempotency_key else {}
         limits[QUEUE] = self.settings.max_queue + len(older)
         room = {BYTES: self.settings.max_store_bytes}
-        refusal = store.write(Change(None, record, {"request": submission.body}, tally(None, record), limits, room, durable=True))
+        refusal = store.write(
+            Change(
+                None, record, {"request": submission.body}, tally(None, record), limits, room, durable=True
+            )
+        )
         if refusal is None:
             if not self._supersede(older, job_id):
                 self.tickets.issue()
             return record
         if idempotency_key and (first := self.replay(idempotency_key, submission.fingerprint)):
             return first
-        full = "The job store is full" if refusal == BYTES else f"The queue is full, at {self.settings.max_queue} jobs"
+        full = (
+            "The job store is full"
+            if refusal == BYTES
+            else f"The queue is full, at {self.settings.max_queue} jobs"
+        )
         raise Problem.of("queue_full", f"{full}. Try again shortly.").to_error()
 
     def replay(self, idempotency_key: str, fingerprint: str) -> Record | None:
         for first, _ in self.store.scan(with_key(idempotency_key), 1):
             if first.fingerprint != fingerprint:
-                detail = "This Idempotency-Key was used with a different body. Send a new key for a new request."
+                detail = (
+                    "This Idempotency-Key was used with a different body. Send a new key for a new request."
+                )
                 raise Problem.of("idempotency_conflict", detail).to_error()
             return first
         return None
@@ -94,7 +104,11 @@ class Jobs:
         found = self.store.get(job_id, blob)
         if found is None:
             raise NotFoundError("There is no such job. It may be past its retention.")
-        if found.record.status == "queued" and found.record.due_at and self.apply(found.record, transitions.lapse):
+        if (
+            found.record.status == "queued"
+            and found.record.due_at
+            and self.apply(found.record, transitions.lapse)
+        ):
             return self.get(job_id, blob)
         return found
 
@@ -102,7 +116,9 @@ class Jobs:
         """Newest first, with summaries, from just past the job with this creation time and id."""
         after = after or (math.inf, "")
         # A few extra, for jobs created in the same instant as that one.
-        found = self.store.scan(with_status(status) if status else ALL, limit + 8, after[0], reverse=True, blob="summary")
+        found = self.store.scan(
+            with_status(status) if status else ALL, limit + 8, after[0], reverse=True, blob="summary"
+        )
         return [each for each in found if (each.record.created_at, each.record.id) < after][:limit]
 
     def cancel(self, job_id: str) -> Found:
@@ -125,14 +141,27 @@ class Jobs:
     def last_result(self, record: Record) -> bytes | None:
         """The newest result in the job's stream, if it was for the same array."""
         if record.stream and record.kind == "beamforming":
-            for last, result in self.store.scan(in_stream(record.stream, "succeeded"), 1, reverse=True, blob="result"):
+            for last, result in self.store.scan(
+                in_stream(record.stream, "succeeded"), 1, reverse=True, blob="result"
+            ):
                 return result if last.array_key == record.array_key else None
         return None
 
-    def apply(self, record: Record, transition: Transition, blobs: Mapping[Blob, bytes] | None = None, durable: bool = False) -> Record | None:
+    def apply(
+        self,
+        record: Record,
+        transition: Transition,
+        blobs: Mapping[Blob, bytes] | None = None,
+        durable: bool = False,
+    ) -> Record | None:
         """Makes a transition from the job's current state, of which `record` is a guess. None if it does not apply."""
         while changed := transition(record, self.store.now()):
-            if self.store.write(Change(record, changed, blobs or {}, tally(record, changed), durable=durable)) is None:
+            if (
+                self.store.write(
+                    Change(record, changed, blobs or {}, tally(record, changed), durable=durable)
+                )
+                is None
+            ):
                 self._announce(record, changed)
                 return changed
             current = self.store.get(record.id)
@@ -143,16 +172,29 @@ class Jobs:
 
     def _announce(self, old: Record, new: Record) -> None:
         if new.done:
-            logger.info("job %s %s after %d attempt(s)", new.id, new.error["code"] if new.error else new.status, new.attempts)
+            logger.info(
+                "job %s %s after %d attempt(s)",
+                new.id,
+                new.error["code"] if new.error else new.status,
+                new.attempts,
+            )
         elif new.status == "queued":
-            logger.warning("job %s requeued: attempt %d was %s", new.id, new.attempts, "lost" if new.losses > old.losses else "stopped")
+            logger.warning(
+                "job %s requeued: attempt %d was %s",
+                new.id,
+                new.attempts,
+                "lost" if new.losses > old.losses else "stopped",
+            )
             self.tickets.issue()
 
     def _queued_in(self, stream: str | None) -> list[Record]:
         return [record for record, _ in self.store.scan(in_stream(stream, "queued"), 100)] if stream else []
 
     def _supersede(self, older: list[Record], newer_id: str) -> int:
-        return sum(self.apply(record, partial(transitions.supersede, newer_id=newer_id)) is not None for record in older)
+        return sum(
+            self.apply(record, partial(transitions.supersede, newer_id=newer_id)) is not None
+            for record in older
+        )
 
 
 def new_job_id() -> str:

@@ -81,7 +81,10 @@ class ProcessPool:
         self._warm: set[Process] = set()
         self._idle: list[Process] = []
         self._closed = False
-        self._keepers = [threading.Thread(target=self._keep, args=(n >= size,), name="keeper", daemon=True) for n in range(size + spares)]
+        self._keepers = [
+            threading.Thread(target=self._keep, args=(n >= size,), name="keeper", daemon=True)
+            for n in range(size + spares)
+        ]
 
     @property
     def warm(self) -> int:

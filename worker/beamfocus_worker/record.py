@@ -30,7 +30,9 @@ class FormatError(BeamfocusError):
     """The store was written by a newer release."""
 
     def __init__(self, found: int) -> None:
-        super().__init__(f"The job store has format {found}, but this release reads format {FORMAT}. Upgrade beamfocus.")
+        super().__init__(
+            f"The job store has format {found}, but this release reads format {FORMAT}. Upgrade beamfocus."
+        )
 
 
 @dataclass(frozen=True)
@@ -104,5 +106,9 @@ class Record:
         for name in ("created_at", "started_at", "finished_at"):
             moment = getattr(self, name)
             shown[name] = moment and datetime.fromtimestamp(moment, UTC)
-        shown |= {"progress": self.progress, "error": self.error, "result": result and orjson.Fragment(result)}
+        shown |= {
+            "progress": self.progress,
+            "error": self.error,
+            "result": result and orjson.Fragment(result),
+        }
         return orjson.dumps(shown, option=orjson.OPT_UTC_Z)

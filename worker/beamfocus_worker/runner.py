@@ -74,7 +74,9 @@ class Runner:
         except ProcessDiedError:
             ending = _Ending(partial(transitions.lose, attempt=attempt))
         except BeamfocusError as error:
-            logger.warning("job %s: %s", record.id, error if type(error) is BeamfocusError else type(error).__name__)
+            logger.warning(
+                "job %s: %s", record.id, error if type(error) is BeamfocusError else type(error).__name__
+            )
             ending = _Ending(partial(transitions.fail, attempt=attempt, error=Problem.from_error(error)))
         if ending:
             self._end(record, ending)
@@ -83,7 +85,10 @@ class Runner:
         """Waits for the solver. There is no ending if the job is no longer this attempt's."""
         attempt, started = record.attempts, time.monotonic()
         renew_at, kill_at = started + _RENEW_EVERY_S, started + record.time_limit + _KILL_AFTER_LIMIT_S
-        latest: dict[str, Any] = {"progress": {"stage": "solving", "fraction": 0.0, "best_sinr_db": None}, "best": None}
+        latest: dict[str, Any] = {
+            "progress": {"stage": "solving", "fraction": 0.0, "best_sinr_db": None},
+            "best": None,
+        }
         while True:
             returned, value = process.receive(max(renew_at - time.monotonic(), 0))
             if returned:
@@ -100,7 +105,9 @@ class Runner:
                 return record, _Ending(partial(transitions.release, attempt=attempt))
             with suppress(StoreDownError):  # solving goes on through an outage
                 progress = latest["progress"] | {"elapsed_s": now - started}
-                renewed = self._jobs.apply(record, partial(transitions.renew, attempt=attempt, progress=progress))
+                renewed = self._jobs.apply(
+                    record, partial(transitions.renew, attempt=attempt, progress=progress)
+                )
                 if renewed is None:
                     process.kill()
                     return record, None
@@ -120,7 +127,9 @@ class Runner:
 
 
 def _success(attempt: int, blobs: Blobs) -> _Ending:
-    return _Ending(partial(transitions.succeed, attempt=attempt, result_size=sum(map(len, blobs.values()))), blobs)
+    return _Ending(
+        partial(transitions.succeed, attempt=attempt, result_size=sum(map(len, blobs.values()))), blobs
+    )
 
 
 def _out_of_time(record: Record) -> _Ending:

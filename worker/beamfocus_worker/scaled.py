@@ -31,7 +31,11 @@ def celery_app(url: str) -> "Celery[Any]":
         task_ignore_result=True,
         # A frozen Redis would hold a publish for many seconds.
         task_publish_retry=False,
-        broker_transport_options={"socket_timeout": TIMEOUT_S, "socket_connect_timeout": TIMEOUT_S, "max_retries": 0},
+        broker_transport_options={
+            "socket_timeout": TIMEOUT_S,
+            "socket_connect_timeout": TIMEOUT_S,
+            "max_retries": 0,
+        },
         broker_connection_retry_on_startup=True,
         broker_connection_max_retries=None,
         # Together these keep a busy worker from holding tickets that an idle one could use.

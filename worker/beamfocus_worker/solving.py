@@ -16,7 +16,9 @@ def prepare() -> None:
     solve("beamforming", to_json(EXAMPLES["paper"].request), None, lambda _: None)
 
 
-def solve(kind: Kind, request: bytes, previous: bytes | None, update: Callable[[object], None]) -> dict[str, bytes]:
+def solve(
+    kind: Kind, request: bytes, previous: bytes | None, update: Callable[[object], None]
+) -> dict[str, bytes]:
     """The job's blobs. Updates are ("progress", a dict) and ("best", blobs). The gateway has checked the limits."""
     if kind == "evaluation":
         return _blobs(api.evaluate(orjson.loads(request), limits=None))

@@ -16,7 +16,9 @@ def _next(record: Record, **changes: Any) -> Record:
 
 def _ended(record: Record, now: float, status: Status, error: Problem | None, **changes: Any) -> Record:
     shown = error and error.model_dump()
-    return _next(record, status=status, finished_at=now, error=shown, lease_until=None, progress=None, **changes)
+    return _next(
+        record, status=status, finished_at=now, error=shown, lease_until=None, progress=None, **changes
+    )
 
 
 def _held(record: Record, attempt: int) -> bool:
@@ -27,7 +29,9 @@ def claim(record: Record, now: float) -> Record | None:
     """Starts the next attempt, unless the job has just expired."""
     if record.status != "queued":
         return None
-    return lapse(record, now) or _next(record, status="running", attempts=record.attempts + 1, started_at=now, lease_until=now + LEASE_S)
+    return lapse(record, now) or _next(
+        record, status="running", attempts=record.attempts + 1, started_at=now, lease_until=now + LEASE_S
+    )
 
 
 def renew(record: Record, now: float, attempt: int, progress: dict[str, Any] | None) -> Record | None:
@@ -35,7 +39,11 @@ def renew(record: Record, now: float, attempt: int, progress: dict[str, Any] | N
 
 
 def succeed(record: Record, now: float, attempt: int, result_size: int) -> Record | None:
-    return _ended(record, now, "succeeded", None, size=record.size + result_size) if _held(record, attempt) else None
+    return (
+        _ended(record, now, "succeeded", None, size=record.size + result_size)
+        if _held(record, attempt)
+        else None
+    )
 
 
 def fail(record: Record, now: float, attempt: int, error: Problem) -> Record | None:
@@ -64,14 +72,22 @@ def lapse(record: Record, now: float) -> Record | None:
         return None
     if record.status == "running":
         return lose(record, now, record.attempts)
-    return _ended(record, record.due_at, "failed", Problem.of("expired", "No worker was free within expires_in_s."))
+    return _ended(
+        record, record.due_at, "failed", Problem.of("expired", "No worker was free within expires_in_s.")
+    )
 
 
 def cancel(record: Record, now: float) -> Record | None:
-    return None if record.done else _ended(record, now, "canceled", Problem.of("canceled", "The job was canceled on request."))
+    return (
+        None
+        if record.done
+        else _ended(record, now, "canceled", Problem.of("canceled", "The job was canceled on request."))
+    )
 
 
 def supersede(record: Record, now: float, newer_id: str) -> Record | None:
     if record.status != "queued":
         return None
-    return _ended(record, now, "canceled", Problem.of("superseded", f"Job {newer_id} is newer in the same stream."))
+    return _ended(
+        record, now, "canceled", Problem.of("superseded", f"Job {newer_id} is newer in the same stream.")
+    )

@@ -1,7 +1,6 @@
 """The best proven design so far, and the lowest upper bound."""
 
 import math
-from dataclasses import replace
 
 import numpy as np
 
@@ -29,7 +28,8 @@ class Incumbent:
 
     @property
     def design(self) -> Design | None:
-        return self._best and replace(self._best, upper_bound=self.bound, starts=self.starts)
+        best = self._best
+        return best and Design(best.weights, best.guarantee, best.iq_scale, self.bound, self.starts)
 
     @property
     def gap_db(self) -> float:
@@ -55,18 +55,15 @@ class Incumbent:
 
     def offer_fallbacks(self) -> None:
         """Makes sure that neither `nominal` nor one nearby element for each user would guarantee more."""
-        problem, users = self.problem, np.arange(self.problem.user_count)
-        single = np.zeros_like(problem.estimates)
-        single[users, nearest_elements(problem)] = 1
-        share_power(problem.estimates, single, problem.scene.diffuse)
-        for candidate in (nominal_optimum(problem.estimates, problem.scene.diffuse)[0], single):
+        problem, estimates, diffuse = self.problem, self.problem.estimates, self.problem.scene.diffuse
+        single = np.zeros(estimates.shape, np.complex128)
+        single[np.arange(len(single)), nearest_elements(estimates)] = 1
+        for candidate, _ in (nominal_optimum(estimates, diffuse), share_power(estimates, single, diffuse)):
             weights, iq_scale = radio.rounded(problem, radio.unrounded(problem, candidate))
-            if self._best and self._best.guarantee:
-                # One point where it does worse settles the matter without a proof.
-                channels = problem.channels(users, self._best.guarantee.worst_points)
-                if problem.sinr(weights, users, channels).min() <= self.sinr:
-                    continue
-            self._prove(weights, iq_scale)
+            proof = self._best and self._best.guarantee
+            # One point where it does worse settles the matter without a proof.
+            if not proof or min(problem.sinr(weights, proof.worst_channels).tolist()) > self.sinr:
+                self._prove(weights, iq_scale)
 
     def lower_the_bound(self, multipliers: Multipliers) -> None:
         self.bound = min(self.bound, upper_bound(self.problem, multipliers))
@@ -78,4 +75,6 @@ class Incumbent:
         if design.guarantee and (self._best is None or design.guarantee.lowest > self.sinr):
             self._best, self.sinr = design, design.guarantee.lowest
             self.unrounded_sinr = max(self.unrounded_sinr, self.sinr)
-            self.control.keep(replace(design, upper_bound=self.bound, starts=self.starts))
+            self.control.keep(
+                Design(design.weights, design.guarantee, design.iq_scale, self.bound, self.starts)
+            )

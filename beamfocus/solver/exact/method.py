@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
@@ -14,10 +15,10 @@ from beamfocus.solver.exact.descent import SHARPNESS, descend, descend_phases, f
 from beamfocus.solver.exact.incumbent import Incumbent
 from beamfocus.solver.exact.samples import Samples
 from beamfocus.solver.exact.sqp import Sqp
-from beamfocus.solver.exact.starts import broad_waves, cold_starts, fit_beams, surrounded, warm_start
+from beamfocus.solver.exact.starts import broad_waves, cold_starts, fit_beams, warm_start
 from beamfocus.solver.problem import Problem
 
-TIGHT_GAP_DB, GOOD_GAP_DB, WIDE_GAP_DB = 0.05, 0.1, 0.5
+TIGHT_GAP_DB, GOOD_GAP_DB, WIDE_GAP_DB = 0.06, 0.1, 0.5
 _MAX_ROUNDS = 6
 # A guarantee's worst point this close to the samples' minimum shows that the samples miss nothing.
 _SAMPLES_SUFFICE = 10**-0.002
@@ -29,7 +30,7 @@ _HEAVY = 100_000
 
 def exact(problem: Problem, options: Options, control: Control) -> Design:
     best, scene = Incumbent(problem, control), problem.scene
-    heavy = problem.element_count * sum(1 + scene.beamwidths(user.region) for user in scene.users) > _HEAVY
+    heavy = problem.element_count * (problem.user_count + sum(scene.beamwidths)) > _HEAVY
     try:
         if heavy:
             best.offer_fallbacks()
@@ -44,6 +45,12 @@ def exact(problem: Problem, options: Options, control: Control) -> Design:
     return design
 
 
+class _Run(NamedTuple):
+    reached: float
+    multipliers: Multipliers
+    sqp: Sqp | None
+
+
 class _Search:
     def __init__(self, best: Incumbent, samples: Samples) -> None:
         self.best, self.samples, self.control, self.problem = best, samples, best.control, best.problem
@@ -51,8 +58,8 @@ class _Search:
         self.plain = (
             self.problem.antenna_limits is None and not scene.diffuse and not scene.radio.constant_modulus
         )
-        # The best run's guarantee and its multipliers, from which the bound is tightened.
-        self.leader: tuple[float, Multipliers] | None = None
+        # The best run so far, from which the bound is tightened.
+        self.leader: _Run | None = None
         self.tightened = self.leader
 
     def run(self) -> None:
@@ -66,18 +73,22 @@ class _Search:
             best.starts += 1
             if not self.plain:
                 reached.append(self.constrained(start, warm=False))
-            elif reached or surrounded(self.samples).any():
+            elif reached or any(self.samples.surrounded):
                 reached.append(self.general(start))
             else:
                 reached.append(self.fast(Sqp(self.samples, start)))
                 self.tighten_bound()
                 if best.gap_db > GOOD_GAP_DB and not control.out_of_time():
                     reached.append(self.general(start))
-            if len(reached) <= 2:
+            if len(reached) == 1:
                 self.tighten_bound()
             # Where three runs agree, it is the bound that is loose; among the antennas, they may share a poor optimum.
             agreed = sum(sinr > 0.99 * max(reached) for sinr in reached) >= 3
-            if best.gap_db <= WIDE_GAP_DB or (agreed and not surrounded(self.samples).any()) or control.out_of_time():
+            if (
+                best.gap_db <= WIDE_GAP_DB
+                or (agreed and not any(self.samples.surrounded))
+                or control.out_of_time()
+            ):
                 break
         self.tighten_bound()
 
@@ -117,49 +128,32 @@ class _Search:
             guarantee = best.offer(sqp.weights, samples, samples.units[sqp.worst])
             stuck = reached > 0 and guarantee.lowest < 1.001 * reached and reached > 0.99 * sqp.lowest
             reached = max(reached, guarantee.lowest)
-            if guarantee.worst_sinr.min() >= _SAMPLES_SUFFICE * sqp.lowest or stuck:
+            if min(guarantee.worst_sinr) >= _SAMPLES_SUFFICE * sqp.lowest or stuck:
                 break
-            if reached < _NULL_GOT_IN * sqp.lowest or sqp.lowest < best.unrounded_sinr or self.control.out_of_time():
+            if (
+                reached < _NULL_GOT_IN * sqp.lowest
+                or sqp.lowest < best.unrounded_sinr
+                or self.control.out_of_time()
+            ):
                 break
             sqp.include(samples.add(guarantee.worst_units, guarantee.worst_points))
-        self.bound_from(sqp, reached)
+        self.take_bound(reached, sqp.multipliers, sqp)
         return reached
 
-    def bound_from(self, sqp: Sqp, reached: float) -> None:
-        """Uses the run's multipliers or, if they are loose, those of a run with two beams for each user."""
-        best, samples, multipliers = self.best, self.samples, sqp.multipliers
-        best.lower_the_bound(multipliers)
-        leads = self.leader is None or reached > self.leader[0]
-        if (
-            leads
-            and best.bound > sqp.lowest * 10 ** (0.6 * TIGHT_GAP_DB / 10)
-            and not self.control.out_of_time()
-        ):
-            count = self.problem.user_count
-            first = sqp.weights
-            second = fit_beams(samples, broad_waves(samples, np.full(count, -0.4), np.full(count, -0.2)))
-            second *= (
-                0.4
-                * np.linalg.norm(first, axis=1, keepdims=True)
-                / np.linalg.norm(second, axis=1, keepdims=True)
-            )
-            relaxed = Sqp(samples, np.vstack([first, second]), sqp.shares)
-            relaxed.run(self.control, tolerance=1e-6, max_steps=40)
-            multipliers = relaxed.multipliers
-            best.lower_the_bound(multipliers)
-        if leads and self.plain:
-            self.leader = reached, multipliers
+    def take_bound(self, reached: float, multipliers: Multipliers, sqp: Sqp | None) -> None:
+        self.best.lower_the_bound(multipliers)
+        if self.leader is None or reached > self.leader.reached:
+            self.leader = _Run(reached, multipliers, sqp)
 
     def constrained(self, start: Complex, warm: bool) -> float:
         """Per-antenna limits, diffuse power or constant modulus."""
         best, samples, control = self.best, self.samples, self.control
         one_modulus = self.problem.scene.radio.constant_modulus
-        if not self.problem.scene.diffuse and not surrounded(samples).any():
+        if not self.problem.scene.diffuse and not any(samples.surrounded):
             # The solution for the pooled power is close, and its multipliers bound this problem too.
             pooled = Sqp(samples, start)
             pooled.run(control)
-            if self.leader is None:
-                self.bound_from(pooled, 0.0)
+            best.lower_the_bound(pooled.multipliers)
             start = start if warm else pooled.weights
         weights, free = descend(samples, start, control, SHARPNESS[1:] if warm else SHARPNESS)
         evaluation, reached = free, 0.0
@@ -172,17 +166,17 @@ class _Search:
                 break
             guarantee = best.offer(weights, samples)
             reached = max(reached, guarantee.lowest)
-            if guarantee.worst_sinr.min() >= _SAMPLES_SUFFICE * evaluation.lowest or control.out_of_time():
+            if min(guarantee.worst_sinr) >= _SAMPLES_SUFFICE * evaluation.lowest or control.out_of_time():
                 break
             samples.add(guarantee.worst_units, guarantee.worst_points)
             weights, evaluation = (descend_phases if one_modulus else descend)(
                 samples, weights, control, SHARPNESS[-1:]
             )
-        if self.leader is None or reached > self.leader[0]:
-            chosen, values = strongest_samples(samples, free.lambdas, self.points_each)
-            prices = None if free.prices is None else free.prices + 1e-12
-            self.leader = reached, Multipliers(samples.owners[chosen], samples.points[chosen], values, prices)
-            best.lower_the_bound(self.leader[1])
+        chosen, values = strongest_samples(samples, free.lambdas, self.points_each)
+        prices = None if free.prices is None else free.prices + 1e-12
+        self.take_bound(
+            reached, Multipliers(samples.owners[chosen], samples.points[chosen], values, prices), None
+        )
         return reached
 
     @property
@@ -192,7 +186,22 @@ class _Search:
         return min(60, 6 + 3 * cells, 600 // self.problem.user_count + 1)
 
     def tighten_bound(self) -> None:
-        """Once for each leader, and only where the gap is worth it."""
-        if self.leader and self.leader is not self.tightened and self.best.gap_db > GOOD_GAP_DB and not self.control.out_of_time():
-            self.tightened = self.leader
-            self.best.lower_the_bound(tighten(self.problem, self.leader[1], self.control, iterations=60))
+        """From the leader, once: by a run with two beams for each user, then by descending on the bound itself."""
+        best, leader, samples, control = self.best, self.leader, self.samples, self.control
+        if leader is None or leader is self.tightened or best.gap_db <= TIGHT_GAP_DB or control.out_of_time():
+            return
+        self.tightened, multipliers = leader, leader.multipliers
+        if leader.sqp:
+            first, count = leader.sqp.weights, self.problem.user_count
+            second = fit_beams(samples, broad_waves(samples, np.full(count, -0.4), np.full(count, -0.2)))
+            second *= (
+                0.4
+                * np.linalg.norm(first, axis=1, keepdims=True)
+                / np.linalg.norm(second, axis=1, keepdims=True)
+            )
+            relaxed = Sqp(samples, np.vstack([first, second]), leader.sqp.shares)
+            relaxed.run(control, tolerance=1e-6, max_steps=40)
+            multipliers = relaxed.multipliers
+            best.lower_the_bound(multipliers)
+        if best.gap_db > 0.9 * GOOD_GAP_DB and not control.out_of_time():
+            best.lower_the_bound(tighten(self.problem, multipliers, control, iterations=60))

@@ -45,6 +45,16 @@ def contract(
 
 
 @kernel
+def lift(beams: ComplexMatrix, frame: ComplexMatrix) -> ComplexMatrix:
+    """From beams in an orthonormal frame, (n, J), to weights, (J, M)."""
+    weights = product(adjoint(beams), frame)
+    for j in range(len(weights)):
+        for m in range(weights.shape[1]):
+            weights[j, m] = weights[j, m].conjugate()
+    return weights
+
+
+@kernel
 def split_powers(streams: ComplexMatrix, offsets: IndexVector, noise: float) -> tuple[Vector, Vector]:
     """Each sample's signal power, and its interference plus noise."""
     signals, impairments, count = (

@@ -3,14 +3,16 @@
 import math
 from collections.abc import Callable
 from functools import cached_property, lru_cache
+from itertools import accumulate
 
 import numpy as np
-from scipy.linalg.lapack import zpstrf, ztrtri
+from scipy.linalg.blas import ztrsm
+from scipy.linalg.lapack import zpstrf
 
 from beamfocus.model.types import Complex, Indexes, Real
 from beamfocus.solver.compiled import ComplexMatrix, IndexVector, Matrix, Tensor, kernel
 from beamfocus.solver.control import Control
-from beamfocus.solver.linalg import adjoint, energy, gram, inverse_root, product, rescale
+from beamfocus.solver.linalg import adjoint, energy, gram, inner_products, inverse_root, product, rescale
 from beamfocus.solver.problem import Problem
 from beamfocus.solver.waves import bearings, largest_slope, length, place
 
@@ -30,7 +32,7 @@ class Table:
     def __init__(self, bases: list[Complex], projections: list[Complex], offsets: Indexes) -> None:
         """Takes each user's orthonormal basis, and its rows in that basis."""
         self.offsets, self.bases = offsets, np.concatenate(bases)
-        self.mode_offsets = np.cumsum([0] + [len(basis) for basis in bases])
+        self.mode_offsets = np.array([0, *accumulate(map(len, bases))])
         self.coordinates = np.zeros((offsets[-1], max(len(basis) for basis in bases)), np.complex128)
         self.modes, self._changes = np.empty_like(self.bases), []
         for user, (basis, projection) in enumerate(zip(bases, projections, strict=True)):
@@ -50,7 +52,8 @@ class Samples:
     """For each user: a coarse grid that spans its channels, a fine grid, and spare places.
 
     `reach` is how far, in radians, an element's phase drifts from the mean along each of a region's axes.
-    `units` are the samples in their unit balls. `skeleton` lists a few samples that span all channels.
+    `units` are the samples in their unit balls. `skeleton` lists a few of each user's that span its channels.
+    Users are `surrounded` if they are among the antennas, in a region wider than a focus.
     """
 
     def __init__(self, problem: Problem, control: Control) -> None:
@@ -59,11 +62,17 @@ class Samples:
         self.reach = _reach(
             problem.elements, problem.centers, problem.axes, problem.mean_bearings, wavenumber
         )
+        # Waves from all sides have a short mean bearing.
+        self.among_antennas = [math.hypot(*bearing) < 0.92 for bearing in problem.mean_bearings.tolist()]
+        self.surrounded = [
+            among and reach[0] > 3
+            for among, reach in zip(self.among_antennas, self.reach.tolist(), strict=True)
+        ]
         self._max_rank = max(8, _MAX_STORED_ENTRIES // (problem.user_count * problem.element_count))
         self._grids = [self._grid(reach) for reach in self.reach.tolist()]
         sizes = [len(units) for units, _ in self._grids]
-        self.offsets = np.cumsum([0, *sizes])
-        self.owners = np.repeat(np.arange(problem.user_count), sizes)
+        self.offsets = np.array([0, *accumulate(sizes)])
+        self.owners = np.arange(problem.user_count).repeat(sizes)
         self.units = np.concatenate([units for units, _ in self._grids])
         self.points = np.concatenate(
             [place(units, problem.centers[k], problem.axes[k]) for k, (units, _) in enumerate(self._grids)]
@@ -85,17 +94,15 @@ class Samples:
         modes = self.channels.modes
         if len(modes) >= modes.shape[1]:
             return np.eye(modes.shape[1], dtype=np.complex128), modes
-        basis = self.channels.bases
-        lower, order, rank, _ = zpstrf(gram(basis), tol=1e-11, lower=True)
-        frame = np.tril(ztrtri(lower[:rank, :rank], lower=True)[0]) @ basis[order[:rank] - 1]
-        return frame, product(modes, adjoint(frame))
+        return _joint_span(self.channels.bases, modes)
 
     def add(self, units: Real, points: Real) -> Indexes:
         """Takes in one more point for each user, in place of its oldest spare, and returns their indexes."""
         places = self.offsets[1:] - 1 - self._added % _SPARE
         self._added += 1
         self.units[places], self.points[places] = units, points
-        for user, row in enumerate(self.problem.channels(self.owners[places], points)):
+        for user, point in enumerate(points):
+            row = self.problem.channel(user, point[None])[0]
             self.channels.replace(user, places[user], row)
             if self.problem.scene.diffuse:
                 self.powers.replace(user, places[user], np.abs(row) ** 2 + 0j)
@@ -104,30 +111,30 @@ class Samples:
     def _grid(self, reach: list[float]) -> tuple[Real, int]:
         problem = self.problem
         coarse = [math.ceil(x + 2 * math.cbrt(x) + 1.5) if x else 1 for x in reach]
-        fine = [2 * int(2 + 2.5 * math.sqrt(x) + 1.5 * x) + 1 if x else 1 for x in reach]
+        fine = [2 * int(1.7 + 2.5 * math.sqrt(x) + 1.5 * x) + 1 if x else 1 for x in reach]
         affordable = _MAX_STORED_ENTRIES // (problem.user_count * min(self._max_rank, problem.element_count))
         return _ball_grids(
             _within(coarse, min(_MAX_SAMPLES // 4, _MAX_COARSE_ENTRIES // problem.element_count)),
             _within(fine, min(_MAX_SAMPLES, max(2000, 4 * affordable))),
         )
 
-    def _tabulate(self, rows_at: Callable[[int, Real], Complex]) -> tuple[Table, Indexes]:
+    def _tabulate(self, rows_at: Callable[[int, Real], Complex]) -> tuple[Table, list[Indexes]]:
         bases, projections, skeleton = [], [], []
-        step = max(32, _CHUNK_ENTRIES // self.problem.element_count)
+        step = max(64, _CHUNK_ENTRIES // self.problem.element_count)
         for user, (_, coarse_count) in enumerate(self._grids):
             self._control.progress("sampling the regions", 0.0)
             points = self.points[self.of(user)]
-            coarse = rows_at(user, points[:coarse_count])
-            basis, pivots = _pivoted_basis(coarse, self._max_rank)
+            rows = rows_at(user, points[: max(step, coarse_count)])
+            basis, pivots = _pivoted_basis(rows[:coarse_count], self._max_rank)
             projector = adjoint(basis)
-            blocks = [coarse @ projector]
-            for first in range(coarse_count, len(points), step):
+            blocks = [rows @ projector]
+            for first in range(len(rows), len(points), step):
                 self._control.check()
                 blocks.append(rows_at(user, points[first : first + step]) @ projector)
             bases.append(basis.copy())
-            projections.append(np.concatenate(blocks))
+            projections.append(np.concatenate(blocks) if len(blocks) > 1 else blocks[0])
             skeleton.append(pivots + self.offsets[user])
-        return Table(bases, projections, self.offsets), np.concatenate(skeleton)
+        return Table(bases, projections, self.offsets), skeleton
 
 
 def _within(counts: list[int], limit: int) -> tuple[int, ...]:
@@ -146,7 +153,9 @@ def _ball_grids(coarse: tuple[int, ...], fine: tuple[int, ...]) -> tuple[Real, i
         squares = np.sum(units**2, axis=1, keepdims=True)
         steps = np.array([np.diff(line).max(initial=0) for line in lines])
         stepped_in = squares - units**2 + np.maximum(np.abs(units) - steps, 0) ** 2
-        pulled: Real = (units / np.sqrt(np.maximum(1, squares)))[everywhere | (stepped_in.min(axis=1) < 1 + 1e-9)]
+        pulled: Real = (units / np.sqrt(np.maximum(1, squares)))[
+            everywhere | (stepped_in.min(axis=1) < 1 + 1e-9)
+        ]
         return pulled
 
     def line(count: int) -> Real:
@@ -217,3 +226,12 @@ def _decorrelate(projection: ComplexMatrix, basis: ComplexMatrix) -> tuple[Compl
         covariance[i, i] *= 1 + 1e-12
     root = inverse_root(covariance, 0.0)[0]
     return adjoint(root), product(product(root, covariance), basis)
+
+
+def _joint_span(bases: Complex, modes: Complex) -> tuple[Complex, Complex]:
+    """Pivoted Cholesky drops the directions that users share."""
+    lower, order, rank, _ = zpstrf(gram(bases), tol=1e-11, lower=True)
+    frame = np.ascontiguousarray(
+        ztrsm(1, lower[:rank, :rank], bases[order[:rank] - 1].T, side=1, lower=True, trans_a=1).T
+    )
+    return frame, inner_products(modes, frame)

@@ -8,10 +8,10 @@ from beamfocus.model.types import Complex, Indexes, Real
 from beamfocus.solver.bound import Multipliers
 from beamfocus.solver.compiled import ComplexMatrix, IndexVector, MaskVector, Matrix, Vector, kernel
 from beamfocus.solver.control import Control
-from beamfocus.solver.exact.sampled import expand, split_powers
+from beamfocus.solver.exact.sampled import expand, lift, split_powers
 from beamfocus.solver.exact.samples import Samples
 from beamfocus.solver.exact.sqp_step import sqp_step
-from beamfocus.solver.linalg import product
+from beamfocus.solver.linalg import energy, product, rescale
 
 # Samples that keep leaving and rejoining the working set make the steps cycle.
 _LAST_STEP_THAT_DROPS = 7
@@ -25,11 +25,11 @@ class Sqp:
         self.samples = samples
         self.frame, self.modes = samples.span
         self.beams = self.frame @ weights.T
-        self.beams /= np.linalg.norm(self.beams)
+        rescale(self.beams.ravel(), 1 / math.sqrt(energy(self.beams.ravel())))
         if shares is None:
-            owners = samples.owners[samples.skeleton]
             shares = np.zeros(len(samples.owners))
-            shares[samples.skeleton] = (np.sum(np.abs(weights) ** 2, axis=1) / np.bincount(owners))[owners]
+            for pivots, row in zip(samples.skeleton, weights, strict=True):
+                shares[pivots] = energy(row) / len(pivots)
         self.shares = shares / shares.sum()
         self.working = self.shares > 0
         self.lowest, self.worst = 0.0, samples.offsets[:-1].copy()
@@ -49,7 +49,7 @@ class Sqp:
             if step == max_steps or control.out_of_time():
                 return
             control.progress("optimising", step / max_steps)
-            self._chosen = np.flatnonzero(self.working)
+            self._chosen = self.working.nonzero()[0]
             rows, starts = _rows(
                 table.coordinates, table.offsets, table.mode_offsets, self.modes, self._chosen
             )
@@ -65,13 +65,12 @@ class Sqp:
 
     @property
     def weights(self) -> Complex:
-        weights: Complex = (self.beams.conj().T @ self.frame).conj()
-        return weights
+        return lift(self.beams, self.frame)
 
     @property
     def multipliers(self) -> Multipliers:
-        used = self._lambdas > 0
-        if not used.any():
+        used = (self._lambdas > 0).nonzero()[0]
+        if not len(used):
             return Multipliers(
                 self.samples.owners[self.worst], self.samples.points[self.worst], np.ones(len(self.worst))
             )

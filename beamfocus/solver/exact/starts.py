@@ -5,44 +5,48 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from beamfocus.model.types import Complex, Indexes, Mask, Real
-from beamfocus.solver.compiled import ComplexMatrix, ComplexVector, IndexVector, Matrix, Tensor, Vector, kernel
+from beamfocus.model.types import Complex, Indexes, Real
+from beamfocus.solver.compiled import (
+    ComplexMatrix,
+    ComplexVector,
+    IndexVector,
+    Matrix,
+    Tensor,
+    Vector,
+    kernel,
+)
 from beamfocus.solver.control import WarmStart
-from beamfocus.solver.exact.sampled import contract, expand, split_powers
+from beamfocus.solver.exact.sampled import contract, expand, lift, split_powers
 from beamfocus.solver.exact.samples import Samples
 from beamfocus.solver.linalg import adjoint, energy, gram, product, rescale, whitener
-from beamfocus.solver.problem import Problem
 from beamfocus.solver.waves import length
 
 MAX_STARTS = 8
 _NEARBY_ELEMENTS = 4
 
 
-def surrounded(samples: Samples) -> Mask:
-    """The users among the antennas whose regions are wider than a focus."""
-    wide: Mask = _among_antennas(samples.problem) & (samples.reach[:, 0] > 3)
-    return wide
-
-
-def _among_antennas(problem: Problem) -> Mask:
-    """Waves from all sides have a short mean bearing."""
-    among: Mask = (problem.mean_bearings**2).sum(axis=1) < 0.85
-    return among
-
-
 def cold_starts(samples: Samples, seed: int) -> Iterator[Complex]:
     """First the start that usually wins, then seeded variations."""
-    problem, count, wide = samples.problem, samples.problem.user_count, surrounded(samples)
+    problem, count, wide = samples.problem, samples.problem.user_count, samples.surrounded
     waves = broad_waves(samples, np.full(count, 0.4), np.full(count, 0.2))
-    yield fit_beams(samples, _with_element_waves(samples, waves, wide, nearest_elements(problem)) if wide.any() else waves)
+    yield fit_beams(
+        samples,
+        _with_element_waves(samples, waves, wide, nearest_elements(problem.estimates))
+        if any(wide)
+        else waves,
+    )
 
     rng = np.random.default_rng(seed)
     nearby = np.argsort(-np.abs(problem.estimates), axis=1)[:, :_NEARBY_ELEMENTS]
     # Each user goes through its nearby elements in its own order, so that every one is tried.
     orders = np.hstack([rng.permuted(nearby, axis=1) for _ in range(MAX_STARTS)])
     for attempt in range(MAX_STARTS - 1):
-        waves = broad_waves(samples, rng.uniform(-0.6, 0.6, count), rng.choice([-1, 1], count) * rng.uniform(0.1, 0.4, count))
-        chosen = _among_antennas(problem) & ((samples.reach[:, 0] > 5) | (attempt % 2 == 0))
+        waves = broad_waves(
+            samples, rng.uniform(-0.6, 0.6, count), rng.choice([-1, 1], count) * rng.uniform(0.1, 0.4, count)
+        )
+        chosen = (
+            np.array(samples.among_antennas) & ((samples.reach[:, 0] > 5) | (attempt % 2 == 0))
+        ).tolist()
         yield fit_beams(samples, _with_element_waves(samples, waves, chosen, orders[:, attempt]))
 
 
@@ -53,13 +57,30 @@ def broad_waves(samples: Samples, ramps: Real, chirps: Real) -> Complex:
     """
     problem = samples.problem
     wavenumber = 2 * math.pi / problem.scene.wavelength
-    return _broad_waves(samples.units, samples.offsets, samples.reach, problem.centers, problem.axes, problem.mean_bearings, wavenumber, ramps, chirps)
+    return _broad_waves(
+        samples.units,
+        samples.offsets,
+        samples.reach,
+        problem.centers,
+        problem.axes,
+        problem.mean_bearings,
+        wavenumber,
+        ramps,
+        chirps,
+    )
 
 
 @kernel
 def _broad_waves(
-    units: Matrix, offsets: IndexVector, reach: Matrix, centers: Matrix, axes: Tensor, mean_bearings: Matrix,
-    wavenumber: float, ramps: Vector, chirps: Vector,
+    units: Matrix,
+    offsets: IndexVector,
+    reach: Matrix,
+    centers: Matrix,
+    axes: Tensor,
+    mean_bearings: Matrix,
+    wavenumber: float,
+    ramps: Vector,
+    chirps: Vector,
 ) -> ComplexVector:
     waves = np.empty(len(units), np.complex128)
     for k in range(len(centers)):
@@ -72,12 +93,16 @@ def _broad_waves(
         slopes[0] += ramps[k] * min(edge, 8.0)
         bend = chirps[k] * edge * min(edge, 1.0)
         for i in range(offsets[k], offsets[k + 1]):
-            phase = (slopes[0] + bend * units[i, 0]) * units[i, 0] + slopes[1] * units[i, 1] + slopes[2] * units[i, 2]
+            phase = (
+                (slopes[0] + bend * units[i, 0]) * units[i, 0]
+                + slopes[1] * units[i, 1]
+                + slopes[2] * units[i, 2]
+            )
             waves[i] = complex(math.cos(phase), math.sin(phase))
     return waves
 
 
-def _with_element_waves(samples: Samples, waves: Complex, users: Mask, elements: Indexes) -> Complex:
+def _with_element_waves(samples: Samples, waves: Complex, users: list[bool], elements: Indexes) -> Complex:
     """Gives each marked user the wave of one element."""
     problem = samples.problem
     for user in np.flatnonzero(users):
@@ -89,12 +114,17 @@ def _with_element_waves(samples: Samples, waves: Complex, users: Mask, elements:
     return waves
 
 
-def nearest_elements(problem: Problem) -> Indexes:
+@kernel
+def nearest_elements(estimates: ComplexMatrix) -> IndexVector:
     """The strongest element at each estimate; users get different ones while there are any left."""
-    strengths, chosen = np.abs(problem.estimates), np.empty(problem.user_count, int)
-    for user, strength in enumerate(strengths):
-        chosen[user] = strength.argmax()
-        strengths[:, chosen[user]] *= 1e-6
+    chosen, free = np.zeros(len(estimates), np.int64), np.ones(estimates.shape[1])
+    for k in range(len(estimates)):
+        strongest = -1.0
+        for m in range(len(free)):
+            strength = free[m] * (estimates[k, m].real ** 2 + estimates[k, m].imag ** 2)
+            if strength > strongest:
+                chosen[k], strongest = m, strength
+        free[chosen[k]] *= 1e-12
     return chosen
 
 
@@ -120,8 +150,7 @@ def fit_beams(samples: Samples, targets: Complex) -> Complex:
     """Weights that make the target wave over each user's own samples, and little over the others'."""
     table, (frame, modes) = samples.channels, samples.span
     wanted = contract(table.coordinates, table.offsets, table.mode_offsets, targets[:, None])
-    weights: Complex = (adjoint(_fit(modes, table.mode_offsets, wanted)) @ frame).conj()
-    return weights
+    return lift(_fit(modes, table.mode_offsets, wanted), frame)
 
 
 @kernel

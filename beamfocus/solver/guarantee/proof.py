@@ -25,45 +25,41 @@ _CHUNK_ENTRIES = 1 << 14
 
 @dataclass(frozen=True)
 class Guarantee:
-    """For each user: a proven lower bound on its SINR, the worst point found, and the SINR there.
+    """For each user: a proven lower bound on its SINR, the worst point found, and its channel and SINR.
 
     `worst_units` gives that point in the region's unit ball, and `worst_points` about the centroid.
     """
 
-    sinr: Real
+    sinr: list[float]
     worst_units: Real
     worst_points: Real
-    worst_sinr: Real
+    worst_channels: Complex
+    worst_sinr: list[float]
 
     @property
     def lowest(self) -> float:
-        return float(self.sinr.min())
+        return min(self.sinr)
 
 
 def certify(problem: Problem, weights: Complex, control: Control, hints: Real | None = None) -> Guarantee:
     """Proves the weights. `hints`, (K, 3), are points of the unit balls that are thought to be bad."""
-    owners = np.arange(problem.user_count)
-
-    def look(units: Real) -> tuple[Real, Real]:
-        points = problem.centers + (units[:, None] @ problem.axes)[:, 0]
-        return points, problem.sinr(weights, owners, problem.channels(owners, points))
-
     worst = np.zeros((problem.user_count, 4))
     if hints is not None:
         worst[:, :3] = hints
-    worst[:, 3] = look(worst[:, :3])[1]
-    bounds = np.zeros(problem.user_count)
-    if weights.any():
-        prover = _Prover(problem, weights, control)
-        bounds[:] = [prover.lower_bound(user, worst[user]) for user in range(problem.user_count)]
-    return Guarantee(bounds, worst[:, :3], *look(worst[:, :3]))
+    worst[:, 3] = problem.sinr(weights, problem.estimates if hints is None else problem.at_units(hints)[1])
+    bounds, loads = [0.0] * problem.user_count, element_loads(weights)
+    if np.count_nonzero(loads):
+        prover = _Prover(problem, weights, loads, control)
+        bounds = [prover.lower_bound(user, point) for user, point in enumerate(worst)]
+    points, channels = problem.at_units(worst[:, :3])
+    return Guarantee(bounds, worst[:, :3], points, channels, problem.sinr(weights, channels).tolist())
 
 
 class _Prover:
-    def __init__(self, problem: Problem, weights: Complex, control: Control) -> None:
+    def __init__(self, problem: Problem, weights: Complex, loads: Real, control: Control) -> None:
         self.problem, self.control = problem, control
-        self.elements, self.gains, loads = problem.elements, problem.gains, element_loads(weights)
-        if not loads.all():
+        self.elements, self.gains = problem.elements, problem.gains
+        if np.count_nonzero(loads) < len(loads):
             # Silent elements would only make the polynomials longer.
             used = np.flatnonzero(loads)
             self.elements, self.gains = self.elements.take(used, axis=1), self.gains[used]
@@ -74,22 +70,29 @@ class _Prover:
             loads * (problem.scene.diffuse / self.norm**2) if problem.scene.diffuse else loads[:0]
         )
         # The relative error of a stream at a node: its phases, the positions' last digit, and the sums.
-        extent = sum(float(np.abs(part).max()) for part in (problem.elements, problem.centers, problem.axes))
-        path_error = 16 * extent + float(np.abs(problem.origin).max())
+        scene = problem.scene
+        extent = (
+            scene.array.aperture
+            + max(map(abs, problem.centers.ravel().tolist()))
+            + max(user.region.lengths[0] for user in scene.users)
+        )
+        path_error = 16 * extent + max(map(abs, problem.origin.tolist()))
         self.rounding = _EPSILON * (
-            path_error * 2 * math.pi / problem.scene.wavelength + 4 * len(loads) + 1000
+            path_error * 2 * math.pi / problem.scene.wavelength + 4 * len(loads) + 2000
         )
 
     def lower_bound(self, user: int, worst: Real) -> float:
         problem, wavelength = self.problem, self.problem.scene.wavelength
         scale = problem.amplitudes[user] * self.norm
         region_center, region_axes = problem.centers[user], problem.axes[user]
-        tiles = [np.array([[0.0, 0.0, 0.0], region_axes.any(axis=1)])]
+        tiles = [np.array([[0.0, 0.0, 0.0], [float(any(axis)) for axis in region_axes.tolist()]])]
         bound, floor = math.inf, None
         while tiles:
             self.control.check()
             tile = tiles.pop()
-            center, axes = region_center + tile[0] @ region_axes, tile[1, :, None] * region_axes
+            center, axes = region_center, region_axes
+            if floor is not None:  # the first tile is the whole region
+                center, axes = center + tile[0] @ axes, tile[1, :, None] * axes
             split, counts, reference, norm, error, growth = plan_tile(
                 self.elements, self.gains, wavelength, center, axes, scale, _TOLERANCE
             )
@@ -151,7 +154,7 @@ def _streams(
     points, count = place(nodes(counts), center, axes), columns.shape[1]
     has_diffuse = len(diffuse_loads) > 0
     values = np.empty((len(points), 2 * count + has_diffuse))
-    step = max(16, _CHUNK_ENTRIES // len(gains))
+    step = max(48, _CHUNK_ENTRIES // len(gains))
     for first in range(0, len(points), step):
         channel = waves(elements, gains, wavelength, points[first : first + step], reference, scale)
         streams = product(channel, columns)

@@ -11,7 +11,10 @@ from beamfocus.solver.sdr.step import CLARABEL_SETTINGS, SCS_SETTINGS, Answer, S
 def solve_with_cvxpy(step: Step, seconds: float, interior: bool) -> Answer | None:
     duals = [cp.Variable((len(weights) + 1,) * 2, PSD=True) for weights in step.axis_weights]
     power = sum(cost * dual[-1, -1] for cost, dual in zip(step.costs, duals, strict=True))
-    procedure = [cp.trace(np.diag(np.append(weights, -1)) @ dual) <= 0 for dual, weights in zip(duals, step.axis_weights, strict=True)]
+    procedure = [
+        cp.trace(np.diag(np.append(weights, -1)) @ dual) <= 0
+        for dual, weights in zip(duals, step.axis_weights, strict=True)
+    ]
     beams = []
     for k, noise in enumerate(step.noise):
         matrix = cp.Constant(noise)

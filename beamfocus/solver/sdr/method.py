@@ -27,7 +27,9 @@ def sdr(problem: Problem, options: Options, control: Control) -> Design:
     def design(bracket: Bracket, randomizations: int) -> Design:
         assert bracket.solution is not None
         covariances = bracket.solution.covariances
-        weights, ratios, recovery = recover(covariances, relaxation.frame, models, randomizations, control.seed)
+        weights, ratios, recovery = recover(
+            covariances, relaxation.frame, models, randomizations, control.seed
+        )
         report = SdrReport(bracket.lower, list(bracket.steps), ratios, recovery)
         return Design(weights, sdr=report, notices=_notices(bracket, settings, ceiling))
 

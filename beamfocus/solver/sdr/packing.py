@@ -63,5 +63,8 @@ def real_to_clarabel(order: int) -> Any:
 def complex_to_clarabel(order: int) -> Any:
     """Takes a packed Hermitian A + jB to Clarabel's packing of [[A, −B], [B, A]], since it has no complex cone."""
     rows, columns = np.tril_indices(2 * order)
-    images = [np.block([[each.real, -each.imag], [each.imag, each.real]]) for each in (unpack(unit, order) for unit in np.eye(order**2))]
+    images = [
+        np.block([[each.real, -each.imag], [each.imag, each.real]])
+        for each in (unpack(unit, order) for unit in np.eye(order**2))
+    ]
     return sparse.csr_matrix((np.array(images)[:, rows, columns] * np.where(rows == columns, 1, _ROOT_2)).T)

@@ -32,20 +32,33 @@ class Relaxation:
     def __init__(self, models: list[Complex], diffuse: float, backend: Backend, tolerance: float) -> None:
         """`models` are the users' F, (rank + 1, M), in units of noise and power budget."""
         factors, axis_weights = zip(*(_scaled(model) for model in models), strict=True)
-        left, sizes, _ = np.linalg.svd(np.hstack([each / np.linalg.norm(each, axis=0) for each in factors]), full_matrices=False)
+        left, sizes, _ = np.linalg.svd(
+            np.hstack([each / np.linalg.norm(each, axis=0) for each in factors]), full_matrices=False
+        )
         self.frame: Complex = left[:, sizes > 1e-9 * sizes[0]]
-        self._backend, self._tolerance, self._axis_weights = backend, max(tolerance / 4, 3e-5), list(axis_weights)
+        self._backend, self._tolerance, self._axis_weights = (
+            backend,
+            max(tolerance / 4, 3e-5),
+            list(axis_weights),
+        )
         self._factors = [self.frame.conj().T @ factor for factor in factors]
-        self._scatter = [diffuse * (self.frame.conj().T * np.abs(f[:, -1]) ** 2) @ self.frame for f in factors if diffuse]
+        self._scatter = [
+            diffuse * (self.frame.conj().T * np.abs(f[:, -1]) ** 2) @ self.frame for f in factors if diffuse
+        ]
         self._stalled = False
         self._width = min(self.frame.shape[1], 3 * max(factor.shape[1] for factor in factors))
 
         # The first guess: all users arrive equally strong, from all over their regions.
         shares = np.array([1 / np.sum(np.abs(factor[:, -1]) ** 2) for factor in factors])
         shares /= shares.sum()
-        self._duals = [share * np.diag(np.append(np.full(len(w), 0.3), 1)) for share, w in zip(shares, axis_weights, strict=True)]
+        self._duals = [
+            share * np.diag(np.append(np.full(len(w), 0.3), 1))
+            for share, w in zip(shares, axis_weights, strict=True)
+        ]
         weaker = self._interference([dual / 30 for dual in self._duals])
-        self._directions = [np.hstack([np.linalg.solve(b, f), f]) for b, f in zip(weaker, self._factors, strict=True)]
+        self._directions = [
+            np.hstack([np.linalg.solve(b, f), f]) for b, f in zip(weaker, self._factors, strict=True)
+        ]
 
     def least_power(self, gamma: float, seconds: float) -> Solution | None:
         """None unless the solver reports an accurate optimum that also holds in the directions left out."""
@@ -54,8 +67,13 @@ class Relaxation:
             scales = np.array([dual[-1, -1] for dual in self._duals])
             # Z_k can be singular, and the preconditioner must also tame the directions that it leaves out.
             spread = self._interference([dual + dual[-1, -1] * np.eye(len(dual)) for dual in self._duals])
-            sides = [self._side(k, *pair) for k, pair in enumerate(zip(self._interference(self._duals), spread, strict=True))]
-            answer = self._backend(self._step(gamma, scales, sides), max(deadline - time.perf_counter(), 1e-3), self._stalled)
+            sides = [
+                self._side(k, *pair)
+                for k, pair in enumerate(zip(self._interference(self._duals), spread, strict=True))
+            ]
+            answer = self._backend(
+                self._step(gamma, scales, sides), max(deadline - time.perf_counter(), 1e-3), self._stalled
+            )
             stalled_before, self._stalled = self._stalled, self._stalled or not (answer and answer.accurate)
             if answer is None:
                 if stalled_before:
@@ -71,7 +89,9 @@ class Relaxation:
     def _interference(self, duals: list[Real]) -> list[Complex]:
         """Each user's B_k."""
         own = [factor @ dual @ factor.conj().T for factor, dual in zip(self._factors, duals, strict=True)]
-        common = np.eye(self.frame.shape[1]) + sum(dual[-1, -1] * each for dual, each in zip(duals, self._scatter, strict=False))
+        common = np.eye(self.frame.shape[1]) + sum(
+            dual[-1, -1] * each for dual, each in zip(duals, self._scatter, strict=False)
+        )
         return [common + sum(own[:k]) + sum(own[k + 1 :]) for k in range(len(own))]
 
     def _side(self, user: int, interference: Complex, spread: Complex) -> Complex:
@@ -86,33 +106,54 @@ class Relaxation:
     def _step(self, gamma: float, scales: Real, sides: list[Complex]) -> Step:
         """With each Z_k in units of its last value."""
         columns = [
-            [side.conj().T @ factor * np.sqrt(scales[j] / (gamma if j == k else 1)) for j, factor in enumerate(self._factors)]
+            [
+                side.conj().T @ factor * np.sqrt(scales[j] / (gamma if j == k else 1))
+                for j, factor in enumerate(self._factors)
+            ]
             for k, side in enumerate(sides)
         ]
-        scatter = [[scale * side.conj().T @ each @ side for scale, each in zip(scales, self._scatter, strict=False)] for side in sides]
+        scatter = [
+            [scale * side.conj().T @ each @ side for scale, each in zip(scales, self._scatter, strict=False)]
+            for side in sides
+        ]
         noise = [side.conj().T @ side for side in sides]
-        return Step(scales / scales.sum(), POWER_CAP / scales.sum(), self._axis_weights, noise, columns, scatter if self._scatter else None)
+        return Step(
+            scales / scales.sum(),
+            POWER_CAP / scales.sum(),
+            self._axis_weights,
+            noise,
+            columns,
+            scatter if self._scatter else None,
+        )
 
     def _learn(self, answer: Answer, scales: Real, sides: list[Complex]) -> Solution | None:
         """Takes an answer as the next guess, and undoes its scaling."""
         covariances = []
-        for k, (side, dual, multiplier) in enumerate(zip(sides, answer.duals, answer.multipliers, strict=True)):
+        for k, (side, dual, multiplier) in enumerate(
+            zip(sides, answer.duals, answer.multipliers, strict=True)
+        ):
             values, vectors = np.linalg.eigh(dual)
             self._duals[k] = scales[k] * (vectors * np.maximum(values, 1e-6)) @ vectors.T
-            self._directions[k] = side @ np.hstack([np.linalg.eigh(multiplier)[1][:, :-3:-1], np.eye(self._width)])
+            self._directions[k] = side @ np.hstack(
+                [np.linalg.eigh(multiplier)[1][:, :-3:-1], np.eye(self._width)]
+            )
             covariances.append(side @ multiplier @ side.conj().T)
         total = sum(np.trace(matrix).real for matrix in covariances)
         power = float(scales @ [dual[-1, -1] for dual in answer.duals])
         # Far from the guess, the solver's absolute tolerance was too coarse.
         well_scaled = all(0.02 < dual[-1, -1] for dual in answer.duals)
-        return Solution(power, [matrix / total for matrix in covariances]) if total > 0 and well_scaled else None
+        return (
+            Solution(power, [matrix / total for matrix in covariances]) if total > 0 and well_scaled else None
+        )
 
     def _holds_everywhere(self, sides: list[Complex]) -> bool:
         """Whether the least γ for which the Z_k are feasible is no higher in all directions than in those kept."""
         if self._width == self.frame.shape[1]:
             return True
         kept, everywhere = 0.0, 0.0
-        for side, factor, dual, b in zip(sides, self._factors, self._duals, self._interference(self._duals), strict=True):
+        for side, factor, dual, b in zip(
+            sides, self._factors, self._duals, self._interference(self._duals), strict=True
+        ):
             kept = max(kept, _largest_ratio(side.conj().T @ factor, dual, side.conj().T @ b @ side))
             everywhere = max(everywhere, _largest_ratio(factor, dual, b))
         return everywhere <= kept * (1 + self._tolerance)

@@ -9,9 +9,16 @@ import scs
 from scipy import sparse
 
 from beamfocus.model.types import Real
-from beamfocus.solver.sdr.packing import complex_to_clarabel, congruence, layout, pack, real_to_clarabel, unpack, unpack_real
+from beamfocus.solver.sdr.packing import (
+    complex_to_clarabel,
+    congruence,
+    layout,
+    pack,
+    real_to_clarabel,
+    unpack,
+    unpack_real,
+)
 from beamfocus.solver.sdr.step import CLARABEL_SETTINGS, SCS_SETTINGS, Answer, Step
-
 
 
 def solve_with_scs(step: Step, seconds: float, interior: bool) -> Answer | None:
@@ -44,19 +51,32 @@ def solve_with_scs(step: Step, seconds: float, interior: bool) -> Answer | None:
     )
 
 
-def _scs(matrix: Any, bounds: Real, cost: Real, sizes: list[int], order: int, seconds: float) -> tuple[bool, Real, Real]:
+def _scs(
+    matrix: Any, bounds: Real, cost: Real, sizes: list[int], order: int, seconds: float
+) -> tuple[bool, Real, Real]:
     cones = {"l": 1 + len(sizes), "s": sizes, "cs": [order] * len(sizes)}
-    answer = scs.SCS({"A": matrix, "b": bounds, "c": cost}, cones, time_limit_secs=seconds, verbose=False, **SCS_SETTINGS).solve()
+    answer = scs.SCS(
+        {"A": matrix, "b": bounds, "c": cost}, cones, time_limit_secs=seconds, verbose=False, **SCS_SETTINGS
+    ).solve()
     return answer["info"]["status_val"] == scs.SOLVED, answer["x"], answer["y"]
 
 
-def _clarabel(matrix: Any, bounds: Real, cost: Real, sizes: list[int], order: int, seconds: float) -> tuple[bool, Real, Real]:
+def _clarabel(
+    matrix: Any, bounds: Real, cost: Real, sizes: list[int], order: int, seconds: float
+) -> tuple[bool, Real, Real]:
     count = len(sizes)
-    convert = sparse.block_diag([sparse.eye(1 + count), *map(real_to_clarabel, sizes), *[complex_to_clarabel(order)] * count])
-    cones = [clarabel.NonnegativeConeT(1 + count), *map(clarabel.PSDTriangleConeT, sizes + [2 * order] * count)]
+    convert = sparse.block_diag(
+        [sparse.eye(1 + count), *map(real_to_clarabel, sizes), *[complex_to_clarabel(order)] * count]
+    )
+    cones = [
+        clarabel.NonnegativeConeT(1 + count),
+        *map(clarabel.PSDTriangleConeT, sizes + [2 * order] * count),
+    ]
     settings = clarabel.DefaultSettings()
     for name, value in (CLARABEL_SETTINGS | {"time_limit": seconds, "verbose": False}).items():
         setattr(settings, name, value)
     quadratic = sparse.csc_matrix((len(cost), len(cost)))
-    answer = clarabel.DefaultSolver(quadratic, cost, (convert @ matrix).tocsc(), convert @ bounds, cones, settings).solve()
+    answer = clarabel.DefaultSolver(
+        quadratic, cost, (convert @ matrix).tocsc(), convert @ bounds, cones, settings
+    ).solve()
     return answer.status == clarabel.SolverStatus.Solved, np.array(answer.x), convert.T @ np.array(answer.z)

@@ -33,12 +33,19 @@ async def list_jobs(
     return Response(orjson.dumps(page), media_type="application/json")
 
 
-@router.get("/jobs/{id}", response_model=Job, responses=documented(404), openapi_extra={"parameters": waiting.PARAMETERS})
+@router.get(
+    "/jobs/{id}",
+    response_model=Job,
+    responses=documented(404),
+    openapi_extra={"parameters": waiting.PARAMETERS},
+)
 async def get_job(request: Request, id: str) -> Response:
     """The job, with its result once it has succeeded."""
     gateway, seconds = gateway_of(request), waiting.seconds_to_wait(request)
     with gateway.watching(id) as ended:
-        return waiting.job_response(await gateway.wait(await gateway.call(gateway.jobs.get, id, "result"), ended, seconds))
+        return waiting.job_response(
+            await gateway.wait(await gateway.call(gateway.jobs.get, id, "result"), ended, seconds)
+        )
 
 
 @router.delete("/jobs/{id}", response_model=Job, responses=documented(403, 404))

@@ -12,26 +12,37 @@ from beamfocus_service.gateway import SMALL_BYTES, Gateway, gateway_of
 from beamfocus_service.problems import documented
 from beamfocus_worker.record import Record
 
-router = APIRouter(tags=["results"], responses=documented(401, 404, 422, 503), default_response_class=Response)
+router = APIRouter(
+    tags=["results"], responses=documented(401, 404, 422, 503), default_response_class=Response
+)
 
 
 async def request_and_result(gateway: Gateway, job_id: str) -> tuple[Record, bytes, bytes]:
     record, result = await gateway.call(gateway.jobs.get, job_id, "result")
     if result is None:
         advice = "" if record.done else " Wait for it to finish."
-        raise Problem.of("no_result", f"The job has no result: its status is {record.status}.{advice}").to_error()
+        raise Problem.of(
+            "no_result", f"The job has no result: its status is {record.status}.{advice}"
+        ).to_error()
     request = (await gateway.call(gateway.jobs.get, job_id, "request")).blob
     assert request is not None
     return record, request, result
 
 
-@router.get("/jobs/{id}/precoders", responses={200: {"content": {kind: {} for kind in MEDIA_TYPES.values()}}, **documented(409)})
-async def download_precoders(request: Request, id: str, format: Annotated[Format, Choice] = "npy") -> Response:
+@router.get(
+    "/jobs/{id}/precoders",
+    responses={200: {"content": {kind: {} for kind in MEDIA_TYPES.values()}}, **documented(409)},
+)
+async def download_precoders(
+    request: Request, id: str, format: Annotated[Format, Choice] = "npy"
+) -> Response:
     """The precoders, in the job's convention. For `iq16`, the header `X-IQ-Scale` gives one step in √W."""
     gateway = gateway_of(request)
     async with gateway.large_slots:
         record, spec, result = await request_and_result(gateway, id)
-        file = await gateway.chore(chores.export, spec, result, format, small=len(spec) + len(result) <= SMALL_BYTES)
+        file = await gateway.chore(
+            chores.export, spec, result, format, small=len(spec) + len(result) <= SMALL_BYTES
+        )
     headers = {"Content-Disposition": f'attachment; filename="precoders-{record.id[:8]}.{format}"'}
     if file.iq_scale is not None:
         headers["X-IQ-Scale"] = repr(file.iq_scale)

@@ -34,7 +34,9 @@ _KEY = {
 def _described(schema: str, examples: dict[str, Example]) -> dict[str, Any]:
     content = {
         "schema": {"$ref": f"#/components/schemas/{schema}"},
-        "examples": {name: {"summary": example.title, "value": example.request} for name, example in examples.items()},
+        "examples": {
+            name: {"summary": example.title, "value": example.request} for name, example in examples.items()
+        },
     }
     location = {"Location": {"description": "The job's address", "schema": {"type": "string"}}}
     return {
@@ -73,7 +75,9 @@ async def _submit(request: Request, kind: Kind) -> Response:
                 found = await gateway.wait(found, ended, seconds)
     if record.id != job_id:
         with gateway.watching(record.id) as ended:
-            found = await gateway.wait(await gateway.call(gateway.jobs.get, record.id, "result"), ended, seconds)
+            found = await gateway.wait(
+                await gateway.call(gateway.jobs.get, record.id, "result"), ended, seconds
+            )
     location = f"{request.scope.get('root_path', '')}/jobs/{record.id}"
     return waiting.job_response(found, 200 if found.record.done and seconds else 202, {"Location": location})
 
@@ -96,7 +100,9 @@ async def _store(request: Request, gateway: Gateway, kind: Kind, job_id: str) ->
             except (NotFoundError, RequestError) as error:
                 raise RequestError.at("/job", error.detail) from None
             small = small and sum(map(len, earlier)) <= SMALL_BYTES
-            admitted = await gateway.chore(chores.admit, kind, body, gateway.limits, tuple(earlier), small=small)
+            admitted = await gateway.chore(
+                chores.admit, kind, body, gateway.limits, tuple(earlier), small=small
+            )
         return await gateway.call(gateway.jobs.submit, admitted, job_id, key)
 
 
@@ -122,4 +128,6 @@ async def _read(request: Request, gateway: Gateway) -> bytes:
 
 def _check_size(size: int, gateway: Gateway) -> None:
     if size > gateway.limits.max_body_bytes:
-        raise Problem.of("too_large", f"The limit for a body is {gateway.limits.max_body_bytes} bytes.").to_error()
+        raise Problem.of(
+            "too_large", f"The limit for a body is {gateway.limits.max_body_bytes} bytes."
+        ).to_error()

@@ -19,7 +19,12 @@ PARAMETERS: list[dict[str, Any]] = [
         "description": "Answer as soon as the job is done, or after this many seconds.",
         "schema": {"type": "number", "minimum": 0},
     },
-    {"name": "Prefer", "in": "header", "description": "`wait=N` does the same.", "schema": {"type": "string"}},
+    {
+        "name": "Prefer",
+        "in": "header",
+        "description": "`wait=N` does the same.",
+        "schema": {"type": "string"},
+    },
 ]
 
 

@@ -65,7 +65,9 @@ class Store(Protocol):
 
     def get(self, job_id: str, blob: Blob | None = None) -> Found | None: ...
 
-    def scan(self, index: str, limit: int, up_to: float = math.inf, reverse: bool = False, blob: Blob | None = None) -> list[Found]:
+    def scan(
+        self, index: str, limit: int, up_to: float = math.inf, reverse: bool = False, blob: Blob | None = None
+    ) -> list[Found]:
         """An index's jobs with a score of at most `up_to`, ordered by score and then id."""
 
     def count(self, index: str) -> int: ...

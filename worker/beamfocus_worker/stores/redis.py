@@ -45,7 +45,13 @@ _CLOCK_GOOD_FOR_S = 5.0
 
 def connect(url: str) -> Any:
     """A client that fails fast: against a frozen server, retries would only multiply the wait."""
-    return redis.Redis.from_url(url, socket_timeout=TIMEOUT_S, socket_connect_timeout=TIMEOUT_S, retry=Retry(NoBackoff(), 0), protocol=2)
+    return redis.Redis.from_url(
+        url,
+        socket_timeout=TIMEOUT_S,
+        socket_connect_timeout=TIMEOUT_S,
+        retry=Retry(NoBackoff(), 0),
+        protocol=2,
+    )
 
 
 @contextmanager
@@ -87,7 +93,9 @@ class RedisStore:
             "counts": {name: repr(amount) for name, amount in change.counts.items()},
             "ended": change.ends_the_job,
         }
-        fields: list[object] = ["revision", change.new.revision, "record", change.new.dump()] if change.new else []
+        fields: list[object] = (
+            ["revision", change.new.revision, "record", change.new.dump()] if change.new else []
+        )
         for blob in change.blobs.items():
             fields += blob
         with outages():
@@ -99,8 +107,12 @@ class RedisStore:
             record, data = self._redis.hmget(_JOB + job_id, ["record", blob or ""])
         return Found(Record.load(record), data) if record else None
 
-    def scan(self, index: str, limit: int, up_to: float = math.inf, reverse: bool = False, blob: Blob | None = None) -> list[Found]:
-        span = ("ZREVRANGEBYSCORE", repr(up_to), "-inf") if reverse else ("ZRANGEBYSCORE", "-inf", repr(up_to))
+    def scan(
+        self, index: str, limit: int, up_to: float = math.inf, reverse: bool = False, blob: Blob | None = None
+    ) -> list[Found]:
+        span = (
+            ("ZREVRANGEBYSCORE", repr(up_to), "-inf") if reverse else ("ZRANGEBYSCORE", "-inf", repr(up_to))
+        )
         with outages():
             rows = self._scan([_INDEX + index], [*span, limit, blob or ""])
         return [Found(Record.load(record), data) for record, data in rows]
@@ -117,14 +129,22 @@ class RedisStore:
         """The Redis settings that can lose an accepted job, as they should read. Empty if Redis will not say."""
         wanted = {"appendonly": "yes", "appendfsync": "always", "maxmemory-policy": "noeviction"}
         with suppress(StoreDownError), outages():
-            return [f"{name} {value}" for name, value in wanted.items() if self._redis.config_get(name).get(name, value) != value]
+            return [
+                f"{name} {value}"
+                for name, value in wanted.items()
+                if self._redis.config_get(name).get(name, value) != value
+            ]
         return []
 
     def listen(self, on_end: Callable[[str], None]) -> None:
         def follow() -> None:
             while not self._closed.is_set():
                 # Closing the client under this thread raises ValueError or AttributeError.
-                with suppress(StoreDownError, ValueError, AttributeError), outages(), self._redis.pubsub() as events:
+                with (
+                    suppress(StoreDownError, ValueError, AttributeError),
+                    outages(),
+                    self._redis.pubsub() as events,
+                ):
                     events.subscribe(_ENDED)
                     while not self._closed.is_set():
                         if message := events.get_message(ignore_subscribe_messages=True, timeout=1.0):

@@ -31,8 +31,12 @@ class SqliteStore:
         try:
             # Requests hold people's positions.
             folder.mkdir(mode=0o700, parents=True, exist_ok=True)
-            self._db = sqlite3.connect(folder / "jobs.sqlite3", TIMEOUT_S, isolation_level=None, check_same_thread=False)
-            self._db.executescript(f"PRAGMA journal_mode = WAL; PRAGMA journal_size_limit = {16 << 20}; PRAGMA secure_delete = FAST")
+            self._db = sqlite3.connect(
+                folder / "jobs.sqlite3", TIMEOUT_S, isolation_level=None, check_same_thread=False
+            )
+            self._db.executescript(
+                f"PRAGMA journal_mode = WAL; PRAGMA journal_size_limit = {16 << 20}; PRAGMA secure_delete = FAST"
+            )
             version = self._db.execute("PRAGMA user_version").fetchone()[0]
             if version > FORMAT:
                 raise FormatError(version)
@@ -73,7 +77,9 @@ class SqliteStore:
             rows = db.execute(f"SELECT {_COLUMNS} FROM jobs WHERE id = ?", (blob, job_id)).fetchall()
         return Found(Record.load(rows[0][0]), rows[0][1]) if rows else None
 
-    def scan(self, index: str, limit: int, up_to: float = math.inf, reverse: bool = False, blob: Blob | None = None) -> list[Found]:
+    def scan(
+        self, index: str, limit: int, up_to: float = math.inf, reverse: bool = False, blob: Blob | None = None
+    ) -> list[Found]:
         order = "score DESC, entries.id DESC" if reverse else "score, entries.id"
         query = f"SELECT {_COLUMNS} FROM entries JOIN jobs USING (id) WHERE name = ? AND score <= ? ORDER BY {order} LIMIT ?"
         with self._connection() as db:
@@ -121,6 +127,12 @@ def _apply(db: sqlite3.Connection, change: Change) -> None:
         db.execute("DELETE FROM jobs WHERE id = ?", (job_id,))
         db.execute("DELETE FROM blobs WHERE id = ?", (job_id,))
     db.executemany("REPLACE INTO blobs VALUES (?, ?, ?)", [(job_id, *blob) for blob in change.blobs.items()])
-    db.executemany("DELETE FROM entries WHERE name = ? AND score = ? AND id = ?", [(*entry, job_id) for entry in removed.items()])
+    db.executemany(
+        "DELETE FROM entries WHERE name = ? AND score = ? AND id = ?",
+        [(*entry, job_id) for entry in removed.items()],
+    )
     db.executemany("INSERT INTO entries VALUES (?, ?, ?)", [(*entry, job_id) for entry in added.items()])
-    db.executemany("INSERT INTO counters VALUES (?, ?) ON CONFLICT DO UPDATE SET value = value + excluded.value", change.counts.items())
+    db.executemany(
+        "INSERT INTO counters VALUES (?, ?) ON CONFLICT DO UPDATE SET value = value + excluded.value",
+        change.counts.items(),
+    )

@@ -24,11 +24,15 @@ def about_design(
     if control.cut_short:
         yield Notice(
             "time_limit_reached",
-            "time_limit_s ran out. These are the best weights so far, and their guarantee holds. Raise it for better ones.",
+            "time_limit_s ran out. These are the best weights so far, and their guarantee holds. "
+            "Raise it for better ones.",
         )
     if design.sdr and design.sdr.design_sinr > lowest * 10**0.1:
         holds = f"only {decibels(lowest):.1f} dB" if lowest else "nothing"
-        detail = f"The relaxation promises {decibels(design.sdr.design_sinr):.1f} dB, but {holds} holds on the true channel. Use the `exact` method."
+        detail = (
+            f"The relaxation promises {decibels(design.sdr.design_sinr):.1f} dB, but {holds} holds on the "
+            "true channel. Use the `exact` method."
+        )
         yield Notice("linearization_invalid", detail)
     if design.upper_bound and design.upper_bound > lowest * 10 ** (WIDE_GAP_DB / 10):
         yield Notice("gap_wide", _gap_detail(scene, design))
@@ -39,7 +43,10 @@ def about_design(
         seen > max(proven * 10**0.002, proven + 1e-4)
         for seen, proven in zip(guarantee.worst_sinr, guarantee.sinr, strict=True)
     ):
-        detail = "The guarantee holds, but may be over 0.02 dB below the true worst case: the SNR or the coordinates are too large for a tighter proof."
+        detail = (
+            "The guarantee holds, but may be over 0.02 dB below the true worst case: the SNR or the "
+            "coordinates are too large for a tighter proof."
+        )
         yield Notice("guarantee_loose", detail)
 
 
@@ -52,7 +59,8 @@ def about_given_weights(scene: Scene, weights: Complex) -> tuple[Notice, ...]:
         notices.append(
             Notice(
                 "power_limit_exceeded",
-                f"The precoders are {decibels(excess):.2f} dB over a power limit. They were evaluated as given.",
+                f"The precoders are {decibels(excess):.2f} dB over a power limit. They were evaluated "
+                "as given.",
             )
         )
     if loads[~scene.array.working].any():
@@ -65,12 +73,18 @@ def about_given_weights(scene: Scene, weights: Complex) -> tuple[Notice, ...]:
 
 
 def _gap_detail(scene: Scene, design: Design) -> str:
-    found = f"After {design.starts} start{'s' * (design.starts != 1)} the guarantee is over {WIDE_GAP_DB} dB below the upper bound, which may itself be loose."
+    found = (
+        f"After {design.starts} start{'s' * (design.starts != 1)} the guarantee is over {WIDE_GAP_DB} dB "
+        "below the upper bound, which may itself be loose."
+    )
     if scene.radio.rounds or scene.radio.constant_modulus:
         return f"{found} The bound ignores the limits in `weights`; looser ones would narrow the gap."
     span = max(scene.beamwidths)
     widest = scene.users[scene.beamwidths.index(span)]
-    return f"{found} Try another seed, or a smaller region for user {widest.id}, which spans {span:.1f} beamwidths."
+    return (
+        f"{found} Try another seed, or a smaller region for user {widest.id}, which spans {span:.1f} "
+        "beamwidths."
+    )
 
 
 def _overlaps(scene: Scene) -> Iterator[Notice]:

@@ -43,12 +43,13 @@ def solve(
     """Designs precoders, and proves the SINR that they guarantee.
 
     `previous` is the last result for the same array and users; `exact` starts from it. A slow solve calls
-    `on_progress` a few times a second, and `on_best` with each better result. `limits=None` lifts the size limits.
+    `on_progress` a few times a second, and `on_best` with each better result. `limits=None` lifts the size
+    limits.
     """
     typed = parse(Request, request, limits)
     scene = build_scene(typed, limits)
     with _solver():
-        control = Control(typed.time_limit_s, typed.seed, previous and _warm_start(scene, previous))
+        control = Control(typed.time_limit_s, typed.seed, _warm_start(scene, previous) if previous else None)
         problem = Problem.of(scene, scene.power_budget)
         best_db: float | None = None
 

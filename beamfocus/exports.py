@@ -40,7 +40,7 @@ def export(result: Result, file_format: Format, names: Sequence[str] | None = No
     else:
         from scipy.io import savemat  # slow to import
 
-        savemat(buffer, {"precoders": result.precoders}, format="5")
+        savemat(buffer, {"precoders": result.precoders}, format="5")  # type: ignore[arg-type]
     return File(buffer.getvalue())
 
 

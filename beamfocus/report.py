@@ -16,9 +16,13 @@ from beamfocus.solver.problem import Problem
 
 
 def report(
-    request: AnyRequest, problem: Problem, design: Design, control: Control,
-    weights: Complex | None = None, received_power: Real | None = None,
-) -> Result:  # fmt: skip
+    request: AnyRequest,
+    problem: Problem,
+    design: Design,
+    control: Control,
+    weights: Complex | None = None,
+    received_power: Real | None = None,
+) -> Result:
     """`weights`, in √W, stand in for the design's where they must come back to the last digit."""
     scene, guarantee = problem.scene, design.guarantee
     assert guarantee is not None

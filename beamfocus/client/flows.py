@@ -134,7 +134,8 @@ class Flows:
                 pause = max(pause, _retry_after(outcome))
             else:
                 error = UnavailableError(
-                    f"Cannot reach {self.url.copy_with(userinfo=b'')}: {str(outcome) or type(outcome).__name__}"
+                    f"Cannot reach {self.url.copy_with(userinfo=b'')}: "
+                    f"{str(outcome) or type(outcome).__name__}"
                 )
             if attempt >= self._retries:
                 raise error

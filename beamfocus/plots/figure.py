@@ -41,7 +41,10 @@ def draw(request: AnyRequest, result: Result) -> Figure:
                 maps[height] = _decibels(scene.received_power(weights[shown], points)) + 30
             _beam(above, scene, k, cut, maps[height][:, shown.index(k)].reshape(shape), weights)
             _close_up(below, scene, k, weights, result.users[k])
-    title = f"{result.method}: {_level(result.worst_case_sinr_db)} guaranteed, {result.worst_case_rate:.2f} bit/s/Hz"
+    title = (
+        f"{result.method}: {_level(result.worst_case_sinr_db)} guaranteed, {result.worst_case_rate:.2f} "
+        "bit/s/Hz"
+    )
     if result.gap_db is not None:
         title += f", within {result.gap_db:.2f} dB of the optimum"
     if len(shown) < len(scene.users):

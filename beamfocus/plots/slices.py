@@ -56,7 +56,9 @@ def floor(extent: tuple[float, float, float, float], height: float) -> Slice:
 
 
 def close_up(region: Region, worst: Real, least_size: float) -> Slice:
-    """Around one region, through its centre and its worst point; level if that point is at the same height."""
+    """Around one region, through its centre and its worst point; level if that point is at the same
+    height.
+    """
     half = 1.35 * (region.lengths[0] or least_size)
     offset = worst - region.center
     if abs(offset[2]) <= 1e-6 * half:

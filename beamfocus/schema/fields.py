@@ -159,6 +159,11 @@ def _unknown_field(name: str, known: list[str]) -> str:
     return f"Unknown field. The known ones are {', '.join(known)}"
 
 
+def to_complex(real: Any, imag: Any) -> Complex:
+    values: Complex = np.array(real, float) + 1j * np.array(imag, float)
+    return values
+
+
 class ComplexList(Document):
     """Complex numbers, as two lists of one length."""
 
@@ -172,7 +177,7 @@ class ComplexList(Document):
         return self
 
     def values(self) -> Complex:
-        return np.array(self.real) + 1j * np.array(self.imag)
+        return to_complex(self.real, self.imag)
 
 
 class ComplexTable(Document):
@@ -189,4 +194,4 @@ class ComplexTable(Document):
         return self
 
     def values(self) -> Complex:
-        return np.array(self.real) + 1j * np.array(self.imag)
+        return to_complex(self.real, self.imag)

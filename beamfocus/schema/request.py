@@ -147,7 +147,8 @@ class Request(_SceneRequest):
     def _has_a_limit(self) -> "Request":
         if not given(self, "power") and not given(self, "antenna_power"):
             raise fault(
-                f"Send a power limit: {spellings('power')} in total, or {spellings('antenna_power')} per element",
+                f"Send a power limit: {spellings('power')} in total, or {spellings('antenna_power')} "
+                "per element",
                 "power_dbm",
             )
         return self
@@ -175,7 +176,8 @@ class Evaluation(_SceneRequest):
         )
         if shape != wanted and not (1 in wanted and shape == wanted[::-1]):
             raise fault(
-                f"Send {wanted[0]} rows (users) of {wanted[1]} weights (elements), not {shape[0]} of {shape[1]}",
+                f"Send {wanted[0]} rows (users) of {wanted[1]} weights (elements), not {shape[0]} of "
+                f"{shape[1]}",
                 "precoders",
             )
         return self

@@ -7,6 +7,7 @@ import orjson
 from pydantic import BaseModel, ConfigDict, PlainSerializer, PlainValidator, WithJsonSchema
 
 from beamfocus.model.types import Complex, Real
+from beamfocus.schema.fields import to_complex
 from beamfocus.schema.request import Convention, MethodName
 
 _TABLE = {"type": "array", "items": {"type": "array", "items": {"type": "number"}}}
@@ -14,7 +15,7 @@ _TABLE = {"type": "array", "items": {"type": "array", "items": {"type": "number"
 
 def _complex(value: Any) -> Complex:
     if isinstance(value, dict):
-        return np.array(value["real"], float) + 1j * np.array(value["imag"], float)
+        return to_complex(value["real"], value["imag"])
     return np.asarray(value, complex)
 
 

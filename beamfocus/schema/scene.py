@@ -65,10 +65,16 @@ def _check_regions(scene: Scene, limits: Limits | None) -> None:
             inside = np.flatnonzero(user.region.holds(scene.array.positions, clearance))
             if len(inside):
                 element = scene.array.names[inside[0]] if scene.array.names else inside[0]
-                detail = f"The region holds element {element}. Check its size, and that users and array share one frame and their heights"
+                detail = (
+                    f"The region holds element {element}. Check its size, and that users and array share "
+                    "one frame and their heights"
+                )
                 raise RequestError.at(f"/users/{index}", detail)
         if limits and (span := scene.beamwidths[index]) > limits.max_beamwidths:
-            detail = f"The region spans {span:.4g} beamwidths, and the limit is {limits.max_beamwidths:g}. Check that lengths are in m and Q in m², or send a smaller region"
+            detail = (
+                f"The region spans {span:.4g} beamwidths, and the limit is {limits.max_beamwidths:g}. "
+                "Check that lengths are in m and Q in m², or send a smaller region"
+            )
             raise RequestError.at(f"/users/{index}", detail)
 
 
@@ -82,7 +88,10 @@ def _check_snr(scene: Scene, power: float) -> None:
     ):
         level = 10 * math.log10(snr + 1e-300)
         if power and not abs(level) <= _MAX_SNR_DB:
-            detail = f"With all the power this user's SNR would be {level:.0f} dB, beyond ±{_MAX_SNR_DB}. Check the units of power, noise and position"
+            detail = (
+                f"With all the power this user's SNR would be {level:.0f} dB, beyond ±{_MAX_SNR_DB}. "
+                "Check the units of power, noise and position"
+            )
             raise RequestError.at(f"/users/{index}", detail)
 
 

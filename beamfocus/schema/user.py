@@ -69,7 +69,8 @@ def _covariance(rows: list[list[float]]) -> list[list[float]]:
     position = [row[:3] for row in square[:3]]
     if position[0][0] == -1 or not any(map(any, position)):
         raise fault(
-            "All zeros, or a leading -1, means an unknown covariance in ROS. Send radius_m instead (0 if the position is exact)"
+            "All zeros, or a leading -1, means an unknown covariance in ROS. Send radius_m instead "
+            "(0 if the position is exact)"
         )
     return _semidefinite(position)
 
@@ -153,7 +154,8 @@ class UserSpec(Document):
         regions = [field for field in _REGION_FIELDS if getattr(self, field) is not None]
         if not regions:
             raise fault(
-                "Say how uncertain the position is: send Q, radius_m (0 if exact), ellipse, covariance or location_3gpp"
+                "Say how uncertain the position is: send Q, radius_m (0 if exact), ellipse, "
+                "covariance or location_3gpp"
             )
         if len(regions) > 1:
             raise fault(f"Send only one of {' and '.join(regions)}", regions[1])

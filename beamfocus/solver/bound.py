@@ -6,6 +6,7 @@ multipliers give a valid bound, and good ones a tight one. docs/exact.md derives
 
 import math
 from dataclasses import dataclass, replace
+from itertools import pairwise
 
 import numpy as np
 from scipy.linalg import LinAlgError
@@ -113,9 +114,7 @@ def tighten(problem: Problem, start: Multipliers, control: Control, iterations: 
         rows, diagonal = _whitened(problem, channels, current)
         root = _inverse_root(rows)
         inverse = root.conj().T @ root
-        pairs = [
-            (slice(a, b), *np.linalg.eigh(inverse[a:b, a:b])) for a, b in zip(edges, edges[1:], strict=False)
-        ]
+        pairs = [(slice(a, b), *np.linalg.eigh(inverse[a:b, a:b])) for a, b in pairwise(edges)]
         values = np.clip(np.concatenate([pair[1] for pair in pairs]), 1e-30, 1 - 1e-15)
         vectors = np.hstack([inverse[:, block] @ basis for block, _, basis in pairs])
         logs = sharpness * np.log(1 / values - 1)

@@ -21,7 +21,9 @@ _REPORT_EVERY_S = 0.2
 
 @dataclass(frozen=True)
 class WarmStart:
-    """A stream's last answer: weights in √W, (K, all elements), where the users were, its guarantee and gap."""
+    """A stream's last answer: weights in √W, (K, all elements), where the users were, its guarantee
+    and gap.
+    """
 
     weights: Complex
     centers: Real

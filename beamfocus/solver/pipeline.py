@@ -37,7 +37,10 @@ def finish(problem: Problem, design: Design, control: Control) -> Design:
             )
         )
     elif (used := float(element_loads(weights).sum())) < 0.999:
-        detail = f"The weights were scaled down by {-10 * math.log10(used):.2f} dB to meet the per-antenna limits. `exact` designs for them."
+        detail = (
+            f"The weights were scaled down by {-10 * math.log10(used):.2f} dB to meet the per-antenna "
+            "limits. `exact` designs for them."
+        )
         notices.append(Notice("weights_scaled", detail))
     weights, iq_scale = radio.rounded(problem, weights)
     guarantee = certify(problem, weights, control)

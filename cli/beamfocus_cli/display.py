@@ -50,13 +50,15 @@ def show(result: Result) -> None:
         table.add_row(Text(str(user.id)), *map(_level, levels), worst)
     console.print(table)
     lines = [
-        f"\n{result.method} guarantees {_level(result.worst_case_sinr_db, ' dB')}, or {result.worst_case_rate:.2f} bit/s/Hz (solved in {result.timing.solve_s * 1000:.1f} ms)."
+        f"\n{result.method} guarantees {_level(result.worst_case_sinr_db, ' dB')}, or "
+        f"{result.worst_case_rate:.2f} bit/s/Hz (solved in {result.timing.solve_s * 1000:.1f} ms)."
     ]
     if result.upper_bound_sinr_db is not None:
         lines.append(f"No precoder guarantees more than {result.upper_bound_sinr_db:.2f} dB.")
     if result.sdr:
         lines.append(
-            f"The relaxation promised {result.sdr.design_sinr_db:.2f} dB, after {len(result.sdr.steps)} steps."
+            f"The relaxation promised {result.sdr.design_sinr_db:.2f} dB, after "
+            f"{len(result.sdr.steps)} steps."
         )
     lines += [f"Warning ({warning.code}): {warning.detail}" for warning in result.warnings]
     console.print("\n".join(lines), soft_wrap=True)

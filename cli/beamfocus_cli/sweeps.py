@@ -121,7 +121,10 @@ def _rate_at_random_positions(request: "beamfocus.Request", result: "beamfocus.R
 
 
 def means(sweep: Sweep, outcomes: dict[Trial, Outcome]) -> list[dict[str, float]]:
-    """A row for each setting, with columns such as `exact_guaranteed`. All designs are averaged over the same draws."""
+    """A row for each setting, with columns such as `exact_guaranteed`.
+
+    All designs are averaged over the same draws.
+    """
     rows = []
     for setting in sweep.settings:
         here = {trial: outcome for trial, outcome in outcomes.items() if trial.setting == setting}

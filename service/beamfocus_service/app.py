@@ -32,7 +32,9 @@ def create_app(settings: Settings, gateway: Gateway | None = None) -> FastAPI:
     app = FastAPIOffline(
         title="beamfocus",
         version=beamfocus.__version__,
-        description="Post estimated positions and their uncertainty; get precoders and the SINR that they guarantee.",
+        description=(
+            "Post estimated positions and their uncertainty; get precoders and the SINR that they guarantee."
+        ),
         redoc_url=None,
         swagger_ui_parameters={"validatorUrl": None},
         generate_unique_id_function=lambda route: route.name,

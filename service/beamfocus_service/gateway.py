@@ -27,6 +27,12 @@ _RECHECK_S = 0.5
 _HELPERS, _LARGE_AT_ONCE = 2, 8
 
 
+class Watch(asyncio.Event):
+    """Is set when a job ends, and may then hold it."""
+
+    ended: Found | None = None
+
+
 class Gateway:
     def __init__(self, settings: Settings, backend: Backend) -> None:
         self.settings, self.backend, self.jobs, self.limits = settings, backend, backend.jobs, settings.limits
@@ -38,14 +44,14 @@ class Gateway:
             ThreadPoolExecutor(_HELPERS, "chore"),
         )
         self._helpers_started = threading.Lock()
-        self._waiting: defaultdict[str, set[asyncio.Event]] = defaultdict(set)
+        self._waiting: defaultdict[str, set[Watch]] = defaultdict(set)
 
     def start(self) -> None:
         loop = asyncio.get_running_loop()
 
-        def on_end(job_id: str) -> None:
+        def on_end(job_id: str, found: Found | None) -> None:
             if job_id in self._waiting and not loop.is_closed():
-                loop.call_soon_threadsafe(self._wake, job_id)
+                loop.call_soon_threadsafe(self._wake, job_id, found)
 
         self.jobs.store.listen(on_end)
         self.backend.start()
@@ -86,32 +92,33 @@ class Gateway:
         raise UnavailableError("A helper process was lost. Try again.")
 
     @contextmanager
-    def watching(self, job_id: str) -> Iterator[asyncio.Event]:
-        """An event that is set when the job ends. Enter before reading the job, or its end can slip between."""
-        event = asyncio.Event()
-        self._waiting[job_id].add(event)
+    def watching(self, job_id: str) -> Iterator[Watch]:
+        """Enter before reading the job, or its end can slip between."""
+        watch = Watch()
+        self._waiting[job_id].add(watch)
         try:
-            yield event
+            yield watch
         finally:
-            self._waiting[job_id].discard(event)
+            self._waiting[job_id].discard(watch)
             if not self._waiting[job_id]:
                 del self._waiting[job_id]
 
-    async def wait(self, found: Found, ended: asyncio.Event, seconds: float) -> Found:
+    async def wait(self, found: Found, watch: Watch, seconds: float) -> Found:
         """The job with its result once it is done, or as it stands after so many seconds."""
         loop = asyncio.get_running_loop()
         deadline = loop.time() + min(seconds, self.settings.max_wait_s)
         while not found.record.done and not self.closing and (left := deadline - loop.time()) > 0:
-            recheck = loop.call_later(min(left, _RECHECK_S), ended.set)
-            await ended.wait()
+            recheck = loop.call_later(min(left, _RECHECK_S), watch.set)
+            await watch.wait()
             recheck.cancel()
-            ended.clear()
-            found = await self.call(self.jobs.get, found.record.id, "result")
+            watch.clear()
+            found = watch.ended or await self.call(self.jobs.get, found.record.id, "result")
         return found
 
-    def _wake(self, job_id: str) -> None:
-        for event in self._waiting.get(job_id, ()):
-            event.set()
+    def _wake(self, job_id: str, found: Found | None) -> None:
+        for watch in self._waiting.get(job_id, ()):
+            watch.ended = found
+            watch.set()
 
 
 def gateway_of(request: Request) -> Gateway:

@@ -32,7 +32,10 @@ _POWERS = ("power", "antenna_power", "noise")
 def admit(
     kind: Kind, body: bytes, limits: Limits, earlier: tuple[bytes, bytes] | None = None
 ) -> Submission | str:
-    """Checks a request. For an evaluation of an earlier job, returns that job's id until given its request and result."""
+    """Checks a request.
+
+    For an evaluation of an earlier job, returns that job's id until given its request and result.
+    """
     data = read_json(body, limits.max_nesting)
     if kind == "evaluation" and isinstance(data, dict) and isinstance(data.get("job"), str) and data["job"]:
         if data.get("precoders"):

@@ -37,13 +37,19 @@ def serve(settings: Settings, host: str, port: int, workers: int) -> None:
     address, port = listener.getsockname()[:2]
     if not settings.api_keys and not ipaddress.ip_address(address).is_loopback:
         logger.warning(
-            "Listening beyond loopback with no API key: anyone who can connect can use it. Set BEAMFOCUS_API_KEYS."
+            "Listening beyond loopback with no API key: anyone who can connect can use it. Set "
+            "BEAMFOCUS_API_KEYS."
         )
     gateway = Gateway(settings, open_backend(settings, workers))
     config = uvicorn.Config(
-        create_app(settings, gateway), log_config=None, access_log=False, proxy_headers=False, server_header=False,
-        timeout_keep_alive=75, timeout_graceful_shutdown=4,
-    )  # fmt: skip
+        create_app(settings, gateway),
+        log_config=None,
+        access_log=False,
+        proxy_headers=False,
+        server_header=False,
+        timeout_keep_alive=75,
+        timeout_graceful_shutdown=4,
+    )
     server = _Server(config)
     server.gateway = gateway
     mode = (

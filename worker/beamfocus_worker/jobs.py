@@ -73,13 +73,12 @@ class Jobs:
         limits[QUEUE] = self.settings.max_queue + len(older)
         room = {BYTES: self.settings.max_store_bytes}
         refusal = store.write(
-            Change(
-                None, record, {"request": submission.body}, tally(None, record), limits, room, durable=True
-            )
+            Change(None, record, {"request": submission.body}, tally(None, record), limits, room)
         )
         if refusal is None:
             if not self._supersede(older, job_id):
                 self.tickets.issue()
+            store.sync()
             return record
         if idempotency_key and (first := self.replay(idempotency_key, submission.fingerprint)):
             return first
@@ -97,6 +96,7 @@ class Jobs:
                     "This Idempotency-Key was used with a different body. Send a new key for a new request."
                 )
                 raise Problem.of("idempotency_conflict", detail).to_error()
+            self.store.sync()  # its own request may not have got that far
             return first
         return None
 
@@ -122,7 +122,8 @@ class Jobs:
         return [each for each in found if (each.record.created_at, each.record.id) < after][:limit]
 
     def cancel(self, job_id: str) -> Found:
-        self.apply(self.get(job_id).record, transitions.cancel, durable=True)
+        self.apply(self.get(job_id).record, transitions.cancel)
+        self.store.sync()
         return self.get(job_id, "result")
 
     def claim_next(self) -> Found | None:
@@ -152,16 +153,13 @@ class Jobs:
         record: Record,
         transition: Transition,
         blobs: Mapping[Blob, bytes] | None = None,
-        durable: bool = False,
     ) -> Record | None:
-        """Makes a transition from the job's current state, of which `record` is a guess. None if it does not apply."""
+        """Makes a transition from the job's current state, of which `record` is a guess.
+
+        None if it does not apply.
+        """
         while changed := transition(record, self.store.now()):
-            if (
-                self.store.write(
-                    Change(record, changed, blobs or {}, tally(record, changed), durable=durable)
-                )
-                is None
-            ):
+            if self.store.write(Change(record, changed, blobs or {}, tally(record, changed))) is None:
                 self._announce(record, changed)
                 return changed
             current = self.store.get(record.id)

@@ -43,7 +43,10 @@ class Process:
             self._connection.send((function, arguments, wants_updates))
 
     def receive(self, timeout: float | None = None) -> tuple[bool, Any]:
-        """(True, the return value), (False, an update), or (False, None) after the timeout. Raises what the call raised."""
+        """(True, the return value), (False, an update), or (False, None) after the timeout.
+
+        Raises what the call raised.
+        """
         with self._alive():
             if timeout is not None and not self._connection.poll(timeout):
                 return False, None

@@ -133,5 +133,8 @@ def _success(attempt: int, blobs: Blobs) -> _Ending:
 
 
 def _out_of_time(record: Record) -> _Ending:
-    detail = f"No weights had a guarantee within time_limit_s = {record.time_limit:g}. Raise it, or send smaller regions."
+    detail = (
+        f"No weights had a guarantee within time_limit_s = {record.time_limit:g}. Raise it, or send "
+        "smaller regions."
+    )
     return _Ending(partial(transitions.fail, attempt=record.attempts, error=Problem.of("time_limit", detail)))

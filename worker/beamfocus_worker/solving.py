@@ -19,7 +19,10 @@ def prepare() -> None:
 def solve(
     kind: Kind, request: bytes, previous: bytes | None, update: Callable[[object], None]
 ) -> dict[str, bytes]:
-    """The job's blobs. Updates are ("progress", a dict) and ("best", blobs). The gateway has checked the limits."""
+    """The job's blobs.
+
+    Updates are ("progress", a dict) and ("best", blobs). The gateway has checked the limits.
+    """
     if kind == "evaluation":
         return _blobs(api.evaluate(orjson.loads(request), limits=None))
     result = api.solve(

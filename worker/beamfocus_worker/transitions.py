@@ -1,4 +1,7 @@
-"""Every change of a job's state. Each is a pure function that returns the new record, or None if it does not apply."""
+"""Every change of a job's state.
+
+Each is a pure function that returns the new record, or None if it does not apply.
+"""
 
 from typing import Any
 
@@ -11,7 +14,8 @@ MAX_LOSSES = 3
 
 
 def _next(record: Record, **changes: Any) -> Record:
-    return Record(**vars(record) | changes | {"revision": record.revision + 1})
+    fields: dict[str, Any] = vars(record) | changes | {"revision": record.revision + 1}
+    return Record(**fields)
 
 
 def _ended(record: Record, now: float, status: Status, error: Problem | None, **changes: Any) -> Record:

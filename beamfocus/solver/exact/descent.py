@@ -32,13 +32,18 @@ def descend_phases(
 
 
 def flatten(samples: Samples, weights: Complex, control: Control) -> Complex:
-    """Brings free weights close to constant modulus by a growing penalty; projecting at once lets nulls in."""
+    """Brings free weights close to constant modulus by a growing penalty; projecting at once lets
+    nulls in.
+    """
     stages = [(8.0, penalty) for penalty in (0.3, 1.0, 3.0, 10.0, 100.0)]
     return _minimize(samples, Whitened(samples, weights), control, stages, 100)[0]
 
 
 def strongest_samples(samples: Samples, values: Real, limit: int) -> tuple[Indexes, Real]:
-    """At most `limit` samples for each user. Each stands for the samples nearest to it, and sums their values."""
+    """At most `limit` samples for each user.
+
+    Each stands for the samples nearest to it, and sums their values.
+    """
     chosen, sums = [], []
     for user in range(samples.problem.user_count):
         own = samples.of(user)

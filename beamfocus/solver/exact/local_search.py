@@ -44,14 +44,16 @@ def _neighbours(
 ) -> Complex:
     """The values one step from each weight, (K, M, moves). A move that is not allowed stays in place."""
     if iq_bits is None or iq_scale is None:
-        return weights[:, :, None] * np.exp(np.array([2j, -2j]) * math.pi / (1 << (phase_bits or 0)))
+        turned: Complex = weights[:, :, None] * np.exp(
+            np.array([2j, -2j]) * math.pi / (1 << (phase_bits or 0))
+        )
+        return turned
     integers = np.rint(weights / iq_scale)[:, :, None]
     moved = integers + np.array([1, -1, 1j, -1j])
     allowed = np.maximum(np.abs(moved.real), np.abs(moved.imag)) <= largest_sample(iq_bits)
     # One sample keeps filling the range.
     allowed.reshape(weights.size, -1)[np.abs(weights.view(float)).argmax() // 2] = False
-    neighbours: Complex = np.where(allowed, moved, integers) * iq_scale
-    return neighbours
+    return np.asarray(np.where(allowed, moved, integers) * iq_scale, np.complex128)
 
 
 @kernel

@@ -1,4 +1,6 @@
-"""Which optimiser runs when: the fast one first, the general one where the gap stays wide or a radio needs it."""
+"""Which optimiser runs when: the fast one first, the general one where the gap stays wide or a
+radio needs it.
+"""
 
 import math
 from collections.abc import Sequence
@@ -60,7 +62,7 @@ class _Search:
         )
         # The best run so far, from which the bound is tightened.
         self.leader: _Run | None = None
-        self.tightened = self.leader
+        self.tightened: _Run | None = None
 
     def run(self) -> None:
         best, control, previous = self.best, self.control, self.control.warm_start
@@ -82,7 +84,8 @@ class _Search:
                     reached.append(self.general(start))
             if len(reached) == 1:
                 self.tighten_bound()
-            # Where three runs agree, it is the bound that is loose; among the antennas, they may share a poor optimum.
+            # Where three runs agree, it is the bound that is loose; among the antennas, they may share a
+            # poor optimum.
             agreed = sum(sinr > 0.99 * max(reached) for sinr in reached) >= 3
             if (
                 best.gap_db <= WIDE_GAP_DB
@@ -109,7 +112,10 @@ class _Search:
         return self.best.gap_db <= previous.gap_db + WIDE_GAP_DB or self.best.sinr >= 0.9 * previous.sinr
 
     def general(self, start: Complex, stages: Sequence[float] = SHARPNESS[:3]) -> float:
-        """Descends, and lets the fast optimiser finish a run that may win. Returns the guarantee it reached."""
+        """Descends, and lets the fast optimiser finish a run that may win.
+
+        Returns the guarantee it reached.
+        """
         weights, evaluation = descend(self.samples, start, self.control, stages)
         if evaluation.lowest < 0.97 * self.best.unrounded_sinr:
             return evaluation.lowest
@@ -117,7 +123,8 @@ class _Search:
         if reached < _NULL_GOT_IN * evaluation.lowest and self.leader:
             return reached
         chosen, values = strongest_samples(self.samples, evaluation.shares, self.points_each)
-        shares = np.bincount(chosen, values, len(evaluation.shares))
+        shares = np.zeros_like(evaluation.shares)
+        shares[chosen] = values
         return max(reached, self.fast(Sqp(self.samples, weights, shares)))
 
     def fast(self, sqp: Sqp) -> float:
@@ -186,7 +193,9 @@ class _Search:
         return min(60, 6 + 3 * cells, 600 // self.problem.user_count + 1)
 
     def tighten_bound(self) -> None:
-        """From the leader, once: by a run with two beams for each user, then by descending on the bound itself."""
+        """From the leader, once: by a run with two beams for each user, then by descending on the
+        bound itself.
+        """
         best, leader, samples, control = self.best, self.leader, self.samples, self.control
         if leader is None or leader is self.tightened or best.gap_db <= TIGHT_GAP_DB or control.out_of_time():
             return

@@ -1,4 +1,6 @@
-"""The general optimiser's objective: a soft minimum of log SINR that does not depend on the weights' scale."""
+"""The general optimiser's objective: a soft minimum of log SINR that does not depend on the
+weights' scale.
+"""
 
 from dataclasses import dataclass
 
@@ -11,7 +13,10 @@ from beamfocus.solver.exact.samples import Samples
 
 @dataclass(frozen=True)
 class Evaluation:
-    """`gradient` is by the weights' conjugates. `shares` (π) and `lambdas` (π over impairment) are per sample."""
+    """`gradient` is by the weights' conjugates.
+
+    `shares` (π) and `lambdas` (π over impairment) are per sample.
+    """
 
     value: float
     gradient: Complex
@@ -22,7 +27,9 @@ class Evaluation:
 
 
 def evaluate(samples: Samples, weights: Complex, sharpness: float) -> Evaluation:
-    """The noise is scaled by a soft maximum of how much of each power limit is used, which removes the limits."""
+    """The noise is scaled by a soft maximum of how much of each power limit is used, which removes
+    the limits.
+    """
     problem, table = samples.problem, samples.channels
     loads = np.sum(weights.real**2 + weights.imag**2, axis=0)
     usage, by_load, prices = _usage(loads, problem.antenna_limits, 2 * sharpness)
@@ -30,7 +37,7 @@ def evaluate(samples: Samples, weights: Complex, sharpness: float) -> Evaluation
     if problem.scene.diffuse:
         powers = samples.powers
         diffuse = expand(
-            powers.coordinates, powers.offsets, powers.mode_offsets, powers.modes @ (loads + 0j)[:, None]
+            powers.coordinates, powers.offsets, powers.mode_offsets, powers.modes @ loads[:, None]
         )
         noises += problem.scene.diffuse * np.maximum(diffuse[:, 0].real, 0)
 
@@ -39,7 +46,9 @@ def evaluate(samples: Samples, weights: Complex, sharpness: float) -> Evaluation
     by_response = contract(table.coordinates, table.offsets, table.mode_offsets, streams)
     cost = lambdas.sum() * by_load
     if problem.scene.diffuse:
-        by_mode = contract(powers.coordinates, powers.offsets, powers.mode_offsets, (lambdas + 0j)[:, None])
+        by_mode = contract(
+            powers.coordinates, powers.offsets, powers.mode_offsets, lambdas.astype(np.complex128)[:, None]
+        )
         cost = cost + problem.scene.diffuse * (by_mode[:, 0].conj() @ powers.modes).real
     gradient = (by_response.conj().T @ table.modes).conj() - cost * weights
     return Evaluation(value, gradient, lowest, shares, lambdas, prices)

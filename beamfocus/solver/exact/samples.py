@@ -90,7 +90,9 @@ class Samples:
 
     @cached_property
     def span(self) -> tuple[Complex, Complex]:
-        """An orthonormal frame, (n, M), that holds every user's modes, and the modes in it, (all modes, n)."""
+        """An orthonormal frame, (n, M), that holds every user's modes, and the modes in it, (all
+        modes, n).
+        """
         modes = self.channels.modes
         if len(modes) >= modes.shape[1]:
             return np.eye(modes.shape[1], dtype=np.complex128), modes
@@ -98,7 +100,7 @@ class Samples:
 
     def add(self, units: Real, points: Real) -> Indexes:
         """Takes in one more point for each user, in place of its oldest spare, and returns their indexes."""
-        places = self.offsets[1:] - 1 - self._added % _SPARE
+        places: Indexes = self.offsets[1:] - 1 - self._added % _SPARE
         self._added += 1
         self.units[places], self.points[places] = units, points
         for user, point in enumerate(points):

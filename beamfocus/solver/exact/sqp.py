@@ -43,9 +43,14 @@ class Sqp:
             self._steps += 1
             self.lowest, known = _exchange(
                 expand(table.coordinates, table.offsets, table.mode_offsets, product(self.modes, self.beams)),
-                table.offsets, samples.units, samples.reach, self.shares, self.working, self.worst,
+                table.offsets,
+                samples.units,
+                samples.reach,
+                self.shares,
+                self.working,
+                self.worst,
                 self._steps <= _LAST_STEP_THAT_DROPS,
-            )  # fmt: skip
+            )
             if step == max_steps or control.out_of_time():
                 return
             control.progress("optimising", step / max_steps)
@@ -80,9 +85,15 @@ class Sqp:
 
 @kernel
 def _exchange(
-    streams: ComplexMatrix, offsets: IndexVector, units: Matrix, reach: Matrix, shares: Vector,
-    working: MaskVector, worst: IndexVector, drop: bool,
-) -> tuple[float, float]:  # fmt: skip
+    streams: ComplexMatrix,
+    offsets: IndexVector,
+    units: Matrix,
+    reach: Matrix,
+    shares: Vector,
+    working: MaskVector,
+    worst: IndexVector,
+    drop: bool,
+) -> tuple[float, float]:
     """Adds each user's worst samples, some way apart, to the working set, and drops idle ones; without
     `drop`, only those well above the minimum.
 

@@ -55,9 +55,14 @@ def _own_corrections(
 
 @kernel
 def _dual_hessian(
-    kernel_matrix: ComplexMatrix, corrections: ComplexMatrix, starts: IndexVector, slopes: ComplexMatrix,
-    nus: Vector, overlaps: ComplexMatrix, beam_energy: float,
-) -> Matrix:  # fmt: skip
+    kernel_matrix: ComplexMatrix,
+    corrections: ComplexMatrix,
+    starts: IndexVector,
+    slopes: ComplexMatrix,
+    nus: Vector,
+    overlaps: ComplexMatrix,
+    beam_energy: float,
+) -> Matrix:
     """Twice the inner products of the samples' gradients under the inverse Hessians.
 
     `kernel_matrix` is ZZᴴ, `overlaps` is Z times the whitened beams, and `beam_energy` their squared norm.
@@ -91,10 +96,19 @@ def _dual_hessian(
 
 @kernel
 def _direction(
-    multipliers: Vector, slopes: ComplexMatrix, nus: Vector, starts: IndexVector, corrections: ComplexMatrix,
-    columns: ComplexMatrix, kernel_matrix: ComplexMatrix, overlaps: ComplexMatrix, whitened_beams: ComplexMatrix,
-) -> ComplexMatrix:  # fmt: skip
-    """The whitened step: the inverse Hessians times the gradients, mixed by `multipliers`. `columns` is Zᴴ."""
+    multipliers: Vector,
+    slopes: ComplexMatrix,
+    nus: Vector,
+    starts: IndexVector,
+    corrections: ComplexMatrix,
+    columns: ComplexMatrix,
+    kernel_matrix: ComplexMatrix,
+    overlaps: ComplexMatrix,
+    whitened_beams: ComplexMatrix,
+) -> ComplexMatrix:
+    """The whitened step: the inverse Hessians times the gradients, mixed by `multipliers`.
+    `columns` is Zᴴ.
+    """
     mix, noise, user_count = slopes.copy(), 0.0, len(starts) - 1
     for i in range(len(nus)):
         rescale(mix[i], multipliers[i])

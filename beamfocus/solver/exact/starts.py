@@ -105,7 +105,7 @@ def _broad_waves(
 def _with_element_waves(samples: Samples, waves: Complex, users: list[bool], elements: Indexes) -> Complex:
     """Gives each marked user the wave of one element."""
     problem = samples.problem
-    for user in np.flatnonzero(users):
+    for user in np.flatnonzero(users).tolist():
         points = samples.points[samples.of(user)]
         detour = np.linalg.norm(points - problem.elements[:, elements[user]], axis=1) - np.linalg.norm(
             points, axis=1
@@ -129,7 +129,9 @@ def nearest_elements(estimates: ComplexMatrix) -> IndexVector:
 
 
 def warm_start(samples: Samples, previous: WarmStart) -> Complex:
-    """The best of the last weights as they were, moved with their users, and refitted to the waves they made."""
+    """The best of the last weights as they were, moved with their users, and refitted to the waves
+    they made.
+    """
     problem, table = samples.problem, samples.channels
     kept = problem.from_watts(previous.weights)
     before = problem.channels(np.arange(problem.user_count), previous.centers - problem.origin)

@@ -102,10 +102,10 @@ def value_and_gradient(
         for c in range(counts[2]):
             line, line_0, line_1 = 0.0, 0.0, 0.0
             for b in range(counts[1]):
-                i = np.uint64((b * counts[2] + c) * width + j)  # unsigned, so not checked for wrapping
-                line += basis[2, b] * partial[0, i]
-                line_0 += basis[2, b] * partial[1, i]
-                line_1 += basis[3, b] * partial[0, i]
+                at = np.uint64((b * counts[2] + c) * width + j)  # unsigned, so not checked for wrapping
+                line += basis[2, b] * partial[0, at]
+                line_0 += basis[2, b] * partial[1, at]
+                line_1 += basis[3, b] * partial[0, at]
             value += basis[4, c] * line
             along_0 += basis[4, c] * line_0
             along_1 += basis[4, c] * line_1

@@ -126,7 +126,10 @@ class _Prover:
 
 
 def _halves(tile: Real, axis: int, worst: Real) -> list[Real]:
-    """The halves that touch the unit ball. The one on the worst point's side comes last, to be searched first."""
+    """The halves that touch the unit ball.
+
+    The one on the worst point's side comes last, to be searched first.
+    """
     halves = []
     for side in (-1, 1) if worst[axis] > tile[0, axis] else (1, -1):
         half = tile.copy()

@@ -55,7 +55,7 @@ def _log_growth(
     bend = (across / room) ** 2
     if bend < 1:
         curvature = min(curvature, (2 * slope * size / room + 2 * bend * (detour + slope)) / (1 - bend))
-    imaginary_path = (rho - 1 / rho) / 2 * extents[axis, 1] + curvature
+    imaginary_path: float = (rho - 1 / rho) / 2 * extents[axis, 1] + curvature
     return wavenumber * imaginary_path + math.log(nearest / (nearest - size))
 
 
@@ -95,7 +95,8 @@ def plan_tile(
 
     Returns the axis to halve, or −1 if the box is small enough. Then come the node counts, the reference
     for the common phase, the channel's norm at the centre, the error relative to that norm, and how
-    much a relative error at the nodes can grow, by nearness to an element and by interpolation. `tolerance` is the error to aim for, absolute above a norm of 1 and relative below.
+    much a relative error at the nodes can grow, by nearness to an element and by interpolation. `tolerance`
+    is the error to aim for, absolute above a norm of 1 and relative below.
     """
     directions, ranges = bearings(elements, center)
     reference, nearest = _reference(elements, center, ranges)

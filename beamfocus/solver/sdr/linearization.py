@@ -16,9 +16,9 @@ def linearize(problem: Problem, user: int, kind: str) -> Complex:
     model = MODELS[kind]
     center, axes = problem.centers[user], problem.axes[user]
     axes = axes[axes.any(axis=1)]
-    estimate = model(problem, user, center[None])[0][0]
+    estimate = model(problem, user, center[None])[0]
     if not len(axes):
-        return estimate[None]
+        return estimate
     channels, log_gradients = model(problem, user, center + sphere(len(axes)) @ axes)
     sensitivities = (axes @ log_gradients) * channels[:, None]
     worst = np.linalg.eigvalsh(sensitivities @ sensitivities.conj().transpose(0, 2, 1))[:, -1].argmax()
@@ -35,7 +35,7 @@ def sphere(dimensions: int) -> Real:
         return np.array([[-1.0], [1.0]])
     if dimensions == 2:
         angles = np.linspace(0, 2 * np.pi, 72, endpoint=False)
-        return np.c_[np.cos(angles), np.sin(angles)]  # type: ignore[no-any-return]
+        return np.column_stack([np.cos(angles), np.sin(angles)])
     heights, angles = np.linspace(-1, 1, 300), np.arange(300) * np.pi * (3 - np.sqrt(5))
     radii = np.sqrt(1 - heights**2)
     return np.column_stack([radii * np.cos(angles), radii * np.sin(angles), heights])

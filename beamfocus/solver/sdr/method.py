@@ -60,8 +60,10 @@ def _notices(bracket: Bracket, options: SdrOptions, ceiling: float) -> tuple[Not
     if not bracket.closed(options.tolerance):
         unknown = sum(step.outcome == "unknown" for step in bracket.steps)
         detail = (
-            f"The bisection stopped with γ between {bracket.lower:.4g} and {bracket.upper:.4g}, and {unknown} of "
-            f"its {len(bracket.steps)} steps had no outcome. The guarantee still holds; `exact` may do better."
+            f"The bisection stopped with γ between {bracket.lower:.4g} and {bracket.upper:.4g}, and "
+            f"{unknown} of "
+            f"its {len(bracket.steps)} steps had no outcome. The guarantee still holds; `exact` may "
+            "do better."
         )
         return (Notice("sdr_not_converged", detail),)
     if options.gamma_max is not None and bracket.upper == options.gamma_max < ceiling:

@@ -13,7 +13,8 @@ def recover(
 ) -> tuple[Complex, list[float], str]:
     """The weights, each W_k's share of power in its principal eigenvector, and how the weights were found.
 
-    Where a W_k is not rank one, Gaussian draws from it compete with the eigenvectors, on the linearised channel.
+    Where a W_k is not rank one, Gaussian draws from it compete with the eigenvectors, on the linearised
+    channel.
     """
     values, vectors = np.linalg.eigh(np.array(covariances))
     values = np.maximum(values, 1e-300)

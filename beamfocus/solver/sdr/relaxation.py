@@ -1,4 +1,5 @@
-"""The least power p(γ) with which the relaxation reaches γ, from its dual in the span of the users' models F_k.
+"""The least power p(γ) with which the relaxation reaches γ, from its dual in the span of the users' models
+F_k.
 
     p(γ) = max Σ_k Z_k[-1, -1]  subject to the S-procedure and  B_k − F_k Z_k F_kᴴ / γ ⪰ 0,
     where B_k = I + Σ_{j≠k} F_j Z_j F_jᴴ + the diffuse terms.
@@ -141,13 +142,15 @@ class Relaxation:
         total = sum(np.trace(matrix).real for matrix in covariances)
         power = float(scales @ [dual[-1, -1] for dual in answer.duals])
         # Far from the guess, the solver's absolute tolerance was too coarse.
-        well_scaled = all(0.02 < dual[-1, -1] for dual in answer.duals)
+        well_scaled = all(dual[-1, -1] > 0.02 for dual in answer.duals)
         return (
             Solution(power, [matrix / total for matrix in covariances]) if total > 0 and well_scaled else None
         )
 
     def _holds_everywhere(self, sides: list[Complex]) -> bool:
-        """Whether the least γ for which the Z_k are feasible is no higher in all directions than in those kept."""
+        """Whether the least γ for which the Z_k are feasible is no higher in all directions than in
+        those kept.
+        """
         if self._width == self.frame.shape[1]:
             return True
         kept, everywhere = 0.0, 0.0

@@ -22,7 +22,10 @@ from beamfocus.solver.sdr.step import CLARABEL_SETTINGS, SCS_SETTINGS, Answer, S
 
 
 def solve_with_scs(step: Step, seconds: float, interior: bool) -> Answer | None:
-    """The unknowns x are the Z_k, packed as SCS packs a symmetric matrix. Constraints read b − Ax in the cones."""
+    """The unknowns x are the Z_k, packed as SCS packs a symmetric matrix.
+
+    Constraints read b − Ax in the cones.
+    """
     sizes, order = [len(weights) + 1 for weights in step.axis_weights], len(step.noise[0])
     edges = np.cumsum([0] + [size * (size + 1) // 2 for size in sizes])
     blocks = [slice(first, last) for first, last in pairwise(edges)]

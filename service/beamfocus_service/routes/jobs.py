@@ -42,9 +42,9 @@ async def list_jobs(
 async def get_job(request: Request, id: str) -> Response:
     """The job, with its result once it has succeeded."""
     gateway, seconds = gateway_of(request), waiting.seconds_to_wait(request)
-    with gateway.watching(id) as ended:
+    with gateway.watching(id) as watch:
         return waiting.job_response(
-            await gateway.wait(await gateway.call(gateway.jobs.get, id, "result"), ended, seconds)
+            await gateway.wait(await gateway.call(gateway.jobs.get, id, "result"), watch, seconds)
         )
 
 

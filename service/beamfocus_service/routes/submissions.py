@@ -67,16 +67,16 @@ async def evaluate_precoders(request: Request) -> Response:
 
 async def _submit(request: Request, kind: Kind) -> Response:
     gateway, seconds, job_id = gateway_of(request), waiting.seconds_to_wait(request), new_job_id()
-    with gateway.watching(job_id) as ended:
+    with gateway.watching(job_id) as watch:
         record = await _store(request, gateway, kind, job_id)
         found = Found(record, None)
         if record.id == job_id:
             with suppress(StoreDownError, NotFoundError):  # the job is stored, so it gets its 202
-                found = await gateway.wait(found, ended, seconds)
+                found = await gateway.wait(found, watch, seconds)
     if record.id != job_id:
-        with gateway.watching(record.id) as ended:
+        with gateway.watching(record.id) as watch:
             found = await gateway.wait(
-                await gateway.call(gateway.jobs.get, record.id, "result"), ended, seconds
+                await gateway.call(gateway.jobs.get, record.id, "result"), watch, seconds
             )
     location = f"{request.scope.get('root_path', '')}/jobs/{record.id}"
     return waiting.job_response(found, 200 if found.record.done and seconds else 202, {"Location": location})

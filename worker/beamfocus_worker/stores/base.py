@@ -23,12 +23,16 @@ class Found(NamedTuple):
     blob: bytes | None
 
 
+# Takes the job's id and, unless it is large, the job with its result.
+OnEnd = Callable[[str, Found | None], None]
+
+
 @dataclass(frozen=True)
 class Change:
     """Inserts (no `old`), replaces, or deletes (no `new`) one job, if it is still at `old`'s revision.
 
     It is refused if an index in `index_limits` already lists that many jobs, or a counter in
-    `counter_limits` has reached that value. Unless `durable`, a power cut may undo it; a crash may not.
+    `counter_limits` has reached that value.
     """
 
     old: Record | None
@@ -37,7 +41,6 @@ class Change:
     counts: Mapping[str, float] = field(default_factory=dict)
     index_limits: Mapping[str, int] = field(default_factory=dict)
     counter_limits: Mapping[str, float] = field(default_factory=dict)
-    durable: bool = False
 
     @property
     def id(self) -> str:
@@ -63,6 +66,9 @@ class Store(Protocol):
     def write(self, change: Change) -> str | None:
         """None if it was applied; else STALE, or the name of the limit that refused it."""
 
+    def sync(self) -> None:
+        """Writes survive a crash at once; after this, those so far survive a power cut too."""
+
     def get(self, job_id: str, blob: Blob | None = None) -> Found | None: ...
 
     def scan(
@@ -74,7 +80,7 @@ class Store(Protocol):
 
     def counters(self) -> dict[str, float]: ...
 
-    def listen(self, on_end: Callable[[str], None]) -> None:
-        """Calls back, from any thread, with the id of each job that ends. An event can be lost."""
+    def listen(self, on_end: OnEnd) -> None:
+        """Calls back, from any thread, for each job that ends. An event can be lost."""
 
     def close(self) -> None: ...

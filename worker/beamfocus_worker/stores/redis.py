@@ -3,7 +3,7 @@
 import math
 import threading
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from typing import Any
 
@@ -13,10 +13,13 @@ from redis.backoff import NoBackoff
 from redis.retry import Retry
 
 from beamfocus_worker.record import Record
-from beamfocus_worker.stores.base import STALE, TIMEOUT_S, Blob, Change, Found, StoreDownError
+from beamfocus_worker.stores.base import STALE, TIMEOUT_S, Blob, Change, Found, OnEnd, StoreDownError
 
 PREFIX = "beamfocus:"
 _JOB, _INDEX, _COUNTERS, _ENDED = (PREFIX + name for name in ("job:", "index:", "counters", "ended"))
+
+# A result up to this size travels with the news that its job has ended.
+_LARGEST_EVENT = 64 * 1024
 
 # ARGV[1] is the plan, as JSON; the rest are the job's fields and their values. Numbers travel as text,
 # since Lua would round them.
@@ -33,7 +36,14 @@ if #ARGV > 1 then redis.call('HSET', job, unpack(ARGV, 2)) else redis.call('DEL'
 for _, name in ipairs(plan.removed) do redis.call('ZREM', '{_INDEX}' .. name, plan.id) end
 for name, score in pairs(plan.added) do redis.call('ZADD', '{_INDEX}' .. name, score, plan.id) end
 for name, amount in pairs(plan.counts) do redis.call('HINCRBYFLOAT', '{_COUNTERS}', name, amount) end
-if plan.ended then redis.call('PUBLISH', '{_ENDED}', plan.id) end
+if plan.ended then
+    local event = plan.id
+    if redis.call('HSTRLEN', job, 'result') <= {_LARGEST_EVENT} then
+        local parts = redis.call('HMGET', job, 'record', 'result')
+        event = event .. '\\n' .. parts[1] .. '\\n' .. (parts[2] or '')
+    end
+    redis.call('PUBLISH', '{_ENDED}', event)
+end
 """
 _SCAN = f"""
 local ids, found = redis.call(ARGV[1], KEYS[1], ARGV[2], ARGV[3], 'LIMIT', 0, ARGV[4]), {{}}
@@ -102,6 +112,9 @@ class RedisStore:
             refusal = self._write([_JOB + change.id], [orjson.dumps(plan), *fields])
         return refusal.decode() if refusal else None
 
+    def sync(self) -> None:
+        """With `appendfsync always`, Redis has done it before it answers."""
+
     def get(self, job_id: str, blob: Blob | None = None) -> Found | None:
         with outages():
             record, data = self._redis.hmget(_JOB + job_id, ["record", blob or ""])
@@ -126,7 +139,10 @@ class RedisStore:
             return {name.decode(): float(value) for name, value in self._redis.hgetall(_COUNTERS).items()}
 
     def durability_faults(self) -> list[str]:
-        """The Redis settings that can lose an accepted job, as they should read. Empty if Redis will not say."""
+        """The Redis settings that can lose an accepted job, as they should read.
+
+        Empty if Redis will not say.
+        """
         wanted = {"appendonly": "yes", "appendfsync": "always", "maxmemory-policy": "noeviction"}
         with suppress(StoreDownError), outages():
             return [
@@ -136,7 +152,7 @@ class RedisStore:
             ]
         return []
 
-    def listen(self, on_end: Callable[[str], None]) -> None:
+    def listen(self, on_end: OnEnd) -> None:
         def follow() -> None:
             while not self._closed.is_set():
                 # Closing the client under this thread raises ValueError or AttributeError.
@@ -148,7 +164,10 @@ class RedisStore:
                     events.subscribe(_ENDED)
                     while not self._closed.is_set():
                         if message := events.get_message(ignore_subscribe_messages=True, timeout=1.0):
-                            on_end(message["data"].decode())
+                            job_id, *job = message["data"].split(b"\n", 2)
+                            on_end(
+                                job_id.decode(), Found(Record.load(job[0]), job[1] or None) if job else None
+                            )
                 self._closed.wait(0.2)
 
         threading.Thread(target=follow, name="job events", daemon=True).start()

@@ -1,22 +1,31 @@
 """The embedded store: one file, one connection."""
 
 import math
+import os
 import sqlite3
 import threading
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
 from beamfocus.errors import BeamfocusError
 from beamfocus_worker.record import FORMAT, FormatError, Record
-from beamfocus_worker.stores.base import STALE, TIMEOUT_S, Blob, Change, Found, StoreDownError
+from beamfocus_worker.stores.base import STALE, TIMEOUT_S, Blob, Change, Found, OnEnd, StoreDownError
 
+_PRAGMAS = f"""
+PRAGMA journal_mode = WAL;
+PRAGMA synchronous = NORMAL;
+PRAGMA journal_size_limit = {16 << 20};
+PRAGMA secure_delete = FAST;
+"""
 _SCHEMA = f"""
 BEGIN IMMEDIATE;
-CREATE TABLE IF NOT EXISTS jobs (id TEXT PRIMARY KEY, revision INTEGER NOT NULL, record BLOB NOT NULL) WITHOUT ROWID;
-CREATE TABLE IF NOT EXISTS blobs (id TEXT NOT NULL, name TEXT NOT NULL, data BLOB NOT NULL, PRIMARY KEY (id, name));
-CREATE TABLE IF NOT EXISTS entries (name TEXT, score REAL, id TEXT, PRIMARY KEY (name, score, id)) WITHOUT ROWID;
+CREATE TABLE IF NOT EXISTS jobs (id TEXT PRIMARY KEY, revision INTEGER, record BLOB) WITHOUT ROWID;
+CREATE TABLE IF NOT EXISTS blobs (id TEXT, name TEXT, data BLOB, PRIMARY KEY (id, name));
+CREATE TABLE IF NOT EXISTS entries (
+    name TEXT, score REAL, id TEXT, PRIMARY KEY (name, score, id)
+) WITHOUT ROWID;
 CREATE TABLE IF NOT EXISTS counters (name TEXT PRIMARY KEY, value REAL NOT NULL) WITHOUT ROWID;
 PRAGMA user_version = {FORMAT};
 COMMIT;
@@ -24,24 +33,27 @@ COMMIT;
 _COLUMNS = "jobs.record, (SELECT data FROM blobs WHERE blobs.id = jobs.id AND blobs.name = ?)"
 
 
+_flush = getattr(os, "fdatasync", os.fsync)
+
+
 class SqliteStore:
     def __init__(self, folder: Path) -> None:
         self._lock = threading.Lock()
-        self._listeners: list[Callable[[str], None]] = []
+        self._listeners: list[OnEnd] = []
         try:
             # Requests hold people's positions.
             folder.mkdir(mode=0o700, parents=True, exist_ok=True)
             self._db = sqlite3.connect(
                 folder / "jobs.sqlite3", TIMEOUT_S, isolation_level=None, check_same_thread=False
             )
-            self._db.executescript(
-                f"PRAGMA journal_mode = WAL; PRAGMA journal_size_limit = {16 << 20}; PRAGMA secure_delete = FAST"
-            )
+            self._db.executescript(_PRAGMAS)
             version = self._db.execute("PRAGMA user_version").fetchone()[0]
             if version > FORMAT:
                 raise FormatError(version)
             if version < FORMAT:
                 self._db.executescript(_SCHEMA)
+            # SQLite keeps this file for as long as any connection is open, and takes no locks on it.
+            self._log = os.open(folder / "jobs.sqlite3-wal", os.O_RDWR)
         except (OSError, sqlite3.Error) as error:
             raise BeamfocusError(f"Cannot keep jobs in {folder}: {error}. Set BEAMFOCUS_DATA_DIR.") from None
 
@@ -60,17 +72,22 @@ class SqliteStore:
         return time.time()
 
     def write(self, change: Change) -> str | None:
-        with self._connection() as db:
-            db.execute("PRAGMA synchronous = FULL" if change.durable else "PRAGMA synchronous = NORMAL")
-            with db:
-                db.execute("BEGIN IMMEDIATE")
-                if refusal := _refusal(db, change):
-                    return refusal
-                _apply(db, change)
-        if change.ends_the_job:
+        with self._connection() as db, db:
+            db.execute("BEGIN IMMEDIATE")
+            if refusal := _refusal(db, change):
+                return refusal
+            _apply(db, change)
+        if change.new and change.ends_the_job:
             for listener in self._listeners:
-                listener(change.id)
+                listener(change.id, Found(change.new, change.blobs.get("result")))
         return None
+
+    def sync(self) -> None:
+        """What `synchronous = FULL` would do, but outside the lock, so that a new job is solved meanwhile."""
+        try:
+            _flush(self._log)
+        except OSError as error:
+            raise StoreDownError(f"The job store failed: {error.strerror}.") from None
 
     def get(self, job_id: str, blob: Blob | None = None) -> Found | None:
         with self._connection() as db:
@@ -81,7 +98,10 @@ class SqliteStore:
         self, index: str, limit: int, up_to: float = math.inf, reverse: bool = False, blob: Blob | None = None
     ) -> list[Found]:
         order = "score DESC, entries.id DESC" if reverse else "score, entries.id"
-        query = f"SELECT {_COLUMNS} FROM entries JOIN jobs USING (id) WHERE name = ? AND score <= ? ORDER BY {order} LIMIT ?"
+        query = (
+            f"SELECT {_COLUMNS} FROM entries JOIN jobs USING (id) WHERE name = ? AND score <= ? ORDER BY "
+            f"{order} LIMIT ?"
+        )
         with self._connection() as db:
             rows = db.execute(query, (blob, index, up_to, limit)).fetchall()
         return [Found(Record.load(record), data) for record, data in rows]
@@ -94,12 +114,13 @@ class SqliteStore:
         with self._connection() as db:
             return dict(db.execute("SELECT name, value FROM counters"))
 
-    def listen(self, on_end: Callable[[str], None]) -> None:
+    def listen(self, on_end: OnEnd) -> None:
         self._listeners.append(on_end)
 
     def close(self) -> None:
         with self._connection() as db:
             db.close()
+            os.close(self._log)
 
 
 def _count(db: sqlite3.Connection, index: str) -> int:

@@ -47,7 +47,17 @@ def solve(
     limits.
     """
     typed = parse(Request, request, limits)
-    scene = build_scene(typed, limits)
+    return solve_scene(typed, build_scene(typed, limits), previous, on_progress, on_best)
+
+
+def solve_scene(
+    typed: Request,
+    scene: Scene,
+    previous: Result | None,
+    on_progress: Callable[[Progress], None] | None,
+    on_best: Callable[[Result], None] | None,
+) -> Result:
+    """`solve`, for a request whose scene is built already."""
     with _solver():
         control = Control(typed.time_limit_s, typed.seed, _warm_start(scene, previous) if previous else None)
         problem = Problem.of(scene, scene.power_budget)

@@ -27,6 +27,24 @@ class Array:
         return len(self.positions)
 
     @cached_property
+    def coordinates(self) -> Real:
+        """The positions as (3, M)."""
+        return np.ascontiguousarray(self.positions.T)
+
+    @cached_property
+    def power_gains(self) -> Real:
+        gains: Real = np.abs(self.gains) ** 2
+        return gains
+
+    @cached_property
+    def silent(self) -> bool:
+        return not self.power_gains[self.working].any()
+
+    @cached_property
+    def all_working(self) -> bool:
+        return bool(self.working.all())
+
+    @cached_property
     def centroid(self) -> Real:
         centroid: Real = self.positions.sum(axis=0) / len(self)
         return centroid

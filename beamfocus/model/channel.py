@@ -10,7 +10,7 @@ SPEED_OF_LIGHT = 299_792_458.0
 
 def distances(array: Array, points: Real) -> Real:
     """From every point, (N, 3), to every element, shape (N, M), in metres."""
-    offsets = points[:, :, None] - np.ascontiguousarray(array.positions.T)
+    offsets = points[:, :, None] - array.coordinates
     offsets *= offsets
     ranges: Real = np.sqrt(offsets[:, 0] + offsets[:, 1] + offsets[:, 2])
     return ranges

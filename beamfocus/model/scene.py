@@ -68,8 +68,7 @@ class Scene:
     @cached_property
     def path_gains(self) -> Real:
         """The squared norm of each estimate's channel, (K,), before any normalisation."""
-        chains = np.abs(self.array.gains) ** 2
-        gains: Real = (self.wavelength / (4 * np.pi * self.ranges)) ** 2 @ chains
+        gains: Real = (self.wavelength / (4 * math.pi) / self.ranges) ** 2 @ self.array.power_gains
         return gains
 
     @cached_property

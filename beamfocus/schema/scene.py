@@ -1,28 +1,33 @@
 """From a typed request to a `Scene`, with the checks that need geometry."""
 
 import math
+from functools import lru_cache
 
 import numpy as np
+from pydantic import TypeAdapter
 
 from beamfocus.errors import RequestError
+from beamfocus.model.array import Array
 from beamfocus.model.channel import SPEED_OF_LIGHT
 from beamfocus.model.scene import Radio, Scene, User
 from beamfocus.model.types import Complex
-from beamfocus.schema.array import LineArray, in_three_dimensions
+from beamfocus.schema.array import AnyArray, LineArray, in_three_dimensions
 from beamfocus.schema.limits import Limits
 from beamfocus.schema.request import AnyRequest, Evaluation, WeightsSpec
 from beamfocus.schema.units import watts
+from beamfocus.schema.validation import canonical_json
 
 # An element this close, in wavelengths, counts as inside a region: the channel is infinite at it.
 _CLEARANCE = 1e-3
 # Beyond this SNR a unit is wrong, and double precision would not carry the proof.
 _MAX_SNR_DB = 200
 _ANY_WEIGHTS = WeightsSpec()
+_ARRAY_SPEC: TypeAdapter[AnyArray] = TypeAdapter(AnyArray)
 
 
 def build_scene(request: AnyRequest, limits: Limits | None) -> Scene:
     wavelength = SPEED_OF_LIGHT / request.carrier_hz
-    array, noise, users = request.array.build(wavelength), watts(request, "noise"), []
+    array, noise, users = _array(canonical_json(request.array), wavelength), watts(request, "noise"), []
     for index, spec in enumerate(request.users):
         region, *dimensions = spec.region(array.centroid, request.valid_for_s or 0.0)
         users.append(
@@ -49,6 +54,12 @@ def build_scene(request: AnyRequest, limits: Limits | None) -> Scene:
         if request.method == "sdr" and request.sdr and request.sdr.linearization == "printed":
             _check_printed(scene, isinstance(request.array, LineArray))
     return scene
+
+
+@lru_cache(maxsize=4)
+def _array(spec: bytes, wavelength: float) -> Array:
+    """A controller sends the same array with every fix."""
+    return _ARRAY_SPEC.validate_json(spec).build(wavelength)
 
 
 def given_weights(request: Evaluation) -> Complex:
@@ -79,13 +90,12 @@ def _check_regions(scene: Scene, limits: Limits | None) -> None:
 
 
 def _check_snr(scene: Scene, power: float) -> None:
-    if not scene.array.gains[scene.array.working].any() or not scene.path_gains.all():
+    if scene.array.silent or not min(scene.path_gains.tolist()):
         raise RequestError.at(
             "/array/gains", "Every working element has a gain of 0. Gains are linear, and 1 is ideal"
         )
-    for index, snr in enumerate(
-        (scene.path_gains / scene.noise_powers * (scene.channel_scale * scene.channel_scale * power)).tolist()
-    ):
+    for index, gain in enumerate(scene.path_gains.tolist()):
+        snr = gain * scene.channel_scale * scene.channel_scale * power / scene.users[index].noise_power
         level = 10 * math.log10(snr + 1e-300)
         if power and not abs(level) <= _MAX_SNR_DB:
             detail = (

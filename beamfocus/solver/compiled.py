@@ -15,6 +15,7 @@ from typing import Annotated, Any, TypeVar, cast, get_type_hints
 import numba
 import platformdirs
 from filelock import FileLock
+from numba.core import event
 
 from beamfocus.model.types import Complex, Indexes, Mask, Real
 
@@ -39,7 +40,7 @@ logger = logging.getLogger(__name__)
 def _cache_folder() -> Path:
     """A writable folder, named after the sources: numba alone misses a change in a callee's file."""
     package = Path(__file__).parent
-    digest = hashlib.sha256(f"{package} {numba.__version__}".encode())
+    digest = hashlib.sha256(numba.__version__.encode())
     for path in sorted(package.rglob("*.py")):
         source = path.read_bytes()
         if b"@kernel" in source:
@@ -78,17 +79,27 @@ def _signature(function: Callable[..., Any]) -> tuple[Any, ...]:
     return tuple(_SCALARS.get(hint) or hint.__metadata__[0] for hint in hints.values())
 
 
+class _Announcer(event.Listener):  # type: ignore[misc]
+    """Speaks up at the first kernel that is not in the cache."""
+
+    spoken = False
+
+    def on_start(self, _: object) -> None:
+        if not self.spoken:
+            self.spoken = True
+            logger.warning("Compiling the solver's kernels. This happens once, and takes under a minute.")
+
+    def on_end(self, _: object) -> None:
+        pass
+
+
 def load_kernels() -> None:
     """Loads every declared kernel, compiling on first use. Of several processes, one compiles."""
     if not _pending:
         return
-    finished = _FOLDER / "finished"
-    with _loading, FileLock(_FOLDER / "lock"):
-        if not finished.exists():
-            logger.warning("Compiling the solver's kernels. This happens once, and takes under a minute.")
+    with _loading, FileLock(_FOLDER / "lock"), event.install_listener("numba:compile", _Announcer()):
         while _pending:
             dispatcher = _pending[0]
             dispatcher.compile(_signature(dispatcher.py_func))
             dispatcher.disable_compile()
             del _pending[0]
-        finished.touch()

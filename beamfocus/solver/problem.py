@@ -44,11 +44,11 @@ class Problem:
     @classmethod
     def of(cls, scene: Scene, power: float) -> "Problem":
         array, limits = scene.array, scene.radio.antenna_power
-        positions, gains, origin = array.positions, array.gains, array.centroid
-        if not array.working.all():
-            positions, gains = positions[array.working], gains[array.working]
-            origin = positions.mean(axis=0)
-        elements, centers = np.ascontiguousarray((positions - origin).T), scene.centers - origin
+        coordinates, gains, origin = array.coordinates, array.gains, array.centroid
+        if not array.all_working:
+            coordinates, gains = coordinates.compress(array.working, axis=1), gains[array.working]
+            origin = coordinates.mean(axis=1)
+        elements, centers = coordinates - origin[:, None], scene.centers - origin
         axes = np.array([user.region.axes for user in scene.users])
         mean_bearings = _turn_axes(elements, centers, axes)
         amplitudes = np.sqrt(
@@ -87,7 +87,7 @@ class Problem:
 
     def in_watts(self, weights: Complex) -> Complex:
         """Weights for the whole array, in √W, with 0 for disabled elements."""
-        if self.element_count == len(self.scene.array):
+        if self.scene.array.all_working:
             return weights * math.sqrt(self.power)
         result = np.zeros((len(weights), len(self.scene.array)), np.complex128)
         result[:, self.scene.array.working] = weights * math.sqrt(self.power)

@@ -17,6 +17,7 @@ from typing import Any
 from beamfocus.errors import BeamfocusError
 
 READY, UPDATE, RETURNED, RAISED = "ready", "update", "returned", "raised"
+PLAIN, WITH_UPDATES, NO_REPLY = "plain", "with updates", "no reply"
 
 
 def describe(error: BaseException) -> str:
@@ -43,9 +44,9 @@ def main(descriptor: int, module_name: str) -> None:
 
     parent.send((READY, None))
     while True:
-        function, arguments, wants_updates = parent.recv()
+        manner, function, arguments = parent.recv()
         try:
-            reply = RETURNED, getattr(module, function)(*arguments, *[update] * wants_updates)
+            reply = RETURNED, getattr(module, function)(*arguments, *[update] * (manner == WITH_UPDATES))
         except BeamfocusError as error:
             reply = RAISED, error
         except Exception as error:
@@ -53,7 +54,8 @@ def main(descriptor: int, module_name: str) -> None:
                 RAISED,
                 BeamfocusError(f"An internal error occurred ({describe(error)}). Please report it."),
             )
-        parent.send(reply)
+        if manner != NO_REPLY:
+            parent.send(reply)
         del arguments, reply
 
 

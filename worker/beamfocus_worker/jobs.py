@@ -126,7 +126,7 @@ class Jobs:
         self.store.sync()
         return self.get(job_id, "result")
 
-    def claim_next(self) -> Found | None:
+    def claim_next(self, about_to_claim: Callable[[Found], None] = lambda _: None) -> Found | None:
         """Starts the first job in the queue, and returns it with its request."""
         while first := self.store.scan(QUEUE, 1, blob="request"):
             record, request = first[0]
@@ -134,6 +134,7 @@ class Jobs:
             if len(fixes := self._queued_in(record.stream)) > 1:
                 self._supersede(fixes[:-1], fixes[-1].id)
                 continue
+            about_to_claim(first[0])
             claimed = self.apply(record, transitions.claim)
             if claimed and claimed.status == "running":
                 return Found(claimed, request)

@@ -2,6 +2,7 @@
 
 import logging
 import os
+import select
 import socket
 import subprocess
 import sys
@@ -11,7 +12,7 @@ from contextlib import contextmanager
 from multiprocessing.connection import Connection
 from typing import Any
 
-from beamfocus_worker.child import RAISED, UPDATE
+from beamfocus_worker.child import PLAIN, RAISED, UPDATE
 
 _ONE_THREAD = dict.fromkeys(("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS"), "1")
 
@@ -36,11 +37,13 @@ class Process:
                 start_new_session=True,
             )
         self._connection = Connection(ours.detach())
+        self._poller = select.poll()
+        self._poller.register(self._connection, select.POLLIN)
         self.usable = True
 
-    def start(self, function: str, *arguments: Any, wants_updates: bool = False) -> None:
+    def start(self, function: str, *arguments: Any, manner: str = PLAIN) -> None:
         with self._alive():
-            self._connection.send((function, arguments, wants_updates))
+            self._connection.send((manner, function, arguments))
 
     def receive(self, timeout: float | None = None) -> tuple[bool, Any]:
         """(True, the return value), (False, an update), or (False, None) after the timeout.
@@ -48,7 +51,7 @@ class Process:
         Raises what the call raised.
         """
         with self._alive():
-            if timeout is not None and not self._connection.poll(timeout):
+            if timeout is not None and not self._poller.poll(timeout * 1000):
                 return False, None
             kind, value = self._connection.recv()
         if kind == RAISED:

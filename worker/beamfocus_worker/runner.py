@@ -12,10 +12,11 @@ from typing import Any
 from beamfocus.errors import BeamfocusError
 from beamfocus.schema.problem import Problem
 from beamfocus_worker import transitions
+from beamfocus_worker.child import NO_REPLY, WITH_UPDATES
 from beamfocus_worker.jobs import Jobs, Transition
 from beamfocus_worker.processes import Process, ProcessDiedError, ProcessPool
 from beamfocus_worker.record import Record
-from beamfocus_worker.stores.base import Blob, StoreDownError
+from beamfocus_worker.stores.base import Blob, Found, StoreDownError
 
 Blobs = Mapping[Blob, bytes]
 
@@ -56,12 +57,16 @@ class Runner:
         while not self.stopping:
             with self.pool.borrow(_RENEW_EVERY_S) as process:
                 if process:
-                    with suppress(StoreDownError):
+                    with suppress(StoreDownError, ProcessDiedError):
                         self._run(process)
                     return
 
     def _run(self, process: Process) -> None:
-        found = None if self.stopping else self._jobs.claim_next()
+        def read_ahead(found: Found) -> None:
+            if found.record.kind == "beamforming":
+                process.start("read", found.blob, manner=NO_REPLY)
+
+        found = None if self.stopping else self._jobs.claim_next(read_ahead)
         if found is None:
             return
         record, previous = found.record, None
@@ -69,7 +74,7 @@ class Runner:
             previous = self._jobs.last_result(record)
         attempt = record.attempts
         try:
-            process.start("solve", record.kind, found.blob, previous, wants_updates=True)
+            process.start("solve", record.kind, found.blob, previous, manner=WITH_UPDATES)
             record, ending = self._follow(process, record)
         except ProcessDiedError:
             ending = _Ending(partial(transitions.lose, attempt=attempt))

@@ -1,19 +1,31 @@
 """What a solver process does. Only those processes import this."""
 
 from collections.abc import Callable
+from functools import lru_cache
 
 import orjson
 
 from beamfocus import api
+from beamfocus.model.scene import Scene
 from beamfocus.scenarios import EXAMPLES
 from beamfocus.schema.job import Kind
+from beamfocus.schema.request import Request
 from beamfocus.schema.result import Result, to_json
+from beamfocus.schema.scene import build_scene
+from beamfocus.schema.validation import parse
 
 
 def prepare() -> None:
     api.warm_up()
     # A first solve pays for lazy imports and cold caches.
     solve("beamforming", to_json(EXAMPLES["paper"].request), None, lambda _: None)
+
+
+@lru_cache(maxsize=1)
+def read(request: bytes) -> tuple[Request, Scene]:
+    """A runner calls this ahead of `solve`, so that it happens while the job is being claimed."""
+    typed = parse(Request, orjson.loads(request), None)
+    return typed, build_scene(typed, None)
 
 
 def solve(
@@ -25,12 +37,11 @@ def solve(
     """
     if kind == "evaluation":
         return _blobs(api.evaluate(orjson.loads(request), limits=None))
-    result = api.solve(
-        orjson.loads(request),
+    result = api.solve_scene(
+        *read(request),
         previous=Result.model_validate(orjson.loads(previous)) if previous else None,
         on_progress=lambda progress: update(("progress", progress.model_dump())),
         on_best=lambda best: update(("best", _blobs(best))),
-        limits=None,
     )
     return _blobs(result)
 

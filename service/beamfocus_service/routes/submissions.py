@@ -2,10 +2,12 @@
 
 import asyncio
 import hashlib
+from collections.abc import Callable
 from contextlib import nullcontext, suppress
 from typing import Any
 
 from fastapi import APIRouter, Request, Response
+from fastapi.routing import APIRoute
 
 from beamfocus.errors import NotFoundError, RequestError, UnreadableError
 from beamfocus.scenarios import EVALUATION_EXAMPLES, EXAMPLES, Example
@@ -20,7 +22,18 @@ from beamfocus_worker.jobs import Submission, new_job_id
 from beamfocus_worker.record import Record
 from beamfocus_worker.stores.base import Found, StoreDownError
 
-router = APIRouter(tags=["jobs"])
+
+class _PlainRoute(APIRoute):
+    """Calls its handler with the request alone.
+
+    These handlers need nothing else, and are on the fast path.
+    """
+
+    def get_route_handler(self) -> Callable[..., Any]:
+        return self.endpoint
+
+
+router = APIRouter(tags=["jobs"], route_class=_PlainRoute)
 
 _UPLOAD_S = 120.0
 _KEY = {

@@ -1,0 +1,51 @@
+PYTHON ?= python3
+PORT ?= 8000
+BIN := .venv/bin
+INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check
+
+.PHONY: demo serve test lint bench soak openapi lock system-packages
+
+demo: .venv/installed  ## Start a service, solve the paper's scenario, and stop
+	$(BIN)/python examples/demo.py
+
+serve: .venv/installed  ## Run the service until Ctrl-C
+	$(BIN)/beamfocus serve --port $(PORT)
+
+test: lint system-packages  ## Lint, types and all tests
+	$(BIN)/pytest
+
+lint: .venv/installed-dev
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/lint-imports
+	$(BIN)/mypy
+
+bench: .venv/installed-dev system-packages  ## The figures of docs/performance.md
+	$(BIN)/python -m benchmarks
+
+soak: .venv/installed-dev system-packages  ## 2,000 jobs in each mode, under random kills
+	$(BIN)/python -m benchmarks.soak
+
+openapi: .venv/installed
+	$(BIN)/python -m beamfocus_service.openapi > openapi/openapi.json
+
+lock:  ## Pin the newest versions of all dependencies
+	rm -rf .venv
+	$(PYTHON) -m venv .venv
+	$(INSTALL) --editable '.[dev]'
+	$(BIN)/python -m pip freeze --exclude-editable > constraints.txt
+
+system-packages:
+	@sh scripts/system-packages.sh
+
+$(BIN)/python:
+	$(PYTHON) -m venv .venv
+
+.venv/installed: pyproject.toml constraints.txt | $(BIN)/python
+	@echo "Installing beamfocus into .venv"
+	$(INSTALL) --constraint constraints.txt --editable .
+	@touch $@
+
+.venv/installed-dev: pyproject.toml constraints.txt | $(BIN)/python
+	$(INSTALL) --constraint constraints.txt --editable '.[dev]'
+	@touch .venv/installed $@

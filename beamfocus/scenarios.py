@@ -97,7 +97,7 @@ _PANEL = {
 }
 
 EXAMPLES = {
-    "paper": Example("The paper's scenario: 128 elements, three users, 1 m regions", paper_draw(3)),
+    "paper": Example("The paper's scenario: 128 elements, three users, 1 m regions", paper_draw(2)),
     "line": Example("A line array in physical units", _LINE),
     "ceiling": Example("48 ceiling antennas, each with its own limit", _CEILING),
     "panel": Example("A 16 × 16 panel, with regions in three dimensions", _PANEL),

@@ -24,7 +24,7 @@ ROUNDS = 1000
 def round_trips():
     rows = []
     for mode in MODES:
-        body = json.dumps(paper_draw(3)).encode()
+        body = json.dumps(paper_draw(2)).encode()
         with scratch() as folder, ExitStack() as stack:
             started = time.perf_counter()
             cluster = stack.enter_context(Cluster(folder, mode))
@@ -102,7 +102,7 @@ def _bare_parts(stack, cluster, body):
 
 
 def throughput():
-    requests = {"128 × 3": (paper_draw(3), 1200), "1024 × 16": (paper_draw(0, 2, 40, 1024, 16), 200)}
+    requests = {"128 × 3": (paper_draw(2), 1200), "1024 × 16": (paper_draw(0, 2, 40, 1024, 16), 200)}
     rows = []
     for mode in MODES:
         rates = {name: [] for name in requests}

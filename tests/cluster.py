@@ -11,6 +11,7 @@ import time
 
 import httpx
 import psutil
+import pytest
 import redis
 
 MODES = ["embedded", "celery"]
@@ -25,6 +26,13 @@ DURABLE_REDIS = [
     "",
 ]
 BEAMFOCUS = [sys.executable, "-m", "beamfocus_cli"]
+
+
+def program(name):
+    """Its path. Without it a test is skipped, except in CI."""
+    if path := shutil.which(name):
+        return path
+    return (pytest.fail if os.environ.get("CI") else pytest.skip)(f"Install {name}.")
 
 
 def free_port():
@@ -77,7 +85,7 @@ class Cluster:
         if mode == "embedded":
             settings["data_dir"] = data_dir
         else:
-            assert shutil.which("redis-server"), "Install redis-server, or run `make test`."
+            program("redis-server")
             settings["redis_url"] = self.redis_url
             place = ["--bind", "127.0.0.1", "--port", str(self.redis_port), "--dir", str(data_dir)]
             self.commands = {"redis": ["redis-server", *place, *DURABLE_REDIS]} | self.commands

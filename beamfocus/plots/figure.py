@@ -29,7 +29,7 @@ def draw(request: AnyRequest, result: Result) -> Figure:
         [-np.inf if user.worst_case_sinr_db is None else user.worst_case_sinr_db for user in result.users]
     )
     shown = sorted(by_guarantee[:_MAX_COLUMNS].tolist())
-    figure = Figure(figsize=(max(4.6 * len(shown), 6.4), 7.6), layout="constrained")
+    figure = Figure(figsize=(max(4.5 * len(shown), 7.2), 7.6), layout="constrained")
     columns = figure.subplots(2, len(shown), squeeze=False).T
     extent = floor_extent(scene.array.positions, [user.region for user in scene.users])
     maps: dict[float, Real] = {}
@@ -50,6 +50,12 @@ def draw(request: AnyRequest, result: Result) -> Figure:
     if len(shown) < len(scene.users):
         title += f" (the {len(shown)} weakest of {len(scene.users)} users)"
     figure.suptitle(title)
+    figure.legend(
+        handles=[line for axes in columns[0] for line in axes.get_legend_handles_labels()[0]],
+        loc="outside lower center",
+        ncols=5,
+        frameon=False,
+    )
     return figure
 
 
@@ -73,17 +79,19 @@ def _beam(axes: Axes, scene: Scene, k: int, cut: Slice, power_dbm: Real, weights
         axes.plot(*cut.outline(user.region).T, color=color, linewidth=1.2)
         axes.plot(*center, "o", color=color, markersize=2)
         if j == k or len(scene.users) <= 2 * _MAX_COLUMNS:
+            inward = 1 if center[0] < sum(cut.extent[:2]) / 2 else -1
             axes.annotate(
                 _name(user.id),
                 tuple(center),
-                (5, 5),
+                (8 * inward, 4),
+                ha="left" if inward > 0 else "right",
                 textcoords="offset points",
                 color=color,
                 fontsize=9,
                 path_effects=_EDGED,
                 parse_math=False,
             )
-    axes.legend(loc="lower right", fontsize=8)
+
     height = (
         f", at z = {cut.origin[2]:.3g} m"
         if scene.centers[:, 2].any() or scene.array.positions[:, 2].any()
@@ -106,7 +114,7 @@ def _close_up(axes: Axes, scene: Scene, k: int, weights: Complex, user: UserResu
     axes.plot(
         *cut.project(worst), "X", color="red", markeredgecolor="white", markersize=10, label="worst point"
     )
-    axes.legend(loc="upper center", bbox_to_anchor=(0.5, -0.17), ncols=3, fontsize=8, frameon=False)
+    axes.locator_params(nbins=5)
     axes.set_title(f"{_name(user.id)}: {_level(user.worst_case_sinr_db)} guaranteed", parse_math=False)
 
 

@@ -42,12 +42,12 @@ class Slice:
 
 
 def floor_extent(elements: Real, regions: list[Region]) -> tuple[float, float, float, float]:
-    """A box in x and y around the array and all regions, neither side under half the other."""
+    """A box in x and y around the array and all regions, square or somewhat wider than that."""
     reaches = np.array([np.sqrt(np.abs(np.diag(region.shape)[:2])) for region in regions])
     centers = np.array([region.center[:2] for region in regions])
     corners = np.vstack([elements[:, :2], centers - reaches, centers + reaches])
     middle, half = (corners.max(axis=0) + corners.min(axis=0)) / 2, np.ptp(corners, axis=0) / 2
-    half = 1.15 * np.maximum(half, max(half.max() / 2, 0.1))
+    half = 1.2 * np.maximum(half, max(half.max(), 0.1) * np.array([1, 0.6]))
     return middle[0] - half[0], middle[0] + half[0], middle[1] - half[1], middle[1] + half[1]
 
 

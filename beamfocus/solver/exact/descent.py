@@ -1,15 +1,16 @@
 """The general optimiser: L-BFGS on a soft minimum that is sharpened in stages. It takes every constraint."""
 
 from collections.abc import Sequence
+from functools import partial
 
 import numpy as np
-from scipy.optimize import OptimizeResult, minimize
 
 from beamfocus.model.types import Complex, Indexes, Real
 from beamfocus.solver.control import Control
 from beamfocus.solver.exact.coordinates import Coordinates, Phases, Whitened
 from beamfocus.solver.exact.objective import Evaluation, evaluate, modulus_spread
 from beamfocus.solver.exact.samples import Samples
+from beamfocus.solver.lbfgs import lbfgs
 
 # A softer first stage would trade the worst samples for the rest, and let a null in between them.
 SHARPNESS = (8.0, 30.0, 120.0, 500.0)
@@ -80,20 +81,9 @@ def _minimize(
             value, gradient = value + penalty * spread, gradient + penalty * by_spread
         return value, coordinates.pull_back(unknowns, gradient)
 
-    def watch(intermediate_result: OptimizeResult) -> None:
-        control.progress("optimising", done / len(stages))
-        if control.out_of_time():
-            raise StopIteration
-
-    unknowns, options = coordinates.start, {"maxiter": iterations, "ftol": 1e-8, "gtol": 1e-9}
-    for done, stage in enumerate(stages):  # noqa: B007
-        if control.out_of_time():
-            break
-        with np.errstate(all="ignore"):  # a trial step may overflow; the line search then shortens it
-            found = minimize(
-                objective, unknowns, stage, "L-BFGS-B", jac=True, callback=watch, options=options
-            )  # type: ignore[call-overload]
-        if np.isfinite(found.fun):
-            unknowns = found.x
+    unknowns = coordinates.start
+    for done, (sharpness, penalty) in enumerate(stages):
+        stage = partial(objective, sharpness=sharpness, penalty=penalty)
+        unknowns = lbfgs(stage, unknowns, iterations, control, ("optimising", done / len(stages)))
     weights = coordinates.weights(unknowns)
     return weights, evaluate(samples, weights, stages[-1][0])

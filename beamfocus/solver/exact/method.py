@@ -10,7 +10,8 @@ import numpy as np
 
 from beamfocus.errors import TimeLimitError
 from beamfocus.model.types import Complex
-from beamfocus.solver.bound import Multipliers, tighten
+from beamfocus.solver.bound import Multipliers
+from beamfocus.solver.bound_descent import tighten
 from beamfocus.solver.control import Control, WarmStart
 from beamfocus.solver.design import Design, Options
 from beamfocus.solver.exact.descent import SHARPNESS, descend, descend_phases, flatten, strongest_samples
@@ -213,4 +214,4 @@ class _Search:
             multipliers = relaxed.multipliers
             best.lower_the_bound(multipliers)
         if best.gap_db > 0.9 * GOOD_GAP_DB and not control.out_of_time():
-            best.lower_the_bound(tighten(self.problem, multipliers, control, iterations=60))
+            best.lower_the_bound(tighten(self.problem, multipliers, control))

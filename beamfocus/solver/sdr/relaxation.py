@@ -20,6 +20,8 @@ from beamfocus.solver.sdr.step import Answer, Backend, Step
 # Asking for more power than this shows nothing new, and the cap keeps the dual bounded.
 POWER_CAP = 8.0
 _MAX_ROUNDS = 25
+# A constraint keeps this many times as many directions as F_k has columns.
+_GENERATIONS = 3
 
 
 class Solution(NamedTuple):
@@ -47,7 +49,7 @@ class Relaxation:
             diffuse * (self.frame.conj().T * np.abs(f[:, -1]) ** 2) @ self.frame for f in factors if diffuse
         ]
         self._stalled = False
-        self._width = min(self.frame.shape[1], 3 * max(factor.shape[1] for factor in factors))
+        self._width = min(self.frame.shape[1], _GENERATIONS * max(factor.shape[1] for factor in factors))
 
         # The first guess: all users arrive equally strong, from all over their regions.
         shares = np.array([1 / np.sum(np.abs(factor[:, -1]) ** 2) for factor in factors])

@@ -1,0 +1,36 @@
+import json
+import subprocess
+import sys
+
+from beamfocus_service.app import create_app
+from beamfocus_worker.settings import Settings
+from tests.cluster import Cluster
+from tests.scenes import ROOT
+
+
+def test_the_published_document_is_current():
+    published = json.loads((ROOT / "openapi/openapi.json").read_text())
+    assert published == create_app(Settings()).openapi(), "Run `make openapi`."
+
+
+def test_generated_requests_get_no_500_and_no_reply_that_breaks_the_schema(tmp_path):
+    with Cluster(tmp_path, max_wait_s=0.5, max_time_limit_s=2) as cluster:
+        checks = (
+            "not_a_server_error,status_code_conformance,content_type_conformance,response_schema_conformance"
+        )
+        options = (
+            f"--checks {checks} --seed 1 --max-examples 25 --generation-database none "
+            "--suppress-health-check all --no-color"
+        )
+        command = [
+            sys.executable,
+            "-m",
+            "schemathesis.cli",
+            "run",
+            f"{cluster.url}/openapi.json",
+            *options.split(),
+        ]
+        run = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True)
+        assert run.returncode == 0, run.stdout[-6000:] + run.stderr
+        assert cluster.metrics()['beamfocus_jobs_finished_total{outcome="succeeded"}'] > 0
+        assert cluster.metrics()['beamfocus_jobs_finished_total{outcome="solver_failed"}'] == 0

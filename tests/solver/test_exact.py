@@ -1,0 +1,133 @@
+import numpy as np
+import pytest
+
+import beamfocus
+from beamfocus.scenarios import paper_draw
+from beamfocus.solver.exact.method import WIDE_GAP_DB
+from tests.physics import World, assert_honest, warning_codes
+from tests.scenes import CASES, case, disc, request_of, room, slow, small
+
+
+@pytest.mark.parametrize("name", CASES)
+def test_known_answers(name):
+    request, expected = case(name)["request"], case(name)["expected"]["exact"]
+    result, world = beamfocus.solve(request), World(request)
+    assert_honest(request, result)
+    assert result.worst_case_sinr_db >= expected["achievable_db"] - 0.1
+    assert result.upper_bound_sinr_db >= expected["achievable_db"] - 0.01
+    assert result.gap_db <= expected["max_gap_db"]
+    assert ("gap_wide" in warning_codes(result)) == (result.gap_db > WIDE_GAP_DB)
+    assert result.starts <= 8
+    assert np.angle(np.sum(world.channel(world.centers) * result.precoders, axis=1)) == pytest.approx(
+        0, abs=1e-6
+    )
+
+
+def test_the_gap_over_fifty_of_the_papers_draws():
+    gaps = [beamfocus.solve(paper_draw(seed)).gap_db for seed in range(50)]
+    assert np.median(gaps) <= 0.05
+    assert max(gaps) <= 0.1
+
+
+def test_half_metre_regions_among_the_antennas():
+    request = room(0.5, time_limit_s=300)
+    result = beamfocus.solve(request)
+    assert_honest(request, result)
+    assert result.worst_case_sinr_db >= 5
+    assert (result.starts, warning_codes(result)) == (8, ["gap_wide"])
+
+
+@pytest.mark.parametrize("limit", [1e-6, 60])
+def test_it_is_never_worse_than_nominal_or_one_element_each(limit):
+    request = room(0.3 if limit < 1 else 0.12)
+    world = World(request)
+    single = np.zeros((3, 42))
+    single[range(3), np.abs(world.channel(world.centers)).argmax(axis=1)] = np.sqrt(world.total_limit / 3)
+    reached = beamfocus.solve(request | {"time_limit_s": limit}).worst_case_sinr
+    assert reached >= beamfocus.solve(request | {"method": "nominal"}).worst_case_sinr
+    assert reached >= beamfocus.evaluate(request | {"precoders": single}).worst_case_sinr * 10**-0.01
+
+
+def test_a_time_limit_gives_the_best_so_far_and_reports_on_the_way():
+    progress, results = [], []
+    result = beamfocus.solve(slow(2), on_progress=progress.append, on_best=results.append)
+    assert_honest(slow(2), result)
+    assert "time_limit_reached" in warning_codes(result)
+    assert progress
+    assert all(0 <= each.fraction <= 1 for each in progress)
+    assert results
+    assert all(each.worst_case_sinr <= result.worst_case_sinr for each in results)
+
+
+def test_the_same_request_gives_the_same_weights():
+    request = room(0.15, seed=5)
+    assert np.array_equal(beamfocus.solve(request).precoders, beamfocus.solve(request).precoders)
+
+
+def test_overlapping_regions_are_named():
+    users = [disc([2, 20], 0.4, id="anna"), disc([-9, 15], 0.1, id="bert"), disc([2.5, 20], 0.4, id="cleo")]
+    result = beamfocus.solve(small(users=users))
+    detail = next(warning.detail for warning in result.warnings if warning.code == "regions_overlap")
+    assert "anna and cleo" in detail
+    assert "bert" not in detail
+    assert result.worst_case_sinr < 1
+
+
+def test_the_user_that_holds_the_rest_back_is_named():
+    result = beamfocus.solve(
+        small(users=[disc([-2, 8], 0.1), disc([60, 200], 0.1, id="far"), disc([6, 7], 0.1)])
+    )
+    assert [(warning.code, "User far" in warning.detail) for warning in result.warnings] == [
+        ("bottleneck_user", True)
+    ]
+
+
+@pytest.mark.parametrize("method", ["exact", "sdr", "nominal", "rzf", "zf", "mrt"])
+@pytest.mark.parametrize(
+    "changes",
+    [
+        {"users": [disc([4, 20], 0.2)] * 2},
+        {"users": [disc([4, 20], 0), disc([4, -20], 0)]},
+        {"array": {"kind": "ula", "elements": 1}},
+        {"array": {"kind": "custom", "positions": [[0, 0]] * 3}},
+        {"power_dbm": -90},
+        {"power_dbm": 90},
+    ],
+    ids=["one place", "mirror image", "one element", "coincident elements", "-90 dB SNR", "90 dB SNR"],
+)
+def test_degenerate_scenes(method, changes):
+    request = small(method=method, **changes)
+    assert_honest(request, beamfocus.solve(request))
+
+
+def walked(request, step):
+    return request | {
+        "users": [
+            user | {"position": [user["position"][0] + step, *user["position"][1:]]}
+            for user in request["users"]
+        ]
+    }
+
+
+def test_a_hard_scene_keeps_its_answer_from_one_start():
+    request = request_of("room-ceiling-wide")
+    first = result = beamfocus.solve(request)
+    for step in (0, 0.02, 0.06):
+        result = beamfocus.solve(walked(request, step), previous=result)
+        assert result.starts == 1
+        assert result.worst_case_sinr_db > first.worst_case_sinr_db - 0.5
+    assert_honest(walked(request, step), result)
+
+
+@pytest.mark.parametrize("step", [0.1, 3, 40])
+def test_a_previous_answer_never_costs_sinr(step):
+    request = request_of("paper-3")
+    previous = beamfocus.solve(request | {"convention": "hermitian"})
+    assert beamfocus.solve(walked(request, step), previous=previous).gap_db <= 0.1
+
+
+def test_a_previous_answer_for_other_users_is_ignored():
+    previous = beamfocus.solve(small(users=[disc([1, 9], 0.1, id="other"), disc([5, 9], 0.1)]))
+    assert np.array_equal(
+        beamfocus.solve(small(), previous=previous).precoders, beamfocus.solve(small()).precoders
+    )

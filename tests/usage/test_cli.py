@@ -1,0 +1,127 @@
+import csv
+import json
+import os
+import pty
+import subprocess
+
+import numpy as np
+import pytest
+import yaml
+
+import beamfocus
+from tests.cluster import BEAMFOCUS, clean_environment, free_port
+from tests.scenes import disc, slow, small
+
+
+@pytest.fixture
+def run(tmp_path):
+    def command(*arguments, stdin=b"", **settings):
+        done = subprocess.run(
+            [*BEAMFOCUS, *map(str, arguments)],
+            input=stdin,
+            capture_output=True,
+            cwd=tmp_path,
+            env=clean_environment(**settings),
+        )
+        assert b"Traceback" not in done.stderr, done.stderr.decode()
+        return done.returncode, done.stdout.decode(), done.stderr.decode()
+
+    return command
+
+
+def test_a_table_weights_and_a_picture(run, tmp_path):
+    request = small(users=[disc([1, 9], 0.1, id="[red]a[/b]"), disc([5, 9], 0.1)])
+    (tmp_path / "scene.yml").write_text(yaml.safe_dump(request), encoding="utf-16")
+    code, out, _ = run("solve", "scene.yml", "--weights", "w.npy", "--plot", "beams.png")
+    expected = beamfocus.solve(request)
+    assert code == 0
+    assert "[red]a[/b]" in out
+    assert f"exact guarantees {expected.worst_case_sinr_db:.2f} dB" in out
+    assert np.array_equal(np.load(tmp_path / "w.npy"), expected.precoders)
+    assert (tmp_path / "beams.png").read_bytes().startswith(b"\x89PNG")
+
+
+def test_json_from_standard_input_on_a_service_and_then_evaluated(run, embedded):
+    code, out, _ = run(
+        "solve", "-", "--json", "--url", embedded.url, "--method", "ZF", stdin=json.dumps(small()).encode()
+    )
+    result = json.loads(out)
+    assert (code, result["method"]) == (0, "zf")
+    _, out, _ = run("solve", "-", "--json", stdin=json.dumps(small(precoders=result["precoders"])).encode())
+    assert json.loads(out)["worst_case_sinr"] == pytest.approx(result["worst_case_sinr"], rel=0.005)
+
+
+def test_progress_shows_on_a_terminal():
+    ours, theirs = pty.openpty()
+    environment = clean_environment() | {"TERM": "xterm"}
+    with subprocess.Popen(
+        [*BEAMFOCUS, "solve", "-"],
+        stdin=subprocess.PIPE,
+        stdout=subprocess.DEVNULL,
+        stderr=theirs,
+        env=environment,
+    ) as solving:
+        os.close(theirs)
+        solving.stdin.write(json.dumps(slow(60)).encode())
+        solving.stdin.close()
+        shown = b""
+        while b"dB so far" not in shown:
+            shown += os.read(ours, 4096)
+        solving.kill()
+    os.close(ours)
+    assert b"optimising" in shown
+
+
+@pytest.mark.parametrize(
+    ("arguments", "stdin", "words"),
+    [
+        ("solve missing.json", b"", "missing.json: No such file"),
+        ("solve .", b"", "directory"),
+        ("solve -", b"", "empty"),
+        ("solve -", b'{"carrier_hz": }', "line 1, column 16"),
+        ("solve -", b"a: [1\nb: 2", "line 2"),
+        ("solve -", b"just words", "Send an object"),
+        ("solve -", b"\x89PNG\r\n\x1a\n\x00", "not UTF-8"),
+        ("solve -", b"1: 2", "Unknown field"),
+        ("solve -", json.dumps(small(carrier_hz=28)).encode(), "/carrier_hz: This is in Hz"),
+        ("solve - --weights w.txt", b"", ".npy"),
+        ("solve - --plot nowhere/p.png", b"", "no folder"),
+        ("worker", b"", "BEAMFOCUS_REDIS_URL"),
+        ("serve --workers 0", b"", "1 or more"),
+    ],
+)
+def test_mistakes_get_a_message(run, arguments, stdin, words):
+    code, out, error = run(*arguments.split(), stdin=stdin)
+    assert (code != 0, out) == (True, "")
+    assert words in error
+
+
+def test_wrong_settings_and_addresses_get_a_message(run, embedded):
+    assert "BEAMFOCUS_MAX_QUEUE" in run("serve", max_queue="lots")[2]
+    assert "BEAMFOCUS_API_KEYS" in run("serve", api_keys=" , ")[2]
+    assert "Cannot listen" in run("serve", "--port", embedded.port)[2]
+    assert (
+        "Cannot reach"
+        in run("solve", "-", "--url", f"127.0.0.1:{free_port()}", stdin=json.dumps(small()).encode())[2]
+    )
+
+
+@pytest.mark.parametrize("where", ["here", "on a service"])
+def test_reproduce(run, tmp_path, embedded, where):
+    assert (
+        run("reproduce", "--draws", 1, "--out", "out", *(["--url", embedded.url] if where != "here" else []))[
+            0
+        ]
+        == 0
+    )
+    for name, count in (("rate_vs_power", 7), ("rate_vs_region", 6)):
+        assert (tmp_path / f"out/{name}.png").stat().st_size > 10_000
+        rows = [
+            {key: float(value) for key, value in row.items()}
+            for row in csv.DictReader((tmp_path / f"out/{name}.csv").read_text().splitlines())
+        ]
+        assert len(rows) == count
+        for row in rows:
+            for design in ("nominal", "sdr_printed", "sdr_spherical", "exact"):
+                assert row[f"{design}_guaranteed"] <= min(row[f"{design}_uniform"], row["exact_bound"])
+    assert rows[0]["sdr_spherical_promised"] == pytest.approx(rows[0]["nominal_guaranteed"], abs=0.01)

@@ -1,0 +1,115 @@
+import asyncio
+import subprocess
+import sys
+import threading
+import time
+from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
+
+import numpy as np
+import pytest
+
+import beamfocus
+from beamfocus.schema.problem import Problem
+from tests.cluster import free_port
+from tests.scenes import slow, small
+
+
+@pytest.fixture
+def client(service):
+    with beamfocus.Client(service.url) as client:
+        yield client
+
+
+def test_numpy_in_and_out(client):
+    request = small(users=[{"position": np.array([1, 9]), "Q": np.eye(4)[::2, ::2] / np.float32(100)}])
+    result = client.solve(request)
+    assert isinstance(result, beamfocus.Result)
+    assert np.array_equal(result.precoders, beamfocus.solve(request).precoders)
+    assert np.array_equal(result.precoders, client.solve(beamfocus.Request(**request)).precoders)
+    evaluated = client.evaluate(request | {"precoders": result.precoders, "points": np.ones((3, 2))})
+    assert evaluated.received_power_w.shape == (3, 1)
+
+
+def test_submit_wait_and_cancel(client):
+    job, seen = client.submit(slow(60)), []
+    with pytest.raises(beamfocus.WaitTimeoutError) as caught:
+        client.wait(job, timeout=1, on_progress=seen.append)
+    assert seen
+    assert client.cancel(caught.value.job_id).status == client.jobs(limit=1).jobs[0].status == "canceled"
+    with pytest.raises(beamfocus.CanceledError):
+        client.wait(job.id)
+
+
+def test_errors_carry_the_servers_explanation(client):
+    with pytest.raises(beamfocus.RequestError, match="GHz") as caught:
+        client.solve(small(carrier_hz=16))
+    assert (caught.value.errors[0].pointer, caught.value.problem["status"]) == ("/carrier_hz", 422)
+    with pytest.raises(beamfocus.ExpiredError):
+        client.solve(small(expires_in_s=0))
+    for job_id in ("unknown", "../healthz", "..", "?limit=1"):
+        with pytest.raises(beamfocus.NotFoundError):
+            client.job(job_id)
+
+
+def test_the_async_client(service):
+    async def use():
+        async with beamfocus.AsyncClient(service.url) as client:
+            results = await asyncio.gather(*(client.solve(small(power_dbm=level)) for level in (10, 20)))
+            job = await client.submit(small())
+            await client.wait(job)
+            assert (await client.cancel(job)).status == (await client.job(job)).status == "succeeded"
+            assert (await client.precoders(job, "csv")).startswith(b"user,")
+            with pytest.raises(beamfocus.RequestError):
+                await client.evaluate({"job": "unknown"})
+            return results
+
+    low, high = asyncio.run(use())
+    assert high.worst_case_sinr_db == pytest.approx(low.worst_case_sinr_db + 10, abs=0.3)
+
+
+def test_retries_honour_retry_after_and_make_one_job(embedded):
+    arrivals = []
+
+    class Flaky(BaseHTTPRequestHandler):
+        """Refuses the first try, and loses the reply to the second."""
+
+        def do_POST(self):
+            arrivals.append(time.monotonic())
+            body = self.rfile.read(int(self.headers["Content-Length"]))
+            status, content = 429, Problem.of("queue_full", "Full.").model_dump_json().encode()
+            if len(arrivals) > 1:
+                reply = embedded.http.post(
+                    self.path, content=body, headers={"Idempotency-Key": self.headers["Idempotency-Key"]}
+                )
+                status, content = reply.status_code, reply.content
+            if len(arrivals) != 2:
+                self.send_response(status)
+                self.send_header("Retry-After", "1")
+                self.end_headers()
+                self.wfile.write(content)
+
+    accepted = embedded.metrics()["beamfocus_jobs_accepted_total"]
+    with ThreadingHTTPServer(("127.0.0.1", 0), Flaky) as proxy:
+        threading.Thread(target=proxy.serve_forever, daemon=True).start()
+        assert beamfocus.Client(f"127.0.0.1:{proxy.server_port}").solve(small()).worst_case_sinr > 0
+        proxy.shutdown()
+    assert len(arrivals) == 3
+    assert arrivals[1] - arrivals[0] >= 1
+    assert embedded.metrics()["beamfocus_jobs_accepted_total"] == accepted + 1
+
+
+def test_a_service_that_is_not_there():
+    with pytest.raises(beamfocus.UnavailableError, match="Cannot reach"):
+        beamfocus.Client(f"http://127.0.0.1:{free_port()}", retries=1).solve(small())
+
+
+@pytest.mark.parametrize(
+    "code",
+    ["import beamfocus; beamfocus.Client()", "import beamfocus_cli.main", "import beamfocus_service.server"],
+)
+def test_no_solver_is_imported_by(code):
+    check = (
+        f"{code}; import sys; print(*sorted({{'numba', 'scs', 'cvxpy', 'celery', 'matplotlib'}} & "
+        "set(sys.modules)))"
+    )
+    assert subprocess.check_output([sys.executable, "-c", check], text=True).strip() == ""

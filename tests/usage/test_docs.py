@@ -1,0 +1,95 @@
+"""The examples, and the commands and code that the README and the docs show, as written."""
+
+import json
+import re
+import shlex
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+from beamfocus.scenarios import EXAMPLES
+from beamfocus_worker.settings import Settings
+from tests.cluster import clean_environment, program
+from tests.scenes import ROOT
+
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+
+
+def blocks(page, language):
+    return re.findall(rf"```{language}\n(.*?)```", page.read_text(), re.DOTALL)
+
+
+def run(command, folder):
+    environment = clean_environment()
+    environment["PATH"] = f"{Path(sys.executable).parent}:{environment['PATH']}"
+    done = subprocess.run(command, cwd=folder, env=environment, capture_output=True, text=True)
+    assert done.returncode == 0, done.stdout + done.stderr
+    return done.stdout
+
+
+@pytest.fixture
+def checkout(tmp_path):
+    (tmp_path / "examples").symlink_to(ROOT / "examples")
+    (tmp_path / ".venv").symlink_to(sys.prefix)
+    return tmp_path
+
+
+def test_the_readmes_curl_commands_give_an_answer(service, checkout):
+    program("curl")
+    script = next(block for block in blocks(PAGES[0], "bash") if "curl" in block)
+    printed = run(
+        ["bash", "-euo", "pipefail", "-c", script.replace("127.0.0.1:8000", f"127.0.0.1:{service.port}")],
+        checkout,
+    )
+    result = json.loads(printed)["result"]
+    assert (result["method"], result["worst_case_sinr"] > 1) == ("sdr", True)
+
+
+@pytest.mark.parametrize(
+    "page",
+    [page for page in PAGES if blocks(page, "bash") or blocks(page, "python")],
+    ids=lambda page: page.name,
+)
+def test_a_pages_code_runs(embedded, checkout, page):
+    """Blocks marked `bash` or `python` run here.
+
+    Those marked `sh` install or start things, and have tests of their own.
+    """
+    outputs = []
+    for language, runner in (
+        ("bash", ["bash", "-euo", "pipefail", "-c"]),
+        ("python", [sys.executable, "-c"]),
+    ):
+        script = "\n".join(blocks(page, language)).replace("127.0.0.1:8000", f"127.0.0.1:{embedded.port}")
+        outputs.append(run([*runner, script], checkout))
+    assert "".join(outputs).strip()
+    assert "urn:beamfocus" not in "".join(outputs)
+
+
+def test_the_demo(checkout):
+    printed = run([sys.executable, "examples/demo.py"], checkout)
+    assert len(re.findall(r"ue-\d: at least \d+\.\d\d dB", printed)) == 6
+
+
+def test_following_a_track(embedded, checkout):
+    command = (
+        "examples/follow_track.py examples/track.csv --truth examples/track-truth.csv --valid-for 0.1 "
+        f"--url {embedded.url}"
+    )
+    printed = run([sys.executable, *shlex.split(command)], checkout)
+    assert printed.startswith("100 fixes")
+    assert re.search(r"inside its region at (9\d|100), and there it was missed 0 times", printed)
+
+
+def test_the_papers_example_is_the_one_that_the_api_shows():
+    assert json.loads((ROOT / "examples/paper.json").read_text()) == EXAMPLES["paper"].request
+
+
+def test_links_lead_somewhere_and_every_setting_is_documented():
+    for page in PAGES:
+        for target in re.findall(r"\]\((?!http)([^)#]+)", page.read_text()):
+            assert (page.parent / target).exists(), f"{page.name}: {target}"
+    for name in Settings.model_fields:
+        assert f"BEAMFOCUS_{name.upper()}" in (ROOT / "docs/deployment.md").read_text()

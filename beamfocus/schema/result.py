@@ -132,6 +132,10 @@ class Result(ResultSummary):
         """The weights for the antennas, whatever the convention."""
         return self.precoders if self.convention == "transmit" else self.precoders.conj()
 
+    def to_json(self) -> bytes:
+        """With the large arrays first, so that a terminal ends on the figures."""
+        return to_json({"precoders": None, "received_power_w": None} | vars(self))
+
     def summary_json(self) -> bytes:
         return to_json(
             {name: value for name, value in vars(self).items() if name in ResultSummary.model_fields}

@@ -47,7 +47,7 @@ def _ending(*suffixes: str) -> Any:
 
 def run(options: Namespace) -> None:
     use_one_blas_thread()
-    from beamfocus.schema.result import to_json
+
     from beamfocus.schema.validation import parse
     from beamfocus_cli import display
     from beamfocus_worker.settings import Settings
@@ -73,7 +73,7 @@ def run(options: Namespace) -> None:
             else _local(request, limits, on_progress)
         )
     if options.json:
-        sys.stdout.buffer.write(to_json(result) + b"\n")
+        sys.stdout.buffer.write(result.to_json() + b"\n")
     else:
         display.show(result)
     if options.weights:

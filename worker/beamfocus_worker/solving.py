@@ -47,4 +47,4 @@ def solve(
 
 
 def _blobs(result: Result) -> dict[str, bytes]:
-    return {"result": to_json(result), "summary": result.summary_json()}
+    return {"result": result.to_json(), "summary": result.summary_json()}

@@ -1,0 +1,30 @@
+"""`python -m benchmarks [SECTION …]` prints the tables of docs/performance.md."""
+
+import os
+import platform
+import sys
+
+from beamfocus_cli.common import cores, use_one_blas_thread
+
+if __name__ == "__main__":
+    use_one_blas_thread()
+    import beamfocus
+    from benchmarks import load, service, solver
+
+    sections = {
+        "speed": solver.speed,
+        "gaps": solver.gaps,
+        "growth": solver.growth,
+        "scenes": solver.other_scenes,
+        "compile": solver.compilation,
+        "latency": service.round_trips,
+        "throughput": service.throughput,
+        "limits": load.at_the_limits,
+    }
+    if unknown := set(sys.argv[1:]) - set(sections):
+        sys.exit(f"There is no section {unknown.pop()}. Choose from: {' '.join(sections)}")
+    os.environ["PYTHONWARNINGS"] = "ignore"
+    print(f"{cores()} cores, {platform.machine()}, Python {platform.python_version()}")
+    beamfocus.warm_up()
+    for name in sys.argv[1:] or sections:
+        sections[name]()

@@ -1,6 +1,7 @@
 """How a request describes its array."""
 
 import math
+import reprlib
 from typing import Annotated, Any, Literal
 
 import numpy as np
@@ -155,7 +156,8 @@ def _known_kind(data: Any) -> Any:
         return data
     kind = lower_case(data.get("kind"))
     if kind not in KINDS:
-        raise fault("Send a kind: ula (a line), upa (a panel) or custom (any positions)", "kind")
+        given = "" if kind is None else f", not {reprlib.repr(data['kind'])}"
+        raise fault(f"Send ula (a line), upa (a panel) or custom (any positions){given}", "kind")
     return data | {"kind": kind}
 
 

@@ -9,6 +9,15 @@ import numpy as np
 from beamfocus.errors import RequestError, UnreadableError
 
 _STRING = re.compile(r'"[^"\\]*+(?:\\.[^"\\]*+)*+"?', re.DOTALL)
+# In these patterns, \0 stands at the error.
+_CAUSES = (
+    (r"\0```", "Remove the Markdown fence around it"),
+    (r"\0(//|/\*|#)", "Remove the comment"),
+    (r",\s*\0[]}]|\0,\s*[]}]", "Remove the comma after the last item"),
+    (r"\0['‘’“”]", "Use plain double quotes"),
+    (r"\0\t", "Use spaces, not tabs"),
+    (r"\xa0", "Replace the no-break space near it with a plain one"),
+)
 
 
 def pointer(*path: str | int) -> str:
@@ -22,6 +31,15 @@ def decode(body: bytes) -> str:
     except UnicodeDecodeError as error:
         line = body.count(b"\n", 0, error.start) + 1
         raise UnreadableError(f"The text is not UTF-8 or UTF-16, at line {line}. Save it as UTF-8") from None
+
+
+def likely_cause(text: str, position: int) -> str:
+    """What people usually did to get a syntax error at this position, as a sentence to append; or nothing."""
+    lines = text[:position].split("\n")[-2:]
+    for pattern, cause in _CAUSES:
+        if re.search(pattern, "\n".join(lines)[-200:] + "\0" + text[position : position + 3]):
+            return f". {cause}"
+    return ""
 
 
 def read_json(body: bytes, max_nesting: int) -> Any:
@@ -44,8 +62,9 @@ def read_json(body: bytes, max_nesting: int) -> Any:
     try:
         data = json.loads(text, object_pairs_hook=build)
     except json.JSONDecodeError as error:
+        place = f"line {error.lineno}, column {error.colno}"
         raise UnreadableError(
-            f"This is not JSON: {error.msg} at line {error.lineno}, column {error.colno}"
+            f"This is not JSON: {error.msg} at {place}{likely_cause(text, error.pos)}"
         ) from None
     except (ValueError, RecursionError):
         raise UnreadableError(

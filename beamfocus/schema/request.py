@@ -94,7 +94,7 @@ class _SceneRequest(Document):
     method: Annotated[MethodName, Choice] = "exact"
     sdr: SdrSpec | None = None
     weights: WeightsSpec | None = None
-    k_factor_db: Annotated[float, number(-100, 200)] | None = None
+    k_factor_db: Annotated[float, number(-40, 200)] | None = None
     """Allows for diffuse multipath with this Rician factor."""
     normalize_channels: bool = False
     """Divides all channels by the RMS norm of the users' estimated channels, as the paper does."""

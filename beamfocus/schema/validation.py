@@ -91,9 +91,9 @@ def _check_lengths(data: Mapping[str, Any], limits: Limits) -> None:
 def _check_limits(request: AnyRequest, limits: Limits) -> None:
     _over("/array", "elements", request.array.size, limits.max_elements)
     _over("/users", "users", len(request.users), limits.max_users)
-    if "time_limit_s" in request.model_fields_set:
-        _over("/time_limit_s", "seconds", request.time_limit_s, limits.max_time_limit_s)
-    request.time_limit_s = min(request.time_limit_s, limits.max_time_limit_s)
+    if request.time_limit_s > limits.max_time_limit_s and "time_limit_s" not in request.model_fields_set:
+        request.time_limit_s = limits.max_time_limit_s
+    _over("/time_limit_s", "seconds", request.time_limit_s, limits.max_time_limit_s)
     if isinstance(request, Evaluation):
         _over(
             "/points",

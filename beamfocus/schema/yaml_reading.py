@@ -6,7 +6,7 @@ from typing import Any
 import yaml
 
 from beamfocus.errors import RequestError, UnreadableError
-from beamfocus.schema.reading import decode
+from beamfocus.schema.reading import decode, likely_cause
 
 
 class _Loader(yaml.SafeLoader):
@@ -34,11 +34,16 @@ for _tag, _pattern in {
 
 
 def read_yaml(body: bytes) -> Any:
+    text = decode(body)
     try:
-        return yaml.load(decode(body), _Loader)
+        return yaml.load(text, _Loader)
     except yaml.MarkedYAMLError as error:
         mark = error.problem_mark
-        place = f" at line {mark.line + 1}, column {mark.column + 1}" if mark else ""
+        place = (
+            f" at line {mark.line + 1}, column {mark.column + 1}{likely_cause(text, mark.index)}"
+            if mark
+            else ""
+        )
         raise UnreadableError(f"This is not YAML: {error.problem}{place}") from None
     except (yaml.YAMLError, ValueError, RecursionError) as error:
         raise UnreadableError(f"This is not YAML: {str(error).splitlines()[0]}") from None

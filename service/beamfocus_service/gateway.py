@@ -5,7 +5,7 @@ import threading
 from collections import defaultdict
 from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import contextmanager, suppress
+from contextlib import AbstractAsyncContextManager, contextmanager, nullcontext, suppress
 from typing import Any, TypeVar
 
 from fastapi import Request
@@ -37,7 +37,7 @@ class Gateway:
     def __init__(self, settings: Settings, backend: Backend) -> None:
         self.settings, self.backend, self.jobs, self.limits = settings, backend, backend.jobs, settings.limits
         self.closing = False
-        self.large_slots = asyncio.Semaphore(_LARGE_AT_ONCE)
+        self._large_slots = asyncio.Semaphore(_LARGE_AT_ONCE)
         self._threads = ThreadPoolExecutor(8, "store")
         self._helpers, self._helper_threads = (
             ProcessPool(chores.__name__, _HELPERS),
@@ -60,6 +60,10 @@ class Gateway:
         self._helpers.close()
         self.backend.stop()
 
+    def room_for(self, size: int | None) -> AbstractAsyncContextManager[object]:
+        """Keeps only so many large bodies or results in memory at once. None is an unknown size."""
+        return nullcontext() if size is not None and size <= SMALL_BYTES else self._large_slots
+
     async def call(self, function: Callable[..., Value], *arguments: Any) -> Value:
         """Runs a call that uses the store, in a thread and under a deadline."""
         try:
@@ -70,9 +74,9 @@ class Gateway:
 
     async def chore(self, function: Callable[..., Value], *arguments: Any, small: bool = False) -> Value:
         """Runs one of `chores`, in a helper process unless it is small."""
-        loop = asyncio.get_running_loop()
         if small:
-            return await loop.run_in_executor(self._threads, function, *arguments)
+            return await asyncio.to_thread(function, *arguments)
+        loop = asyncio.get_running_loop()
         value: Value = await loop.run_in_executor(
             self._helper_threads, self._in_helper, function.__name__, arguments
         )

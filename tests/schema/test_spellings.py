@@ -162,6 +162,10 @@ def test_refused_evaluations(fields, pointer):
         (b'{"id": "\xe9"}', "UTF-8"),
         (b"[" * 10**5, "nested"),
         (b"9" * 5000, "digits"),
+        (b'{"a": 1,\n}', "comma"),
+        (b"// note\n{}", "comment"),
+        (b"```json\n{}", "Markdown"),
+        (b"{'a': 1}", "double quotes"),
     ],
 )
 def test_unreadable_bodies(body, words):
@@ -178,6 +182,9 @@ def test_yaml_keeps_text_as_text():
     assert read["more"] == {"f": 920e6, "id": "no", "name": "010", "at": "1:30", "flag": True, "gone": None}
     with pytest.raises(beamfocus.RequestError, match="twice, at line 2"):
         read_yaml(b"a: 1\na: 2")
+    for text, cause in (("a:\n\tb: 1", "not tabs"), ("a:\xa01\nb: 2", "no-break space")):
+        with pytest.raises(beamfocus.UnreadableError, match=cause):
+            read_yaml(text.encode())
 
 
 def places(data):

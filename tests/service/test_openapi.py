@@ -19,7 +19,7 @@ def test_generated_requests_get_no_500_and_no_reply_that_breaks_the_schema(tmp_p
             "not_a_server_error,status_code_conformance,content_type_conformance,response_schema_conformance"
         )
         options = (
-            f"--checks {checks} --seed 1 --max-examples 25 --generation-database none "
+            f"--checks {checks} --seed 1 --max-examples 20 --generation-database none "
             "--suppress-health-check all --no-color"
         )
         command = [

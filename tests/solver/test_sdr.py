@@ -27,6 +27,7 @@ def test_known_answers(name):
     assert ("linearization_invalid" in warning_codes(result)) == overpromised
 
 
+@pytest.mark.filterwarnings("ignore:Solution may be inaccurate")  # far finer than the 0.5% asked of it
 @pytest.mark.parametrize("linearization", ["spherical", "printed"])
 @pytest.mark.parametrize("backend", ["scs", "cvxpy"])
 def test_both_backends_match_the_unreduced_lmi(problem_of, backend, linearization):

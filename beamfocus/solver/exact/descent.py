@@ -5,7 +5,7 @@ from functools import partial
 
 import numpy as np
 
-from beamfocus.model.types import Complex, Indexes, Real
+from beamfocus.model.types import Complex, Real
 from beamfocus.solver.control import Control
 from beamfocus.solver.exact.coordinates import Coordinates, Phases, Whitened
 from beamfocus.solver.exact.objective import Evaluation, evaluate, modulus_spread
@@ -40,12 +40,11 @@ def flatten(samples: Samples, weights: Complex, control: Control) -> Complex:
     return _minimize(samples, Whitened(samples, weights), control, stages, 100)[0]
 
 
-def strongest_samples(samples: Samples, values: Real, limit: int) -> tuple[Indexes, Real]:
-    """At most `limit` samples for each user.
-
-    Each stands for the samples nearest to it, and sums their values.
+def gather(samples: Samples, values: Real, limit: int) -> Real:
+    """Moves each user's values onto at most `limit` strong samples, some way apart; each goes to
+    the nearest.
     """
-    chosen, sums = [], []
+    gathered = np.zeros_like(values)
     for user in range(samples.problem.user_count):
         own = samples.of(user)
         weights, units = values[own] + 1e-300, samples.units[own] * (samples.reach[user] + 0.1)
@@ -57,10 +56,8 @@ def strongest_samples(samples: Samples, values: Real, limit: int) -> tuple[Index
             to_pick = np.sum((units - units[pick]) ** 2, axis=1)
             nearest[to_pick < distances] = pick
             distances = np.minimum(distances, to_pick)
-        picks = np.unique(nearest)
-        chosen.append(picks + own.start)
-        sums.append(np.bincount(nearest, weights)[picks])
-    return np.concatenate(chosen), np.concatenate(sums)
+        gathered[own] = np.bincount(nearest, weights, len(units))
+    return gathered
 
 
 def _minimize(

@@ -60,15 +60,23 @@ class Incumbent:
         problem, estimates, diffuse = self.problem, self.problem.estimates, self.problem.scene.diffuse
         single = np.zeros(estimates.shape, np.complex128)
         single[np.arange(len(single)), nearest_elements(estimates)] = 1
-        for candidate, _ in (nominal_optimum(estimates, diffuse), share_power(estimates, single, diffuse)):
+        reshaped = problem.scene.radio.rounds or problem.scene.radio.constant_modulus
+        for candidate, at_estimates in (
+            nominal_optimum(estimates, diffuse),
+            share_power(estimates, single, diffuse),
+        ):
+            if at_estimates < self.sinr and not reshaped:
+                continue
             weights, iq_scale = radio.rounded(problem, radio.unrounded(problem, candidate))
             proof = self._best and self._best.guarantee
             # One point where it does worse settles the matter without a proof.
             if not proof or min(problem.sinr(weights, proof.worst_channels).tolist()) > self.sinr:
                 self._prove(weights, iq_scale)
 
-    def lower_the_bound(self, multipliers: Multipliers) -> None:
-        self.bound = min(self.bound, upper_bound(self.problem, multipliers))
+    def lower_the_bound(self, multipliers: Multipliers) -> bool:
+        """Whether these multipliers gave a new lowest bound."""
+        before, self.bound = self.bound, min(self.bound, upper_bound(self.problem, multipliers))
+        return self.bound < before
 
     def _prove(self, weights: Complex, iq_scale: float | None) -> None:
         self._keep(Design(weights, certify(self.problem, weights, self.control), iq_scale))

@@ -4,17 +4,18 @@ radio needs it.
 
 import math
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
 from beamfocus.errors import TimeLimitError
-from beamfocus.model.types import Complex
+from beamfocus.model.types import Complex, Real
 from beamfocus.solver.bound import Multipliers
 from beamfocus.solver.bound_descent import tighten
 from beamfocus.solver.control import Control, WarmStart
 from beamfocus.solver.design import Design, Options
-from beamfocus.solver.exact.descent import SHARPNESS, descend, descend_phases, flatten, strongest_samples
+from beamfocus.solver.exact.descent import SHARPNESS, descend, descend_phases, flatten, gather
 from beamfocus.solver.exact.incumbent import Incumbent
 from beamfocus.solver.exact.samples import Samples
 from beamfocus.solver.exact.sqp import Sqp
@@ -49,9 +50,14 @@ def exact(problem: Problem, options: Options, control: Control) -> Design:
 
 
 class _Run(NamedTuple):
+    """What one optimisation guaranteed, its multipliers, its weights, and each sample's share in
+    its minimum.
+    """
+
     reached: float
     multipliers: Multipliers
-    sqp: Sqp | None
+    weights: Complex
+    shares: Real
 
 
 class _Search:
@@ -123,17 +129,15 @@ class _Search:
         reached = self.best.offer(weights, self.samples).lowest
         if reached < _NULL_GOT_IN * evaluation.lowest and self.leader:
             return reached
-        chosen, values = strongest_samples(self.samples, evaluation.shares, self.points_each)
-        shares = np.zeros_like(evaluation.shares)
-        shares[chosen] = values
-        return max(reached, self.fast(Sqp(self.samples, weights, shares)))
+        return max(reached, self.fast(Sqp(self.samples, weights, self.thinned(evaluation.shares))))
 
     def fast(self, sqp: Sqp) -> float:
         """Optimises on the samples, adding the guarantee's worst points until the two agree."""
         best, samples, reached = self.best, self.samples, 0.0
         for _ in range(_MAX_ROUNDS):
             sqp.run(self.control)
-            guarantee = best.offer(sqp.weights, samples, samples.units[sqp.worst])
+            weights = sqp.weights
+            guarantee = best.offer(weights, samples, samples.units[sqp.worst])
             stuck = reached > 0 and guarantee.lowest < 1.001 * reached and reached > 0.99 * sqp.lowest
             reached = max(reached, guarantee.lowest)
             if min(guarantee.worst_sinr) >= _SAMPLES_SUFFICE * sqp.lowest or stuck:
@@ -145,13 +149,13 @@ class _Search:
             ):
                 break
             sqp.include(samples.add(guarantee.worst_units, guarantee.worst_points))
-        self.take_bound(reached, sqp.multipliers, sqp)
+        self.take_bound(_Run(reached, sqp.multipliers, weights, sqp.shares))
         return reached
 
-    def take_bound(self, reached: float, multipliers: Multipliers, sqp: Sqp | None) -> None:
-        self.best.lower_the_bound(multipliers)
-        if self.leader is None or reached > self.leader.reached:
-            self.leader = _Run(reached, multipliers, sqp)
+    def take_bound(self, run: _Run) -> None:
+        self.best.lower_the_bound(run.multipliers)
+        if self.leader is None or run.reached > self.leader.reached:
+            self.leader = run
 
     def constrained(self, start: Complex, warm: bool) -> float:
         """Per-antenna limits, diffuse power or constant modulus."""
@@ -180,18 +184,16 @@ class _Search:
             weights, evaluation = (descend_phases if one_modulus else descend)(
                 samples, weights, control, SHARPNESS[-1:]
             )
-        chosen, values = strongest_samples(samples, free.lambdas, self.points_each)
-        prices = None if free.prices is None else free.prices + 1e-12
-        self.take_bound(
-            reached, Multipliers(samples.owners[chosen], samples.points[chosen], values, prices), None
-        )
+        lambdas = self.thinned(free.lambdas)
+        chosen, prices = lambdas.nonzero()[0], None if free.prices is None else free.prices + 1e-12
+        multipliers = Multipliers(samples.owners[chosen], samples.points[chosen], lambdas[chosen], prices)
+        self.take_bound(_Run(reached, multipliers, weights, self.thinned(free.shares)))
         return reached
 
-    @property
-    def points_each(self) -> int:
-        """About how many samples of a region can be active at an optimum."""
+    def thinned(self, values: Real) -> Real:
+        """Gathers the samples' values on about as many as can be active at an optimum."""
         cells = math.ceil(np.prod(self.samples.reach + 1, axis=1).max())
-        return min(60, 6 + 3 * cells, 600 // self.problem.user_count + 1)
+        return gather(self.samples, values, min(60, 6 + 3 * cells, 600 // self.problem.user_count + 1))
 
     def tighten_bound(self) -> None:
         """From the leader, once: by a run with two beams for each user, then by descending on the
@@ -201,17 +203,13 @@ class _Search:
         if leader is None or leader is self.tightened or best.gap_db <= TIGHT_GAP_DB or control.out_of_time():
             return
         self.tightened, multipliers = leader, leader.multipliers
-        if leader.sqp:
-            first, count = leader.sqp.weights, self.problem.user_count
+        if not self.problem.scene.diffuse:
+            count, sizes = self.problem.user_count, np.linalg.norm(leader.weights, axis=1, keepdims=True)
             second = fit_beams(samples, broad_waves(samples, np.full(count, -0.4), np.full(count, -0.2)))
-            second *= (
-                0.4
-                * np.linalg.norm(first, axis=1, keepdims=True)
-                / np.linalg.norm(second, axis=1, keepdims=True)
-            )
-            relaxed = Sqp(samples, np.vstack([first, second]), leader.sqp.shares)
+            second *= 0.4 * sizes / np.linalg.norm(second, axis=1, keepdims=True)
+            relaxed = Sqp(samples, np.vstack([leader.weights, second]), leader.shares)
             relaxed.run(control, tolerance=1e-6, max_steps=40)
-            multipliers = relaxed.multipliers
-            best.lower_the_bound(multipliers)
+            if best.lower_the_bound(relaxed.multipliers):
+                multipliers = replace(relaxed.multipliers, prices=multipliers.prices)
         if best.gap_db > 0.9 * GOOD_GAP_DB and not control.out_of_time():
             best.lower_the_bound(tighten(self.problem, multipliers, control))

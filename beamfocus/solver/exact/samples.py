@@ -20,7 +20,8 @@ from beamfocus.solver.waves import bearings, largest_slope, length, place
 _SPARE = 6
 _CHUNK_ENTRIES = 1 << 15
 # These bound time and memory for the widest regions. They can cost SINR, never rigour.
-_MAX_SAMPLES, _MAX_COARSE_ENTRIES, _MAX_STORED_ENTRIES = 24_000, 1 << 23, 1 << 24
+_MAX_SAMPLES, _MAX_RANK, _MAX_MODES = 24_000, 512, 3072
+_MAX_COARSE_ENTRIES, _MAX_STORED_ENTRIES = 1 << 23, 1 << 24
 
 
 class Table:
@@ -68,8 +69,12 @@ class Samples:
             among and reach[0] > 3
             for among, reach in zip(self.among_antennas, self.reach.tolist(), strict=True)
         ]
-        self._max_rank = max(8, _MAX_STORED_ENTRIES // (problem.user_count * problem.element_count))
-        self._grids = [self._grid(reach) for reach in self.reach.tolist()]
+        count, size = problem.user_count, problem.element_count
+        self._max_rank = min(_MAX_RANK, _MAX_MODES // count + 1, size)
+        # A sample takes a row of coordinates, and one of streams.
+        fine = max(32, min(_MAX_SAMPLES, _MAX_STORED_ENTRIES // (count * max(self._max_rank, count))))
+        coarse = max(32, min(fine // 4, _MAX_COARSE_ENTRIES // size))
+        self._grids = [_grids_for(reach, coarse, fine) for reach in self.reach.tolist()]
         sizes = [len(units) for units, _ in self._grids]
         self.offsets = np.array([0, *accumulate(sizes)])
         self.owners = np.arange(problem.user_count).repeat(sizes)
@@ -110,16 +115,6 @@ class Samples:
                 self.powers.replace(user, places[user], np.abs(row) ** 2 + 0j)
         return places
 
-    def _grid(self, reach: list[float]) -> tuple[Real, int]:
-        problem = self.problem
-        coarse = [math.ceil(x + 2 * math.cbrt(x) + 1.5) if x else 1 for x in reach]
-        fine = [2 * int(1.7 + 2.5 * math.sqrt(x) + 1.5 * x) + 1 if x else 1 for x in reach]
-        affordable = _MAX_STORED_ENTRIES // (problem.user_count * min(self._max_rank, problem.element_count))
-        return _ball_grids(
-            _within(coarse, min(_MAX_SAMPLES // 4, _MAX_COARSE_ENTRIES // problem.element_count)),
-            _within(fine, min(_MAX_SAMPLES, max(2000, 4 * affordable))),
-        )
-
     def _tabulate(self, rows_at: Callable[[int, Real], Complex]) -> tuple[Table, list[Indexes]]:
         bases, projections, skeleton = [], [], []
         step = max(64, _CHUNK_ENTRIES // self.problem.element_count)
@@ -137,6 +132,12 @@ class Samples:
             projections.append(np.concatenate(blocks) if len(blocks) > 1 else blocks[0])
             skeleton.append(pivots + self.offsets[user])
         return Table(bases, projections, self.offsets), skeleton
+
+
+def _grids_for(reach: list[float], most_coarse: int, most_fine: int) -> tuple[Real, int]:
+    coarse = [math.ceil(x + 2 * math.cbrt(x) + 1.5) if x else 1 for x in reach]
+    fine = [2 * int(1.7 + 2.5 * math.sqrt(x) + 1.5 * x) + 1 if x else 1 for x in reach]
+    return _ball_grids(_within(coarse, most_coarse), _within(fine, most_fine))
 
 
 def _within(counts: list[int], limit: int) -> tuple[int, ...]:

@@ -15,6 +15,8 @@ from beamfocus.solver.linalg import energy, product, rescale
 
 # Samples that keep leaving and rejoining the working set make the steps cycle.
 _LAST_STEP_THAT_DROPS = 7
+# A step's memory grows as the square of the working set; past this the general optimiser is the better one.
+_MAX_WORKING_SET = 2500
 
 
 class Sqp:
@@ -51,10 +53,11 @@ class Sqp:
                 self.worst,
                 self._steps <= _LAST_STEP_THAT_DROPS,
             )
-            if step == max_steps or control.out_of_time():
+            chosen = self.working.nonzero()[0]
+            if step == max_steps or len(chosen) > _MAX_WORKING_SET or control.out_of_time():
                 return
             control.progress("optimising", step / max_steps)
-            self._chosen = self.working.nonzero()[0]
+            self._chosen = chosen
             rows, starts = _rows(
                 table.coordinates, table.offsets, table.mode_offsets, self.modes, self._chosen
             )

@@ -8,6 +8,7 @@ import numpy as np
 from beamfocus.model.types import Complex, Real
 from beamfocus.solver.compiled import ComplexMatrix, ComplexVector, IndexVector, Matrix, Vector, kernel
 from beamfocus.solver.control import Control
+from beamfocus.solver.guarantee.cell import DIFFUSE
 from beamfocus.solver.guarantee.chebyshev import interpolate, nodes
 from beamfocus.solver.guarantee.search import search_tile
 from beamfocus.solver.guarantee.tiles import NEAREST_SHARE, plan_tile
@@ -16,7 +17,7 @@ from beamfocus.solver.problem import Problem, element_loads, incoherent_power
 from beamfocus.solver.waves import place, waves
 
 # The interpolation error to aim for, in units of the noise amplitude.
-_TOLERANCE = 3e-5
+_TOLERANCE = 6e-5
 # A point with less SINR than this is a null. Where even the best SNR is below 1, it shrinks in step.
 _NULL = 1e-6
 _EPSILON = float(np.finfo(float).eps)
@@ -116,12 +117,7 @@ class _Prover:
                 self.diffuse_loads,
             )
             error += growth * self.rounding
-            # No node is twice as far from an element as the centre is, which bounds the diffuse power there.
-            diffuse = 4 * streams[0, -1] if problem.scene.diffuse else 0.0
-            errors = np.array([error * norm, error * norm, error * diffuse / (1 - NEAREST_SHARE)])
-            bound = min(
-                bound, search_tile(interpolate(streams, counts), counts, user, errors, tile, floor, worst)
-            )
+            bound = min(bound, _search_streams(streams, counts, user, norm, error, tile, floor, worst))
         return bound
 
 
@@ -170,3 +166,22 @@ def _streams(
             if has_diffuse:
                 values[first + i, 2 * count] = incoherent_power(channel[i], diffuse_loads)
     return values
+
+
+@kernel
+def _search_streams(
+    streams: Matrix,
+    counts: IndexVector,
+    user: int,
+    norm: float,
+    error: float,
+    tile: Matrix,
+    floor: float,
+    worst: Vector,
+) -> float:
+    """Searches the polynomials through a tile's streams. `error` is relative to the channel's `norm`."""
+    errors = np.full(3, error * norm)
+    # No node is twice as far from an element as the centre is, which bounds the diffuse power there.
+    diffuse = 4 * streams[0, -1] if streams.shape[1] % 2 else 0.0
+    errors[DIFFUSE] = error * diffuse / (1 - NEAREST_SHARE)
+    return search_tile(interpolate(streams, counts), counts, user, errors, tile, floor, worst)

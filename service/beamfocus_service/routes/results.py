@@ -38,11 +38,9 @@ async def download_precoders(
 ) -> Response:
     """The precoders, in the job's convention. For `iq16`, the header `X-IQ-Scale` gives one step in √W."""
     gateway = gateway_of(request)
-    async with gateway.large_slots:
+    async with gateway.room_for((await gateway.call(gateway.jobs.get, id)).record.size):
         record, spec, result = await request_and_result(gateway, id)
-        file = await gateway.chore(
-            chores.export, spec, result, format, small=len(spec) + len(result) <= SMALL_BYTES
-        )
+        file = await gateway.chore(chores.export, spec, result, format, small=record.size <= SMALL_BYTES)
     headers = {"Content-Disposition": f'attachment; filename="precoders-{record.id[:8]}.{format}"'}
     if file.iq_scale is not None:
         headers["X-IQ-Scale"] = repr(file.iq_scale)
@@ -53,7 +51,7 @@ async def download_precoders(
 async def plot_job(request: Request, id: str) -> Response:
     """A picture of the beams and regions."""
     gateway = gateway_of(request)
-    async with gateway.large_slots:
+    async with gateway.room_for(None):
         record, spec, result = await request_and_result(gateway, id)
         return Response(await gateway.chore(chores.plot, record.kind, spec, result), media_type="image/png")
 

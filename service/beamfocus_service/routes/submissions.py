@@ -3,7 +3,7 @@
 import asyncio
 import hashlib
 from collections.abc import Callable
-from contextlib import nullcontext, suppress
+from contextlib import suppress
 from typing import Any
 
 from fastapi import APIRouter, Request, Response
@@ -100,8 +100,8 @@ async def _store(request: Request, gateway: Gateway, kind: Kind, job_id: str) ->
     key = hashlib.sha256(key.encode()).hexdigest() if key else None
     declared = int(request.headers.get("content-length", 0))
     _check_size(declared, gateway)
-    # Only so many large bodies are in memory at once.
-    async with nullcontext() if 0 < declared <= SMALL_BYTES else gateway.large_slots:
+
+    async with gateway.room_for(declared or None):
         body = await _read(request, gateway)
         small = len(body) <= SMALL_BYTES
         if small and kind == "beamforming":

@@ -12,22 +12,25 @@ from beamfocus.solver.sdr.linearization import linearize
 from benchmarks.memory import in_fresh_process
 from benchmarks.timing import median_time, scratch, table, timed
 from tests.cluster import clean_environment
-from tests.physics import linear
 from tests.scenes import request_of, room
+
+PRINTED_STEP_LIMIT_S = 120
 
 
 def _printed_step():
-    """One feasibility step, 10% below the optimum."""
+    """The algorithm's first feasibility step, at γ = 1, in the paper's units: channels of norm 1,
+    and 30 dBW.
+    """
     import cvxpy as cp
 
     from benchmarks.printed import constraints_for
 
-    request = paper_draw(0) | {"method": "sdr", "sdr": {"linearization": "printed"}}
-    gamma = 0.9 * linear(beamfocus.solve(request).sdr.design_sinr_db)
-    scene = build_scene(beamfocus.Request(**request), None)
-    models = [linearize(Problem.of(scene, scene.power_budget), user, "printed") for user in range(3)]
-    problem = cp.Problem(cp.Minimize(0), constraints_for(models, gamma))
-    return timed(problem.solve, cp.SCS)[0], problem.status, problem.solver_stats.num_iters
+    scene = build_scene(beamfocus.Request(**paper_draw(0)), None)
+    beamfocus.warm_up()
+    models = [linearize(Problem.of(scene, 1.0), user, "printed") for user in range(3)]
+    problem = cp.Problem(cp.Minimize(0), constraints_for(models, 1.0, power=scene.power_budget))
+    seconds = timed(problem.solve, cp.SCS, time_limit_secs=PRINTED_STEP_LIMIT_S)[0]
+    return seconds, problem.status, problem.solver_stats.num_iters
 
 
 def _median_over(requests, repeats):

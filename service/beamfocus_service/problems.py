@@ -1,6 +1,8 @@
 """Every error leaves as a short problem document."""
 
+import asyncio
 import logging
+from contextlib import suppress
 from http import HTTPStatus
 from typing import Any
 
@@ -8,11 +10,13 @@ from fastapi import FastAPI, Request, Response
 from fastapi.exceptions import RequestValidationError
 from starlette.exceptions import HTTPException
 from starlette.requests import ClientDisconnect
+from starlette.types import Receive, Scope, Send
 
 from beamfocus.errors import BeamfocusError, Fault, RequestError, UnavailableError
 from beamfocus.schema.problem import Problem
 
 MEDIA_TYPE = "application/problem+json"
+_DISCARD_S = 3.0
 _HEADERS = {401: {"WWW-Authenticate": "Bearer"}, 429: {"Retry-After": "1"}, 503: {"Retry-After": "1"}}
 _MEANINGS = {
     400: "The body is not JSON",
@@ -29,8 +33,25 @@ _MEANINGS = {
 logger = logging.getLogger(__name__)
 
 
+class _EarlyResponse(Response):
+    """A refusal that goes out before the body is read, and then discards the body for a while.
+
+    A client that sends everything before it reads would otherwise meet a closed connection, not the refusal.
+    """
+
+    async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
+        await send({"type": "http.response.start", "status": self.status_code, "headers": self.raw_headers})
+        await send({"type": "http.response.body", "body": self.body, "more_body": True})
+        with suppress(TimeoutError):
+            async with asyncio.timeout(_DISCARD_S):
+                while (await receive()).get("more_body"):
+                    pass
+        await send({"type": "http.response.body"})
+
+
 def problem_response(problem: Problem, headers: Any = None) -> Response:
-    return Response(
+    kind = _EarlyResponse if problem.status in (401, 403, 413) else Response
+    return kind(
         problem.model_dump_json(),
         problem.status,
         {**_HEADERS.get(problem.status, {}), **(headers or {})},

@@ -156,6 +156,7 @@ def test_a_store_that_cannot_grow(cluster):
 
     set_room(4096)
     assert_refused_in_time(cluster, "POST", "/beamforming", json=small())
+    assert_refused_in_time(cluster, "GET", "/readyz")
     time.sleep(3)
     assert not cluster.job(job)["done"]
     set_room(0)

@@ -8,6 +8,7 @@ import re
 import subprocess
 import time
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import closing
 
 import httpx
 import numpy as np
@@ -77,6 +78,18 @@ def test_a_large_body_is_refused_before_it_is_sent(guarded):
     assert connection.getresponse().status == 413
     connection.close()
     assert guarded.http.post("/beamforming", content=iter([b" " * 30_000] * 2)).status_code == 413
+
+
+def test_a_client_that_sends_everything_first_still_sees_the_refusal(guarded):
+    for key, status in (("first-secret", 413), ("wrong", 401)):
+        with closing(http.client.HTTPConnection("127.0.0.1", guarded.port, timeout=10)) as connection:
+            connection.request(
+                "POST",
+                "/beamforming",
+                b" " * 20_000_000,
+                {"Connection": "close", "Authorization": f"Bearer {key}"},
+            )
+            assert connection.getresponse().status == status
 
 
 def test_logs_have_job_ids_but_no_keys_or_positions(guarded):

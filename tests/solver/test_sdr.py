@@ -41,7 +41,7 @@ def test_both_backends_match_the_unreduced_lmi(problem_of, backend, linearizatio
     models = [linearize(problem_of(request), user, linearization) for user in range(2)]
     noise = cp.Variable()
     below, above = (
-        cp.Problem(cp.Maximize(noise), constraints_for(models, factor * gamma, noise)).solve("CLARABEL")
+        cp.Problem(cp.Maximize(noise), constraints_for(models, factor * gamma, noise=noise)).solve("CLARABEL")
         for factor in (0.995, 1.005)
     )
     assert below > 1 > above

@@ -8,7 +8,6 @@ from beamfocus.errors import UnavailableError
 from beamfocus_service import metrics
 from beamfocus_service.gateway import gateway_of
 from beamfocus_service.problems import documented
-from beamfocus_worker.record import QUEUE
 
 router = APIRouter(tags=["operations"])
 
@@ -21,11 +20,11 @@ async def alive() -> dict[str, str]:
 
 @router.get("/readyz", responses=documented(503))
 async def ready(request: Request) -> dict[str, str]:
-    """The store answers, and a worker is warm."""
+    """The store takes writes, and a worker is warm."""
     gateway = gateway_of(request)
 
     def warm_workers() -> int:
-        gateway.jobs.store.count(QUEUE)
+        gateway.jobs.store.check()
         return gateway.backend.warm_workers()
 
     if not await gateway.call(warm_workers):

@@ -69,6 +69,9 @@ class Store(Protocol):
     def sync(self) -> None:
         """Writes survive a crash at once; after this, those so far survive a power cut too."""
 
+    def check(self) -> None:
+        """Makes a small write, since a full store still answers reads."""
+
     def get(self, job_id: str, blob: Blob | None = None) -> Found | None: ...
 
     def scan(

@@ -115,6 +115,10 @@ class RedisStore:
     def sync(self) -> None:
         """With `appendfsync always`, Redis has done it before it answers."""
 
+    def check(self) -> None:
+        with outages():
+            self._redis.hset(_COUNTERS, "checked_at", self.now())
+
     def get(self, job_id: str, blob: Blob | None = None) -> Found | None:
         with outages():
             record, data = self._redis.hmget(_JOB + job_id, ["record", blob or ""])

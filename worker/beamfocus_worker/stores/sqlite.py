@@ -89,6 +89,10 @@ class SqliteStore:
         except OSError as error:
             raise StoreDownError(f"The job store failed: {error.strerror}.") from None
 
+    def check(self) -> None:
+        with self._connection() as db:
+            db.execute("REPLACE INTO counters VALUES ('checked_at', ?)", (self.now(),))
+
     def get(self, job_id: str, blob: Blob | None = None) -> Found | None:
         with self._connection() as db:
             rows = db.execute(f"SELECT {_COLUMNS} FROM jobs WHERE id = ?", (blob, job_id)).fetchall()

@@ -12,24 +12,24 @@ from beamfocus.solver.sdr.linearization import linearize
 from benchmarks.memory import in_fresh_process
 from benchmarks.timing import median_time, scratch, table, timed
 from tests.cluster import clean_environment
+from tests.physics import linear
 from tests.scenes import request_of, room
-
-PRINTED_STEP_LIMIT_S = 120
 
 
 def _printed_step():
-    """The algorithm's first feasibility step, at γ = 1, in the paper's units: channels of norm 1,
-    and 30 dBW.
+    """One feasibility step at half the optimum, in the paper's units: channels of norm 1, and 30 dBW.
+
+    It has the `spherical` Jacobian, in its favour: with the `printed` one, SCS does not converge in minutes.
     """
     import cvxpy as cp
 
     from benchmarks.printed import constraints_for
 
+    gamma = linear(beamfocus.solve(paper_draw(0) | {"method": "sdr"}).sdr.design_sinr_db) / 2
     scene = build_scene(beamfocus.Request(**paper_draw(0)), None)
-    beamfocus.warm_up()
-    models = [linearize(Problem.of(scene, 1.0), user, "printed") for user in range(3)]
-    problem = cp.Problem(cp.Minimize(0), constraints_for(models, 1.0, power=scene.power_budget))
-    seconds = timed(problem.solve, cp.SCS, time_limit_secs=PRINTED_STEP_LIMIT_S)[0]
+    models = [linearize(Problem.of(scene, 1.0), user, "spherical") for user in range(3)]
+    problem = cp.Problem(cp.Minimize(0), constraints_for(models, gamma, power=scene.power_budget))
+    seconds = timed(problem.solve, cp.SCS, time_limit_secs=120)[0]
     return seconds, problem.status, problem.solver_stats.num_iters
 
 

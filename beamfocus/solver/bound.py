@@ -33,11 +33,6 @@ class Multipliers:
     prices: Real | None = None
 
 
-def lone_user_bound(problem: Problem) -> float:
-    """No user does better than alone, at its estimate, with all the power."""
-    return min(map(energy, problem.estimates)) * (1 + 1e-9)
-
-
 def upper_bound(problem: Problem, multipliers: Multipliers) -> float:
     """1 + γ* ≤ 1 / min_k λmin(block k of (I + ZZᴴ)⁻¹), on the true channel in all M dimensions."""
     channels = problem.channels(multipliers.owners, multipliers.points)

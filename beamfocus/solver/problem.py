@@ -16,6 +16,7 @@ from beamfocus.solver.compiled import (
     Vector,
     kernel,
 )
+from beamfocus.solver.linalg import energy
 from beamfocus.solver.waves import bearings, length, waves
 
 ORIGIN = np.zeros(3)
@@ -40,6 +41,7 @@ class Problem:
     amplitudes: Real  # (K,): the channel's size at 1 m
     antenna_limits: Real | None  # (M,)
     estimates: Complex  # (K, M): the channels at the centres, with their full phase
+    weakest_snr: float  # of any user alone, at its estimate, with all the power
 
     @classmethod
     def of(cls, scene: Scene, power: float) -> "Problem":
@@ -57,7 +59,18 @@ class Problem:
         estimates = _channels(elements, gains, scene.wavelength, amplitudes, np.arange(len(centers)), centers)
         shares = None if limits is None else limits[array.working] / power
         return cls(
-            scene, power, origin, elements, gains, centers, axes, mean_bearings, amplitudes, shares, estimates
+            scene,
+            power,
+            origin,
+            elements,
+            gains,
+            centers,
+            axes,
+            mean_bearings,
+            amplitudes,
+            shares,
+            estimates,
+            min(map(energy, estimates)),
         )
 
     @property

@@ -76,6 +76,13 @@ def test_regions_close_to_the_array(user):
     assert prove(request, np.array([[0.02, 0.1j]])).worst_case_sinr > 0
 
 
+def test_a_strong_user_beside_a_very_weak_one_is_proved_as_tightly():
+    request = small(users=[disc([0, 10], 0.1), disc([300, 900], 1, noise_dbm=-20)])
+    result = beamfocus.solve(request)
+    assert_honest(request, result)
+    assert (result.worst_case_sinr_db < -60, result.gap_db < 0.05) == (True, True)
+
+
 def test_map_coordinates_lose_nothing():
     request, shift = request_of("line-watts"), np.array([431_000, 7_214_000])
     moved = request | {

@@ -7,20 +7,21 @@ import numpy as np
 from beamfocus.model.types import Complex, Real
 from beamfocus.solver import radio
 from beamfocus.solver.baselines import nominal_optimum, share_power
-from beamfocus.solver.bound import Multipliers, lone_user_bound, upper_bound
+from beamfocus.solver.bound import Multipliers, upper_bound
 from beamfocus.solver.control import Control
 from beamfocus.solver.design import Design
 from beamfocus.solver.exact.local_search import improve_rounding
 from beamfocus.solver.exact.samples import Samples
 from beamfocus.solver.exact.starts import nearest_elements
-from beamfocus.solver.guarantee import Guarantee, certify
+from beamfocus.solver.guarantee import Guarantee, certify, certify_above
 from beamfocus.solver.problem import Problem
 
 
 class Incumbent:
     def __init__(self, problem: Problem, control: Control) -> None:
         self.problem, self.control = problem, control
-        self.bound, self.starts = lone_user_bound(problem), 0
+        # No user does better than it would alone.
+        self.bound, self.starts = problem.weakest_snr * (1 + 1e-9), 0
         self.sinr = 0.0
         # Rounding is no reason for another start, so the gap is judged before it.
         self.unrounded_sinr = 0.0
@@ -79,7 +80,8 @@ class Incumbent:
         return self.bound < before
 
     def _prove(self, weights: Complex, iq_scale: float | None) -> None:
-        self._keep(Design(weights, certify(self.problem, weights, self.control), iq_scale))
+        rival = self.sinr if self._best else -1.0
+        self._keep(Design(weights, certify_above(self.problem, weights, self.control, rival), iq_scale))
 
     def _keep(self, design: Design) -> None:
         if design.guarantee and (self._best is None or design.guarantee.lowest > self.sinr):

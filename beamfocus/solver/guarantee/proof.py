@@ -16,10 +16,9 @@ from beamfocus.solver.linalg import product
 from beamfocus.solver.problem import Problem, element_loads, incoherent_power
 from beamfocus.solver.waves import place, waves
 
-# The interpolation error to aim for, in units of the noise amplitude.
-_TOLERANCE = 6e-5
-# A point with less SINR than this is a null. Where even the best SNR is below 1, it shrinks in step.
-_NULL = 1e-6
+# The interpolation error to aim for, in units of the noise amplitude, and the SINR that counts as a null.
+# Both shrink where the weakest user's SNR is low, so that small SINRs keep their precision.
+_TOLERANCE, _NULL = 6e-5, 2e-5
 _EPSILON = float(np.finfo(float).eps)
 _CHUNK_ENTRIES = 1 << 14
 
@@ -44,14 +43,25 @@ class Guarantee:
 
 def certify(problem: Problem, weights: Complex, control: Control, hints: Real | None = None) -> Guarantee:
     """Proves the weights. `hints`, (K, 3), are points of the unit balls that are thought to be bad."""
+    guarantee = certify_above(problem, weights, control, -1.0, hints)
+    assert guarantee is not None
+    return guarantee
+
+
+def certify_above(
+    problem: Problem, weights: Complex, control: Control, rival: float, hints: Real | None = None
+) -> Guarantee | None:
+    """`certify`, but gives up at the first user whose guarantee is no higher than `rival`."""
     worst = np.zeros((problem.user_count, 4))
     if hints is not None:
         worst[:, :3] = hints
     worst[:, 3] = problem.sinr(weights, problem.estimates if hints is None else problem.at_units(hints)[1])
-    bounds, loads = [0.0] * problem.user_count, element_loads(weights)
-    if np.count_nonzero(loads):
-        prover = _Prover(problem, weights, loads, control)
-        bounds = [prover.lower_bound(user, point) for user, point in enumerate(worst)]
+    bounds, loads = [], element_loads(weights)
+    prover = _Prover(problem, weights, loads, control) if np.count_nonzero(loads) else None
+    for user in range(problem.user_count):
+        bounds.append(prover.lower_bound(user, worst[user]) if prover else 0.0)
+        if bounds[-1] <= rival:
+            return None
     points, channels = problem.at_units(worst[:, :3])
     return Guarantee(bounds, worst[:, :3], points, channels, problem.sinr(weights, channels).tolist())
 
@@ -66,6 +76,8 @@ class _Prover:
             self.elements, self.gains = self.elements.take(used, axis=1), self.gains[used]
             weights, loads = weights[:, used], loads[used]
         self.norm = math.sqrt(loads.sum())
+        weakest = min(1.0, problem.weakest_snr * self.norm**2)
+        self.tolerance, self.floor = _TOLERANCE * math.sqrt(weakest), _NULL * weakest
         self.columns = np.ascontiguousarray(weights.T) / self.norm
         self.diffuse_loads = (
             loads * (problem.scene.diffuse / self.norm**2) if problem.scene.diffuse else loads[:0]
@@ -87,19 +99,17 @@ class _Prover:
         scale = problem.amplitudes[user] * self.norm
         region_center, region_axes = problem.centers[user], problem.axes[user]
         tiles = [np.array([[0.0, 0.0, 0.0], [float(any(axis)) for axis in region_axes.tolist()]])]
-        bound, floor = math.inf, None
+        bound, whole = math.inf, tiles[0]
         while tiles:
             self.control.check()
-            tile = tiles.pop()
-            center, axes = region_center, region_axes
-            if floor is not None:  # the first tile is the whole region
+            if worst[3] <= self.floor:
+                return 0.0
+            tile, center, axes = tiles.pop(), region_center, region_axes
+            if tile is not whole:
                 center, axes = center + tile[0] @ axes, tile[1, :, None] * axes
             split, counts, reference, norm, error, growth = plan_tile(
-                self.elements, self.gains, wavelength, center, axes, scale, _TOLERANCE
+                self.elements, self.gains, wavelength, center, axes, scale, self.tolerance
             )
-            floor = _NULL * min(1.0, norm**2) if floor is None else floor
-            if worst[3] <= floor:
-                return 0.0
             if split >= 0:
                 self.control.progress("proving the guarantee", user / problem.user_count)
                 tiles += _halves(tile, split, worst)
@@ -117,7 +127,7 @@ class _Prover:
                 self.diffuse_loads,
             )
             error += growth * self.rounding
-            bound = min(bound, _search_streams(streams, counts, user, norm, error, tile, floor, worst))
+            bound = min(bound, _search_streams(streams, counts, user, norm, error, tile, self.floor, worst))
         return bound
 
 

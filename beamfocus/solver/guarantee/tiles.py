@@ -96,7 +96,7 @@ def plan_tile(
     Returns the axis to halve, or −1 if the box is small enough. Then come the node counts, the reference
     for the common phase, the channel's norm at the centre, the error relative to that norm, and how
     much a relative error at the nodes can grow, by nearness to an element and by interpolation. `tolerance`
-    is the error to aim for, absolute above a norm of 1 and relative below.
+    is the absolute error to aim for.
     """
     directions, ranges = bearings(elements, center)
     reference, nearest = _reference(elements, center, ranges)
@@ -123,7 +123,7 @@ def plan_tile(
             widest, widest_score = i, score
 
     counts, error, lebesgue = np.ones(3, np.int64), 0.0, 1.0
-    share = max(tolerance / max(norm, 1.0), 1e-13) / 3
+    share = max(min(tolerance / norm, 0.1), 1e-13) / 3
     for i in range(2, -1, -1):
         if extents[i, 0] > 0:
             count, axis_error = _nodes_along(extents, i, nearest, detour, wavenumber, share / lebesgue)

@@ -1,6 +1,4 @@
-"""`python -m benchmarks.soak [JOBS]`: in each mode, jobs under random kills. Fails if one is lost
-or memory grows.
-"""
+"""`python -m benchmarks.soak [JOBS]`: jobs under random kills. Fails on a lost job or a leak."""
 
 import random
 import sys

@@ -22,7 +22,6 @@ from beamfocus.errors import BeamfocusError, RequestError, UnavailableError, Wai
 from beamfocus.schema.job import Job, JobPage, Progress
 from beamfocus.schema.problem import Problem
 from beamfocus.schema.result import Result, to_json
-from beamfocus.schema.validation import canonical_json
 
 Value = TypeVar("Value")
 Model = TypeVar("Model", bound=BaseModel)
@@ -73,7 +72,7 @@ class Flows:
     def submit(self, path: str, request: Body, key: str | None = None, wait: float = 0) -> Flow[Job]:
         """The key makes a retry safe: a job that was stored before the reply was lost is not stored again."""
         try:
-            body = canonical_json(request) if isinstance(request, BaseModel) else to_json(dict(request))
+            body = _json(request)
         except (TypeError, ValueError) as error:
             raise RequestError.at("", f"The request cannot be written as JSON: {error}") from None
         headers = {"Content-Type": "application/json", "Idempotency-Key": quote(key or secrets.token_hex(16))}
@@ -141,6 +140,13 @@ class Flows:
                 raise error
             attempt += 1
             yield pause
+
+
+def _json(request: Body) -> bytes:
+    if not isinstance(request, BaseModel):
+        return to_json(dict(request))
+    # What was left out stays out, so that the service's defaults apply.
+    return request.model_dump_json(include=request.model_fields_set, exclude_none=True).encode()
 
 
 def _deadline(timeout: float | None) -> float:

@@ -56,9 +56,7 @@ def floor(extent: tuple[float, float, float, float], height: float) -> Slice:
 
 
 def close_up(region: Region, worst: Real, least_size: float) -> Slice:
-    """Around one region, through its centre and its worst point; level if that point is at the same
-    height.
-    """
+    """Through a region's centre and its worst point; level if the two are at one height."""
     half = 1.35 * (region.lengths[0] or least_size)
     offset = worst - region.center
     if abs(offset[2]) <= 1e-6 * half:

@@ -21,9 +21,7 @@ _REPORT_EVERY_S = 0.2
 
 @dataclass(frozen=True)
 class WarmStart:
-    """A stream's last answer: weights in √W, (K, all elements), where the users were, its guarantee
-    and gap.
-    """
+    """A stream's last answer. Its weights are in √W, for all elements."""
 
     weights: Complex
     centers: Real

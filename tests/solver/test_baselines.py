@@ -2,6 +2,8 @@ import numpy as np
 import pytest
 
 import beamfocus
+from beamfocus.solver.design import Design
+from beamfocus.solver.pipeline import METHODS
 from tests.physics import World, assert_honest, warning_codes
 from tests.scenes import CASES, case, disc, request_of, small
 
@@ -34,6 +36,12 @@ def test_nominal_with_diffuse_power_meets_the_bound():
     request["users"] = [disc(user["position"], 0) for user in request["users"]]
     nominal = beamfocus.solve(request | {"method": "nominal"})
     assert nominal.worst_case_sinr_db == pytest.approx(beamfocus.solve(request).upper_bound_sinr_db, abs=0.02)
+
+
+def test_a_numerical_breakdown_is_an_error_and_not_an_answer(monkeypatch):
+    monkeypatch.setitem(METHODS, "mrt", lambda *_: Design(np.full((2, 32), np.nan + 0j)))
+    with pytest.raises(beamfocus.SolveError, match="broke down"):
+        beamfocus.solve(small(method="mrt"))
 
 
 def test_zero_forcing_says_when_it_cannot():

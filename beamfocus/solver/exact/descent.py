@@ -33,17 +33,13 @@ def descend_phases(
 
 
 def flatten(samples: Samples, weights: Complex, control: Control) -> Complex:
-    """Brings free weights close to constant modulus by a growing penalty; projecting at once lets
-    nulls in.
-    """
+    """Nears constant modulus by a growing penalty; projecting at once would let nulls in."""
     stages = [(8.0, penalty) for penalty in (0.3, 1.0, 3.0, 10.0, 100.0)]
     return _minimize(samples, Whitened(samples, weights), control, stages, 100)[0]
 
 
 def gather(samples: Samples, values: Real, limit: int) -> Real:
-    """Moves each user's values onto at most `limit` strong samples, some way apart; each goes to
-    the nearest.
-    """
+    """Moves each user's values onto the nearest of at most `limit` strong, well-spread samples."""
     gathered = np.zeros_like(values)
     for user in range(samples.problem.user_count):
         own = samples.of(user)

@@ -37,9 +37,7 @@ class Incumbent:
         return 10 * math.log10(self.bound / self.unrounded_sinr) if self.unrounded_sinr > 0 else math.inf
 
     def offer(self, weights: Complex, samples: Samples, hints: Real | None = None) -> Guarantee:
-        """Fits weights to the radio, keeps them if they prove best, and returns their proof before
-        rounding.
-        """
+        """Fits weights to the radio, and keeps them if they win. Returns their proof before rounding."""
         problem = self.problem
         weights = radio.unrounded(problem, weights)
         guarantee = certify(problem, weights, self.control, hints)

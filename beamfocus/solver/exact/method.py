@@ -1,6 +1,4 @@
-"""Which optimiser runs when: the fast one first, the general one where the gap stays wide or a
-radio needs it.
-"""
+"""Which optimiser runs when: the fast one first, and the general one where that falls short."""
 
 import math
 from collections.abc import Sequence
@@ -22,6 +20,8 @@ from beamfocus.solver.exact.sqp import Sqp
 from beamfocus.solver.exact.starts import broad_waves, cold_starts, fit_beams, warm_start
 from beamfocus.solver.problem import Problem
 
+# Above the first, the bound is tightened. Above the second, the general optimiser gets a turn. Above the
+# third, other starts do.
 TIGHT_GAP_DB, GOOD_GAP_DB, WIDE_GAP_DB = 0.06, 0.1, 0.5
 _MAX_ROUNDS = 6
 # A guarantee's worst point this close to the samples' minimum shows that the samples miss nothing.
@@ -50,9 +50,7 @@ def exact(problem: Problem, options: Options, control: Control) -> Design:
 
 
 class _Run(NamedTuple):
-    """What one optimisation guaranteed, its multipliers, its weights, and each sample's share in
-    its minimum.
-    """
+    """One optimisation's outcome. `shares` is each sample's part in its minimum."""
 
     reached: float
     multipliers: Multipliers
@@ -67,6 +65,7 @@ class _Search:
         self.plain = (
             self.problem.antenna_limits is None and not scene.diffuse and not scene.radio.constant_modulus
         )
+        self.surrounded = any(samples.surrounded)
         # The best run so far, from which the bound is tightened.
         self.leader: _Run | None = None
         self.tightened: _Run | None = None
@@ -80,27 +79,28 @@ class _Search:
         reached: list[float] = []
         for start in cold_starts(self.samples, control.seed):
             best.starts += 1
-            if not self.plain:
-                reached.append(self.constrained(start, warm=False))
-            elif reached or any(self.samples.surrounded):
-                reached.append(self.general(start))
+            if reached:
+                reached.append(self.general(start) if self.plain else self.constrained(start))
             else:
-                reached.append(self.fast(Sqp(self.samples, start)))
-                self.tighten_bound()
-                if best.gap_db > GOOD_GAP_DB and not control.out_of_time():
-                    reached.append(self.general(start))
-            if len(reached) == 1:
-                self.tighten_bound()
-            # Where three runs agree, it is the bound that is loose; among the antennas, they may share a
-            # poor optimum.
-            agreed = sum(sinr > 0.99 * max(reached) for sinr in reached) >= 3
-            if (
-                best.gap_db <= WIDE_GAP_DB
-                or (agreed and not any(self.samples.surrounded))
-                or control.out_of_time()
-            ):
+                reached += self.first_attempt(start)
+            # Where three runs agree, it is the bound that is loose. Among the antennas, they may only share
+            # a poor optimum.
+            agreed = sum(sinr > 0.99 * max(reached) for sinr in reached) >= 3 and not self.surrounded
+            if best.gap_db <= WIDE_GAP_DB or agreed or control.out_of_time():
                 break
         self.tighten_bound()
+
+    def first_attempt(self, start: Complex) -> list[float]:
+        """Returns the guarantee that each of its runs reached."""
+        if self.plain and not self.surrounded:
+            reached = [self.fast(Sqp(self.samples, start))]
+            self.tighten_bound()
+            if self.best.gap_db > GOOD_GAP_DB and not self.control.out_of_time():
+                reached.append(self.general(start))
+            return reached
+        reached = [self.general(start) if self.plain else self.constrained(start)]
+        self.tighten_bound()
+        return reached
 
     def from_last_answer(self, previous: WarmStart) -> None:
         self.best.starts += 1
@@ -142,11 +142,8 @@ class _Search:
             reached = max(reached, guarantee.lowest)
             if min(guarantee.worst_sinr) >= _SAMPLES_SUFFICE * sqp.lowest or stuck:
                 break
-            if (
-                reached < _NULL_GOT_IN * sqp.lowest
-                or sqp.lowest < best.unrounded_sinr
-                or self.control.out_of_time()
-            ):
+            hopeless = reached < _NULL_GOT_IN * sqp.lowest or sqp.lowest < best.unrounded_sinr
+            if hopeless or self.control.out_of_time():
                 break
             sqp.include(samples.add(guarantee.worst_units, guarantee.worst_points))
         self.take_bound(_Run(reached, sqp.multipliers, weights, sqp.shares))
@@ -157,11 +154,11 @@ class _Search:
         if self.leader is None or run.reached > self.leader.reached:
             self.leader = run
 
-    def constrained(self, start: Complex, warm: bool) -> float:
+    def constrained(self, start: Complex, warm: bool = False) -> float:
         """Per-antenna limits, diffuse power or constant modulus."""
         best, samples, control = self.best, self.samples, self.control
         one_modulus = self.problem.scene.radio.constant_modulus
-        if not self.problem.scene.diffuse and not any(samples.surrounded):
+        if not self.problem.scene.diffuse and not self.surrounded:
             # The solution for the pooled power is close, and its multipliers bound this problem too.
             pooled = Sqp(samples, start)
             pooled.run(control)
@@ -196,9 +193,7 @@ class _Search:
         return gather(self.samples, values, min(60, 6 + 3 * cells, 600 // self.problem.user_count + 1))
 
     def tighten_bound(self) -> None:
-        """From the leader, once: by a run with two beams for each user, then by descending on the
-        bound itself.
-        """
+        """Once for each leader: by a run with two beams for each user, then by a descent on the bound."""
         best, leader, samples, control = self.best, self.leader, self.samples, self.control
         if leader is None or leader is self.tightened or best.gap_db <= TIGHT_GAP_DB or control.out_of_time():
             return

@@ -1,6 +1,4 @@
-"""The general optimiser's objective: a soft minimum of log SINR that does not depend on the
-weights' scale.
-"""
+"""The general optimiser's objective: a soft minimum of log SINR, blind to the weights' scale."""
 
 from dataclasses import dataclass
 
@@ -27,9 +25,7 @@ class Evaluation:
 
 
 def evaluate(samples: Samples, weights: Complex, sharpness: float) -> Evaluation:
-    """The noise is scaled by a soft maximum of how much of each power limit is used, which removes
-    the limits.
-    """
+    """Scaling the noise by how much of the tightest power limit is used removes the limits."""
     problem, table = samples.problem, samples.channels
     loads = np.sum(weights.real**2 + weights.imag**2, axis=0)
     usage, by_load, prices = _usage(loads, problem.antenna_limits, 2 * sharpness)

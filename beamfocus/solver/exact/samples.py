@@ -95,9 +95,7 @@ class Samples:
 
     @cached_property
     def span(self) -> tuple[Complex, Complex]:
-        """An orthonormal frame, (n, M), that holds every user's modes, and the modes in it, (all
-        modes, n).
-        """
+        """An orthonormal frame, (n, M), that holds every user's modes, and the modes in that frame."""
         modes = self.channels.modes
         if len(modes) >= modes.shape[1]:
             return np.eye(modes.shape[1], dtype=np.complex128), modes
@@ -148,8 +146,10 @@ def _within(counts: list[int], limit: int) -> tuple[int, ...]:
 
 @lru_cache(maxsize=128)
 def _ball_grids(coarse: tuple[int, ...], fine: tuple[int, ...]) -> tuple[Real, int]:
-    """Both grids and the spares, and the coarse grid's size. Points outside the ball move onto its rim;
-    the fine grid keeps only those within a step of it."""
+    """Both grids and the spares, and the coarse grid's size.
+
+    Points outside the ball move onto its rim; the fine grid keeps only those within a step of it.
+    """
 
     def grid(lines: list[Real], everywhere: bool = False) -> Real:
         units = np.stack(np.meshgrid(*lines, indexing="ij"), axis=-1).reshape(-1, 3)

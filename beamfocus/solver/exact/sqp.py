@@ -97,9 +97,9 @@ def _exchange(
     worst: IndexVector,
     drop: bool,
 ) -> tuple[float, float]:
-    """Adds each user's worst samples, some way apart, to the working set, and drops idle ones; without
-    `drop`, only those well above the minimum.
+    """Adds each user's worst samples, some way apart, to the working set, and drops idle ones.
 
+    Without `drop`, only those well above the minimum go.
     Notes each user's worst sample. Returns the lowest SINR of all samples, and of the old working set.
     """
     sinr, impairments = split_powers(streams, offsets, 1.0)

@@ -106,9 +106,7 @@ def _direction(
     overlaps: ComplexMatrix,
     whitened_beams: ComplexMatrix,
 ) -> ComplexMatrix:
-    """The whitened step: the inverse Hessians times the gradients, mixed by `multipliers`.
-    `columns` is Zᴴ.
-    """
+    """The inverse Hessians times the gradients, mixed by `multipliers`; whitened. `columns` is Zᴴ."""
     mix, noise, user_count = slopes.copy(), 0.0, len(starts) - 1
     for i in range(len(nus)):
         rescale(mix[i], multipliers[i])

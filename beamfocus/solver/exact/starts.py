@@ -129,9 +129,7 @@ def nearest_elements(estimates: ComplexMatrix) -> IndexVector:
 
 
 def warm_start(samples: Samples, previous: WarmStart) -> Complex:
-    """The best of the last weights as they were, moved with their users, and refitted to the waves
-    they made.
-    """
+    """The last weights as they were, moved with their users, or refitted: whichever is best."""
     problem, table = samples.problem, samples.channels
     kept = problem.from_watts(previous.weights)
     before = problem.channels(np.arange(problem.user_count), previous.centers - problem.origin)

@@ -87,9 +87,9 @@ def model_sinr(model: Matrix, leak: float, x: float, y: float, z: float) -> floa
 
 @kernel
 def lowest_vertex(model: Matrix, leak: float, half: Vector, rank: int, where: Vector) -> float:
-    """The model's minimum over the box ±half, cut to where the rim row is at most 0; its offset goes to
-    `where`.
+    """The model's minimum over the box ±half, cut to where the rim row is at most 0.
 
+    Its offset goes to `where`.
     The SINR's root is a linear function over a convex one, so it is lowest at a vertex: a corner that the
     cut keeps, or a point where the cut crosses an edge.
     """

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from beamfocus.errors import SolveError
 from beamfocus.model.types import Complex, Real
 from beamfocus.solver.compiled import ComplexMatrix, ComplexVector, IndexVector, Matrix, Vector, kernel
 from beamfocus.solver.control import Control
@@ -76,6 +77,8 @@ class _Prover:
             self.elements, self.gains = self.elements.take(used, axis=1), self.gains[used]
             weights, loads = weights[:, used], loads[used]
         self.norm = math.sqrt(loads.sum())
+        if not math.isfinite(self.norm):
+            raise SolveError("The method broke down numerically on this scene. Try another method.")
         weakest = min(1.0, problem.weakest_snr * self.norm**2)
         self.tolerance, self.floor = _TOLERANCE * math.sqrt(weakest), _NULL * weakest
         self.columns = np.ascontiguousarray(weights.T) / self.norm

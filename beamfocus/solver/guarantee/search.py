@@ -49,9 +49,7 @@ def _cut_at_rim(tile: Matrix, center: Vector, half: Vector, model: Matrix) -> bo
 
 @kernel
 def _into_ball(tile: Matrix, center: Vector, offset: Vector, ball_point: Vector) -> bool:
-    """Turns `offset` into the tile coordinates of the nearest point of the ball; false if that
-    leaves the tile.
-    """
+    """Makes `offset` the ball's nearest point, in tile coordinates; false if that leaves the tile."""
     for i in range(3):
         ball_point[i] = tile[0, i] + tile[1, i] * (center[i] + offset[i])
     radius, inside = max(1.0, length(ball_point[0], ball_point[1], ball_point[2])), True

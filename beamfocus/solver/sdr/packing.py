@@ -61,9 +61,7 @@ def real_to_clarabel(order: int) -> Any:
 
 @cache
 def complex_to_clarabel(order: int) -> Any:
-    """Takes a packed Hermitian A + jB to Clarabel's packing of [[A, −B], [B, A]], since it has no
-    complex cone.
-    """
+    """From a packed A + jB to Clarabel's packing of [[A, −B], [B, A]]; it has no complex cone."""
     rows, columns = np.tril_indices(2 * order)
     images = [
         np.block([[each.real, -each.imag], [each.imag, each.real]])

@@ -1,5 +1,4 @@
-"""The least power p(γ) with which the relaxation reaches γ, from its dual in the span of the users' models
-F_k.
+"""The least power p(γ) with which the relaxation reaches γ, from its dual in the span of all F_k.
 
     p(γ) = max Σ_k Z_k[-1, -1]  subject to the S-procedure and  B_k − F_k Z_k F_kᴴ / γ ⪰ 0,
     where B_k = I + Σ_{j≠k} F_j Z_j F_jᴴ + the diffuse terms.
@@ -150,9 +149,7 @@ class Relaxation:
         )
 
     def _holds_everywhere(self, sides: list[Complex]) -> bool:
-        """Whether the least γ for which the Z_k are feasible is no higher in all directions than in
-        those kept.
-        """
+        """Whether the Z_k are feasible for as low a γ in all directions as in those kept."""
         if self._width == self.frame.shape[1]:
             return True
         kept, everywhere = 0.0, 0.0

@@ -16,21 +16,19 @@ from tests.physics import linear
 from tests.scenes import request_of, room
 
 
-def _printed_step():
-    """One feasibility step at half the optimum, in the paper's units: channels of norm 1, and 30 dBW.
-
-    It has the `spherical` Jacobian, in its favour: with the `printed` one, SCS does not converge in minutes.
-    """
+def _printed_step(linearization):
+    """One feasibility step at half the optimum, in the paper's units: channels of norm 1, and 30 dBW."""
     import cvxpy as cp
 
     from benchmarks.printed import constraints_for
 
-    gamma = linear(beamfocus.solve(paper_draw(0) | {"method": "sdr"}).sdr.design_sinr_db) / 2
+    request = paper_draw(0) | {"method": "sdr", "sdr": {"linearization": linearization}}
+    gamma = linear(beamfocus.solve(request).sdr.design_sinr_db) / 2
     scene = build_scene(beamfocus.Request(**paper_draw(0)), None)
-    models = [linearize(Problem.of(scene, 1.0), user, "spherical") for user in range(3)]
+    models = [linearize(Problem.of(scene, 1.0), user, linearization) for user in range(3)]
     problem = cp.Problem(cp.Minimize(0), constraints_for(models, gamma, power=scene.power_budget))
-    seconds = timed(problem.solve, cp.SCS, time_limit_secs=120)[0]
-    return seconds, problem.status, problem.solver_stats.num_iters
+    seconds = timed(problem.solve, cp.SCS, time_limit_secs=60)[0]
+    return seconds, "solved" if problem.status == cp.OPTIMAL else "stopped unsolved"
 
 
 def _median_over(requests, repeats):
@@ -42,15 +40,19 @@ def _median_over(requests, repeats):
 
 
 def speed():
-    (step, status, iterations), memory = in_fresh_process(_printed_step)
-    rows = [
-        [
-            f"as printed, **one** step ({status}, {iterations} iterations)",
-            f"{step * 1e3:,.0f}",
-            1,
-            f"{memory:.0f}",
-        ]
-    ]
+    rows, steps = [], []
+    for linearization in ("printed", "spherical"):
+        (step, outcome), memory = in_fresh_process(_printed_step, linearization)
+        rows.append(
+            [
+                f"full matrices, `{linearization}`: **one** step, {outcome}",
+                f"{step * 1e3:,.0f}",
+                "",
+                "",
+                f"{memory:.0f}",
+            ]
+        )
+        steps.append(step)
     for name, options, repeats in (
         ("`sdr`, cvxpy", {"method": "sdr", "sdr": {"backend": "cvxpy"}}, 1),
         ("`sdr`, SCS", {"method": "sdr"}, 3),
@@ -59,10 +61,12 @@ def speed():
         (seconds, _), memory = in_fresh_process(
             _median_over, [paper_draw(seed) | options for seed in range(10)], repeats
         )
-        rows.append([name, f"{seconds * 1e3:,.1f}", f"{step / seconds:,.0f}", f"{memory:.0f}"])
+        rows.append(
+            [name, f"{seconds * 1e3:,.1f}", *(f"{step / seconds:,.0f}" for step in steps), f"{memory:.0f}"]
+        )
     table(
         "The paper's size: 128 elements, 3 users",
-        ["method", "time (ms)", "times faster", "peak memory (MB)"],
+        ["method", "time (ms)", "× faster than row 1", "× faster than row 2", "peak memory (MB)"],
         rows,
     )
 

@@ -32,13 +32,9 @@ class Array:
         return np.ascontiguousarray(self.positions.T)
 
     @cached_property
-    def power_gains(self) -> Real:
-        gains: Real = np.abs(self.gains) ** 2
-        return gains
-
-    @cached_property
-    def silent(self) -> bool:
-        return not self.power_gains[self.working].any()
+    def power_gain(self) -> float:
+        """The sum of the working elements' squared gains."""
+        return float(np.sum(np.abs(self.gains[self.working]) ** 2))
 
     @cached_property
     def all_working(self) -> bool:

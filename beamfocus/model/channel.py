@@ -8,7 +8,7 @@ from beamfocus.model.types import Complex, Real
 SPEED_OF_LIGHT = 299_792_458.0
 
 
-def distances(array: Array, points: Real) -> Real:
+def element_ranges(array: Array, points: Real) -> Real:
     """From every point, (N, 3), to every element, shape (N, M), in metres."""
     offsets = points[:, :, None] - array.coordinates
     offsets *= offsets
@@ -21,7 +21,7 @@ def steering(array: Array, points: Real, wavelength: float) -> Complex:
 
     g = chain gain · λ / (4πr) · exp(−j2πr/λ), for a distance r in metres, and 0 for a disabled element.
     """
-    ranges = distances(array, points)
+    ranges = element_ranges(array, points)
     path = wavelength / (4 * np.pi * ranges) * np.exp(-2j * np.pi / wavelength * ranges)
     gains: Complex = path * (array.gains * array.working)
     return gains

@@ -8,7 +8,7 @@ from functools import cached_property
 import numpy as np
 
 from beamfocus.model.array import Array
-from beamfocus.model.channel import distances, steering
+from beamfocus.model.channel import element_ranges, steering
 from beamfocus.model.region import Region
 from beamfocus.model.types import Complex, Real
 
@@ -61,19 +61,17 @@ class Scene:
         return np.array([user.noise_power for user in self.users])
 
     @cached_property
-    def ranges(self) -> Real:
-        """From each estimate to each element, (K, M)."""
-        return distances(self.array, self.centers)
-
-    @cached_property
-    def path_gains(self) -> Real:
-        """The squared norm of each estimate's channel, (K,), before any normalisation."""
-        gains: Real = (self.wavelength / (4 * math.pi) / self.ranges) ** 2 @ self.array.power_gains
-        return gains
+    def distances(self) -> list[float]:
+        """From the array's centroid to each estimate."""
+        centroid = self.array.centroid.tolist()
+        return [math.dist(user.region.center.tolist(), centroid) for user in self.users]
 
     @cached_property
     def channel_scale(self) -> float:
-        return math.sqrt(len(self.users) / sum(self.path_gains.tolist())) if self.normalize_channels else 1.0
+        if not self.normalize_channels:
+            return 1.0
+        sizes = (self.array.gains / element_ranges(self.array, self.centers)).ravel()
+        return 4 * math.pi / self.wavelength * math.sqrt(len(self.users) / np.vdot(sizes, sizes).real)
 
     @cached_property
     def power_budget(self) -> float:
@@ -85,11 +83,8 @@ class Scene:
     @cached_property
     def beamwidths(self) -> list[float]:
         """Roughly how many beams fit across each user's region."""
-        aperture, centroid = self.array.aperture, self.array.centroid.tolist()
-        ranges = [
-            max(math.dist(center, centroid), aperture / 2, self.wavelength)
-            for center in self.centers.tolist()
-        ]
+        aperture = self.array.aperture
+        ranges = [max(distance, aperture / 2, self.wavelength) for distance in self.distances]
         return [
             2 * float(user.region.lengths[0]) * aperture / (self.wavelength * r)
             for user, r in zip(self.users, ranges, strict=True)

@@ -71,8 +71,8 @@ def given_weights(request: Evaluation) -> Complex:
 
 def _check_regions(scene: Scene, limits: Limits | None) -> None:
     clearance = _CLEARANCE * scene.wavelength
-    for index, (user, nearest) in enumerate(zip(scene.users, scene.ranges.min(axis=1).tolist(), strict=True)):
-        if nearest <= user.region.lengths[0] + clearance:
+    for index, (user, distance) in enumerate(zip(scene.users, scene.distances, strict=True)):
+        if distance <= scene.array.aperture + user.region.lengths[0] + clearance:
             inside = np.flatnonzero(user.region.holds(scene.array.positions, clearance))
             if len(inside):
                 element = scene.array.names[inside[0]] if scene.array.names else inside[0]
@@ -90,16 +90,21 @@ def _check_regions(scene: Scene, limits: Limits | None) -> None:
 
 
 def _check_snr(scene: Scene, power: float) -> None:
-    if scene.array.silent or not min(scene.path_gains.tolist()):
+    """A rough figure is enough here, so it takes every element to be at a typical distance."""
+    array = scene.array
+    if array.power_gain < 1e-30:
         raise RequestError.at(
             "/array/gains", "Every working element has a gain of 0. Gains are linear, and 1 is ideal"
         )
-    for index, gain in enumerate(scene.path_gains.tolist()):
-        snr = gain * scene.channel_scale * scene.channel_scale * power / scene.users[index].noise_power
+    typical = [math.hypot(distance, array.aperture / 2) for distance in scene.distances]
+    gains = [array.power_gain * (scene.wavelength / (4 * math.pi * each)) ** 2 for each in typical]
+    scale = len(gains) / sum(gains) if scene.normalize_channels else 1.0
+    for index, gain in enumerate(gains):
+        snr = gain * scale * power / scene.users[index].noise_power
         level = 10 * math.log10(snr + 1e-300)
         if power and not abs(level) <= _MAX_SNR_DB:
             detail = (
-                f"With all the power this user's SNR would be {level:.0f} dB, beyond ±{_MAX_SNR_DB}. "
+                f"With all the power this user's SNR would be about {level:.0f} dB, beyond ±{_MAX_SNR_DB}. "
                 "Check the units of power, noise and position"
             )
             raise RequestError.at(f"/users/{index}", detail)

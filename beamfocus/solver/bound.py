@@ -8,12 +8,10 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.linalg import LinAlgError
-from scipy.linalg.lapack import zpotrf, ztrtri
 
 from beamfocus.model.types import Complex, Indexes, Real
 from beamfocus.solver.compiled import ComplexMatrix, ComplexTensor, IndexVector, kernel
-from beamfocus.solver.linalg import energy, gram
+from beamfocus.solver.linalg import energy, gram, inverse_root
 from beamfocus.solver.problem import Problem
 
 _EPSILON = float(np.finfo(float).eps)
@@ -37,11 +35,10 @@ def upper_bound(problem: Problem, multipliers: Multipliers) -> float:
     """1 + γ* ≤ 1 / min_k λmin(block k of (I + ZZᴴ)⁻¹), on the true channel in all M dimensions."""
     channels = problem.channels(multipliers.owners, multipliers.points)
     rows = whitened_rows(problem, channels, multipliers)[0]
-    try:
-        root = inverse_factor(rows)
-    except LinAlgError:
+    root, definite = inverse_root(gram(rows), 1.0)
+    if not definite:
         return math.inf
-    smallest = float(np.linalg.eigvalsh(_blocks(root, multipliers.owners, problem.user_count)).min())
+    smallest = min(np.linalg.eigvalsh(_blocks(root, multipliers.owners, problem.user_count))[:, 0].tolist())
     # Rounding changes I + ZZᴴ ⪰ I by at most this share of itself.
     margin = 4 * sum(rows.shape) * _EPSILON * (len(rows) + energy(rows.ravel()))
     return ((1 + margin) / smallest - 1) * (1 + 1e-6) if smallest > 0 and margin < 1 else math.inf
@@ -62,14 +59,6 @@ def whitened_rows(
         prices = multipliers.prices / multipliers.prices.sum()
         diagonal += prices[:-1] / problem.antenna_limits + prices[-1]
     return rows / np.sqrt(diagonal), diagonal
-
-
-def inverse_factor(rows: Complex) -> Complex:
-    """L⁻¹, where LLᴴ = I + ZZᴴ."""
-    lower, failed = zpotrf(gram(rows) + np.eye(len(rows)), lower=True)
-    if failed:
-        raise LinAlgError("rounding has swamped the noise")
-    return np.ascontiguousarray(ztrtri(lower, lower=True)[0])
 
 
 @kernel

@@ -10,7 +10,7 @@ from scipy.linalg import LinAlgError
 from scipy.special import logsumexp, softmax
 
 from beamfocus.model.types import Real
-from beamfocus.solver.bound import Multipliers, inverse_factor, whitened_rows
+from beamfocus.solver.bound import Multipliers, whitened_rows
 from beamfocus.solver.control import Control
 from beamfocus.solver.lbfgs import lbfgs
 from beamfocus.solver.problem import Problem
@@ -35,8 +35,7 @@ class SoftBound:
         """A soft maximum of log γ over all the blocks' eigenvalues."""
         problem, current = self._problem, self.multipliers(unknowns)
         rows, diagonal = whitened_rows(problem, self._channels, current)
-        root = inverse_factor(rows)
-        inverse = root.conj().T @ root
+        inverse = np.linalg.inv(rows @ rows.conj().T + np.eye(len(rows)))
         pairs = [(slice(a, b), *np.linalg.eigh(inverse[a:b, a:b])) for a, b in pairwise(self._edges)]
         values = np.clip(np.concatenate([pair[1] for pair in pairs]), 1e-30, 1 - 1e-15)
         vectors = np.hstack([inverse[:, block] @ basis for block, _, basis in pairs])

@@ -67,10 +67,20 @@ class Incumbent:
             if at_estimates < self.sinr and not reshaped:
                 continue
             weights, iq_scale = radio.rounded(problem, radio.unrounded(problem, candidate))
-            proof = self._best and self._best.guarantee
-            # One point where it does worse settles the matter without a proof.
-            if not proof or min(problem.sinr(weights, proof.worst_channels).tolist()) > self.sinr:
+            if not self._plainly_worse(weights):
                 self._prove(weights, iq_scale)
+
+    def _plainly_worse(self, weights: Complex) -> bool:
+        """One bad point settles it without a proof.
+
+        It looks at the best weights' worst points, and opposite them.
+        """
+        problem, proof = self.problem, self._best and self._best.guarantee
+        if not proof:
+            return False
+        if min(problem.sinr(weights, proof.worst_channels).tolist()) <= self.sinr:
+            return True
+        return min(problem.sinr(weights, problem.at_units(-proof.worst_units)[1]).tolist()) <= self.sinr
 
     def lower_the_bound(self, multipliers: Multipliers) -> bool:
         """Whether these multipliers gave a new lowest bound."""

@@ -6,13 +6,18 @@ from functools import cached_property, lru_cache
 from itertools import accumulate
 
 import numpy as np
-from scipy.linalg.blas import ztrsm
-from scipy.linalg.lapack import zpstrf
 
 from beamfocus.model.types import Complex, Indexes, Real
-from beamfocus.solver.compiled import ComplexMatrix, IndexVector, Matrix, Tensor, kernel
+from beamfocus.solver.compiled import ComplexMatrix, Matrix, Tensor, kernel
 from beamfocus.solver.control import Control
-from beamfocus.solver.linalg import adjoint, energy, gram, inner_products, inverse_root, product, rescale
+from beamfocus.solver.exact.table import Table, pivoted_basis
+from beamfocus.solver.linalg import (
+    adjoint,
+    gram,
+    inner_products,
+    product,
+    whitener,
+)
 from beamfocus.solver.problem import Problem
 from beamfocus.solver.waves import bearings, largest_slope, length, place
 
@@ -22,31 +27,6 @@ _CHUNK_ENTRIES = 1 << 15
 # These bound time and memory for the widest regions. They can cost SINR, never rigour.
 _MAX_SAMPLES, _MAX_RANK, _MAX_MODES = 24_000, 512, 3072
 _MAX_COARSE_ENTRIES, _MAX_STORED_ENTRIES = 1 << 23, 1 << 24
-
-
-class Table:
-    """One row of M numbers for each sample, stored user by user as coordinates @ modes.
-
-    A user's coordinates are uncorrelated and of mean square 1, so modesᴴ modes is its rows' mean covariance.
-    """
-
-    def __init__(self, bases: list[Complex], projections: list[Complex], offsets: Indexes) -> None:
-        """Takes each user's orthonormal basis, and its rows in that basis."""
-        self.offsets, self.bases = offsets, np.concatenate(bases)
-        self.mode_offsets = np.array([0, *accumulate(map(len, bases))])
-        self.coordinates = np.zeros((offsets[-1], max(len(basis) for basis in bases)), np.complex128)
-        self.modes, self._changes = np.empty_like(self.bases), []
-        for user, (basis, projection) in enumerate(zip(bases, projections, strict=True)):
-            change, self.modes[self.modes_of(user)] = _decorrelate(projection, basis)
-            self.coordinates[offsets[user] : offsets[user + 1], : len(basis)] = projection @ change
-            self._changes.append(change)
-
-    def modes_of(self, user: int) -> slice:
-        return slice(self.mode_offsets[user], self.mode_offsets[user + 1])
-
-    def replace(self, user: int, sample: int, row: Complex) -> None:
-        coordinates = (self.bases[self.modes_of(user)].conj() @ row) @ self._changes[user]
-        self.coordinates[sample, : len(coordinates)] = coordinates
 
 
 class Samples:
@@ -120,7 +100,7 @@ class Samples:
             self._control.progress("sampling the regions", 0.0)
             points = self.points[self.of(user)]
             rows = rows_at(user, points[: max(step, coarse_count)])
-            basis, pivots = _pivoted_basis(rows[:coarse_count], self._max_rank)
+            basis, pivots = pivoted_basis(rows[:coarse_count], self._max_rank)
             projector = adjoint(basis)
             blocks = [rows @ projector]
             for first in range(len(rows), len(points), step):
@@ -190,51 +170,9 @@ def _reach(
 
 
 @kernel
-def _pivoted_basis(rows: ComplexMatrix, max_rank: int) -> tuple[ComplexMatrix, IndexVector]:
-    """Gram–Schmidt, largest remainder first, until no row's remainder matters beside the noise."""
-    remainders, largest = np.empty(len(rows)), 0.0
-    for i in range(len(rows)):
-        remainders[i] = energy(rows[i])
-        largest = max(largest, remainders[i])
-    negligible = max(min(5e-5, 2e-6 * largest), 1e-13 * largest)
-    max_rank = min(max_rank, len(rows), rows.shape[1])
-    basis, pivots = np.empty((max_rank, rows.shape[1]), np.complex128), np.empty(max_rank, np.int64)
-    for rank in range(max_rank):
-        pivot = 0
-        for i in range(len(rows)):
-            if remainders[i] > remainders[pivot]:
-                pivot = i
-        if rank and remainders[pivot] <= negligible:
-            return basis[:rank], pivots[:rank]
-        pivots[rank], vector = pivot, basis[rank]
-        for m in range(len(vector)):
-            vector[m] = rows[pivot, m]
-        for earlier in range(rank):
-            overlap = np.vdot(basis[earlier], vector)
-            for m in range(len(vector)):
-                vector[m] -= overlap * basis[earlier, m]
-        rescale(vector, 1 / math.sqrt(energy(vector) + 1e-300))
-        for i in range(len(rows)):
-            overlap = np.vdot(vector, rows[i])
-            remainders[i] -= overlap.real**2 + overlap.imag**2
-    return basis, pivots
-
-
-@kernel
-def _decorrelate(projection: ComplexMatrix, basis: ComplexMatrix) -> tuple[ComplexMatrix, ComplexMatrix]:
-    """The change of basis that gives the projected rows a covariance of I, and the modes that go with it."""
-    covariance = product(adjoint(projection), projection)
-    rescale(covariance.reshape(-1), 1 / len(projection))
-    for i in range(len(covariance)):
-        covariance[i, i] *= 1 + 1e-12
-    root = inverse_root(covariance, 0.0)[0]
-    return adjoint(root), product(product(root, covariance), basis)
-
-
-def _joint_span(bases: Complex, modes: Complex) -> tuple[Complex, Complex]:
-    """Pivoted Cholesky drops the directions that users share."""
-    lower, order, rank, _ = zpstrf(gram(bases), tol=1e-11, lower=True)
-    frame = np.ascontiguousarray(
-        ztrsm(1, lower[:rank, :rank], bases[order[:rank] - 1].T, side=1, lower=True, trans_a=1).T
-    )
+def _joint_span(bases: ComplexMatrix, modes: ComplexMatrix) -> tuple[ComplexMatrix, ComplexMatrix]:
+    """Where users share a direction, the shift makes the frame's spare row short, and beams leave
+    it unused.
+    """
+    frame = product(whitener(gram(bases), 1e-11), bases)
     return frame, inner_products(modes, frame)

@@ -38,14 +38,17 @@ class Sqp:
         self._chosen, self._lambdas = samples.offsets[:-1], np.ones(len(samples.reach))
         self._steps = 0
 
-    def run(self, control: Control, tolerance: float = 5e-4, max_steps: int = 60) -> None:
+    def run(self, control: Control, tolerance: float = 1e-3, max_steps: int = 60) -> None:
         """Steps until the predicted gain in log SINR is under `tolerance`."""
         samples, table = self.samples, self.samples.channels
         for step in range(max_steps + 1):
             self._steps += 1
-            self.lowest, known = _exchange(
-                expand(table.coordinates, table.offsets, table.mode_offsets, product(self.modes, self.beams)),
+            self.lowest, known, chosen = _exchange(
+                table.coordinates,
                 table.offsets,
+                table.mode_offsets,
+                self.modes,
+                self.beams,
                 samples.units,
                 samples.reach,
                 self.shares,
@@ -53,18 +56,14 @@ class Sqp:
                 self.worst,
                 self._steps <= _LAST_STEP_THAT_DROPS,
             )
-            chosen = self.working.nonzero()[0]
             if step == max_steps or len(chosen) > _MAX_WORKING_SET or control.out_of_time():
                 return
             control.progress("optimising", step / max_steps)
-            self._chosen = chosen
-            rows, starts = _rows(
-                table.coordinates, table.offsets, table.mode_offsets, self.modes, self._chosen
-            )
-            shares = self.shares[self._chosen]
+            rows, starts = _rows(table.coordinates, table.offsets, table.mode_offsets, self.modes, chosen)
+            shares = self.shares[chosen]
             enough = tolerance if self.lowest > known * (1 - 2 * tolerance) else tolerance / 100
             self.beams, self._lambdas, gain = sqp_step(rows, starts, self.beams, shares, enough)
-            self.shares[self._chosen] = shares
+            self._chosen, self.shares[chosen] = chosen, shares
             if gain == 0:
                 return
 
@@ -88,20 +87,24 @@ class Sqp:
 
 @kernel
 def _exchange(
-    streams: ComplexMatrix,
+    coordinates: ComplexMatrix,
     offsets: IndexVector,
+    mode_offsets: IndexVector,
+    modes: ComplexMatrix,
+    beams: ComplexMatrix,
     units: Matrix,
     reach: Matrix,
     shares: Vector,
     working: MaskVector,
     worst: IndexVector,
     drop: bool,
-) -> tuple[float, float]:
+) -> tuple[float, float, IndexVector]:
     """Adds each user's worst samples, some way apart, to the working set, and drops idle ones.
 
-    Without `drop`, only those well above the minimum go.
-    Notes each user's worst sample. Returns the lowest SINR of all samples, and of the old working set.
+    Without `drop`, only those well above the minimum go. Notes each user's worst sample. Returns the lowest
+    SINR of all samples, that of the old working set, and the new working set.
     """
+    streams = expand(coordinates, offsets, mode_offsets, product(modes, beams))
     sinr, impairments = split_powers(streams, offsets, 1.0)
     lowest, known = math.inf, math.inf
     for k in range(len(worst)):
@@ -130,7 +133,11 @@ def _exchange(
                 dx, dy, dz = units[i, 0] - units[b, 0], units[i, 1] - units[b, 1], units[i, 2] - units[b, 2]
                 if (x * dx) ** 2 + (y * dy) ** 2 + (z * dz) ** 2 < apart:
                     sinr[i] = math.inf
-    return lowest, known
+    chosen, count = np.empty(len(working), np.int64), 0
+    for i in range(len(working)):
+        chosen[count] = i
+        count += working[i]
+    return lowest, known, chosen[:count]
 
 
 @kernel

@@ -6,7 +6,7 @@ from functools import partial
 from itertools import pairwise
 
 import numpy as np
-from scipy.linalg import LinAlgError
+from scipy.linalg import LinAlgError, solve_triangular
 from scipy.special import logsumexp, softmax
 
 from beamfocus.model.types import Real
@@ -35,7 +35,11 @@ class SoftBound:
         """A soft maximum of log γ over all the blocks' eigenvalues."""
         problem, current = self._problem, self.multipliers(unknowns)
         rows, diagonal = whitened_rows(problem, self._channels, current)
-        inverse = np.linalg.inv(rows @ rows.conj().T + np.eye(len(rows)))
+        identity = np.eye(len(rows))
+        root = solve_triangular(
+            np.linalg.cholesky(rows @ rows.conj().T + identity), identity, lower=True, check_finite=False
+        )
+        inverse = root.conj().T @ root
         pairs = [(slice(a, b), *np.linalg.eigh(inverse[a:b, a:b])) for a, b in pairwise(self._edges)]
         values = np.clip(np.concatenate([pair[1] for pair in pairs]), 1e-30, 1 - 1e-15)
         vectors = np.hstack([inverse[:, block] @ basis for block, _, basis in pairs])

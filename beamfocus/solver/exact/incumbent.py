@@ -71,16 +71,15 @@ class Incumbent:
                 self._prove(weights, iq_scale)
 
     def _plainly_worse(self, weights: Complex) -> bool:
-        """One bad point settles it without a proof.
-
-        It looks at the best weights' worst points, and opposite them.
-        """
+        """Whether they lose at the best weights' worst points, or opposite them; that saves a proof."""
         problem, proof = self.problem, self._best and self._best.guarantee
-        if not proof:
-            return False
-        if min(problem.sinr(weights, proof.worst_channels).tolist()) <= self.sinr:
-            return True
-        return min(problem.sinr(weights, problem.at_units(-proof.worst_units)[1]).tolist()) <= self.sinr
+
+        def lose_on(channels: Complex) -> bool:
+            return bool(min(problem.sinr(weights, channels).tolist()) <= self.sinr)
+
+        return proof is not None and (
+            lose_on(proof.worst_channels) or lose_on(problem.at_units(-proof.worst_units)[1])
+        )
 
     def lower_the_bound(self, multipliers: Multipliers) -> bool:
         """Whether these multipliers gave a new lowest bound."""

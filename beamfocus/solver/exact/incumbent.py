@@ -72,7 +72,7 @@ class Incumbent:
 
     def _plainly_worse(self, weights: Complex) -> bool:
         """Whether they lose at the best weights' worst points, or opposite them; that saves a proof."""
-        problem, proof = self.problem, self._best and self._best.guarantee
+        problem, proof = self.problem, self._best.guarantee if self._best else None
 
         def lose_on(channels: Complex) -> bool:
             return bool(min(problem.sinr(weights, channels).tolist()) <= self.sinr)

@@ -93,10 +93,10 @@ def test_killing_the_process_that_runs_jobs(cluster):
     assert_each_ended_once(cluster, jobs)
 
 
-def test_a_solver_inside_c_code_does_not_outlive_its_parent(cluster):
+def test_a_solver_that_is_frozen_or_inside_c_code_does_not_outlive_its_parent(cluster):
     running(cluster, request_of("large-1024x16", method="sdr"))
-    time.sleep(1)
-    orphans = cluster.solvers()
+    busy, orphans = busy_solver(cluster), cluster.solvers()
+    next(solver for solver in orphans if solver != busy).suspend()
     cluster.kill(cluster.solver_host)
     eventually(lambda: not any(map(alive, orphans)), 5)
 

@@ -3,6 +3,7 @@
 It imports the module, calls its `prepare()`, and then runs the calls that its parent sends.
 """
 
+import ctypes
 import gc
 import os
 import signal
@@ -18,6 +19,7 @@ from beamfocus.errors import BeamfocusError
 
 READY, UPDATE, RETURNED, RAISED = "ready", "update", "returned", "raised"
 PLAIN, WITH_UPDATES, NO_REPLY = "plain", "with updates", "no reply"
+_PR_SET_PDEATHSIG = 1
 
 
 def describe(error: BaseException) -> str:
@@ -34,6 +36,9 @@ def _exit_with_parent() -> None:
 def main(descriptor: int, module_name: str) -> None:
     # The parent decides what a shutdown means for the work in hand.
     signal.signal(signal.SIGTERM, signal.SIG_IGN)
+    if sys.platform == "linux":
+        # Unlike the thread below, this also reaches a process that is frozen or holds the interpreter's lock.
+        ctypes.CDLL(None).prctl(_PR_SET_PDEATHSIG, ctypes.c_ulong(signal.SIGKILL))
     threading.Thread(target=_exit_with_parent, daemon=True).start()
     parent, module = Connection(descriptor), import_module(module_name)
     module.prepare()

@@ -138,7 +138,7 @@ class ProcessPool:
                     self._changed.wait_for(lambda: self._closed, 1.0)
 
     def _supervise(self) -> None:
-        """One process, from its start to its death."""
+        """One process, from its start to its death. Linux kills it if the thread that started it ends."""
         with self._changed:
             if self._closed:
                 return

@@ -1,13 +1,17 @@
 """Requests for tests. Regions are given as Q, which is all that `physics` reads."""
 
 import json
+from functools import cache
 from pathlib import Path
 
 import numpy as np
 
+import beamfocus
+
 ROOT = Path(__file__).parent.parent
 DATA = ROOT / "tests/data"
 CASES = sorted(path.stem for path in (DATA / "cases").glob("*.json"))
+RELEASES = sorted((DATA / "releases").glob("*"))
 
 
 def case(name):
@@ -16,6 +20,12 @@ def case(name):
 
 def request_of(name, **changes):
     return case(name)["request"] | changes
+
+
+@cache
+def known_answer(name):
+    """Solved once for all the tests that read it."""
+    return beamfocus.solve(request_of(name))
 
 
 def disc(position, radius, **more):

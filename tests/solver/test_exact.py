@@ -1,3 +1,5 @@
+import json
+
 import numpy as np
 import pytest
 
@@ -5,13 +7,13 @@ import beamfocus
 from beamfocus.scenarios import paper_draw
 from beamfocus.solver.exact.method import WIDE_GAP_DB
 from tests.physics import World, assert_honest, warning_codes
-from tests.scenes import CASES, case, disc, request_of, room, slow, small
+from tests.scenes import CASES, RELEASES, case, disc, known_answer, request_of, room, slow, small
 
 
 @pytest.mark.parametrize("name", CASES)
 def test_known_answers(name):
     request, expected = case(name)["request"], case(name)["expected"]["exact"]
-    result, world = beamfocus.solve(request), World(request)
+    result, world = known_answer(name), World(request)
     assert_honest(request, result)
     assert result.worst_case_sinr_db >= expected["achievable_db"] - 0.1
     assert result.upper_bound_sinr_db >= expected["achievable_db"] - 0.01
@@ -21,6 +23,16 @@ def test_known_answers(name):
     assert np.angle(np.sum(world.channel(world.centers) * result.precoders, axis=1)) == pytest.approx(
         0, abs=1e-6
     )
+
+
+@pytest.mark.parametrize("name", CASES)
+def test_no_release_guaranteed_more_and_its_figures_agree(name):
+    """Within a proof's own slack, 0.02 dB. Each one's guarantee lies under the other's bound."""
+    result = known_answer(name)
+    for release in RELEASES:
+        pinned = json.loads((release / "guarantees.json").read_text())[name]
+        assert pinned["guarantee_db"] - 0.02 <= result.worst_case_sinr_db <= pinned["bound_db"]
+        assert pinned["guarantee_db"] <= result.upper_bound_sinr_db
 
 
 def test_the_gap_over_fifty_of_the_papers_draws():
@@ -111,7 +123,7 @@ def walked(request, step):
 
 def test_a_hard_scene_keeps_its_answer_from_one_start():
     request = request_of("room-ceiling-wide")
-    first = result = beamfocus.solve(request)
+    first = result = known_answer("room-ceiling-wide")
     for step in (0, 0.02, 0.06):
         result = beamfocus.solve(walked(request, step), previous=result)
         assert result.starts == 1

@@ -1,0 +1,67 @@
+"""A service starts on the files that a release left behind when it was killed."""
+
+import base64
+import json
+import tarfile
+
+import pytest
+
+import beamfocus
+from tests.cluster import MODES, Cluster
+from tests.scenes import RELEASES
+
+MAT_HEADER_BYTES = 128  # they hold the time of writing
+
+
+@pytest.fixture(
+    scope="module",
+    params=[(release, mode) for release in RELEASES for mode in MODES],
+    ids=lambda each: f"{each[0].name}-{each[1]}",
+)
+def upgraded(request, tmp_path_factory):
+    (release, mode), folder = request.param, tmp_path_factory.mktemp("upgraded")
+    with tarfile.open(release / f"{mode}-store.tar.xz") as archive:
+        archive.extractall(folder / "data", filter="data")
+    cluster = Cluster(folder, mode, retention_s=1e10)
+    if mode == "celery":
+        cluster.commands["redis"] += ["--appendonly", "no"]  # or it would not read the snapshot
+    with cluster:
+        yield (
+            cluster,
+            *(json.loads((release / f"{mode}-{part}.json").read_text()) for part in ("jobs", "metrics")),
+        )
+
+
+def test_results_requests_and_exports_are_unchanged(upgraded):
+    cluster, jobs, _ = upgraded
+    for name, job in jobs.items():
+        for part, recorded in job["replies"].items():
+            skipped = MAT_HEADER_BYTES * part.endswith("mat")
+            served = cluster.http.get(f"/jobs/{job['id']}{part}").content
+            assert served[skipped:] == base64.b64decode(recorded)[skipped:], (name, part)
+
+
+def test_unfinished_jobs_finish_and_the_counters_go_on(upgraded):
+    cluster, jobs, before = upgraded
+    unfinished = {name: job for name, job in jobs.items() if job["status"] in ("queued", "running")}
+    with beamfocus.Client(cluster.url) as client:
+        results = {name: client.wait(job["id"], timeout=60) for name, job in unfinished.items()}
+        assert client.job(jobs["running"]["id"]).attempts == 2
+        radio = client.wait(jobs["radio"]["id"])
+    assert results["queued"].worst_case_sinr == beamfocus.solve(jobs["queued"]["request"]).worst_case_sinr
+    assert results["queued evaluation"].worst_case_sinr_db == pytest.approx(
+        radio.worst_case_sinr_db, abs=0.02
+    )
+    assert results["queued fix"].gap_db < 0.1
+    after, succeeded = cluster.metrics(), 'beamfocus_jobs_finished_total{outcome="succeeded"}'
+    assert before.keys() <= after.keys()
+    assert after[succeeded] == before[succeeded] + len(unfinished)
+
+
+def test_a_retry_returns_its_first_job_and_all_are_listed(upgraded):
+    cluster, jobs, _ = upgraded
+    for name, job in jobs.items():
+        reply = cluster.http.post(job["path"], json=job["request"], headers={"Idempotency-Key": name})
+        assert reply.json().get("id") == job["id"], name
+    with beamfocus.Client(cluster.url) as client:
+        assert [job.id for job in client.jobs().jobs] == [job["id"] for job in reversed(jobs.values())]

@@ -4,7 +4,8 @@ import os
 import platform
 import sys
 
-from beamfocus_cli.common import cores, use_one_blas_thread
+from beamfocus.machine import cores
+from beamfocus_cli.common import use_one_blas_thread
 
 if __name__ == "__main__":
     use_one_blas_thread()

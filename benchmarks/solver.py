@@ -136,7 +136,7 @@ def compilation():
     with scratch() as folder:
         command, environment = (
             [sys.executable, "-c", "import beamfocus; beamfocus.warm_up()"],
-            clean_environment(cache_dir=folder),
+            clean_environment(cache_dir=folder) | {"XDG_CACHE_HOME": str(folder)},
         )
         times = [
             timed(subprocess.run, command, env=environment, check=True, capture_output=True)[0]

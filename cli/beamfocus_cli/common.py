@@ -4,15 +4,13 @@ import argparse
 import logging
 import os
 
+from beamfocus.machine import ONE_BLAS_THREAD, cores
+
 
 def count(text: str) -> int:
     if not text.isdecimal() or int(text) < 1:
         raise argparse.ArgumentTypeError("give a whole number, 1 or more")
     return int(text)
-
-
-def cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
 def default_workers() -> int:
@@ -22,8 +20,7 @@ def default_workers() -> int:
 
 def use_one_blas_thread() -> None:
     """For this process, if numpy is not loaded yet, and for its children."""
-    for name in ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS"):
-        os.environ[name] = "1"
+    os.environ.update(ONE_BLAS_THREAD)
 
 
 def start_logging(level: str) -> None:

@@ -4,7 +4,8 @@ import sys
 from argparse import ArgumentParser, Namespace
 from pathlib import Path
 
-from beamfocus_cli.common import cores, count, use_one_blas_thread
+from beamfocus.machine import cores
+from beamfocus_cli.common import count, use_one_blas_thread
 
 
 def add_arguments(parser: ArgumentParser) -> None:

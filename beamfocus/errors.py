@@ -69,6 +69,13 @@ class SolveError(BeamfocusError):
 class TimeLimitError(SolveError):
     """`time_limit_s` ran out before any weights had a guarantee."""
 
+    @classmethod
+    def at_limit(cls, seconds: float) -> "TimeLimitError":
+        return cls(
+            f"No weights had a guarantee within time_limit_s = {seconds:g}. "
+            "Raise it, or send smaller regions."
+        )
+
 
 class ExpiredError(SolveError):
     """The job did not start within `expires_in_s`."""

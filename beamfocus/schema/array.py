@@ -2,7 +2,7 @@
 
 import math
 import reprlib
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any, Literal, Self
 
 import numpy as np
 from pydantic import BeforeValidator, Field, model_validator
@@ -57,6 +57,11 @@ class _ArraySpec(Document):
 
     def local_positions(self, wavelength: float) -> Real:
         raise NotImplementedError
+
+    def built_for(self, wavelength: float) -> Self:
+        """With a default spacing written out, so that another carrier leaves the elements where they are."""
+        has_default = getattr(self, "spacing_m", 0) is None
+        return self.model_copy(update={"spacing_m": wavelength / 2}) if has_default else self
 
     @model_validator(mode="after")
     def _one_for_each_element(self) -> "_ArraySpec":

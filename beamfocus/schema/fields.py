@@ -1,6 +1,7 @@
 """Field types that accept whatever has one meaning."""
 
 import difflib
+import re
 from functools import cache
 from typing import Annotated, Any, TypeVar
 
@@ -22,6 +23,10 @@ from beamfocus.model.types import Complex
 
 Item = TypeVar("Item")
 
+NOT_FINITE = "Send a finite number, such as 0.25 or 16e9"
+# Control characters, line breaks, overrides of the writing direction, and halves of a UTF-16 pair.
+UNPRINTABLE = re.compile(r"[\x00-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069\ud800-\udfff\ufffe\uffff]")
+
 
 def fault(detail: str, *inside: str | int) -> PydanticCustomError:
     """An error for a validator to raise; `inside` leads from the value under validation to the culprit."""
@@ -41,7 +46,7 @@ def number(low: float, high: float) -> Any:
         [plain, quoted],
         mode="left_to_right",
         custom_error_type="number",
-        custom_error_message="Send a finite number, such as 0.25 or 16e9",
+        custom_error_message=NOT_FINITE,
     )
     ranged = core_schema.chain_schema(
         [either, core_schema.float_schema(ge=low, le=high)],
@@ -68,7 +73,7 @@ def _whole(value: Any) -> Any:
 
 def _label(value: Any) -> str | int:
     label = value if isinstance(value, str) else _whole(value)
-    if isinstance(label, str) and 0 < len(label) <= 128 and label.isprintable():
+    if isinstance(label, str) and 0 < len(label) <= 128 and not UNPRINTABLE.search(label):
         return str(label)
     if isinstance(label, int) and not isinstance(label, bool) and abs(label) < 2**63:
         return label
@@ -107,9 +112,11 @@ Items = Annotated[list[Item], Field(min_length=1, fail_fast=True), BeforeValidat
 Rows = Annotated[list[Item], Field(min_length=1, fail_fast=True), BeforeValidator(as_rows)]
 Point = Annotated[list[Metres], Field(min_length=2, max_length=3)]
 Table = Rows[Annotated[list[Number], Field(min_length=1, fail_fast=True)]]
+_NUMBERS = {"type": "array", "items": {"type": "number"}}
+NESTED_OR_FLAT = WithJsonSchema({"anyOf": [{"type": "array", "items": _NUMBERS}, _NUMBERS]})
 OneOrEach = Annotated[
     Items[Item],
-    WithJsonSchema({"anyOf": [{"type": "number"}, {"type": "array", "items": {"type": "number"}}]}),
+    WithJsonSchema({"anyOf": [{"type": "number"}, _NUMBERS]}),
 ]
 
 

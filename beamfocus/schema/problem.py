@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 from beamfocus import errors
 from beamfocus.errors import BeamfocusError, Fault
+from beamfocus.schema.fields import UNPRINTABLE
 from beamfocus.schema.result import Reply
 
 
@@ -82,5 +83,5 @@ _KINDS = {
 
 def _short(text: str, limit: int) -> str:
     """Valid UTF-8 of at most about `limit` bytes, with no control characters, whatever a client sent."""
-    encoded = "".join(c if c.isprintable() else "?" for c in text[: limit + 1]).encode()
+    encoded = UNPRINTABLE.sub("?", text[: limit + 1]).encode()
     return encoded[:limit].decode(errors="ignore") + ("…" if len(encoded) > limit else "")

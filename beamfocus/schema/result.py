@@ -1,6 +1,6 @@
 """What a solve returns, here or from a service."""
 
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any, Literal, Self
 
 import numpy as np
 import orjson
@@ -126,6 +126,18 @@ class Result(ResultSummary):
     """K rows of M, in √W."""
     received_power_w: RealArray | None = None
     """For an evaluation with `points`: one row for each point, one column for each precoder."""
+
+    def __eq__(self, other: object) -> bool:
+        if not isinstance(other, Result):
+            return NotImplemented
+        pairs = ((value, vars(other)[name]) for name, value in vars(self).items())
+        return all(
+            np.array_equal(*pair) if np.ndarray in map(type, pair) else pair[0] == pair[1] for pair in pairs
+        )
+
+    @classmethod
+    def from_json(cls, text: bytes | str) -> Self:
+        return cls.model_validate(orjson.loads(text))
 
     @property
     def transmit_weights(self) -> Complex:

@@ -9,6 +9,7 @@ from pydantic import AfterValidator, ConfigDict, model_validator
 from beamfocus.model.region import Region, ellipse_shape
 from beamfocus.model.types import Real
 from beamfocus.schema.fields import (
+    NESTED_OR_FLAT,
     Decibels,
     Degrees,
     Document,
@@ -131,11 +132,11 @@ class UserSpec(Document):
     """Unique, and returned as given. By default, the index."""
     position: Point | None = None
     """The estimate, [x, y] or [x, y, z], in metres."""
-    Q: Annotated[Table, AfterValidator(_shape)] | None = None
+    Q: Annotated[Table, AfterValidator(_shape), NESTED_OR_FLAT] | None = None
     """The user lies in {position + Q^½ v : ‖v‖ ≤ 1}. 2×2 or 3×3, in m², positive semidefinite."""
     radius_m: Length | None = None
     ellipse: Ellipse | None = None
-    covariance: Annotated[Table, AfterValidator(_covariance)] | None = None
+    covariance: Annotated[Table, AfterValidator(_covariance), NESTED_OR_FLAT] | None = None
     """In m²: nested, or flat with 4, 9 or 36 entries (a ROS pose). Needs `confidence`."""
     confidence: Annotated[float, number(0, 100), AfterValidator(_confidence)] | None = None
     """The share of a Gaussian that the region holds: 0.95 or 95."""

@@ -45,6 +45,8 @@ def parse(model: type[Typed], data: Any, limits: Limits | None) -> Typed:
         found = error.errors(include_url=False, include_input=False)
         raise RequestError.of([_fault(each) for each in found[:_MAX_FAULTS]]) from None
     if limits:
+        if request.time_limit_s > limits.max_time_limit_s and "time_limit_s" not in request.model_fields_set:
+            request = request.model_copy(update={"time_limit_s": limits.max_time_limit_s})
         _check_limits(request, limits)
     return request
 
@@ -91,8 +93,6 @@ def _check_lengths(data: Mapping[str, Any], limits: Limits) -> None:
 def _check_limits(request: AnyRequest, limits: Limits) -> None:
     _over("/array", "elements", request.array.size, limits.max_elements)
     _over("/users", "users", len(request.users), limits.max_users)
-    if request.time_limit_s > limits.max_time_limit_s and "time_limit_s" not in request.model_fields_set:
-        request.time_limit_s = limits.max_time_limit_s
     _over("/time_limit_s", "seconds", request.time_limit_s, limits.max_time_limit_s)
     if isinstance(request, Evaluation):
         _over(

@@ -57,10 +57,7 @@ class Control:
         """Abandons work that cannot stop early with something to show."""
         if self.elapsed > self.time_limit + GRACE_S:
             self.cut_short = True
-            raise TimeLimitError(
-                f"No weights had a guarantee within time_limit_s = {self.time_limit:g}. "
-                "Raise it, or send smaller regions."
-            )
+            raise TimeLimitError.at_limit(self.time_limit)
 
     def progress(self, stage: str, fraction: float) -> None:
         if self.on_progress and self.elapsed > self._reported + _REPORT_EVERY_S:

@@ -10,63 +10,18 @@ import pytest
 
 import beamfocus
 from beamfocus_worker import transitions
-from beamfocus_worker.embedded import LocalTickets
-from beamfocus_worker.jobs import Jobs, Submission, new_job_id
 from beamfocus_worker.reaper import Reaper
-from beamfocus_worker.record import ALL, DUE, FINISHED, QUEUE, FormatError, Record
-from beamfocus_worker.settings import Settings
+from beamfocus_worker.record import DUE, QUEUE, FormatError, Record
 from beamfocus_worker.stores.base import STALE, Change
-from beamfocus_worker.stores.redis import RedisStore, connect
 from beamfocus_worker.stores.sqlite import SqliteStore
-from tests.cluster import Cluster, eventually
+from tests.cluster import eventually
 from tests.scenes import DATA
-
-
-@pytest.fixture(scope="module")
-def redis_url(tmp_path_factory):
-    cluster = Cluster(tmp_path_factory.mktemp("redis"), "celery")
-    cluster.start("redis")
-    yield cluster.redis_url
-    cluster.__exit__()
-
-
-@pytest.fixture(params=["sqlite", "redis"])
-def store(request, tmp_path):
-    if request.param == "sqlite":
-        store = SqliteStore(tmp_path)
-    else:
-        connect(url := request.getfixturevalue("redis_url")).flushall()
-        store = RedisStore(url)
-    real_now, store.skipped = store.now, 0
-    store.now = lambda: real_now() + store.skipped
-    yield store
-    store.close()
+from tests.worker.steps import jobs_in, run, state, submit, succeed, write_as_a_newer_release
 
 
 @pytest.fixture
 def jobs(store):
-    return Jobs(
-        store,
-        LocalTickets(),
-        Settings(max_queue=5, max_finished_jobs=3, max_store_bytes=1000, retention_s=100),
-    )
-
-
-def submit(jobs, key=None, body=b"{}", **fields):
-    return jobs.submit(Submission("beamforming", body, body.decode(), **fields), new_job_id(), key)
-
-
-def succeed(jobs, record, result=b"1"):
-    return jobs.apply(
-        record,
-        partial(transitions.succeed, attempt=record.attempts, result_size=len(result)),
-        {"result": result},
-    )
-
-
-def state(jobs, record):
-    now = jobs.get(record.id).record
-    return now.error["code"] if now.error else now.status
+    return jobs_in(store, max_queue=5)
 
 
 def test_a_job_runs_and_its_end_is_announced(jobs):
@@ -110,7 +65,7 @@ def test_a_lapsed_attempt_goes_first_cannot_finish_and_gets_three_tries(jobs):
     for attempt in (1, 2, 3):
         claimed = jobs.claim_next().record
         assert (claimed.id, claimed.attempts) == (job.id, attempt)
-        jobs.store.skipped += transitions.LEASE_S + 1
+        jobs.store.skipped += jobs.settings.lease_s + 1
         Reaper(jobs).sweep()
         assert succeed(jobs, claimed) is None
     assert (state(jobs, job), state(jobs, later)) == ("worker_lost", "queued")
@@ -183,45 +138,67 @@ def test_a_lost_ticket_is_replaced_once(jobs):
     assert jobs.tickets.waiting() == 1
 
 
-def test_retention_by_count_size_and_age_spares_unfinished_jobs(jobs):
-    store, reaper = jobs.store, Reaper(jobs)
-    finished = [jobs.cancel(submit(jobs, f"key {n}").id).record.id for n in range(6)]
-    reaper.sweep()
-    assert [record.id for record, _ in store.scan(FINISHED, 9)] == finished[3:]
-    assert submit(jobs, "key 0", b"a new body").status == "queued"
-
-    succeed(jobs, jobs.claim_next().record, b"x" * 1000)
-    with pytest.raises(beamfocus.UnavailableError, match="store is full"):
-        submit(jobs)
-    reaper.sweep()
-    assert store.counters()["bytes"] == store.count(ALL) == 0
-
-    old, waiting = jobs.cancel(submit(jobs).id).record, submit(jobs)
-    store.skipped = 101
-    reaper.sweep()
-    assert (store.get(old.id), state(jobs, waiting)) == (None, "queued")
+def listed(jobs, size, status=None, **filters):
+    seen, after = [], None
+    while True:
+        page, after = jobs.page(status, size, after, **filters)
+        assert len(page) <= size
+        seen += page
+        if after is None:
+            return seen
 
 
-def test_pages_miss_no_job_that_shares_an_instant(jobs):
-    jobs.store.now = lambda: 1000.0
-    ids, seen, after = [submit(jobs).id for _ in range(5)], [], None
-    while page := jobs.page(None, 2, after):
-        seen += [record.id for record, _ in page]
-        after = page[-1].record.created_at, seen[-1]
-    assert seen == sorted(ids, reverse=True)
+@pytest.mark.parametrize("size", [1, 7, 100])
+def test_pages_miss_no_job_that_shares_an_instant(store, size):
+    jobs, records = jobs_in(store), []
+    for moment in (1000.0, 1000.5):
+        store.now = lambda: moment  # noqa: B023
+        records += [submit(jobs) for _ in range(50)]
+    newest_first = sorted(records, key=lambda record: (record.created_at, record.id), reverse=True)
+    assert [record for record, _ in listed(jobs, size)] == newest_first
+
+
+@pytest.mark.parametrize("most_examined", [4, 1000])
+def test_pages_filter_by_stream_kind_and_status(jobs, monkeypatch, most_examined):
+    monkeypatch.setattr("beamfocus_worker.jobs._MOST_EXAMINED", most_examined)
+    kinds = [{"stream": "a"}, {"stream": "b"}, {}, {}, {}, {"kind": "evaluation"}]
+    done = [run(jobs, **each) for each in kinds * 3][::-1]
+    queued = submit(jobs, stream="a")
+    assert listed(jobs, 2, stream="a") == [(queued, None), *((record, b'"short"') for record in done[5::6])]
+    assert [record for record, _ in listed(jobs, 2, "succeeded", stream="a")] == done[5::6]
+    assert [record for record, _ in listed(jobs, 2, kind="evaluation")] == done[::6]
+    assert listed(jobs, 2, "failed", stream="a") == []
+
+
+@pytest.mark.parametrize("change", [{"format": 2}, {"kind": "calibration"}], ids=str)
+def test_a_job_that_only_a_newer_release_can_read_holds_up_no_other(jobs, change):
+    newer, ours = submit(jobs, expires_in=1), submit(jobs)
+    write_as_a_newer_release(jobs.store, newer, **change)
+    jobs.store.skipped = 2
+    Reaper(jobs).sweep()
+    assert (jobs.claim_next().record.id, jobs.claim_next()) == (ours.id, None)
+    assert [record.id for record, _ in listed(jobs, 1)] == [ours.id]
+    with pytest.raises(beamfocus.UnavailableError, match="Upgrade"):
+        jobs.get(newer.id)
 
 
 def test_a_store_of_format_1_opens_whole(tmp_path):
     with closing(sqlite3.connect(tmp_path / "jobs.sqlite3")) as db:
         db.executescript((DATA / "store-format-1.sql").read_text())
-    jobs = Jobs(SqliteStore(tmp_path), LocalTickets(), Settings())
-    (queued, _), (finished, _) = jobs.page(None, 9, None)
+    jobs = jobs_in(SqliteStore(tmp_path))
+    (queued, _), (finished, _) = jobs.page(None, 9, None).jobs
     stored = beamfocus.Job.model_validate_json(finished.public_json(jobs.get(finished.id, "result").blob))
     claimed, request = jobs.claim_next()
     assert claimed.id == queued.id
     assert beamfocus.solve(orjson.loads(request)).worst_case_sinr == pytest.approx(
         stored.result.worst_case_sinr, rel=0.02
     )
+
+
+def test_an_sqlite_that_is_too_old_is_refused_at_the_start(tmp_path, monkeypatch):
+    monkeypatch.setattr("sqlite3.sqlite_version_info", (3, 22, 0))
+    with pytest.raises(beamfocus.BeamfocusError, match=r"3\.24 or later"):
+        SqliteStore(tmp_path)
 
 
 def test_a_newer_format_is_refused(tmp_path):

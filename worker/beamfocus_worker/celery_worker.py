@@ -1,5 +1,6 @@
 """A Celery worker: threads that each hold one ticket, around the same runner as the embedded mode."""
 
+import logging
 import secrets
 import threading
 from contextlib import suppress
@@ -9,22 +10,42 @@ from celery import signals
 from celery.worker.consumer import Consumer
 from celery.worker.state import maybe_shutdown
 
+from beamfocus.errors import BeamfocusError
+from beamfocus_worker.broker import TASK
 from beamfocus_worker.runner import Runner
-from beamfocus_worker.scaled import TASK, ScaledBackend
+from beamfocus_worker.scaled import ScaledBackend
 from beamfocus_worker.settings import Settings
 from beamfocus_worker.stores.base import StoreDownError
+
+logger = logging.getLogger(__name__)
 
 
 class PatientConsumer(Consumer):
     def ensure_connected(self, conn: Any) -> Any:
         """Tries twice a second for ever. Celery's own pauses grow to half a minute."""
+        self._warned = False
         return conn.ensure_connection(
-            max_retries=None, interval_start=0.5, interval_step=0, interval_max=0.5, callback=maybe_shutdown
+            self._warn,
+            max_retries=None,
+            interval_start=0.5,
+            interval_step=0,
+            interval_max=0.5,
+            callback=maybe_shutdown,
         )
+
+    def _warn(self, error: Exception, pause: float) -> None:
+        if not self._warned:
+            logger.warning(
+                "Cannot reach Redis for tickets (%s). Trying until it works.", type(error).__name__
+            )
+        self._warned = True
 
 
 def run_worker(settings: Settings, concurrency: int) -> None:
-    """Returns after SIGTERM or SIGINT, once running jobs have finished or been requeued."""
+    """Returns after SIGTERM or SIGINT, once running jobs have finished or been requeued.
+
+    Any other end is an error, so that a supervisor starts the worker again.
+    """
     backend, name, stopped = ScaledBackend(settings), secrets.token_hex(4), threading.Event()
     runner = Runner(backend.jobs, concurrency)
 
@@ -56,6 +77,8 @@ def run_worker(settings: Settings, concurrency: int) -> None:
             without_mingle=True,
             without_heartbeat=True,
         ).start()
+        if not runner.stopping:
+            raise BeamfocusError("The worker gave up. The log above says why.")
     finally:
         stopped.set()
         runner.begin_stopping()

@@ -1,6 +1,7 @@
 """A child process's main loop: `python -m beamfocus_worker.child DESCRIPTOR MODULE`.
 
-It imports the module, calls its `prepare()`, and then runs the calls that its parent sends.
+It imports the module, calls its `prepare()`, and then runs the calls that its parent sends. Each
+reply carries the number of its call.
 """
 
 import ctypes
@@ -45,11 +46,12 @@ def main(descriptor: int, module_name: str) -> None:
     gc.freeze()
 
     def update(message: Any) -> None:
-        parent.send((UPDATE, message))
+        parent.send((call, UPDATE, message))
 
-    parent.send((READY, None))
+    call = 0
+    parent.send((call, READY, None))
     while True:
-        manner, function, arguments = parent.recv()
+        call, manner, function, arguments = parent.recv()
         try:
             reply = RETURNED, getattr(module, function)(*arguments, *[update] * (manner == WITH_UPDATES))
         except BeamfocusError as error:
@@ -60,7 +62,7 @@ def main(descriptor: int, module_name: str) -> None:
                 BeamfocusError(f"An internal error occurred ({describe(error)}). Please report it."),
             )
         if manner != NO_REPLY:
-            parent.send(reply)
+            parent.send((call, *reply))
         del arguments, reply
 
 

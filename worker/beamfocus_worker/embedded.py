@@ -2,7 +2,8 @@
 
 import logging
 import threading
-from queue import SimpleQueue
+from contextlib import suppress
+from queue import Empty, SimpleQueue
 
 from beamfocus_worker.jobs import Jobs
 from beamfocus_worker.reaper import Reaper
@@ -19,6 +20,11 @@ class LocalTickets:
 
     def issue(self) -> None:
         self._queue.put(None)
+
+    def withdraw(self, count: int) -> None:
+        with suppress(Empty):
+            for _ in range(count):
+                self._queue.get_nowait()
 
     def waiting(self) -> int:
         return self._queue.qsize()

@@ -1,12 +1,12 @@
 """A job's life, written once over any store."""
 
 import logging
-import math
 import secrets
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from functools import partial
-from typing import Protocol
+from itertools import islice
+from typing import NamedTuple, Protocol
 
 from beamfocus.errors import NotFoundError
 from beamfocus.schema.job import Kind, Status
@@ -14,10 +14,13 @@ from beamfocus.schema.problem import Problem
 from beamfocus_worker import transitions
 from beamfocus_worker.record import ALL, QUEUE, Record, in_stream, with_key, with_status
 from beamfocus_worker.settings import Settings
-from beamfocus_worker.stores.base import Blob, Change, Found, Store
+from beamfocus_worker.stores.base import Blob, Change, Found, Position, Store
 from beamfocus_worker.tally import BYTES, tally
 
 Transition = Callable[[Record, float], Record | None]
+
+# One page of a filtered list looks at no more jobs than this, so that it answers in time.
+_MOST_EXAMINED = 20_000
 
 logger = logging.getLogger(__name__)
 
@@ -30,6 +33,8 @@ class Tickets(Protocol):
     """
 
     def issue(self) -> None: ...
+
+    def withdraw(self, count: int) -> None: ...
 
     def waiting(self) -> int: ...
 
@@ -45,6 +50,13 @@ class Submission:
     stream: str | None = None
     time_limit: float = 60.0
     expires_in: float | None = None
+
+
+class Page(NamedTuple):
+    """`next` is where the following page starts, if there may be one."""
+
+    jobs: list[Found]
+    next: Position | None
 
 
 class Jobs:
@@ -80,7 +92,7 @@ class Jobs:
                 self.tickets.issue()
             store.sync()
             return record
-        if idempotency_key and (first := self.replay(idempotency_key, submission.fingerprint)):
+        if idempotency_key and (first := self._replay(idempotency_key, submission.fingerprint)):
             return first
         full = (
             "The job store is full"
@@ -89,7 +101,7 @@ class Jobs:
         )
         raise Problem.of("queue_full", f"{full}. Try again shortly.").to_error()
 
-    def replay(self, idempotency_key: str, fingerprint: str) -> Record | None:
+    def _replay(self, idempotency_key: str, fingerprint: str) -> Record | None:
         for first, _ in self.store.scan(with_key(idempotency_key), 1):
             if first.fingerprint != fingerprint:
                 detail = (
@@ -101,7 +113,7 @@ class Jobs:
         return None
 
     def get(self, job_id: str, blob: Blob | None = None) -> Found:
-        found = self.store.get(job_id, blob)
+        found = self.store.get(job_id, blob) if job_id.isascii() else None
         if found is None:
             raise NotFoundError("There is no such job. It may be past its retention.")
         if (
@@ -112,14 +124,44 @@ class Jobs:
             return self.get(job_id, blob)
         return found
 
-    def page(self, status: Status | None, limit: int, after: tuple[float, str] | None) -> list[Found]:
+    def page(
+        self,
+        status: Status | None,
+        limit: int,
+        after: Position | None,
+        stream: str | None = None,
+        kind: Kind | None = None,
+    ) -> Page:
         """Newest first, with summaries, from just past the job with this creation time and id."""
-        after = after or (math.inf, "")
-        # A few extra, for jobs created in the same instant as that one.
-        found = self.store.scan(
-            with_status(status) if status else ALL, limit + 8, after[0], reverse=True, blob="summary"
+        index = with_status(status) if status else ALL
+        if stream and status in ("queued", "succeeded"):
+            index = in_stream(stream, status)
+        # Where most jobs will be passed over, summaries are fetched only for the rest.
+        filtered = bool(stream or kind)
+        walk = self.store.walk(
+            index,
+            reverse=True,
+            blob=None if filtered else "summary",
+            after=after,
+            batch=500 if filtered else limit + 1,
         )
-        return [each for each in found if (each.record.created_at, each.record.id) < after][:limit]
+        jobs: list[Found] = []
+        for examined, found in enumerate(islice(walk, _MOST_EXAMINED + 1)):
+            record = found.record
+            wanted = stream in (None, record.stream) and kind in (None, record.kind)
+            if examined == _MOST_EXAMINED or (wanted and len(jobs) == limit):
+                return Page(jobs, after)
+            after = record.created_at, record.id
+            if wanted:
+                jobs.append(
+                    (filtered and record.status == "succeeded" and self.store.get(record.id, "summary"))
+                    or found
+                )
+        return Page(jobs, None)
+
+    def unfinished(self) -> set[str]:
+        """Their ids. A job that changes its state meanwhile may be left out."""
+        return self.store.ids(QUEUE) | self.store.ids(with_status("running"))
 
     def cancel(self, job_id: str) -> Found:
         self.apply(self.get(job_id).record, transitions.cancel)
@@ -135,7 +177,7 @@ class Jobs:
                 self._supersede(fixes[:-1], fixes[-1].id)
                 continue
             about_to_claim(first[0])
-            claimed = self.apply(record, transitions.claim)
+            claimed = self.apply(record, partial(transitions.claim, lease=self.settings.lease_s))
             if claimed and claimed.status == "running":
                 return Found(claimed, request)
         return None

@@ -12,9 +12,8 @@ from contextlib import contextmanager
 from multiprocessing.connection import Connection
 from typing import Any
 
-from beamfocus_worker.child import PLAIN, RAISED, UPDATE
-
-_ONE_THREAD = dict.fromkeys(("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS"), "1")
+from beamfocus.machine import ONE_BLAS_THREAD
+from beamfocus_worker.child import NO_REPLY, PLAIN, RAISED, UPDATE
 
 logger = logging.getLogger(__name__)
 
@@ -33,17 +32,21 @@ class Process:
                 [sys.executable, "-P", "-m", "beamfocus_worker.child", str(theirs.fileno()), module],
                 stdin=subprocess.PIPE,
                 pass_fds=[theirs.fileno()],
-                env=os.environ | _ONE_THREAD,
+                env=os.environ | ONE_BLAS_THREAD,
                 start_new_session=True,
             )
         self._connection = Connection(ours.detach())
         self._poller = select.poll()
         self._poller.register(self._connection, select.POLLIN)
         self.usable = True
+        # From a call's start until its last reply has been read. The first call is the process's own start.
+        self.busy, self._call = True, 0
 
     def start(self, function: str, *arguments: Any, manner: str = PLAIN) -> None:
+        self.busy, self._call = True, self._call + 1
         with self._alive():
-            self._connection.send((manner, function, arguments))
+            self._connection.send((self._call, manner, function, arguments))
+        self.busy = manner != NO_REPLY
 
     def receive(self, timeout: float | None = None) -> tuple[bool, Any]:
         """(True, the return value), (False, an update), or (False, None) after the timeout.
@@ -53,7 +56,11 @@ class Process:
         with self._alive():
             if timeout is not None and not self._poller.poll(timeout * 1000):
                 return False, None
-            kind, value = self._connection.recv()
+            call, kind, value = self._connection.recv()
+        if call != self._call:
+            self.kill()
+            raise ProcessDiedError
+        self.busy = kind == UPDATE
         if kind == RAISED:
             raise value
         return kind != UPDATE, value
@@ -102,7 +109,10 @@ class ProcessPool:
 
     @contextmanager
     def borrow(self, timeout: float | None = None) -> Iterator[Process | None]:
-        """An idle process; None after the timeout, or once the pool is closed."""
+        """An idle process; None after the timeout, or once the pool is closed.
+
+        One that is given back in the middle of a call is killed, or its next user would get that answer.
+        """
         with self._changed:
             self._changed.wait_for(lambda: self._idle or self._closed, timeout)
             # The last one used has the warmest caches.
@@ -110,6 +120,8 @@ class ProcessPool:
         try:
             yield process
         finally:
+            if process and process.busy:
+                process.kill()
             with self._changed:
                 if process and process.usable:
                     self._idle.append(process)

@@ -1,19 +1,20 @@
 """Housekeeping. Every gateway and worker runs it; compare-and-set makes that safe."""
 
 import logging
+import math
 import threading
 
 from beamfocus_worker import transitions
 from beamfocus_worker.jobs import Jobs
-from beamfocus_worker.record import DUE, FINISHED, QUEUE, Record
-from beamfocus_worker.stores.base import Change, StoreDownError
-from beamfocus_worker.tally import BYTES, tally
+from beamfocus_worker.record import DUE, QUEUE
+from beamfocus_worker.retention import Retention
+from beamfocus_worker.stores.base import StoreDownError
 
 _EVERY_S = 0.5
 # After an outage, running jobs get this long to renew their leases.
 _AFTER_OUTAGE_S = 2.0
-# Finished jobs may fill this share of the store; the rest is kept for new ones.
-_FINISHED_SHARE = 0.75
+# Erasing stops all other use of the store for a few milliseconds.
+_ERASE_EVERY_S = 2.0
 _BATCH = 200
 
 logger = logging.getLogger(__name__)
@@ -23,6 +24,9 @@ class Reaper:
     def __init__(self, jobs: Jobs) -> None:
         self._jobs, self._stopped = jobs, threading.Event()
         self._thread = threading.Thread(target=self._run, name="reaper", daemon=True)
+        self._retention = Retention(jobs.store, jobs.settings)
+        self._erased_at, self._must_erase = -math.inf, False
+        self._spare_tickets = 0
 
     def start(self) -> None:
         self._thread.start()
@@ -32,30 +36,31 @@ class Reaper:
         self._thread.join()
 
     def sweep(self) -> None:
-        """Trims the store, requeues lapsed leases, fails expired jobs, and replaces lost tickets."""
+        """Trims the store, requeues lapsed leases, fails expired jobs, and matches tickets to the queue."""
         jobs, store = self._jobs, self._jobs.store
         now = store.now()
         self._trim(now)
         for record, _ in store.scan(DUE, _BATCH, up_to=now):
             jobs.apply(record, transitions.lapse)
-        if store.scan(QUEUE, 1, up_to=now - _EVERY_S):
-            for _ in range(min(store.count(QUEUE) - jobs.tickets.waiting(), _BATCH)):
-                jobs.tickets.issue()
+        self._balance_tickets(now)
+
+    def _balance_tickets(self, now: float) -> None:
+        tickets, store = self._jobs.tickets, self._jobs.store
+        spare = tickets.waiting() - store.count(QUEUE)
+        if spare < 0 and store.scan(QUEUE, 1, up_to=now - _EVERY_S):
+            for _ in range(min(-spare, _BATCH)):
+                tickets.issue()
+        # A job that expires or is canceled leaves its ticket. One that is spare for two sweeps is no one's.
+        if (withdrawn := max(0, min(spare, self._spare_tickets))) > 0:
+            tickets.withdraw(withdrawn)
+        self._spare_tickets = spare - withdrawn
 
     def _trim(self, now: float) -> None:
-        store, settings = self._jobs.store, self._jobs.settings
-        while not self._stopped.is_set():
-            extra_jobs = store.count(FINISHED) - settings.max_finished_jobs
-            extra_bytes = store.counters().get(BYTES, 0) - _FINISHED_SHARE * settings.max_store_bytes
-            over = extra_jobs > 0 or extra_bytes > 0
-            oldest = store.scan(FINISHED, _BATCH, up_to=now if over else now - settings.retention_s)
-            for record, _ in oldest:
-                if extra_jobs <= 0 and extra_bytes <= 0 and not _past(record, now - settings.retention_s):
-                    return
-                store.write(Change(record, None, counts=tally(record, None)))
-                extra_jobs, extra_bytes = extra_jobs - 1, extra_bytes - record.size
-            if len(oldest) < _BATCH:
-                return
+        while not self._stopped.is_set() and self._retention.trim(now):
+            self._must_erase = True
+        if self._must_erase and now >= self._erased_at + _ERASE_EVERY_S:
+            self._jobs.store.erase_deleted()
+            self._erased_at, self._must_erase = now, False
 
     def _run(self) -> None:
         down = False
@@ -75,7 +80,3 @@ class Reaper:
                 down = True
             except Exception:
                 logger.exception("Housekeeping failed, and will be tried again.")
-
-
-def _past(record: Record, moment: float) -> bool:
-    return record.finished_at is not None and record.finished_at <= moment

@@ -1,12 +1,12 @@
 """A job as it is stored, and the indexes that it belongs to."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from datetime import UTC, datetime
-from typing import Any
+from typing import Any, get_args
 
 import orjson
 
-from beamfocus.errors import BeamfocusError
+from beamfocus.errors import UnavailableError
 from beamfocus.schema.job import Kind, Status
 
 FORMAT = 1
@@ -26,13 +26,11 @@ def with_key(idempotency_key: str) -> str:
     return f"key:{idempotency_key}"
 
 
-class FormatError(BeamfocusError):
-    """The store was written by a newer release."""
+class FormatError(UnavailableError):
+    """A newer release stored something that this one must leave alone."""
 
-    def __init__(self, found: int) -> None:
-        super().__init__(
-            f"The job store has format {found}, but this release reads format {FORMAT}. Upgrade beamfocus."
-        )
+    def __init__(self, found: str) -> None:
+        super().__init__(f"The job store holds {found}, which this release cannot read. Upgrade beamfocus.")
 
 
 @dataclass(frozen=True)
@@ -41,6 +39,7 @@ class Record:
 
     `place` orders the queue. `attempts` numbers the claims, and `losses` counts those that died.
     `fingerprint` stands for the request, and `array_key` for its array. `size` is the bytes stored with it.
+    `unknown` holds the fields of a newer release, which are written back as they came.
     """
 
     id: str
@@ -63,6 +62,7 @@ class Record:
     finished_at: float | None = None
     progress: dict[str, Any] | None = None
     error: dict[str, Any] | None = None
+    unknown: dict[str, Any] = field(default_factory=dict)
 
     @property
     def done(self) -> bool:
@@ -91,14 +91,19 @@ class Record:
         return scores
 
     def dump(self) -> bytes:
-        return orjson.dumps({"format": FORMAT} | vars(self))
+        fields = {"format": FORMAT} | self.unknown | vars(self)
+        del fields["unknown"]
+        return orjson.dumps(fields)
 
     @classmethod
     def load(cls, stored: bytes) -> "Record":
         fields = orjson.loads(stored)
         if (found := fields.pop("format")) > FORMAT:
-            raise FormatError(found)
-        return cls(**fields)
+            raise FormatError(f"format {found}")
+        if fields["kind"] not in _KINDS or fields["status"] not in _STATUSES:
+            raise FormatError("a new kind or state of job")
+        unknown = {name: fields.pop(name) for name in fields.keys() - _FIELDS}
+        return cls(**fields, unknown=unknown)
 
     def public_json(self, result: bytes | None) -> bytes:
         """The job as the API shows it. `result` is already JSON, and is not parsed again."""
@@ -112,3 +117,7 @@ class Record:
             "result": result and orjson.Fragment(result),
         }
         return orjson.dumps(shown, option=orjson.OPT_UTC_Z)
+
+
+_FIELDS = Record.__dataclass_fields__.keys() - {"unknown"}
+_KINDS, _STATUSES = get_args(Kind), get_args(Status)

@@ -9,13 +9,13 @@ from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
-from beamfocus.errors import BeamfocusError
+from beamfocus.errors import BeamfocusError, TimeLimitError
 from beamfocus.schema.problem import Problem
 from beamfocus_worker import transitions
 from beamfocus_worker.child import NO_REPLY, WITH_UPDATES
 from beamfocus_worker.jobs import Jobs, Transition
 from beamfocus_worker.processes import Process, ProcessDiedError, ProcessPool
-from beamfocus_worker.record import Record
+from beamfocus_worker.record import FormatError, Record
 from beamfocus_worker.stores.base import Blob, Found, StoreDownError
 
 Blobs = Mapping[Blob, bytes]
@@ -24,8 +24,6 @@ Blobs = Mapping[Blob, bytes]
 _RENEW_EVERY_S = 0.25
 # A solver stops itself within a second of its time limit; past this it is stuck.
 _KILL_AFTER_LIMIT_S = 1.5
-# On shutdown, a running job gets this long to finish before it is requeued.
-_DRAIN_S = 3.0
 
 logger = logging.getLogger(__name__)
 
@@ -37,12 +35,12 @@ class _Ending:
 
 
 class Runner:
-    """`run_next` may be called from `concurrency` threads at once."""
+    """`run_next` may be called from `concurrency` threads at once. `solver` names the processes' module."""
 
-    def __init__(self, jobs: Jobs, concurrency: int) -> None:
+    def __init__(self, jobs: Jobs, concurrency: int, solver: str = "beamfocus_worker.solving") -> None:
         self._jobs = jobs
         # The spare takes over at once from a process that is killed.
-        self.pool = ProcessPool("beamfocus_worker.solving", concurrency, spares=1)
+        self.pool = ProcessPool(solver, concurrency, spares=1)
         self._stop_at = math.inf
 
     @property
@@ -50,14 +48,14 @@ class Runner:
         return self._stop_at < math.inf
 
     def begin_stopping(self) -> None:
-        self._stop_at = min(self._stop_at, time.monotonic() + _DRAIN_S)
+        self._stop_at = min(self._stop_at, time.monotonic() + self._jobs.settings.drain_s)
 
     def run_next(self) -> None:
         """Runs the first queued job, if there is one. Whatever goes wrong here, the reaper puts right."""
         while not self.stopping:
             with self.pool.borrow(_RENEW_EVERY_S) as process:
                 if process:
-                    with suppress(StoreDownError, ProcessDiedError):
+                    with suppress(StoreDownError, FormatError, ProcessDiedError):
                         self._run(process)
                     return
 
@@ -78,6 +76,8 @@ class Runner:
             record, ending = self._follow(process, record)
         except ProcessDiedError:
             ending = _Ending(partial(transitions.lose, attempt=attempt))
+        except FormatError:
+            return  # a newer release has taken the job over
         except BeamfocusError as error:
             logger.warning(
                 "job %s: %s", record.id, error if type(error) is BeamfocusError else type(error).__name__
@@ -110,8 +110,9 @@ class Runner:
                 return record, _Ending(partial(transitions.release, attempt=attempt))
             with suppress(StoreDownError):  # solving goes on through an outage
                 progress = latest["progress"] | {"elapsed_s": now - started}
+                lease = self._jobs.settings.lease_s
                 renewed = self._jobs.apply(
-                    record, partial(transitions.renew, attempt=attempt, progress=progress)
+                    record, partial(transitions.renew, attempt=attempt, lease=lease, progress=progress)
                 )
                 if renewed is None:
                     process.kill()
@@ -138,8 +139,5 @@ def _success(attempt: int, blobs: Blobs) -> _Ending:
 
 
 def _out_of_time(record: Record) -> _Ending:
-    detail = (
-        f"No weights had a guarantee within time_limit_s = {record.time_limit:g}. Raise it, or send "
-        "smaller regions."
-    )
-    return _Ending(partial(transitions.fail, attempt=record.attempts, error=Problem.of("time_limit", detail)))
+    error = Problem.from_error(TimeLimitError.at_limit(record.time_limit))
+    return _Ending(partial(transitions.fail, attempt=record.attempts, error=error))

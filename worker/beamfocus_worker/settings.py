@@ -1,10 +1,19 @@
 """Every setting. Each is read from the environment variable BEAMFOCUS_<NAME>."""
 
+import re
 from pathlib import Path
 from typing import Annotated, Any, Literal
 
 import platformdirs
-from pydantic import BeforeValidator, Field, PositiveFloat, PositiveInt, ValidationError, field_validator
+from pydantic import (
+    BeforeValidator,
+    Field,
+    NonNegativeFloat,
+    PositiveFloat,
+    PositiveInt,
+    ValidationError,
+    field_validator,
+)
 from pydantic_settings import BaseSettings, NoDecode, SettingsConfigDict
 
 from beamfocus.errors import BeamfocusError
@@ -30,11 +39,16 @@ class Settings(BaseSettings, Limits):
     redis_url: str | None = Field(default=None, repr=False)
     api_keys: CommaSeparated = Field(default=[], repr=False)
     allowed_origins: CommaSeparated = Field(default=[])
+    root_path: str = ""
     max_queue: PositiveInt = 1000
     max_wait_s: PositiveFloat = 300
     retention_s: PositiveFloat = 24 * 3600
+    min_retention_s: NonNegativeFloat = 30
     max_finished_jobs: PositiveInt = 10_000
     max_store_bytes: PositiveInt = 1 << 30
+    lease_s: float = Field(default=5, ge=1)
+    drain_s: NonNegativeFloat = 3
+    request_timeout_s: PositiveFloat = 10
     log_level: Annotated[Literal["DEBUG", "INFO", "WARNING", "ERROR"], BeforeValidator(str.upper)] = "INFO"
 
     @field_validator("redis_url")
@@ -43,6 +57,15 @@ class Settings(BaseSettings, Limits):
         if url and not url.startswith(("redis://", "rediss://")):
             raise ValueError("must start with redis:// or rediss://")
         return url
+
+    @field_validator("root_path")
+    @classmethod
+    def _is_prefix(cls, path: str) -> str:
+        path = f"/{path.strip('/')}".rstrip("/")
+        # A proxy may pass the prefix on or strip it, so it must not look like one of the service's folders.
+        if not re.fullmatch(r"(?!/(jobs|static)(/|$))(/[A-Za-z0-9._~-]+)*", path):
+            raise ValueError("must be a plain path such as /lab/beamfocus, and not under /jobs or /static")
+        return path
 
     @classmethod
     def from_environment(cls) -> "Settings":

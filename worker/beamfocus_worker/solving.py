@@ -39,7 +39,7 @@ def solve(
         return _blobs(api.evaluate(orjson.loads(request), limits=None))
     result = api.solve_scene(
         *read(request),
-        previous=Result.model_validate(orjson.loads(previous)) if previous else None,
+        previous=Result.from_json(previous) if previous else None,
         on_progress=lambda progress: update(("progress", progress.model_dump())),
         on_best=lambda best: update(("best", _blobs(best))),
     )

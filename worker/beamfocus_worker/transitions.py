@@ -9,7 +9,6 @@ from beamfocus.schema.job import Status
 from beamfocus.schema.problem import Problem
 from beamfocus_worker.record import Record
 
-LEASE_S = 5.0
 MAX_LOSSES = 3
 
 
@@ -29,17 +28,19 @@ def _held(record: Record, attempt: int) -> bool:
     return record.status == "running" and record.attempts == attempt
 
 
-def claim(record: Record, now: float) -> Record | None:
+def claim(record: Record, now: float, lease: float) -> Record | None:
     """Starts the next attempt, unless the job has just expired."""
     if record.status != "queued":
         return None
     return lapse(record, now) or _next(
-        record, status="running", attempts=record.attempts + 1, started_at=now, lease_until=now + LEASE_S
+        record, status="running", attempts=record.attempts + 1, started_at=now, lease_until=now + lease
     )
 
 
-def renew(record: Record, now: float, attempt: int, progress: dict[str, Any] | None) -> Record | None:
-    return _next(record, lease_until=now + LEASE_S, progress=progress) if _held(record, attempt) else None
+def renew(
+    record: Record, now: float, attempt: int, lease: float, progress: dict[str, Any] | None
+) -> Record | None:
+    return _next(record, lease_until=now + lease, progress=progress) if _held(record, attempt) else None
 
 
 def succeed(record: Record, now: float, attempt: int, result_size: int) -> Record | None:

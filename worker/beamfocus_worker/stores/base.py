@@ -1,12 +1,15 @@
 """What a store offers: one atomic write, reads, and ordered indexes. It knows nothing of a job's life."""
 
 import math
-from collections.abc import Callable, Mapping
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import suppress
 from dataclasses import dataclass, field
-from typing import Literal, NamedTuple, Protocol
+from itertools import islice
+from typing import Literal, NamedTuple
 
 from beamfocus.errors import UnavailableError
-from beamfocus_worker.record import Record
+from beamfocus_worker.record import FormatError, Record
 
 Blob = Literal["request", "result", "summary"]
 # No call may block for longer, so that a request fails in time when the store does.
@@ -20,6 +23,18 @@ class StoreDownError(UnavailableError):
 
 class Found(NamedTuple):
     record: Record
+    blob: bytes | None
+
+
+# A job's place in an index: its score, then its id.
+Position = tuple[float, str]
+
+
+class Row(NamedTuple):
+    """An index's entry, with the job as it is stored."""
+
+    position: Position
+    record: bytes
     blob: bytes | None
 
 
@@ -58,32 +73,87 @@ class Change:
         return dict(before.items() - after.items()), dict(after.items() - before.items())
 
 
-class Store(Protocol):
+class Store(ABC):
     """Every method is thread-safe, and raises StoreDownError if the store cannot serve it."""
 
+    # False while `listen` is known to hear nothing.
+    announces = True
+
+    @abstractmethod
     def now(self) -> float: ...
 
+    @abstractmethod
     def write(self, change: Change) -> str | None:
         """None if it was applied; else STALE, or the name of the limit that refused it."""
 
+    @abstractmethod
     def sync(self) -> None:
         """Writes survive a crash at once; after this, those so far survive a power cut too."""
 
+    @abstractmethod
+    def erase_deleted(self) -> None:
+        """Removes what deleted jobs have left in the store's files, where that is in its power."""
+
+    @abstractmethod
     def check(self) -> None:
         """Makes a small write, since a full store still answers reads."""
 
+    @abstractmethod
     def get(self, job_id: str, blob: Blob | None = None) -> Found | None: ...
+
+    @abstractmethod
+    def rows(
+        self, index: str, lowest: float, highest: float, limit: int, reverse: bool, blob: Blob | None
+    ) -> list[Row]:
+        """The first entries whose scores are within these, inclusive, in the order of their positions."""
+
+    @abstractmethod
+    def ids(self, index: str) -> set[str]: ...
+
+    @abstractmethod
+    def count(self, index: str) -> int: ...
+
+    @abstractmethod
+    def counters(self) -> dict[str, float]: ...
+
+    @abstractmethod
+    def listen(self, on_end: OnEnd) -> None:
+        """Calls back, from any thread, for each job that ends. An event can be lost."""
+
+    @abstractmethod
+    def close(self) -> None: ...
 
     def scan(
         self, index: str, limit: int, up_to: float = math.inf, reverse: bool = False, blob: Blob | None = None
     ) -> list[Found]:
-        """An index's jobs with a score of at most `up_to`, ordered by score and then id."""
+        """The first jobs of a `walk`."""
+        return list(islice(self.walk(index, up_to, reverse, blob, batch=limit), limit))
 
-    def count(self, index: str) -> int: ...
+    def walk(
+        self,
+        index: str,
+        up_to: float = math.inf,
+        reverse: bool = False,
+        blob: Blob | None = None,
+        after: Position | None = None,
+        batch: int = 200,
+    ) -> Iterator[Found]:
+        """An index's jobs with a score of at most `up_to`, from just past `after`.
 
-    def counters(self) -> dict[str, float]: ...
-
-    def listen(self, on_end: OnEnd) -> None:
-        """Calls back, from any thread, for each job that ends. An event can be lost."""
-
-    def close(self) -> None: ...
+        Jobs that only a newer release can read are passed over, so that they hold up no others.
+        """
+        limit = batch + (after is not None)
+        while True:
+            lowest, highest = -math.inf, up_to
+            if after:
+                lowest, highest = (lowest, min(after[0], up_to)) if reverse else (after[0], up_to)
+            rows = self.rows(index, lowest, highest, limit, reverse, blob)
+            for row in rows:
+                if after is None or (row.position < after if reverse else row.position > after):
+                    after = row.position
+                    with suppress(FormatError):
+                        yield Found(Record.load(row.record), row.blob)
+            if len(rows) < limit:
+                return
+            # The next read starts at the last score again, so it must reach past all that share it.
+            limit = batch + sum(row.position[0] == rows[-1].position[0] for row in rows)

@@ -1,5 +1,6 @@
 """The shared store: a hash for each job and a sorted set for each index, changed atomically through Lua."""
 
+import logging
 import math
 import threading
 import time
@@ -9,11 +10,10 @@ from typing import Any
 
 import orjson
 import redis
-from redis.backoff import NoBackoff
-from redis.retry import Retry
 
-from beamfocus_worker.record import Record
-from beamfocus_worker.stores.base import STALE, TIMEOUT_S, Blob, Change, Found, OnEnd, StoreDownError
+from beamfocus_worker.record import FormatError, Record
+from beamfocus_worker.stores.base import STALE, Blob, Change, Found, OnEnd, Row, Store, StoreDownError
+from beamfocus_worker.stores.redis_url import connection_options
 
 PREFIX = "beamfocus:"
 _JOB, _INDEX, _COUNTERS, _ENDED = (PREFIX + name for name in ("job:", "index:", "counters", "ended"))
@@ -42,38 +42,52 @@ if plan.ended then
         local parts = redis.call('HMGET', job, 'record', 'result')
         event = event .. '\\n' .. parts[1] .. '\\n' .. (parts[2] or '')
     end
-    redis.call('PUBLISH', '{_ENDED}', event)
+    -- The change is made, so a user that may not publish must not hear that it failed.
+    redis.pcall('PUBLISH', '{_ENDED}', event)
 end
 """
 _SCAN = f"""
-local ids, found = redis.call(ARGV[1], KEYS[1], ARGV[2], ARGV[3], 'LIMIT', 0, ARGV[4]), {{}}
-for i, id in ipairs(ids) do found[i] = redis.call('HMGET', '{_JOB}' .. id, 'record', ARGV[5]) end
+local entries = redis.call(ARGV[1], KEYS[1], ARGV[2], ARGV[3], 'WITHSCORES', 'LIMIT', 0, ARGV[4])
+local found = {{}}
+for i = 1, #entries, 2 do
+    local job = redis.call('HMGET', '{_JOB}' .. entries[i], 'record', ARGV[5])
+    found[#found + 1] = {{entries[i + 1], entries[i], job[1], job[2]}}
+end
 return found
 """
 _CLOCK_GOOD_FOR_S = 5.0
+_RESUBSCRIBE_S, _ASK_AGAIN_S = 0.2, 30.0
+_CAUSES: dict[type[Exception], str] = {
+    redis.exceptions.OutOfMemoryError: "it has reached its maxmemory",
+    redis.exceptions.ReadOnlyError: "it is a replica",
+    redis.exceptions.AuthenticationError: "it refuses the user or the password",
+    redis.exceptions.NoPermissionError: f"the user needs the keys ~{PREFIX}* and their commands",
+}
+
+logger = logging.getLogger(__name__)
 
 
 def connect(url: str) -> Any:
-    """A client that fails fast: against a frozen server, retries would only multiply the wait."""
-    return redis.Redis.from_url(
-        url,
-        socket_timeout=TIMEOUT_S,
-        socket_connect_timeout=TIMEOUT_S,
-        retry=Retry(NoBackoff(), 0),
-        protocol=2,
-    )
+    return redis.Redis.from_pool(redis.ConnectionPool(**connection_options(url)))
 
 
 @contextmanager
-def outages() -> Iterator[None]:
+def outages(client: Any) -> Iterator[None]:
     try:
         yield
     except (redis.RedisError, OSError) as error:
-        # Only the kind is passed on, since the message can hold Redis's address.
-        raise StoreDownError(f"Redis cannot serve the job store ({type(error).__name__}).") from None
+        if isinstance(error, redis.exceptions.ReadOnlyError):
+            # After a failover, only a new connection reaches the new master.
+            client.connection_pool.disconnect(inuse_connections=False)
+        # The message is not passed on, since it can hold Redis's address.
+        untrusted = "CERTIFICATE_VERIFY_FAILED" in str(error)
+        cause = (
+            "its certificate is not trusted" if untrusted else _CAUSES.get(type(error), type(error).__name__)
+        )
+        raise StoreDownError(f"Redis cannot serve the job store: {cause}.") from None
 
 
-class RedisStore:
+class RedisStore(Store):
     def __init__(self, url: str) -> None:
         self._redis = connect(url)
         self._write, self._scan = self._redis.register_script(_WRITE), self._redis.register_script(_SCAN)
@@ -83,7 +97,7 @@ class RedisStore:
     def now(self) -> float:
         """Redis's clock, carried forward between readings, so that all machines agree on leases."""
         if (before := time.monotonic()) > self._clock_read_at + _CLOCK_GOOD_FOR_S:
-            with outages():
+            with outages(self._redis):
                 seconds, microseconds = self._redis.time()
             after = time.monotonic()
             # Redis read its clock between the two; after a stall, that was at the end.
@@ -108,38 +122,43 @@ class RedisStore:
         )
         for blob in change.blobs.items():
             fields += blob
-        with outages():
+        with outages(self._redis):
             refusal = self._write([_JOB + change.id], [orjson.dumps(plan), *fields])
         return refusal.decode() if refusal else None
 
     def sync(self) -> None:
         """With `appendfsync always`, Redis has done it before it answers."""
 
+    def erase_deleted(self) -> None:
+        """They stay in Redis's append-only file until Redis rewrites it."""
+
     def check(self) -> None:
-        with outages():
+        with outages(self._redis):
             self._redis.hset(_COUNTERS, "checked_at", self.now())
 
     def get(self, job_id: str, blob: Blob | None = None) -> Found | None:
-        with outages():
+        with outages(self._redis):
             record, data = self._redis.hmget(_JOB + job_id, ["record", blob or ""])
         return Found(Record.load(record), data) if record else None
 
-    def scan(
-        self, index: str, limit: int, up_to: float = math.inf, reverse: bool = False, blob: Blob | None = None
-    ) -> list[Found]:
-        span = (
-            ("ZREVRANGEBYSCORE", repr(up_to), "-inf") if reverse else ("ZRANGEBYSCORE", "-inf", repr(up_to))
-        )
-        with outages():
+    def rows(
+        self, index: str, lowest: float, highest: float, limit: int, reverse: bool, blob: Blob | None
+    ) -> list[Row]:
+        span = ("ZREVRANGEBYSCORE", highest, lowest) if reverse else ("ZRANGEBYSCORE", lowest, highest)
+        with outages(self._redis):
             rows = self._scan([_INDEX + index], [*span, limit, blob or ""])
-        return [Found(Record.load(record), data) for record, data in rows]
+        return [Row((float(score), job_id.decode()), record, data) for score, job_id, record, data in rows]
+
+    def ids(self, index: str) -> set[str]:
+        with outages(self._redis):
+            return {job_id.decode() for job_id in self._redis.zrange(_INDEX + index, 0, -1)}
 
     def count(self, index: str) -> int:
-        with outages():
+        with outages(self._redis):
             return int(self._redis.zcard(_INDEX + index))
 
     def counters(self) -> dict[str, float]:
-        with outages():
+        with outages(self._redis):
             return {name.decode(): float(value) for name, value in self._redis.hgetall(_COUNTERS).items()}
 
     def durability_faults(self) -> list[str]:
@@ -148,7 +167,7 @@ class RedisStore:
         Empty if Redis will not say.
         """
         wanted = {"appendonly": "yes", "appendfsync": "always", "maxmemory-policy": "noeviction"}
-        with suppress(StoreDownError), outages():
+        with suppress(StoreDownError), outages(self._redis):
             return [
                 f"{name} {value}"
                 for name, value in wanted.items()
@@ -156,25 +175,41 @@ class RedisStore:
             ]
         return []
 
-    def listen(self, on_end: OnEnd) -> None:
-        def follow() -> None:
-            while not self._closed.is_set():
-                # Closing the client under this thread raises ValueError or AttributeError.
-                with (
-                    suppress(StoreDownError, ValueError, AttributeError),
-                    outages(),
-                    self._redis.pubsub() as events,
-                ):
-                    events.subscribe(_ENDED)
-                    while not self._closed.is_set():
-                        if message := events.get_message(ignore_subscribe_messages=True, timeout=1.0):
-                            job_id, *job = message["data"].split(b"\n", 2)
-                            on_end(
-                                job_id.decode(), Found(Record.load(job[0]), job[1] or None) if job else None
-                            )
-                self._closed.wait(0.2)
+    def memory_limit(self) -> float:
+        """Redis's maxmemory, in bytes; infinite if it has none, or will not say."""
+        for ask, topic in ((self._redis.config_get, "maxmemory"), (self._redis.info, "memory")):
+            with suppress(StoreDownError, KeyError), outages(self._redis):
+                return int(ask(topic)["maxmemory"]) or math.inf
+        return math.inf
 
-        threading.Thread(target=follow, name="job events", daemon=True).start()
+    def listen(self, on_end: OnEnd) -> None:
+        threading.Thread(target=self._follow, args=(on_end,), name="job events", daemon=True).start()
+
+    def _follow(self, on_end: OnEnd) -> None:
+        while not self._closed.is_set():
+            # Closing the client under this thread raises ValueError or AttributeError.
+            with suppress(StoreDownError, ValueError, AttributeError), outages(self._redis):
+                try:
+                    self._relay_events(on_end)
+                except redis.exceptions.NoPermissionError:
+                    if self.announces:
+                        logger.warning(
+                            "The Redis user lacks the channel &%s, so waiting is by polling.", _ENDED
+                        )
+                    self.announces = False
+            self._closed.wait(_RESUBSCRIBE_S if self.announces else _ASK_AGAIN_S)
+
+    def _relay_events(self, on_end: OnEnd) -> None:
+        with self._redis.pubsub() as events:
+            events.subscribe(_ENDED)
+            while not self._closed.is_set():
+                message = events.get_message(timeout=1.0)
+                if message and message["type"] == "message":
+                    job_id, *job = message["data"].split(b"\n", 2)
+                    with suppress(FormatError):
+                        on_end(job_id.decode(), Found(Record.load(job[0]), job[1] or None) if job else None)
+                elif message:
+                    self.announces = True
 
     def close(self) -> None:
         self._closed.set()

@@ -1,23 +1,32 @@
 """The embedded store: one file, one connection."""
 
-import math
 import os
 import sqlite3
 import threading
 import time
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from beamfocus.errors import BeamfocusError
 from beamfocus_worker.record import FORMAT, FormatError, Record
-from beamfocus_worker.stores.base import STALE, TIMEOUT_S, Blob, Change, Found, OnEnd, StoreDownError
+from beamfocus_worker.stores.base import (
+    STALE,
+    TIMEOUT_S,
+    Blob,
+    Change,
+    Found,
+    OnEnd,
+    Row,
+    Store,
+    StoreDownError,
+)
 
 _PRAGMAS = f"""
 PRAGMA journal_mode = WAL;
 PRAGMA synchronous = NORMAL;
 PRAGMA journal_size_limit = {16 << 20};
-PRAGMA secure_delete = FAST;
+PRAGMA secure_delete = ON;
 """
 _SCHEMA = f"""
 BEGIN IMMEDIATE;
@@ -31,13 +40,20 @@ PRAGMA user_version = {FORMAT};
 COMMIT;
 """
 _COLUMNS = "jobs.record, (SELECT data FROM blobs WHERE blobs.id = jobs.id AND blobs.name = ?)"
-
+_ADD = "INSERT INTO counters VALUES (?, ?) ON CONFLICT (name) DO UPDATE SET value = value + excluded.value"
+_OLDEST_SQLITE = (3, 24)  # for that statement
+# Marks a file whose free pages hold nothing of deleted jobs.
+_ERASED = int.from_bytes(b"beam")
 
 _flush = getattr(os, "fdatasync", os.fsync)
 
 
-class SqliteStore:
+class SqliteStore(Store):
     def __init__(self, folder: Path) -> None:
+        if sqlite3.sqlite_version_info < _OLDEST_SQLITE:
+            raise BeamfocusError(
+                f"This Python has SQLite {sqlite3.sqlite_version}, and the job store needs 3.24 or later."
+            )
         self._lock = threading.Lock()
         self._listeners: list[OnEnd] = []
         try:
@@ -49,9 +65,11 @@ class SqliteStore:
             self._db.executescript(_PRAGMAS)
             version = self._db.execute("PRAGMA user_version").fetchone()[0]
             if version > FORMAT:
-                raise FormatError(version)
+                raise FormatError(f"format {version}")
             if version < FORMAT:
                 self._db.executescript(_SCHEMA)
+            with suppress(sqlite3.OperationalError):  # with no room for the copy, the next start tries again
+                _erase_free_pages(self._db)
             # SQLite keeps this file for as long as any connection is open, and takes no locks on it.
             self._log = os.open(folder / "jobs.sqlite3-wal", os.O_RDWR)
         except (OSError, sqlite3.Error) as error:
@@ -89,26 +107,35 @@ class SqliteStore:
         except OSError as error:
             raise StoreDownError(f"The job store failed: {error.strerror}.") from None
 
+    def erase_deleted(self) -> None:
+        """A deletion zeroes the job's pages, but the log holds their earlier versions until emptied."""
+        with self._connection() as db:
+            _empty_log(db)
+
     def check(self) -> None:
         with self._connection() as db:
-            db.execute("REPLACE INTO counters VALUES ('checked_at', ?)", (self.now(),))
+            db.execute(_ADD, ("checks", 1))
 
     def get(self, job_id: str, blob: Blob | None = None) -> Found | None:
         with self._connection() as db:
             rows = db.execute(f"SELECT {_COLUMNS} FROM jobs WHERE id = ?", (blob, job_id)).fetchall()
         return Found(Record.load(rows[0][0]), rows[0][1]) if rows else None
 
-    def scan(
-        self, index: str, limit: int, up_to: float = math.inf, reverse: bool = False, blob: Blob | None = None
-    ) -> list[Found]:
+    def rows(
+        self, index: str, lowest: float, highest: float, limit: int, reverse: bool, blob: Blob | None
+    ) -> list[Row]:
         order = "score DESC, entries.id DESC" if reverse else "score, entries.id"
         query = (
-            f"SELECT {_COLUMNS} FROM entries JOIN jobs USING (id) WHERE name = ? AND score <= ? ORDER BY "
-            f"{order} LIMIT ?"
+            f"SELECT score, id, {_COLUMNS} FROM entries JOIN jobs USING (id) "
+            f"WHERE name = ? AND score BETWEEN ? AND ? ORDER BY {order} LIMIT ?"
         )
         with self._connection() as db:
-            rows = db.execute(query, (blob, index, up_to, limit)).fetchall()
-        return [Found(Record.load(record), data) for record, data in rows]
+            rows = db.execute(query, (blob, index, lowest, highest, limit)).fetchall()
+        return [Row((score, job_id), record, data) for score, job_id, record, data in rows]
+
+    def ids(self, index: str) -> set[str]:
+        with self._connection() as db:
+            return {job_id for (job_id,) in db.execute("SELECT id FROM entries WHERE name = ?", (index,))}
 
     def count(self, index: str) -> int:
         with self._connection() as db:
@@ -125,6 +152,24 @@ class SqliteStore:
         with self._connection() as db:
             db.close()
             os.close(self._log)
+
+
+def _erase_free_pages(db: sqlite3.Connection) -> None:
+    """Once for each file: release 0.1.0 left deleted requests in them."""
+    if db.execute("PRAGMA application_id").fetchone()[0] != _ERASED:
+        if db.execute("PRAGMA freelist_count").fetchone()[0]:
+            db.execute("VACUUM")
+        db.execute(f"PRAGMA application_id = {_ERASED}")
+    _empty_log(db)
+
+
+def _empty_log(db: sqlite3.Connection) -> None:
+    # Another reader, such as a backup, would otherwise hold up every job while this waits for it.
+    db.execute("PRAGMA busy_timeout = 0")
+    try:
+        db.execute("PRAGMA wal_checkpoint(TRUNCATE)")
+    finally:
+        db.execute(f"PRAGMA busy_timeout = {int(TIMEOUT_S * 1000)}")
 
 
 def _count(db: sqlite3.Connection, index: str) -> int:
@@ -157,7 +202,4 @@ def _apply(db: sqlite3.Connection, change: Change) -> None:
         [(*entry, job_id) for entry in removed.items()],
     )
     db.executemany("INSERT INTO entries VALUES (?, ?, ?)", [(*entry, job_id) for entry in added.items()])
-    db.executemany(
-        "INSERT INTO counters VALUES (?, ?) ON CONFLICT DO UPDATE SET value = value + excluded.value",
-        change.counts.items(),
-    )
+    db.executemany(_ADD, change.counts.items())

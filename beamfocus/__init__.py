@@ -18,6 +18,7 @@ from beamfocus.errors import (
 )
 
 if TYPE_CHECKING:
+    from beamfocus import client, exports, plots, scenarios  # noqa: F401
     from beamfocus.api import evaluate, solve, warm_up
     from beamfocus.client import AsyncClient, Client
     from beamfocus.schema.job import Job
@@ -63,6 +64,8 @@ _MODULES = {
 
 
 def __getattr__(name: str) -> Any:
+    if name in ("client", "exports", "plots", "scenarios"):
+        return import_module(f"beamfocus.{name}")
     for module, names in _MODULES.items():
         if name in names:
             globals()[name] = getattr(import_module(f"beamfocus.{module}"), name)

@@ -5,8 +5,10 @@ from typing import Self
 
 import httpx
 
-from beamfocus.client.flows import DEFAULT_URL, Body, Call, Flow, Flows, OnProgress, Value
-from beamfocus.schema.job import Job, JobPage, Status
+from beamfocus.client.bodies import Body
+from beamfocus.client.connecting import connect
+from beamfocus.client.flows import DEFAULT_URL, Call, Flow, Flows, OnProgress, Value
+from beamfocus.schema.job import Job, JobPage, Kind, Status
 from beamfocus.schema.result import Result
 
 
@@ -15,7 +17,9 @@ class AsyncClient:
 
     def __init__(self, url: str = DEFAULT_URL, api_key: str | None = None, retries: int = 5) -> None:
         self._flows = Flows(url, api_key, retries)
-        self._http = httpx.AsyncClient(base_url=self._flows.url, headers=self._flows.headers)
+        self._http = connect(
+            httpx.AsyncClient, httpx.AsyncHTTPTransport, self._flows.url, self._flows.headers
+        )
 
     async def solve(
         self, request: Body, timeout: float | None = None, on_progress: OnProgress | None = None
@@ -39,8 +43,17 @@ class AsyncClient:
     async def cancel(self, job: Job | str) -> Job:
         return await self._run(self._flows.cancel(job))
 
-    async def jobs(self, status: Status | None = None, limit: int = 50, cursor: str | None = None) -> JobPage:
-        return await self._run(self._flows.jobs(status, limit, cursor))
+    async def jobs(
+        self,
+        status: Status | None = None,
+        limit: int = 50,
+        cursor: str | None = None,
+        stream: str | None = None,
+        kind: Kind | None = None,
+    ) -> JobPage:
+        return await self._run(
+            self._flows.jobs(status=status, limit=limit, cursor=cursor, stream=stream, kind=kind)
+        )
 
     async def precoders(self, job: Job | str, format: str = "npy") -> bytes:
         return await self._run(self._flows.download(job, "precoders", format=format))

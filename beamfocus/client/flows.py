@@ -4,10 +4,11 @@ A flow is a generator. It yields a `Call` or a number of seconds to sleep, and i
 the error that came in its place. The two clients differ only in how they carry that out.
 """
 
+import math
 import os
 import secrets
 import time
-from collections.abc import Callable, Generator, Mapping
+from collections.abc import Callable, Generator
 from dataclasses import dataclass, field
 from datetime import UTC, datetime
 from email.utils import parsedate_to_datetime
@@ -18,18 +19,21 @@ import httpx
 import orjson
 from pydantic import BaseModel, ValidationError
 
-from beamfocus.errors import BeamfocusError, RequestError, UnavailableError, WaitTimeoutError
+from beamfocus.client.bodies import Body, encode
+from beamfocus.errors import BeamfocusError, UnavailableError, WaitTimeoutError
 from beamfocus.schema.job import Job, JobPage, Progress
 from beamfocus.schema.problem import Problem
-from beamfocus.schema.result import Result, to_json
+from beamfocus.schema.result import Result
 
 Value = TypeVar("Value")
 Model = TypeVar("Model", bound=BaseModel)
-Body = Mapping[str, Any] | BaseModel
 OnProgress = Callable[[Progress], None]
 
 DEFAULT_URL = "http://127.0.0.1:8000"
 _LONG_POLL_S, _PROGRESS_POLL_S = 30.0, 0.25
+_CONNECT_S, _REPLY_S = 5.0, 60.0
+# A reply that was asked for in time may arrive this long after the caller's timeout.
+_GRACE_S = 1.0
 _TRY_AGAIN = (429, 502, 503, 504)
 
 
@@ -40,13 +44,17 @@ class Call:
     params: dict[str, Any] = field(default_factory=dict)
     content: bytes | None = None
     headers: dict[str, str] = field(default_factory=dict)
+    wait: float = 0
+    deadline: float = math.inf
 
     def on(self, http: httpx.Client | httpx.AsyncClient) -> httpx.Request:
-        timeout = httpx.Timeout(60 + self.params.get("wait", 0), connect=5)
+        left = max(self.deadline - time.monotonic(), 0)
+        wait, patience = round(min(self.wait, left), 3), left + _GRACE_S
+        timeout = httpx.Timeout(min(_REPLY_S + wait, patience), connect=min(_CONNECT_S, patience))
         return http.build_request(
             self.method,
             self.path,
-            params=self.params,
+            params=self.params | ({"wait": wait} if wait else {}),
             content=self.content,
             headers=self.headers,
             timeout=timeout,
@@ -69,58 +77,52 @@ class Flows:
         self.headers = {b"Authorization": f"Bearer {key}".encode()} if key else {}
         self._retries = retries
 
-    def submit(self, path: str, request: Body, key: str | None = None, wait: float = 0) -> Flow[Job]:
+    def submit(
+        self, path: str, request: Body, key: str | None = None, wait: float = 0, deadline: float = math.inf
+    ) -> Flow[Job]:
         """The key makes a retry safe: a job that was stored before the reply was lost is not stored again."""
-        try:
-            body = _json(request)
-        except (TypeError, ValueError) as error:
-            raise RequestError.at("", f"The request cannot be written as JSON: {error}") from None
+        body = encode(request, evaluates=path == "/evaluations")
         headers = {"Content-Type": "application/json", "Idempotency-Key": quote(key or secrets.token_hex(16))}
-        return _parse(
-            Job, (yield from self._send(Call("POST", path, {"wait": wait} if wait else {}, body, headers)))
-        )
+        return _parse(Job, (yield from self._send(Call("POST", path, {}, body, headers, wait, deadline))))
 
     def solve(
         self, path: str, request: Body, timeout: float | None, on_progress: OnProgress | None
     ) -> Flow[Result]:
         deadline = _deadline(timeout)
-        job = yield from self.submit(path, request, wait=_next_wait(deadline, on_progress))
-        return (
-            yield from self.wait(job, None if timeout is None else deadline - time.monotonic(), on_progress)
-        )
+        job = yield from self.submit(path, request, None, _poll_s(on_progress), deadline)
+        return (yield from self.wait(job, deadline - time.monotonic(), on_progress))
 
     def wait(self, job: Job | str, timeout: float | None, on_progress: OnProgress | None) -> Flow[Result]:
-        deadline = _deadline(timeout)
+        poll = Call("GET", _path(job), wait=_poll_s(on_progress), deadline=_deadline(timeout))
         if isinstance(job, str) or not job.done:
-            job = yield from self.job(job, _next_wait(deadline, on_progress))
+            job = yield from self._poll(job, poll)
         while not job.done:
-            if time.monotonic() >= deadline:
+            if time.monotonic() >= poll.deadline:
                 raise WaitTimeoutError(f"Job {job.id} is still {job.status}.", job_id=job.id)
             if on_progress:
                 on_progress(job.progress or Progress(stage=job.status, fraction=0, elapsed_s=0))
-            job = yield from self.job(job, _next_wait(deadline, on_progress))
+            job = yield from self._poll(job, poll)
         if job.result is None:
             raise job.error.to_error() if job.error else BeamfocusError(f"Job {job.id} has no result.")
         return job.result
 
-    def job(self, job: Job | str, wait: float = 0) -> Flow[Job]:
-        return _parse(Job, (yield from self._send(Call("GET", _path(job), {"wait": wait} if wait else {}))))
+    def _poll(self, job: Job | str, call: Call) -> Flow[Job]:
+        return _parse(Job, (yield from self._send(call, job if isinstance(job, str) else job.id)))
+
+    def job(self, job: Job | str) -> Flow[Job]:
+        return _parse(Job, (yield from self._send(Call("GET", _path(job)))))
 
     def cancel(self, job: Job | str) -> Flow[Job]:
         return _parse(Job, (yield from self._send(Call("DELETE", _path(job)))))
 
-    def jobs(self, status: str | None, limit: int, cursor: str | None) -> Flow[JobPage]:
-        params = {
-            name: value
-            for name, value in (("status", status), ("limit", limit), ("cursor", cursor))
-            if value is not None
-        }
-        return _parse(JobPage, (yield from self._send(Call("GET", "/jobs", params))))
+    def jobs(self, **params: str | int | None) -> Flow[JobPage]:
+        given = {name: value for name, value in params.items() if value is not None}
+        return _parse(JobPage, (yield from self._send(Call("GET", "/jobs", given))))
 
     def download(self, job: Job | str, part: str, **params: str) -> Flow[bytes]:
         return (yield from self._send(Call("GET", f"{_path(job)}/{part}", params))).content
 
-    def _send(self, call: Call) -> Flow[httpx.Response]:
+    def _send(self, call: Call, waiting_for: str | None = None) -> Flow[httpx.Response]:
         attempt = 0
         while True:
             outcome, pause = (yield call), min(0.25 * 2**attempt, 8.0)
@@ -136,27 +138,21 @@ class Flows:
                     f"Cannot reach {self.url.copy_with(userinfo=b'')}: "
                     f"{str(outcome) or type(outcome).__name__}"
                 )
-            if attempt >= self._retries:
+            too_late = time.monotonic() + pause > call.deadline
+            if too_late and waiting_for:
+                raise WaitTimeoutError(f"Job {waiting_for} was not seen to end. {error}", waiting_for)
+            if too_late or attempt >= self._retries:
                 raise error
             attempt += 1
             yield pause
 
 
-def _json(request: Body) -> bytes:
-    if not isinstance(request, BaseModel):
-        return to_json(dict(request))
-    # What was left out stays out, so that the service's defaults apply.
-    return request.model_dump_json(include=request.model_fields_set, exclude_none=True).encode()
-
-
 def _deadline(timeout: float | None) -> float:
-    return float("inf") if timeout is None else time.monotonic() + timeout
+    return math.inf if timeout is None else time.monotonic() + timeout
 
 
-def _next_wait(deadline: float, on_progress: OnProgress | None) -> float:
-    return round(
-        max(min(deadline - time.monotonic(), _PROGRESS_POLL_S if on_progress else _LONG_POLL_S), 0), 3
-    )
+def _poll_s(on_progress: OnProgress | None) -> float:
+    return _PROGRESS_POLL_S if on_progress else _LONG_POLL_S
 
 
 def _path(job: Job | str) -> str:

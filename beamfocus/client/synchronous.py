@@ -5,8 +5,10 @@ from typing import Self
 
 import httpx
 
-from beamfocus.client.flows import DEFAULT_URL, Body, Call, Flow, Flows, OnProgress, Value
-from beamfocus.schema.job import Job, JobPage, Status
+from beamfocus.client.bodies import Body
+from beamfocus.client.connecting import connect
+from beamfocus.client.flows import DEFAULT_URL, Call, Flow, Flows, OnProgress, Value
+from beamfocus.schema.job import Job, JobPage, Kind, Status
 from beamfocus.schema.result import Result
 
 
@@ -14,12 +16,13 @@ class Client:
     """Talks to a service. Requests are dicts, which may hold numpy arrays, or typed requests.
 
     A call that meets a lost connection, a full queue or a store that is down is tried `retries` more
-    times, after the pause that the service asks for. The key defaults to BEAMFOCUS_API_KEY.
+    times, after the pause that the service asks for, but never past a `timeout`. The
+    key defaults to BEAMFOCUS_API_KEY.
     """
 
     def __init__(self, url: str = DEFAULT_URL, api_key: str | None = None, retries: int = 5) -> None:
         self._flows = Flows(url, api_key, retries)
-        self._http = httpx.Client(base_url=self._flows.url, headers=self._flows.headers)
+        self._http = connect(httpx.Client, httpx.HTTPTransport, self._flows.url, self._flows.headers)
 
     def solve(
         self, request: Body, timeout: float | None = None, on_progress: OnProgress | None = None
@@ -48,9 +51,18 @@ class Client:
     def cancel(self, job: Job | str) -> Job:
         return self._run(self._flows.cancel(job))
 
-    def jobs(self, status: Status | None = None, limit: int = 50, cursor: str | None = None) -> JobPage:
+    def jobs(
+        self,
+        status: Status | None = None,
+        limit: int = 50,
+        cursor: str | None = None,
+        stream: str | None = None,
+        kind: Kind | None = None,
+    ) -> JobPage:
         """Newest first, without precoders."""
-        return self._run(self._flows.jobs(status, limit, cursor))
+        return self._run(
+            self._flows.jobs(status=status, limit=limit, cursor=cursor, stream=stream, kind=kind)
+        )
 
     def precoders(self, job: Job | str, format: str = "npy") -> bytes:
         """The job's precoders as a file: npy, mat, csv or iq16."""

@@ -2,19 +2,23 @@
 
 import io
 import warnings
+from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.patheffects import withStroke
 
+from beamfocus.errors import RequestError
 from beamfocus.model.scene import Scene
 from beamfocus.model.types import Complex, Real
 from beamfocus.plots.slices import Slice, close_up, floor, floor_extent
 from beamfocus.schema.array import in_three_dimensions
-from beamfocus.schema.request import AnyRequest
+from beamfocus.schema.request import AnyRequest, Evaluation, Request
 from beamfocus.schema.result import Result, UserResult
 from beamfocus.schema.scene import build_scene
+from beamfocus.schema.validation import parse
 
 _MAX_COLUMNS = 6
 # Pixels times elements, for one map.
@@ -22,9 +26,17 @@ _WORK = 12_000_000
 _EDGED = [withStroke(linewidth=2.5, foreground="black")]
 
 
-def draw(request: AnyRequest, result: Result) -> Figure:
+def draw(request: AnyRequest | Mapping[str, Any], result: Result) -> Figure:
     """With more than six users, the six with the lowest guarantee get a column."""
+    if not isinstance(request, Request | Evaluation):
+        request = (
+            parse(Evaluation, request, None) if "precoders" in request else parse(Request, request, None)
+        )
     scene, weights = build_scene(request, None), result.transmit_weights
+    if weights.shape != (len(scene.users), len(scene.array)):
+        raise RequestError.at(
+            "", "The result has other numbers of users or elements. Give the request that it answers"
+        )
     by_guarantee = np.argsort(
         [-np.inf if user.worst_case_sinr_db is None else user.worst_case_sinr_db for user in result.users]
     )
@@ -59,7 +71,7 @@ def draw(request: AnyRequest, result: Result) -> Figure:
     return figure
 
 
-def png(request: AnyRequest, result: Result) -> bytes:
+def png(request: AnyRequest | Mapping[str, Any], result: Result) -> bytes:
     buffer = io.BytesIO()
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph")  # an id in a script that the font lacks

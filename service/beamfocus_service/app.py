@@ -15,6 +15,7 @@ from beamfocus_service import problems
 from beamfocus_service.gateway import Gateway
 from beamfocus_service.guard import Guard, allowed_origins
 from beamfocus_service.openapi import describe
+from beamfocus_service.rewriting import Rewriting
 from beamfocus_service.routes import health, jobs, page, results, submissions
 from beamfocus_worker.settings import Settings
 
@@ -45,7 +46,7 @@ def create_app(settings: Settings, gateway: Gateway | None = None) -> FastAPI:
         app.include_router(routes.router)
     app.mount("/static", StaticFiles(directory=page.STATIC))
     problems.install(app)
-    app.add_middleware(Guard, settings)
+    app.add_middleware(Guard, settings=settings)
     if origins := allowed_origins(settings):
         exposed = ["Location", "Retry-After", "X-IQ-Scale"]
         app.add_middleware(
@@ -55,5 +56,6 @@ def create_app(settings: Settings, gateway: Gateway | None = None) -> FastAPI:
             allow_headers=["*"],
             expose_headers=exposed,
         )
-    app.openapi = cache(lambda: describe(app))  # type: ignore[method-assign]
+    app.add_middleware(Rewriting, root_path=settings.root_path)
+    app.openapi = cache(lambda: describe(app, settings.root_path))  # type: ignore[method-assign]
     return app

@@ -16,15 +16,11 @@ def prepare() -> None:
 
 
 def export(request: bytes, result: bytes, file_format: exports.Format) -> exports.File:
-    return exports.export(_result(result), file_format, orjson.loads(request)["array"].get("names"))
+    return exports.export(Result.from_json(result), file_format, orjson.loads(request)["array"].get("names"))
 
 
 def plot(kind: Kind, request: bytes, result: bytes) -> bytes:
     from beamfocus import plots  # matplotlib is slow to import
 
     model = Evaluation if kind == "evaluation" else Request
-    return plots.png(model.model_validate(orjson.loads(request)), _result(result))
-
-
-def _result(result: bytes) -> Result:
-    return Result.model_validate(orjson.loads(result))
+    return plots.png(model.model_validate(orjson.loads(request)), Result.from_json(result))

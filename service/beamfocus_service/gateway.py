@@ -2,41 +2,36 @@
 
 import asyncio
 import threading
-from collections import defaultdict
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import AbstractAsyncContextManager, contextmanager, nullcontext, suppress
+from contextlib import AbstractAsyncContextManager, nullcontext, suppress
 from typing import Any, TypeVar
 
 from fastapi import Request
 
 from beamfocus.errors import UnavailableError
 from beamfocus_service import chores
+from beamfocus_service.uploads import Uploads
+from beamfocus_service.waiters import Waiters
 from beamfocus_worker.backend import Backend
 from beamfocus_worker.processes import ProcessDiedError, ProcessPool
 from beamfocus_worker.settings import Settings
-from beamfocus_worker.stores.base import Found, StoreDownError
+from beamfocus_worker.stores.base import StoreDownError
 
 Value = TypeVar("Value")
 
 # A chore on less data than this runs in a thread. More would hold the interpreter's lock for too long.
 SMALL_BYTES = 32 * 1024
 _STORE_DEADLINE_S, _CHORE_DEADLINE_S = 2.5, 120.0
-# An event wakes a waiting request. This only bounds the delay if the event is lost, or the store is.
-_RECHECK_S = 0.5
 _HELPERS, _LARGE_AT_ONCE = 2, 8
-
-
-class Watch(asyncio.Event):
-    """Is set when a job ends, and may then hold it."""
-
-    ended: Found | None = None
 
 
 class Gateway:
     def __init__(self, settings: Settings, backend: Backend) -> None:
         self.settings, self.backend, self.jobs, self.limits = settings, backend, backend.jobs, settings.limits
-        self.closing = False
+        self.recent_pictures: dict[str, bytes] = {}
+        self.uploads = Uploads(settings)
+        self.waiters = Waiters(self.jobs.store, lambda: self.call(self.jobs.unfinished))
         self._large_slots = asyncio.Semaphore(_LARGE_AT_ONCE)
         self._threads = ThreadPoolExecutor(8, "store")
         self._helpers, self._helper_threads = (
@@ -44,16 +39,9 @@ class Gateway:
             ThreadPoolExecutor(_HELPERS, "chore"),
         )
         self._helpers_started = threading.Lock()
-        self._waiting: defaultdict[str, set[Watch]] = defaultdict(set)
 
     def start(self) -> None:
-        loop = asyncio.get_running_loop()
-
-        def on_end(job_id: str, found: Found | None) -> None:
-            if job_id in self._waiting and not loop.is_closed():
-                loop.call_soon_threadsafe(self._wake, job_id, found)
-
-        self.jobs.store.listen(on_end)
+        self.waiters.start()
         self.backend.start()
 
     def stop(self) -> None:
@@ -61,7 +49,10 @@ class Gateway:
         self.backend.stop()
 
     def room_for(self, size: int | None) -> AbstractAsyncContextManager[object]:
-        """Keeps only so many large bodies or results in memory at once. None is an unknown size."""
+        """Keeps only so many large bodies or results in memory at once. None is an unknown size.
+
+        Never hold it while waiting for a client.
+        """
         return nullcontext() if size is not None and size <= SMALL_BYTES else self._large_slots
 
     async def call(self, function: Callable[..., Value], *arguments: Any) -> Value:
@@ -94,35 +85,6 @@ class Gateway:
                     return value
                 helper.kill()
         raise UnavailableError("A helper process was lost. Try again.")
-
-    @contextmanager
-    def watching(self, job_id: str) -> Iterator[Watch]:
-        """Enter before reading the job, or its end can slip between."""
-        watch = Watch()
-        self._waiting[job_id].add(watch)
-        try:
-            yield watch
-        finally:
-            self._waiting[job_id].discard(watch)
-            if not self._waiting[job_id]:
-                del self._waiting[job_id]
-
-    async def wait(self, found: Found, watch: Watch, seconds: float) -> Found:
-        """The job with its result once it is done, or as it stands after so many seconds."""
-        loop = asyncio.get_running_loop()
-        deadline = loop.time() + min(seconds, self.settings.max_wait_s)
-        while not found.record.done and not self.closing and (left := deadline - loop.time()) > 0:
-            recheck = loop.call_later(min(left, _RECHECK_S), watch.set)
-            await watch.wait()
-            recheck.cancel()
-            watch.clear()
-            found = watch.ended or await self.call(self.jobs.get, found.record.id, "result")
-        return found
-
-    def _wake(self, job_id: str, found: Found | None) -> None:
-        for watch in self._waiting.get(job_id, ()):
-            watch.ended = found
-            watch.set()
 
 
 def gateway_of(request: Request) -> Gateway:

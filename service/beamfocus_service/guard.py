@@ -26,9 +26,11 @@ class Guard:
         await (problem_response(refusal) if refusal else self._app)(scope, receive, send)
 
     def _refusal(self, scope: Scope) -> Problem | None:
-        headers, path = Headers(scope=scope), scope["path"]
+        headers, path = Headers(scope=scope), scope["path"].removeprefix(scope.get("root_path", ""))
         # Any content type is accepted, so a browser would let any page post here without asking first.
-        if scope["method"] not in ("GET", "HEAD", "OPTIONS") and not self._may_write(headers):
+        if scope["method"] not in ("GET", "HEAD", "OPTIONS") and not self._may_write(
+            scope["method"], headers
+        ):
             return Problem.of(
                 "foreign_origin",
                 "Pages of other sites may not write here. Add the site to BEAMFOCUS_ALLOWED_ORIGINS.",
@@ -44,10 +46,20 @@ class Guard:
             )
         return None
 
-    def _may_write(self, headers: Headers) -> bool:
+    def _may_write(self, method: str, headers: Headers) -> bool:
         origin = headers.get("origin", "").lower()
-        own = origin.partition("://")[2] == headers.get("host", "?").lower()
-        return "origin" not in headers or own or origin in self._origins or "*" in self._origins
+        if "origin" not in headers or origin in self._origins or "*" in self._origins:
+            return True
+        site, host = origin.partition("://")[2], headers.get("host", "?").lower()
+        # Browsers set this themselves, but only for https and localhost.
+        if site == host or headers.get("sec-fetch-site") == "same-origin":
+            return True
+        # A proxy may drop the port from Host. A page on another port must ask before it sends JSON or a
+        # DELETE, and is refused then; so such a request from this host is our own page's.
+        had_to_ask = method != "POST" or headers.get("content-type", "").lower().startswith(
+            "application/json"
+        )
+        return had_to_ask and site.rpartition(":")[0] == host and "sec-fetch-site" not in headers
 
     def _has_key(self, headers: Headers) -> bool:
         scheme, _, key = headers.get("authorization", "").partition(" ")

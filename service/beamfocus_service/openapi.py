@@ -12,18 +12,20 @@ from beamfocus.schema.request import Evaluation, Request
 from beamfocus_service.guard import PUBLIC_PATHS
 
 
-def describe(app: FastAPI) -> dict[str, Any]:
+def describe(app: FastAPI, root_path: str) -> dict[str, Any]:
     """Adds what FastAPI cannot see, since bodies are read by hand and keys are checked before routing."""
     document = get_openapi(
-        title=app.title, version=app.version, description=app.description, routes=app.routes
+        title=app.title,
+        version=app.version,
+        description=app.description,
+        routes=app.routes,
+        servers=[{"url": root_path}] if root_path else None,
     )
     models = [(model, "validation") for model in (Request, Evaluation, Problem)]
     schemas = models_json_schema(models, ref_template="#/components/schemas/{model}")[1]["$defs"]  # type: ignore[arg-type]
-    # With `job`, the scene may be left out.
-    schemas["Evaluation"]["anyOf"] = [
-        {"required": [*schemas["Evaluation"].pop("required"), "precoders"]},
-        {"required": ["job"]},
-    ]
+    # With `job`, the scene may be left out. Generators lose an object's type to `anyOf`, so words must do.
+    del schemas["Evaluation"]["required"]
+    schemas["Evaluation"]["description"] += " Send `job`, or else carrier_hz, array, users and precoders."
     for array in ("LineArray", "PlanarArray", "CustomArray"):
         schemas[array]["required"].insert(0, "kind")
     document["components"]["schemas"] = dict(sorted((document["components"]["schemas"] | schemas).items()))

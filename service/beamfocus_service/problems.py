@@ -90,6 +90,12 @@ def install(app: FastAPI) -> None:
             error.headers,
         )
 
+    @app.exception_handler(Exception)
+    async def unexpected(request: Request, error: Exception) -> Response:
+        return problem_response(
+            Problem.of("internal_server_error", "An internal error occurred. Please report it.", status=500)
+        )
+
     @app.exception_handler(ClientDisconnect)
     async def gone(request: Request, error: ClientDisconnect) -> Response:
         return problem_response(Problem.of("unreadable", "The body ended early."))

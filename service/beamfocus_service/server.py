@@ -9,6 +9,7 @@ import uvicorn
 
 from beamfocus.errors import BeamfocusError
 from beamfocus_service.app import create_app
+from beamfocus_service.connections import KEEP_ALIVE_S, raise_descriptor_limit, watchful_protocol
 from beamfocus_service.gateway import Gateway
 from beamfocus_worker.backend import open_backend
 from beamfocus_worker.settings import Settings
@@ -20,7 +21,7 @@ class _Server(uvicorn.Server):
     gateway: Gateway
 
     async def shutdown(self, sockets: list[socket.socket] | None = None) -> None:
-        self.gateway.closing = True  # waiting requests answer now, rather than hold up the shutdown
+        self.gateway.waiters.close()
         await super().shutdown(sockets)
 
 
@@ -40,14 +41,17 @@ def serve(settings: Settings, host: str, port: int, workers: int) -> None:
             "Listening beyond loopback with no API key: anyone who can connect can use it. Set "
             "BEAMFOCUS_API_KEYS."
         )
+    raise_descriptor_limit()
     gateway = Gateway(settings, open_backend(settings, workers))
     config = uvicorn.Config(
         create_app(settings, gateway),
+        http=watchful_protocol(settings.request_timeout_s),
+        ws="none",
         log_config=None,
         access_log=False,
         proxy_headers=False,
         server_header=False,
-        timeout_keep_alive=75,
+        timeout_keep_alive=KEEP_ALIVE_S,
         timeout_graceful_shutdown=4,
     )
     server = _Server(config)

@@ -7,7 +7,7 @@ from fastapi import APIRouter, Query, Request, Response
 
 from beamfocus.errors import RequestError
 from beamfocus.schema.fields import Choice
-from beamfocus.schema.job import Job, JobPage, Status
+from beamfocus.schema.job import Job, JobPage, Kind, Status
 from beamfocus_service.gateway import gateway_of
 from beamfocus_service.problems import documented
 from beamfocus_service.routes import waiting
@@ -21,14 +21,15 @@ async def list_jobs(
     status: Annotated[Status | None, Choice] = None,
     limit: Annotated[int, Query(ge=1, le=1000)] = 50,
     cursor: Annotated[str | None, Query(description="The `next_cursor` of the page before.")] = None,
+    stream: Annotated[str | None, Query(description="Only this stream's jobs.")] = None,
+    kind: Annotated[Kind | None, Choice] = None,
 ) -> Response:
-    """Newest first, without precoders."""
-    gateway = gateway_of(request)
-    found = await gateway.call(gateway.jobs.page, status, limit + 1, _read_cursor(cursor) if cursor else None)
-    last = found[limit - 1].record if len(found) > limit else None
+    """Newest first, without precoders. A filtered page can be short: go on until `next_cursor` is null."""
+    gateway, after = gateway_of(request), _read_cursor(cursor) if cursor else None
+    found, following = await gateway.call(gateway.jobs.page, status, limit, after, stream or None, kind)
     page = {
-        "jobs": [orjson.Fragment(record.public_json(summary)) for record, summary in found[:limit]],
-        "next_cursor": last and f"{last.created_at!r}_{last.id}",
+        "jobs": [orjson.Fragment(record.public_json(summary)) for record, summary in found],
+        "next_cursor": following and f"{following[0]!r}_{following[1]}",
     }
     return Response(orjson.dumps(page), media_type="application/json")
 
@@ -41,11 +42,7 @@ async def list_jobs(
 )
 async def get_job(request: Request, id: str) -> Response:
     """The job, with its result once it has succeeded."""
-    gateway, seconds = gateway_of(request), waiting.seconds_to_wait(request)
-    with gateway.watching(id) as watch:
-        return waiting.job_response(
-            await gateway.wait(await gateway.call(gateway.jobs.get, id, "result"), watch, seconds)
-        )
+    return waiting.job_response(await waiting.job_when_done(request, id, waiting.seconds_to_wait(request)))
 
 
 @router.delete("/jobs/{id}", response_model=Job, responses=documented(403, 404))

@@ -16,6 +16,15 @@ router = APIRouter(
     tags=["results"], responses=documented(401, 404, 422, 503), default_response_class=Response
 )
 
+# One takes a second or two to draw, and about 300 kB to keep.
+_PICTURES_KEPT = 32
+_BYTES = "application/octet-stream"
+_BINARY = {"schema": {"type": "string", "format": "binary"}}
+# Some client generators can return a file only as plain bytes.
+_FILES = dict.fromkeys(MEDIA_TYPES.values(), _BINARY)
+_PICTURE = dict.fromkeys(("image/png", _BYTES), _BINARY)
+_REQUEST = {"anyOf": [{"$ref": f"#/components/schemas/{name}"} for name in ("Request", "Evaluation")]}
+
 
 async def request_and_result(gateway: Gateway, job_id: str) -> tuple[Record, bytes, bytes]:
     record, result = await gateway.call(gateway.jobs.get, job_id, "result")
@@ -31,7 +40,7 @@ async def request_and_result(gateway: Gateway, job_id: str) -> tuple[Record, byt
 
 @router.get(
     "/jobs/{id}/precoders",
-    responses={200: {"content": {kind: {} for kind in MEDIA_TYPES.values()}}, **documented(409)},
+    responses={200: {"content": _FILES}, **documented(409)},
 )
 async def download_precoders(
     request: Request, id: str, format: Annotated[Format, Choice] = "npy"
@@ -47,16 +56,23 @@ async def download_precoders(
     return Response(file.data, headers=headers, media_type=MEDIA_TYPES[format])
 
 
-@router.get("/jobs/{id}/plot", responses={200: {"content": {"image/png": {}}}, **documented(409)})
+@router.get("/jobs/{id}/plot", responses={200: {"content": _PICTURE}, **documented(409)})
 async def plot_job(request: Request, id: str) -> Response:
-    """A picture of the beams and regions."""
-    gateway = gateway_of(request)
-    async with gateway.room_for(None):
-        record, spec, result = await request_and_result(gateway, id)
-        return Response(await gateway.chore(chores.plot, record.kind, spec, result), media_type="image/png")
+    """A picture of the beams and regions, as a PNG file."""
+    gateway, kind = gateway_of(request), _BYTES if request.headers.get("accept") == _BYTES else "image/png"
+    await gateway.call(gateway.jobs.get, id)  # a picture does not outlive its job
+    pictures = gateway.recent_pictures
+    if (picture := pictures.pop(id, None)) is None:
+        async with gateway.room_for(None):
+            record, spec, result = await request_and_result(gateway, id)
+            picture = await gateway.chore(chores.plot, record.kind, spec, result)
+    pictures[id] = picture
+    if len(pictures) > _PICTURES_KEPT:
+        del pictures[next(iter(pictures))]
+    return Response(picture, media_type=kind)
 
 
-@router.get("/jobs/{id}/request", responses={200: {"content": {"application/json": {}}}})
+@router.get("/jobs/{id}/request", responses={200: {"content": {"application/json": {"schema": _REQUEST}}}})
 async def get_request(request: Request, id: str) -> Response:
     """The job's request, in its plain spelling and with its defaults."""
     gateway = gateway_of(request)

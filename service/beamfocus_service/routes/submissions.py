@@ -9,10 +9,10 @@ from typing import Any
 from fastapi import APIRouter, Request, Response
 from fastapi.routing import APIRoute
 
-from beamfocus.errors import NotFoundError, RequestError, UnreadableError
+from beamfocus.errors import NotFoundError, RequestError
 from beamfocus.scenarios import EVALUATION_EXAMPLES, EXAMPLES, Example
 from beamfocus.schema.job import Job, Kind
-from beamfocus.schema.problem import Problem
+from beamfocus.schema.packing import unpacked
 from beamfocus_service import chores
 from beamfocus_service.gateway import SMALL_BYTES, Gateway, gateway_of
 from beamfocus_service.problems import documented
@@ -35,7 +35,6 @@ class _PlainRoute(APIRoute):
 
 router = APIRouter(tags=["jobs"], route_class=_PlainRoute)
 
-_UPLOAD_S = 120.0
 _KEY = {
     "name": "Idempotency-Key",
     "in": "header",
@@ -80,17 +79,14 @@ async def evaluate_precoders(request: Request) -> Response:
 
 async def _submit(request: Request, kind: Kind) -> Response:
     gateway, seconds, job_id = gateway_of(request), waiting.seconds_to_wait(request), new_job_id()
-    with gateway.watching(job_id) as watch:
+    with gateway.waiters.watching(job_id) as watch:
         record = await _store(request, gateway, kind, job_id)
         found = Found(record, None)
         if record.id == job_id:
             with suppress(StoreDownError, NotFoundError):  # the job is stored, so it gets its 202
-                found = await gateway.wait(found, watch, seconds)
+                found = await waiting.until_done(request, found, watch, seconds)
     if record.id != job_id:
-        with gateway.watching(record.id) as watch:
-            found = await gateway.wait(
-                await gateway.call(gateway.jobs.get, record.id, "result"), watch, seconds
-            )
+        found = await waiting.job_when_done(request, record.id, seconds)
     location = f"{request.scope.get('root_path', '')}/jobs/{record.id}"
     return waiting.job_response(found, 200 if found.record.done and seconds else 202, {"Location": location})
 
@@ -98,11 +94,14 @@ async def _submit(request: Request, kind: Kind) -> Response:
 async def _store(request: Request, gateway: Gateway, kind: Kind, job_id: str) -> Record:
     key = request.headers.get("idempotency-key")
     key = hashlib.sha256(key.encode()).hexdigest() if key else None
-    declared = int(request.headers.get("content-length", 0))
-    _check_size(declared, gateway)
-
-    async with gateway.room_for(declared or None):
-        body = await _read(request, gateway)
+    # A packed body's true size is not known until it is unpacked.
+    async with (
+        gateway.uploads.receive(request) as upload,
+        gateway.room_for(None if upload.packed else upload.size),
+    ):
+        body = upload.file.read()
+        if upload.packed:
+            body = await asyncio.to_thread(unpacked, body, gateway.limits.max_body_bytes)
         small = len(body) <= SMALL_BYTES
         if small and kind == "beamforming":
             return await gateway.call(_admit_and_submit, gateway, body, job_id, key)
@@ -124,23 +123,3 @@ def _admit_and_submit(gateway: Gateway, body: bytes, job_id: str, key: str | Non
     submission = chores.admit("beamforming", body, gateway.limits)
     assert isinstance(submission, Submission)
     return gateway.jobs.submit(submission, job_id, key)
-
-
-async def _read(request: Request, gateway: Gateway) -> bytes:
-    chunks, size = [], 0
-    try:
-        async with asyncio.timeout(_UPLOAD_S):
-            async for chunk in request.stream():
-                chunks.append(chunk)
-                size += len(chunk)
-                _check_size(size, gateway)
-    except TimeoutError:
-        raise UnreadableError(f"The body did not arrive within {_UPLOAD_S:g} s.") from None
-    return b"".join(chunks)
-
-
-def _check_size(size: int, gateway: Gateway) -> None:
-    if size > gateway.limits.max_body_bytes:
-        raise Problem.of(
-            "too_large", f"The limit for a body is {gateway.limits.max_body_bytes} bytes."
-        ).to_error()

@@ -1,5 +1,6 @@
 """`?wait=N` and `Prefer: wait=N`, and the reply that shows a job."""
 
+import asyncio
 import math
 import re
 from typing import Any
@@ -7,7 +8,9 @@ from typing import Any
 from fastapi import Request, Response
 
 from beamfocus.errors import RequestError
-from beamfocus_worker.stores.base import Found
+from beamfocus_service.gateway import gateway_of
+from beamfocus_service.waiters import Watch
+from beamfocus_worker.stores.base import Found, StoreDownError
 
 _PREFER_WAIT = re.compile(r'(?:^|[,;\s])wait\s*=\s*"?(\d{1,9}(?:\.\d{1,9})?)', re.IGNORECASE)
 
@@ -39,6 +42,43 @@ def seconds_to_wait(request: Request) -> float:
         return seconds
     preferred = _PREFER_WAIT.search(",".join(request.headers.getlist("prefer")))
     return float(preferred[1]) if preferred else 0.0
+
+
+async def job_when_done(request: Request, job_id: str, seconds: float) -> Found:
+    gateway = gateway_of(request)
+    with gateway.waiters.watching(job_id) as watch:
+        return await until_done(
+            request, await gateway.call(gateway.jobs.get, job_id, "result"), watch, seconds
+        )
+
+
+async def until_done(request: Request, found: Found, watch: Watch, seconds: float) -> Found:
+    """The job with its result once it is done, or as it stands after so many seconds or a hang-up."""
+    gateway, loop = gateway_of(request), asyncio.get_running_loop()
+    if found.record.done or not seconds:
+        return found
+    hung_up = loop.create_task(_hang_up(request, watch))
+    watch.waiting, deadline = True, loop.time() + min(seconds, gateway.settings.max_wait_s)
+    try:
+        while not found.record.done and not gateway.waiters.closing and (left := deadline - loop.time()) > 0:
+            timer = loop.call_later(left, watch.set)
+            await watch.wait()
+            timer.cancel()
+            watch.clear()
+            if watch.ended or hung_up.done():
+                return watch.ended or found
+            if watch.failure:
+                raise StoreDownError(watch.failure.detail)
+            found = await gateway.call(gateway.jobs.get, found.record.id, "result")
+    finally:
+        hung_up.cancel()
+    return found
+
+
+async def _hang_up(request: Request, watch: Watch) -> None:
+    while (await request.receive())["type"] != "http.disconnect":
+        pass
+    watch.set()
 
 
 def job_response(found: Found, status: int = 200, headers: dict[str, str] | None = None) -> Response:

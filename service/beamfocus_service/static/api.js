@@ -12,7 +12,9 @@ export async function call(path, options = {}) {
   const key = byId("key").value.trim();
   let response;
   try {
-    response = await fetch(path, { ...options, headers: key ? { Authorization: `Bearer ${key}` } : {} });
+    // Behind a proxy, the type of the body is how the service knows its own page.
+    const headers = { ...(options.body && { "Content-Type": "application/json" }), ...(key && { Authorization: `Bearer ${key}` }) };
+    response = await fetch(path, { ...options, headers });
   } catch {
     throw new Error("The service cannot be reached.");
   }

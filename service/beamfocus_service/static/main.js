@@ -31,7 +31,8 @@ function format(request) {
 
 function parsed() {
   try {
-    const request = JSON.parse(text.value.trim());
+    // A number such as 1e999 would be written back as null, which means "not given".
+    const request = JSON.parse(text.value.trim(), (_, value) => (Math.abs(value) === Infinity ? String(value) : value));
     return request?.constructor === Object ? request : null;
   } catch {
     return null;

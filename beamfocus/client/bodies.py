@@ -1,0 +1,50 @@
+"""A request as JSON. JSON has no NaN or infinity, and null in their place would mean "not given"."""
+
+import math
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+import numpy as np
+from pydantic import BaseModel
+
+from beamfocus.errors import RequestError
+from beamfocus.schema.fields import NOT_FINITE
+from beamfocus.schema.reading import pointer
+from beamfocus.schema.request import Evaluation, Request
+from beamfocus.schema.result import to_json
+from beamfocus.schema.validation import parse
+
+Body = Mapping[str, Any] | BaseModel
+
+
+def encode(request: Body, evaluates: bool) -> bytes:
+    try:
+        # What was left out stays out, so that the service's defaults apply.
+        data = (
+            request.model_dump(include=request.model_fields_set, exclude_none=True, warnings=False)
+            if isinstance(request, BaseModel)
+            else dict(request)
+        )
+        body = to_json(data)
+    except (TypeError, ValueError) as error:
+        raise RequestError.at("", f"The request cannot be written as JSON: {error}") from None
+    if b"null" in body and (place := next(_not_finite(data), None)):
+        if data.get("job"):  # only the service has the rest of this request
+            raise RequestError.at(place, NOT_FINITE)
+        # The library refuses it, unless it stands in a field that is never read.
+        parsed = parse(Evaluation, data, None) if evaluates else parse(Request, data, None)
+        if place := next(_not_finite(parsed), None):
+            raise RequestError.at(place, NOT_FINITE)
+    return body
+
+
+def _not_finite(value: Any, *path: str | int) -> Iterator[str]:
+    """A pointer to each NaN and infinity."""
+    if isinstance(value, np.ndarray):
+        value = {"real": value.real, "imag": value.imag} if np.iscomplexobj(value) else value.tolist()
+    if isinstance(value, float | np.floating):
+        if not math.isfinite(value):
+            yield pointer(*path)
+    elif isinstance(value, BaseModel | Mapping | list | tuple):
+        for key, item in enumerate(value) if isinstance(value, list | tuple) else dict(value).items():
+            yield from _not_finite(item, *path, key)

@@ -1,0 +1,74 @@
+"""An evaluation that names an earlier job: what it takes from that job."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import orjson
+
+from beamfocus.errors import RequestError
+from beamfocus.model.channel import SPEED_OF_LIGHT
+from beamfocus.schema.fields import ComplexTable, as_list
+from beamfocus.schema.limits import Limits
+from beamfocus.schema.request import Evaluation, Request
+from beamfocus.schema.result import Result
+from beamfocus.schema.units import UNITS
+from beamfocus.schema.validation import parse
+
+# How that job was to be run. Every other field describes the scene, so a new one is inherited unasked.
+_NOT_INHERITED = {"method", "sdr", "weights", "seed", "time_limit_s", "expires_in_s", "stream"}
+_INHERITED = Request.model_fields.keys() - _NOT_INHERITED
+
+
+def evaluation_of(data: dict[str, Any], request: bytes, result: bytes, limits: Limits) -> Evaluation:
+    """With the job's precoders and, unless a whole scene is given, whatever of its scene is missing."""
+    earlier, answer = orjson.loads(request), Result.from_json(result)
+    given = {
+        name: value for name, value in data.items() if name != "job" and value is not None and value != []
+    }
+    inherited = {} if given.keys() >= {"carrier_hz", "array", "users"} else _missing(given, earlier)
+    hermitian = str((inherited | given).get("convention")).strip().lower() == "hermitian"
+    weights = answer.transmit_weights.conj() if hermitian else answer.transmit_weights
+    if "users" in given and len(as_list(given["users"])) != len(weights):
+        raise RequestError.at("/users", f"The job has precoders for {len(weights)} users. Send as many")
+    evaluation = parse(Evaluation, inherited | given | {"precoders": weights}, limits)
+
+    if "array" in inherited and evaluation.carrier_hz != earlier["carrier_hz"]:
+        # A default spacing is half of the wavelength that the array was built for.
+        evaluation.array = evaluation.array.built_for(SPEED_OF_LIGHT / earlier["carrier_hz"])
+    rows = None
+    if any(user.id is not None for user in evaluation.users):
+        ids = [index if user.id is None else user.id for index, user in enumerate(evaluation.users)]
+        rows = _new_order([user.id for user in answer.users], ids)
+    if columns := _new_order(earlier["array"].get("names", ()), evaluation.array.names or ()):
+        for name in inherited.keys() & {f"antenna_power_{unit}" for unit in UNITS}:
+            setattr(evaluation, name, np.broadcast_to(inherited[name], len(columns))[columns].tolist())
+    if rows or columns:
+        evaluation.precoders = ComplexTable.model_validate(
+            weights[rows or slice(None)][:, columns or slice(None)]
+        )
+    return evaluation
+
+
+def _missing(given: dict[str, Any], earlier: dict[str, Any]) -> dict[str, Any]:
+    quantities = {_quantity(name) for name in given}
+    return {
+        name: value
+        for name, value in earlier.items()
+        if name in _INHERITED and _quantity(name) not in quantities
+    }
+
+
+def _quantity(name: str) -> str:
+    """A field's name without its unit of power, so that `noise_w` replaces `noise_dbm`."""
+    stem, _, unit = name.rpartition("_")
+    return stem if unit in UNITS else name
+
+
+def _new_order(before: Sequence[str | int], after: Sequence[str | int]) -> list[int] | None:
+    """Where each label stood before, if these are the same labels in another order."""
+    places = {str(label): place for place, label in enumerate(before)}
+    if places.keys() != set(map(str, after)):
+        return None
+    order = [places[str(label)] for label in after]
+    return order if order != sorted(order) else None

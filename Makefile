@@ -1,9 +1,13 @@
 PYTHON ?= python3
 PORT ?= 8000
 BIN := .venv/bin
+PYTEST := pytest --numprocesses 2 --dist worksteal
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check
 
-.PHONY: demo serve test lint bench soak openapi lock system-packages
+# The tests' processes already fill the cores, so BLAS threads would only spin.
+check test test-minimums: export OPENBLAS_NUM_THREADS = 1
+
+.PHONY: demo serve check test test-minimums lint bench soak openapi lock system-packages
 
 demo: .venv/installed  ## Start a service, solve the paper's scenario, and stop
 	$(BIN)/python examples/demo.py
@@ -11,8 +15,18 @@ demo: .venv/installed  ## Start a service, solve the paper's scenario, and stop
 serve: .venv/installed  ## Run the service until Ctrl-C
 	$(BIN)/beamfocus serve --port $(PORT)
 
+check: lint system-packages  ## Lint, types and the tests that need no real waiting
+	$(BIN)/$(PYTEST) -m "not slow"
+
 test: lint system-packages  ## Lint, types and all tests
-	$(BIN)/pytest
+	$(BIN)/$(PYTEST)
+
+test-minimums: system-packages  ## All tests, on the oldest versions that pyproject.toml allows
+	rm -rf .venv-minimums
+	$(PYTHON) -m venv .venv-minimums
+	sed -n 's/^    "\([a-z-]*\)[a-z[]*]*>=\(.*\)",$$/\1==\2/p' pyproject.toml > .venv-minimums/oldest.txt
+	.venv-minimums/bin/pip install --quiet --constraint .venv-minimums/oldest.txt --editable '.[dev]'
+	.venv-minimums/bin/$(PYTEST) --deselect tests/service/test_openapi.py::test_the_published_document_is_current
 
 lint: .venv/installed-dev
 	$(BIN)/ruff check .

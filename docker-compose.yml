@@ -1,3 +1,4 @@
+# Needs Docker Compose 2.24 or later.
 name: beamfocus
 
 x-beamfocus: &beamfocus
@@ -5,12 +6,11 @@ x-beamfocus: &beamfocus
   init: true
   restart: unless-stopped
   stop_grace_period: 15s
+  # No `environment`: it would override these files, even with an empty value.
   env_file:
     - path: .env
       required: false
-  environment:
-    BEAMFOCUS_REDIS_URL: redis://redis:6379/0
-    BEAMFOCUS_API_KEYS: ${BEAMFOCUS_API_KEYS:-}
+    - path: compose.env
   depends_on:
     redis:
       condition: service_healthy

@@ -14,6 +14,8 @@ import psutil
 import pytest
 import redis
 
+from tests.scenes import small
+
 MODES = ["embedded", "celery"]
 DURABLE_REDIS = [
     "--appendonly",
@@ -74,6 +76,7 @@ class Cluster:
 
     def __init__(self, folder, mode="embedded", workers=1, data_dir=None, **settings):
         self.folder, self.mode, self.processes = folder, mode, {}
+        self.counted_before = {}
         folder.mkdir(parents=True, exist_ok=True)
         self.port, self.redis_port = free_port(), free_port()
         self.url, self.redis_url = f"http://127.0.0.1:{self.port}", f"redis://127.0.0.1:{self.redis_port}/0"
@@ -100,13 +103,38 @@ class Cluster:
 
     def __enter__(self):
         try:
-            for name in self.commands:
-                self.start(name)
-            eventually(self._warm, 180)
+            self.restore()
         except BaseException:
             self.__exit__()
             raise
         return self
+
+    def restore(self):
+        """Starts what is not running."""
+        for name in self.commands:
+            if name not in self.processes or self.processes[name].poll() is not None:
+                self.start(name)
+            self.send(name, signal.SIGCONT)
+        eventually(self._warm, 180)
+
+    def reset(self):
+        """As good as new, after a test has broken it, and sooner than a new one."""
+        self.restore()
+        self.cancel_all()
+        self.solve(small())
+        self.counted_before = self.metrics()
+        for path in self.folder.glob("*.log"):
+            path.write_bytes(b"")
+        return self
+
+    def cancel_all(self):
+        for status in ("queued", "running"):
+            for job in self.http.get("/jobs", params={"status": status}).json()["jobs"]:
+                self.http.delete(f"/jobs/{job['id']}")
+
+    def counted(self, name):
+        """Since the last reset."""
+        return self.metrics()[f"beamfocus_{name}"] - self.counted_before.get(f"beamfocus_{name}", 0)
 
     def _warm(self):
         assert all(process.poll() is None for process in self.processes.values()), self.logs()

@@ -1,3 +1,7 @@
+from contextlib import ExitStack, suppress
+from functools import cache
+
+import httpx
 import pytest
 from hypothesis import settings
 
@@ -14,19 +18,37 @@ def kernels():
     beamfocus.warm_up()
 
 
+def one_for_each_mode(folders, **settings):
+    """Each is started on first use."""
+    with ExitStack() as stack:
+        yield cache(lambda mode: stack.enter_context(Cluster(folders.mktemp(mode), mode, **settings)))
+
+
 @pytest.fixture(scope="session")
 def clusters(tmp_path_factory):
-    """One service in each mode, started on first use, for tests that break nothing."""
-    started = {}
+    """For tests that break nothing."""
+    yield from one_for_each_mode(tmp_path_factory)
 
-    def get(mode):
-        if mode not in started:
-            started[mode] = Cluster(tmp_path_factory.mktemp(mode), mode).__enter__()
-        return started[mode]
 
-    yield get
-    for cluster in started.values():
-        cluster.__exit__()
+@pytest.fixture(scope="session")
+def impatient_clusters(tmp_path_factory):
+    yield from one_for_each_mode(tmp_path_factory, lease_s=2, request_timeout_s=1)
+
+
+@pytest.fixture
+def breakable(impatient_clusters):
+    """Gives a service to break, with short leases."""
+    used = []
+    yield lambda mode: used.append(impatient_clusters(mode).reset()) or used[-1]
+    for cluster in used:
+        print(cluster.logs()[-3000:])
+        with suppress(httpx.HTTPError, KeyError):  # a job left running would take a core from other tests
+            cluster.cancel_all()
+
+
+@pytest.fixture
+def scaled(breakable):
+    return breakable("celery")
 
 
 @pytest.fixture(params=MODES)

@@ -10,6 +10,8 @@ import beamfocus
 from tests.cluster import MODES, Cluster
 from tests.scenes import RELEASES
 
+pytestmark = pytest.mark.slow
+
 MAT_HEADER_BYTES = 128  # they hold the time of writing
 
 

@@ -45,6 +45,7 @@ def test_waiting_gives_what_a_local_solve_gives(service, options):
     assert np.array_equal(result_of(reply.json()).precoders, beamfocus.solve(small()).precoders)
 
 
+@pytest.mark.slow
 def test_a_running_job_shows_progress_and_can_be_canceled(service):
     reply = service.http.post("/beamforming?wait=0.2", json=slow(60))
     job = reply.json()
@@ -68,6 +69,7 @@ def test_the_documented_examples_work(service):
             )
 
 
+@pytest.mark.slow
 def test_a_job_expires_behind_a_long_one(service):
     blocker = service.submit(slow(60))
     job = service.submit(small(expires_in_s=0.3), params={"wait": 20})
@@ -75,6 +77,7 @@ def test_a_job_expires_behind_a_long_one(service):
     assert (job["status"], job["error"]["code"], job["started_at"]) == ("failed", "expired", None)
 
 
+@pytest.mark.slow
 def test_a_fast_controller_gets_its_newest_fix_next(service):
     blocker = service.until(service.submit(slow(60)), status="running")
     fixes = [service.submit(small(stream="fast", users=[disc([n / 10, 12], 0.2)])) for n in range(5)]
@@ -85,6 +88,7 @@ def test_a_fast_controller_gets_its_newest_fix_next(service):
     assert [service.job(fix)["status"] for fix in fixes] == ["canceled"] * 5 + ["succeeded"]
 
 
+@pytest.mark.slow
 def test_a_stream_keeps_a_hard_scenes_answer(service):
     first, second = (
         service.solve(request_of("room-ceiling-wide", stream="hard"))["result"] for _ in range(2)
@@ -111,6 +115,32 @@ def test_listing(service):
     assert "precoders" not in page["jobs"][0]["result"]
     assert page["jobs"][0]["result"]["worst_case_sinr"] > 0
     assert service.http.get("/jobs?status=running").json() == {"jobs": [], "next_cursor": None}
+
+
+def test_listing_by_stream_and_kind(service):
+    fix = service.solve(small(stream="listed é"))
+    evaluation = service.http.post("/evaluations?wait=30", json={"job": fix["id"]}).json()
+    with beamfocus.Client(service.url) as client:
+        page = client.jobs(stream="listed é")
+        assert [(job.id, job.result.method) for job in page.jobs] == [(fix["id"], "exact")]
+        assert client.jobs(kind="beamforming", limit=1).jobs[0].id == fix["id"]
+        assert client.jobs(kind="evaluation", limit=1).jobs[0].id == evaluation["id"]
+
+
+def test_head_is_get_without_the_body(service):
+    job = service.solve(small())["id"]
+    for path in (
+        "/",
+        "/healthz",
+        "/readyz",
+        "/docs",
+        f"/jobs/{job}",
+        f"/jobs/{job}/precoders",
+        "/jobs/unknown",
+    ):
+        head, get = service.http.head(path), service.http.get(path)
+        assert (head.status_code, head.content) == (get.status_code, b"")
+        assert head.headers["Content-Length"] == str(len(get.content))
 
 
 def test_exports(service):

@@ -12,17 +12,12 @@ import redis
 from tests.cluster import Cluster, alive, eventually
 from tests.scenes import request_of, slow, small
 
-
-@pytest.fixture
-def cluster(tmp_path, mode):
-    with Cluster(tmp_path, mode) as cluster:
-        yield cluster
+pytestmark = pytest.mark.slow
 
 
 @pytest.fixture
-def scaled(tmp_path):
-    with Cluster(tmp_path, "celery") as cluster:
-        yield cluster
+def cluster(breakable, mode):
+    return breakable(mode)
 
 
 def running(cluster, request):
@@ -53,12 +48,8 @@ def busy_solver(cluster):
 def assert_each_ended_once(cluster, jobs):
     ended = [cluster.finish(job) for job in jobs]
     assert [job["status"] for job in ended] == ["succeeded"] * len(jobs)
-    counts = cluster.metrics()
-    assert (
-        counts["beamfocus_jobs_accepted_total"]
-        == counts['beamfocus_jobs_finished_total{outcome="succeeded"}']
-        == len(jobs)
-    )
+    assert cluster.counted("jobs_accepted_total") == len(jobs)
+    assert cluster.counted('jobs_finished_total{outcome="succeeded"}') == len(jobs)
     assert [cluster.job(job) for job in jobs] == ended
 
 
@@ -114,7 +105,7 @@ def test_killing_redis(scaled):
     assert_refused_in_time(scaled, "POST", "/beamforming", json=small())
     assert_refused_in_time(scaled, "GET", "/readyz")
     assert scaled.http.get("/healthz").status_code == 200
-    time.sleep(6)
+    time.sleep(3)  # past the lease
     scaled.start("redis")
     scaled.until(jobs[1], 15, done=True)
     assert_each_ended_once(scaled, jobs)
@@ -132,6 +123,7 @@ def test_freezing_redis(scaled):
 
 
 def test_another_worker_takes_over_from_a_frozen_one(tmp_path):
+    """With the default lease."""
     with Cluster(tmp_path, "celery") as cluster:
         job = running(cluster, slow(2))
         cluster.send("worker0", signal.SIGSTOP)
@@ -212,6 +204,8 @@ def test_a_stuck_job_is_stopped_and_gives_its_best_so_far(cluster):
     for solver in cluster.solvers():
         solver.suspend()
     assert cluster.finish(cluster.submit(small(time_limit_s=0.5)), 10)["error"]["code"] == "time_limit"
+    for solver in cluster.solvers():
+        solver.resume()
 
 
 def test_a_full_queue_and_readiness_without_a_worker(tmp_path):

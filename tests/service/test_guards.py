@@ -1,12 +1,15 @@
 """Keys, origins, sizes and logs."""
 
 import base64
+import bz2
+import gzip
 import http.client
 import json
 import pickle
 import re
 import subprocess
 import time
+import zlib
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing
 
@@ -26,6 +29,7 @@ def guarded(request, tmp_path_factory):
         "api_keys": "first-secret, second-secret",
         "allowed_origins": "https://Lab.example/",
         "log_level": "debug",
+        "root_path": "lab/beams/",
     }
     with Cluster(
         tmp_path_factory.mktemp("guarded"), request.param, max_body_bytes=50_000, **settings
@@ -68,6 +72,43 @@ def test_another_site_may_not_write(guarded):
     assert post("https://lab.example").headers["Access-Control-Allow-Origin"] == "https://lab.example"
 
 
+def test_the_page_may_write_through_a_proxy_that_drops_the_port(guarded):
+    def post(origin="http://lab:8080", **headers):
+        headers = {"Origin": origin, "Host": "lab", "Content-Type": "application/json"} | headers
+        return guarded.http.post("/beamforming", content=json.dumps(small()), headers=headers).status_code
+
+    assert post() == post(**{"Host": "upstream", "Sec-Fetch-Site": "same-origin"}) == 202
+    assert post("http://other:8080") == post(**{"Sec-Fetch-Site": "same-site"}) == 403
+    assert post(**{"Content-Type": "text/plain"}) == post(Host="lab:8000") == 403
+
+
+@pytest.mark.parametrize("prefix", ["", "/lab/beams"], ids=["stripped", "passed on"])
+def test_behind_a_path_prefix(guarded, prefix):
+    location = guarded.http.post(f"{prefix}/beamforming", json=small()).headers["Location"]
+    assert location.startswith("/lab/beams/jobs/")
+    assert guarded.http.get(location).status_code == 200
+    with httpx.Client(base_url=guarded.url) as keyless:
+        assert keyless.get(location).status_code == 401
+        links = re.findall(r"""["'](/[^"']+\.(?:js|css|json))["']""", keyless.get(f"{prefix}/docs").text)
+        assert [link.startswith("/lab/beams/") for link in links] == [True] * 3
+        for path in (*(link.replace("/lab/beams", prefix) for link in links), f"{prefix}/static/main.js"):
+            assert keyless.get(path).status_code == 200
+        assert keyless.get(f"{prefix}/openapi.json").json()["servers"] == [{"url": "/lab/beams"}]
+
+
+def test_a_compressed_body_is_accepted_within_the_limit(guarded):
+    def post(body):
+        return guarded.http.post("/beamforming", content=body, headers={"Content-Encoding": "gzip"})
+
+    plain = json.dumps(small()).encode()
+    assert [post(pack(plain.ljust(45_000))).status_code for pack in (gzip.compress, zlib.compress)] == [
+        202
+    ] * 2
+    assert post(gzip.compress(plain.ljust(10_000_000))).status_code == 413
+    assert "cut short" in post(gzip.compress(plain)[:-9]).json()["detail"]
+    assert "compressed with bzip2" in post(bz2.compress(plain)).json()["detail"]
+
+
 def test_a_large_body_is_refused_before_it_is_sent(guarded):
     connection = http.client.HTTPConnection("127.0.0.1", guarded.port, timeout=5)
     connection.request(
@@ -100,25 +141,26 @@ def test_logs_have_job_ids_but_no_keys_or_positions(guarded):
     assert not re.search(r"secret|7\.65432|12\.34567", guarded.logs())
 
 
-def test_a_worker_ignores_a_pickled_message(tmp_path):
-    with Cluster(tmp_path, "celery") as cluster:
-        message = {
-            "body": base64.b64encode(pickle.dumps(((), {}, {}))).decode(),
-            "content-type": "application/x-python-serialize",
-            "content-encoding": "binary",
-            "headers": {"task": "beamfocus.run_next", "id": "1", "lang": "py"},
-            "properties": {
-                "body_encoding": "base64",
-                "delivery_tag": "1",
-                "delivery_info": {"exchange": "", "routing_key": ""},
-            },
-        }
-        redis.Redis.from_url(cluster.redis_url).lpush("beamfocus:tickets", json.dumps(message))
-        eventually(lambda: "Refusing to deserialize" in cluster.logs())
-        assert cluster.solve(small())["attempts"] == 1
+@pytest.mark.slow
+def test_a_worker_ignores_a_pickled_message(scaled):
+    message = {
+        "body": base64.b64encode(pickle.dumps(((), {}, {}))).decode(),
+        "content-type": "application/x-python-serialize",
+        "content-encoding": "binary",
+        "headers": {"task": "beamfocus.run_next", "id": "1", "lang": "py"},
+        "properties": {
+            "body_encoding": "base64",
+            "delivery_tag": "1",
+            "delivery_info": {"exchange": "", "routing_key": ""},
+        },
+    }
+    redis.Redis.from_url(scaled.redis_url).lpush("beamfocus:tickets", json.dumps(message))
+    eventually(lambda: "Refusing to deserialize" in scaled.logs())
+    assert scaled.solve(small())["attempts"] == 1
 
 
 @pytest.mark.parametrize(("keys", "warned"), [("", True), ("a-key", False)])
+@pytest.mark.slow
 def test_listening_beyond_loopback_without_a_key_warns(tmp_path, keys, warned):
     command = [*BEAMFOCUS, "serve", "--host", "0.0.0.0", "--port", "0", "--workers", "1"]
     with subprocess.Popen(
@@ -129,6 +171,7 @@ def test_listening_beyond_loopback_without_a_key_warns(tmp_path, keys, warned):
     assert ("BEAMFOCUS_API_KEYS" in first_line) == warned
 
 
+@pytest.mark.slow
 def test_the_gateway_stays_responsive_under_the_largest_jobs(service):
     """A generous deadline; the benchmarks measure the delay itself."""
     points = np.random.default_rng(0).uniform(1, 9, (1_000_000, 2)).round(2).tolist()

@@ -2,10 +2,13 @@ import json
 import subprocess
 import sys
 
+import jsonschema_rs
+import pytest
+
 from beamfocus_service.app import create_app
 from beamfocus_worker.settings import Settings
 from tests.cluster import Cluster
-from tests.scenes import ROOT
+from tests.scenes import ROOT, small
 
 
 def test_the_published_document_is_current():
@@ -13,6 +16,19 @@ def test_the_published_document_is_current():
     assert published == create_app(Settings()).openapi(), "Run `make openapi`."
 
 
+def test_a_generated_client_has_the_types_that_it_needs():
+    document = create_app(Settings()).openapi()
+    for part in ("precoders", "plot", "request"):
+        content = document["paths"][f"/jobs/{{id}}/{part}"]["get"]["responses"]["200"]["content"]
+        assert all(each.get("schema") for each in content.values())
+        assert content.keys() & {"application/json", "application/octet-stream"}
+    assert "anyOf" not in document["components"]["schemas"]["Evaluation"]
+    flat = {"position": [1, 9], "covariance": [1, 0, 0, 1], "confidence": 95}
+    for name, body in (("Request", small(users=[flat])), ("Evaluation", {"job": "a"})):
+        jsonschema_rs.validate(document | {"$ref": f"#/components/schemas/{name}"}, body)
+
+
+@pytest.mark.slow
 def test_generated_requests_get_no_500_and_no_reply_that_breaks_the_schema(tmp_path):
     with Cluster(tmp_path, max_wait_s=0.5, max_time_limit_s=2) as cluster:
         checks = (

@@ -41,6 +41,7 @@ def test_the_gap_over_fifty_of_the_papers_draws():
     assert max(gaps) <= 0.1
 
 
+@pytest.mark.slow
 def test_half_metre_regions_among_the_antennas():
     request = room(0.5, time_limit_s=300)
     result = beamfocus.solve(request)
@@ -60,6 +61,7 @@ def test_it_is_never_worse_than_nominal_or_one_element_each(limit):
     assert reached >= beamfocus.evaluate(request | {"precoders": single}).worst_case_sinr * 10**-0.01
 
 
+@pytest.mark.slow
 def test_a_time_limit_gives_the_best_so_far_and_reports_on_the_way():
     progress, results = [], []
     result = beamfocus.solve(slow(2), on_progress=progress.append, on_best=results.append)

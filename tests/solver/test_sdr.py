@@ -48,6 +48,7 @@ def test_both_backends_match_the_unreduced_lmi(problem_of, backend, linearizatio
 
 
 @pytest.mark.parametrize("seed", range(6))
+@pytest.mark.slow
 def test_the_backends_agree(seed):
     request = random_scene(seed) | ({"k_factor_db": 15} if seed % 2 else {})
     direct, readable = solve(request), solve(request, backend="cvxpy")
@@ -62,6 +63,7 @@ def test_with_many_users_a_few_directions_give_the_full_answer(monkeypatch):
     assert kept == pytest.approx(solve(request).sdr.design_sinr_db, abs=0.01)
 
 
+@pytest.mark.slow
 def test_sixteen_users():
     result = solve(request_of("large-1024x16", time_limit_s=300))
     assert result.worst_case_sinr_db > 20

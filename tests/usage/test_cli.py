@@ -29,6 +29,7 @@ def run(tmp_path):
     return command
 
 
+@pytest.mark.slow
 def test_a_table_weights_and_a_picture(run, tmp_path):
     request = small(users=[disc([1, 9], 0.1, id="[red]a[/b]"), disc([5, 9], 0.1)])
     (tmp_path / "scene.yml").write_text(yaml.safe_dump(request), encoding="utf-16")
@@ -41,6 +42,7 @@ def test_a_table_weights_and_a_picture(run, tmp_path):
     assert (tmp_path / "beams.png").read_bytes().startswith(b"\x89PNG")
 
 
+@pytest.mark.slow
 def test_json_from_standard_input_on_a_service_and_then_evaluated(run, embedded):
     code, out, _ = run(
         "solve", "-", "--json", "--url", embedded.url, "--method", "ZF", stdin=json.dumps(small()).encode()
@@ -51,6 +53,7 @@ def test_json_from_standard_input_on_a_service_and_then_evaluated(run, embedded)
     assert json.loads(out)["worst_case_sinr"] == pytest.approx(result["worst_case_sinr"], rel=0.005)
 
 
+@pytest.mark.slow
 def test_progress_shows_on_a_terminal():
     ours, theirs = pty.openpty()
     environment = clean_environment() | {"TERM": "xterm"}
@@ -96,6 +99,7 @@ def test_mistakes_get_a_message(run, arguments, stdin, words):
     assert words in error
 
 
+@pytest.mark.slow
 def test_wrong_settings_and_addresses_get_a_message(run, embedded):
     assert "BEAMFOCUS_MAX_QUEUE" in run("serve", max_queue="lots")[2]
     assert "BEAMFOCUS_API_KEYS" in run("serve", api_keys=" , ")[2]
@@ -107,6 +111,7 @@ def test_wrong_settings_and_addresses_get_a_message(run, embedded):
 
 
 @pytest.mark.parametrize("where", ["here", "on a service"])
+@pytest.mark.slow
 def test_reproduce(run, tmp_path, embedded, where):
     assert (
         run("reproduce", "--draws", 1, "--out", "out", *(["--url", embedded.url] if where != "here" else []))[

@@ -1,8 +1,10 @@
 import asyncio
+import socket
 import subprocess
 import sys
 import threading
 import time
+from contextlib import contextmanager
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 
 import numpy as np
@@ -30,6 +32,7 @@ def test_numpy_in_and_out(client):
     assert evaluated.received_power_w.shape == (3, 1)
 
 
+@pytest.mark.slow
 def test_submit_wait_and_cancel(client):
     job, seen = client.submit(slow(60)), []
     with pytest.raises(beamfocus.WaitTimeoutError) as caught:
@@ -67,6 +70,7 @@ def test_the_async_client(service):
     assert high.worst_case_sinr_db == pytest.approx(low.worst_case_sinr_db + 10, abs=0.3)
 
 
+@pytest.mark.slow
 def test_retries_honour_retry_after_and_make_one_job(embedded):
     arrivals = []
 
@@ -96,6 +100,98 @@ def test_retries_honour_retry_after_and_make_one_job(embedded):
     assert len(arrivals) == 3
     assert arrivals[1] - arrivals[0] >= 1
     assert embedded.metrics()["beamfocus_jobs_accepted_total"] == accepted + 1
+
+
+@pytest.mark.parametrize(
+    "changes",
+    [
+        {"antenna_power_dbm": float("nan")},
+        {"antenna_power_w": np.float32("inf")},
+        {"k_factor_db": -np.inf},
+        {"users": [{"position": np.array([1, 9, np.nan]), "radius_m": 0.1}]},
+        {"users": [{"position": [1, 9], "radius_m": 0.1, "noise_dbm": np.nan}]},
+        {"array": {"kind": "ula", "elements": 2, "gains": np.array([1, complex(0, np.nan)])}},
+    ],
+)
+def test_nan_and_infinity_are_refused_as_the_library_refuses_them(changes):
+    nowhere = f"127.0.0.1:{free_port()}"
+    with pytest.raises(beamfocus.RequestError) as here:
+        beamfocus.solve(small(**changes))
+    with pytest.raises(beamfocus.RequestError) as there:
+        beamfocus.Client(nowhere, retries=0).solve(small(**changes))
+    with pytest.raises(beamfocus.RequestError) as of_a_job:
+        asyncio.run(beamfocus.AsyncClient(nowhere, retries=0).evaluate({"job": "any"} | changes))
+    assert there.value.errors == here.value.errors
+    assert of_a_job.value.errors[0].detail == here.value.errors[0].detail
+
+
+def test_nan_is_found_in_a_typed_request_and_let_be_where_it_is_never_read(client):
+    typed = beamfocus.Request(**small())
+    typed.users[1].noise_dbm = np.nan
+    for request in (typed, small(users=typed.users)):
+        with pytest.raises(beamfocus.RequestError, match="/users/1/noise_dbm"):
+            client.solve(request)
+    ellipse = {"semiMajor": 0.2, "semiMinor": 0.1, "orientationMajor": 0}
+    location = {"point": {"x": 1, "y": 9}, "uncertaintyEllipse": ellipse, "altitude": np.nan}
+    assert client.solve(small(users=[{"location_3gpp": location}])).worst_case_sinr > 0
+
+
+@contextmanager
+def refusing(seen):
+    """A server that answers 503 to everything."""
+
+    class Refuses(BaseHTTPRequestHandler):
+        def do_GET(self):
+            seen.append(self.path)
+            self.rfile.read(int(self.headers.get("Content-Length", 0)))
+            self.send_response(503)
+            self.send_header("Retry-After", "30")
+            self.end_headers()
+
+        do_POST = do_GET
+
+    with ThreadingHTTPServer(("127.0.0.1", 0), Refuses) as server:
+        threading.Thread(target=server.serve_forever, args=(0.01,), daemon=True).start()
+        yield f"http://127.0.0.1:{server.server_port}"
+        server.shutdown()
+
+
+def test_a_timeout_covers_retries_and_a_service_that_never_answers():
+    started = time.monotonic()
+    with refusing([]) as url, socket.create_server(("127.0.0.1", 0)) as mute:
+        with pytest.raises(beamfocus.UnavailableError):
+            beamfocus.Client(url).solve(small(), timeout=0.1)
+        with pytest.raises(beamfocus.WaitTimeoutError) as caught:
+            beamfocus.Client(f"127.0.0.1:{mute.getsockname()[1]}").wait("a-job", timeout=0.1)
+    assert (caught.value.job_id, time.monotonic() - started < 10) == ("a-job", True)
+
+
+@pytest.mark.parametrize("host", ["127.0.0.1", "localhost"])
+def test_this_machine_is_never_reached_through_a_proxy(embedded, monkeypatch, host):
+    async def listed():
+        async with beamfocus.AsyncClient(f"{host}:{embedded.port}", retries=0) as client:
+            return await client.jobs(limit=1)
+
+    with refusing(seen := []) as proxy:
+        monkeypatch.setenv("no_proxy", "")
+        monkeypatch.setenv("http_proxy", proxy)
+        monkeypatch.setenv("all_proxy", proxy.replace("http", "socks5"))
+        assert beamfocus.Client(f"{host}:{embedded.port}", "key", 0).jobs(limit=1) == asyncio.run(listed())
+    assert seen == []
+
+
+def test_another_machine_is_reached_through_its_proxy_and_an_unusable_one_is_named(monkeypatch):
+    monkeypatch.setitem(sys.modules, "socksio", None)
+    with refusing(seen := []) as proxy:
+        monkeypatch.setenv("no_proxy", "")
+        monkeypatch.setenv("http_proxy", proxy)
+        monkeypatch.setenv("all_proxy", proxy.replace("http", "socks5"))
+        with pytest.raises(beamfocus.UnavailableError):
+            beamfocus.Client("beams.invalid", retries=0).job("a")
+        monkeypatch.setenv("http_proxy", "")
+        with pytest.raises(beamfocus.BeamfocusError, match=r"Install httpx\[socks\]"):
+            beamfocus.Client("beams.invalid")
+    assert seen == ["http://beams.invalid/jobs/a"]
 
 
 def test_a_service_that_is_not_there():

@@ -14,6 +14,8 @@ from beamfocus_worker.settings import Settings
 from tests.cluster import clean_environment, program
 from tests.scenes import ROOT
 
+pytestmark = pytest.mark.slow
+
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 
 

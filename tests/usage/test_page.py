@@ -10,6 +10,8 @@ import beamfocus
 from tests.cluster import Cluster, program
 from tests.scenes import disc, slow, small
 
+pytestmark = pytest.mark.slow
+
 expect.set_options(timeout=60_000)
 
 

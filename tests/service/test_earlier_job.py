@@ -1,0 +1,67 @@
+"""An evaluation that names an earlier job."""
+
+import numpy as np
+import pytest
+
+import beamfocus
+from beamfocus_service.earlier_job import _INHERITED
+from tests.physics import World, assert_honest
+from tests.scenes import disc, small
+
+ANNA, BERT = disc([-2, 11], 0.15, id="anna"), disc([5, 18], 0.25, id=7)
+
+
+@pytest.fixture
+def client(service):
+    with beamfocus.Client(service.url) as client:
+        yield client
+
+
+def solved(client, request):
+    job = client.submit(request)
+    return {"job": job.id}, client.wait(job)
+
+
+def test_the_same_users_are_matched_by_id_and_others_by_row(client):
+    job, first = solved(client, small(users=[ANNA, BERT]))
+    for changes in ({}, small()):
+        swapped = client.evaluate(job | changes | {"users": [BERT | {"id": "7"}, ANNA]})
+        assert np.array_equal(swapped.precoders, first.precoders[::-1])
+        assert swapped.worst_case_sinr_db == pytest.approx(first.worst_case_sinr_db, abs=0.02)
+    for users in ([BERT, ANNA | {"id": "cleo"}], small()["users"]):
+        assert np.array_equal(client.evaluate(job | {"users": users}).precoders, first.precoders)
+    with pytest.raises(beamfocus.RequestError, match="/users: The job has precoders for 2 users"):
+        client.evaluate(job | {"users": [ANNA]})
+
+
+def test_the_same_elements_are_matched_by_name(client):
+    array = {"kind": "custom", "positions": [[0, 0], [0.1, 0], [0.33, 0]], "names": ["a", "b", "c"]}
+    job, first = solved(client, small(array=array, users=[ANNA], antenna_power_dbm=[0, 5, 10]))
+    order = [2, 0, 1]
+    listed = array | {name: [array[name][place] for place in order] for name in ("positions", "names")}
+    again = client.evaluate(job | {"array": listed})
+    assert np.array_equal(again.precoders, first.precoders[:, order])
+    assert (again.worst_case_sinr_db, again.warnings) == (
+        pytest.approx(first.worst_case_sinr_db, abs=0.02),
+        [],
+    )
+
+
+@pytest.mark.parametrize(
+    "array", [{"kind": "ula", "elements": 32}, {"kind": "upa", "rows": 2, "columns": 16}]
+)
+def test_another_carrier_leaves_the_elements_where_they_are(client, array):
+    job, _ = solved(client, small(array=array))
+    fixed = array | {"spacing_m": World(small()).wavelength / 2}
+    assert_honest(small(array=fixed, carrier_hz=17e9), client.evaluate(job | {"carrier_hz": 17e9}))
+
+
+def test_every_field_of_the_scene_is_inherited():
+    assert {"carrier_hz", "k_factor_db", "valid_for_s", "noise_w", "convention"} <= _INHERITED
+    assert "stream" not in _INHERITED
+
+
+@pytest.mark.parametrize("job", [r"\ud800", r"a\u0000b", "é" * 5000])
+def test_no_job_id_is_an_internal_error(service, job):
+    reply = service.http.post("/evaluations", content=f'{{"job": "{job}"}}'.encode())
+    assert (reply.status_code, reply.json()["errors"][0]["pointer"]) == (422, "/job")

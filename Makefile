@@ -41,7 +41,7 @@ soak: .venv/installed-dev system-packages  ## 2,000 jobs in each mode, under ran
 	$(BIN)/python -m benchmarks.soak
 
 openapi: .venv/installed
-	$(BIN)/python -m beamfocus_service.openapi > openapi/openapi.json
+	$(BIN)/python scripts/print_openapi.py > openapi/openapi.json
 
 lock:  ## Pin the newest versions of all dependencies
 	rm -rf .venv

@@ -9,17 +9,19 @@ from beamfocus.model.scene import Scene
 from beamfocus.model.types import Complex
 from beamfocus.schema.units import decibels
 from beamfocus.solver.control import Control
-from beamfocus.solver.design import Design, Notice
-from beamfocus.solver.exact.method import WIDE_GAP_DB
+from beamfocus.solver.design import Design, Notice, Options
 from beamfocus.solver.guarantee import Guarantee
+from beamfocus.solver.methods.exact.search import WIDE_GAP_DB
 
 _MAX_PAIRS_NAMED = 10
 
 
 def about_design(
-    scene: Scene, design: Design, guarantee: Guarantee, powers: list[float], control: Control
+    scene: Scene, design: Design, powers: list[float], control: Control, gap_goal_db: float
 ) -> Iterator[Notice]:
     yield from design.notices
+    guarantee, within_db = design.guarantee, Options(gap_goal_db=gap_goal_db).proof_within_db
+    assert guarantee is not None
     lowest = guarantee.lowest
     if control.cut_short:
         yield Notice(
@@ -34,18 +36,26 @@ def about_design(
             "true channel. Use the `exact` method."
         )
         yield Notice("linearization_invalid", detail)
-    if design.upper_bound and design.upper_bound > lowest * 10 ** (WIDE_GAP_DB / 10):
+    if design.upper_bound and design.upper_bound > lowest * 10 ** (max(WIDE_GAP_DB, gap_goal_db) / 10):
         yield Notice("gap_wide", _gap_detail(scene, design))
     if lowest < 1.001:  # where two regions share a point, no weights give both users more than 0 dB
         yield from _overlaps(scene)
+    if scene.radio.rounds and (
+        silent := [str(user.id) for user, power in zip(scene.users, powers, strict=True) if not power]
+    ):
+        detail = f"Rounding left no weight for user(s) {', '.join(silent)}. Use more bits, or fewer users."
+        yield Notice("user_silenced", detail)
     yield from _bottleneck(scene, guarantee, powers)
     if any(
-        seen > max(proven * 10**0.002, proven + 1e-4)
+        seen > max(proven * 10 ** (within_db / 10), proven + 1e-4)
         for seen, proven in zip(guarantee.worst_sinr, guarantee.sinr, strict=True)
     ):
+        cause = (
+            "the SNR or the coordinates are too large" if guarantee.complete else "time_limit_s left no time"
+        )
         detail = (
-            "The guarantee holds, but may be over 0.02 dB below the true worst case: the SNR or the "
-            "coordinates are too large for a tighter proof."
+            f"The guarantee holds, but may be over {within_db:g} dB below the true worst case: "
+            f"{cause} for a tighter proof."
         )
         yield Notice("guarantee_loose", detail)
 
@@ -74,8 +84,8 @@ def about_given_weights(scene: Scene, weights: Complex) -> tuple[Notice, ...]:
 
 def _gap_detail(scene: Scene, design: Design) -> str:
     found = (
-        f"After {design.starts} start{'s' * (design.starts != 1)} the guarantee is over {WIDE_GAP_DB} dB "
-        "below the upper bound, which may itself be loose."
+        f"After {design.start_count} start{'s' * (design.start_count != 1)} the guarantee is over "
+        f"{WIDE_GAP_DB} dB below the upper bound, which may itself be loose."
     )
     if scene.radio.rounds or scene.radio.constant_modulus:
         return f"{found} The bound ignores the limits in `weights`; looser ones would narrow the gap."

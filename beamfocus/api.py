@@ -21,12 +21,13 @@ from beamfocus.schema.request import Evaluation, Request
 from beamfocus.schema.result import Result
 from beamfocus.schema.scene import build_scene, given_weights
 from beamfocus.schema.validation import parse
-from beamfocus.solver.compiled import load_kernels
-from beamfocus.solver.control import Control, WarmStart
-from beamfocus.solver.design import Design, Options, SdrOptions
+from beamfocus.solver.control import Control
+from beamfocus.solver.design import Design, Options, SdrOptions, WarmStart
+from beamfocus.solver.downlink import Downlink
 from beamfocus.solver.guarantee import certify
-from beamfocus.solver.pipeline import METHODS, finish
-from beamfocus.solver.problem import Problem
+from beamfocus.solver.methods import METHODS
+from beamfocus.solver.numerics.compiled import load_kernels
+from beamfocus.solver.pipeline import finish
 
 _DEFAULT_LIMITS = Limits()
 _CHUNK_ENTRIES = 1 << 18
@@ -59,28 +60,32 @@ def solve_scene(
 ) -> Result:
     """`solve`, for a request whose scene is built already."""
     with _solver():
-        control = Control(typed.time_limit_s, typed.seed, _warm_start(scene, previous) if previous else None)
-        problem = Problem.of(scene, scene.power_budget)
+        control = Control(typed.time_limit_s)
+        link = Downlink.of(scene, scene.power_budget)
         best_db: float | None = None
 
         def hand_over(design: Design) -> None:
             nonlocal best_db
             result = report(
-                typed, problem, finish(problem, design, control), replace(control, cut_short=True)
+                typed, link, finish(link, design, options, control), replace(control, cut_short=True)
             )
             best_db = result.worst_case_sinr_db
             if on_best:
                 on_best(result)
 
-        if on_progress or on_best:
-            control.on_best = hand_over
         if on_progress:
             control.on_progress = lambda stage, fraction: on_progress(
                 Progress(stage=stage, fraction=fraction, elapsed_s=control.elapsed, best_sinr_db=best_db)
             )
-        options = Options(SdrOptions(**vars(typed.sdr))) if typed.sdr else Options()
-        design = METHODS[typed.method](problem, options, control)
-        return report(typed, problem, finish(problem, design, control), control)
+        options = Options(
+            typed.seed,
+            typed.gap_goal_db or 0.0,
+            SdrOptions(**vars(typed.sdr)) if typed.sdr else SdrOptions(),
+            _warm_start(scene, previous) if previous else None,
+            hand_over if on_progress or on_best else None,
+        )
+        design = METHODS[typed.method](link, options, control)
+        return report(typed, link, finish(link, design, options, control), control)
 
 
 def evaluate(request: Evaluation | Mapping[str, Any], *, limits: Limits | None = _DEFAULT_LIMITS) -> Result:
@@ -89,15 +94,13 @@ def evaluate(request: Evaluation | Mapping[str, Any], *, limits: Limits | None =
     scene, weights = build_scene(typed, limits), given_weights(typed)
     with _solver():
         control = Control(typed.time_limit_s)
-        problem = Problem.of(scene, float(np.sum(np.abs(weights) ** 2)) or 1.0)
-        unit = problem.from_watts(weights)
-        design = Design(unit, certify(problem, unit, control), notices=about_given_weights(scene, weights))
-        received = (
-            _received_power(problem, unit, in_three_dimensions(typed.points), control)
-            if typed.points
-            else None
-        )
-        return report(typed, problem, design, control, weights, received)
+        link = Downlink.of(scene, float(np.sum(np.abs(weights) ** 2)) or 1.0)
+        unit = link.from_watts(weights)
+        # These come first, since the proof can make do with whatever time is left.
+        received = _received_power(link, unit, in_three_dimensions(typed.points)) if typed.points else None
+        guarantee = certify(link, unit, control, Options(gap_goal_db=typed.gap_goal_db or 0.0).precision)
+        design = Design(unit, guarantee, notices=about_given_weights(scene, weights))
+        return report(typed, link, design, control, weights, received)
 
 
 def warm_up() -> None:
@@ -137,16 +140,17 @@ def _warm_start(scene: Scene, previous: Result) -> WarmStart | None:
     if not previous.worst_case_sinr or not weights[:, scene.array.working].any(axis=1).all():
         return None
     centers = in_three_dimensions([previous.users[row].position for row in order])
-    return WarmStart(weights, centers, previous.worst_case_sinr, previous.gap_db or 0.0)
+    cut_short = any(warning.code == "time_limit_reached" for warning in previous.warnings)
+    searched = (previous.starts or 0) > 1 and not cut_short
+    return WarmStart(weights, centers, previous.worst_case_sinr, previous.gap_db or 0.0, searched)
 
 
-def _received_power(problem: Problem, weights: Complex, points: Real, control: Control) -> Real:
+def _received_power(link: Downlink, weights: Complex, points: Real) -> Real:
     parts = []
     for chunk in np.array_split(
-        points - problem.origin, math.ceil(len(points) * problem.element_count / _CHUNK_ENTRIES)
+        link.to_local(points), math.ceil(len(points) * link.element_count / _CHUNK_ENTRIES)
     ):
-        control.check()
-        parts.append(np.abs(problem.channel(0, chunk) @ weights.T) ** 2)
+        parts.append(np.abs(link.channel(0, chunk) @ weights.T) ** 2)
     # The channel above is in units of the first user's noise.
-    power: Real = np.concatenate(parts) * problem.scene.noise_powers[0]
+    power: Real = np.concatenate(parts) * link.scene.noise_powers[0]
     return power

@@ -11,25 +11,25 @@ from beamfocus.schema.result import Result
 from beamfocus.schema.units import decibels
 from beamfocus.solver.control import Control
 from beamfocus.solver.design import Design, SdrReport
-from beamfocus.solver.linalg import energy
-from beamfocus.solver.problem import Problem
+from beamfocus.solver.downlink import Downlink
+from beamfocus.solver.numerics.linalg import energy
 
 
 def report(
     request: AnyRequest,
-    problem: Problem,
+    link: Downlink,
     design: Design,
     control: Control,
     weights: Complex | None = None,
     received_power: Real | None = None,
 ) -> Result:
     """`weights`, in √W, stand in for the design's where they must come back to the last digit."""
-    scene, guarantee = problem.scene, design.guarantee
+    scene, guarantee = link.scene, design.guarantee
     assert guarantee is not None
-    weights = problem.in_watts(design.weights) if weights is None else weights
+    weights = link.in_watts(design.weights) if weights is None else weights
     powers = [energy(row) for row in np.ascontiguousarray(weights)]
-    nominal = problem.sinr(design.weights, problem.estimates).tolist()
-    worst_positions, proven = (guarantee.worst_points + problem.origin).tolist(), guarantee.sinr
+    nominal = link.sinr(design.weights, link.estimates).tolist()
+    worst_positions, proven = link.from_local(guarantee.worst_points).tolist(), guarantee.sinr
     users = [
         {
             "id": user.id,
@@ -55,13 +55,14 @@ def report(
             "gap_db": decibels(bound / lowest) if bound and lowest else None,
             "limiting_user": scene.users[proven.index(lowest)].id,
             "power_w": sum(powers),
-            "iq_scale": design.iq_scale and design.iq_scale * math.sqrt(problem.power),
-            "starts": design.starts,
+            "iq_scale": design.iq_scale and design.iq_scale * math.sqrt(link.power),
+            "starts": design.start_count,
             "users": users,
             "sdr": design.sdr and _sdr(design.sdr),
             "received_power_w": received_power,
             "warnings": [
-                notice._asdict() for notice in about_design(scene, design, guarantee, powers, control)
+                notice._asdict()
+                for notice in about_design(scene, design, powers, control, request.gap_goal_db or 0.0)
             ],
             "timing": {"solve_s": control.elapsed},
         }

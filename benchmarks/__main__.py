@@ -10,12 +10,15 @@ from beamfocus_cli.common import use_one_blas_thread
 if __name__ == "__main__":
     use_one_blas_thread()
     import beamfocus
-    from benchmarks import load, service, solver
+    from benchmarks import load, release, service, solver
 
     sections = {
         "speed": solver.speed,
         "gaps": solver.gaps,
         "growth": solver.growth,
+        "hard": release.hard_scenes,
+        "known": release.known_scenes,
+        "time": release.time_limits,
         "scenes": solver.other_scenes,
         "compile": solver.compilation,
         "latency": service.round_trips,

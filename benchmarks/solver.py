@@ -7,8 +7,8 @@ import sys
 import beamfocus
 from beamfocus.scenarios import paper_draw
 from beamfocus.schema.scene import build_scene
-from beamfocus.solver.problem import Problem
-from beamfocus.solver.sdr.linearization import linearize
+from beamfocus.solver.downlink import Downlink
+from beamfocus.solver.methods.sdr.linearization import linearize
 from benchmarks.memory import in_fresh_process
 from benchmarks.timing import median_time, scratch, table, timed
 from tests.cluster import clean_environment
@@ -25,7 +25,7 @@ def _printed_step(linearization):
     request = paper_draw(0) | {"method": "sdr", "sdr": {"linearization": linearization}}
     gamma = linear(beamfocus.solve(request).sdr.design_sinr_db) / 2
     scene = build_scene(beamfocus.Request(**paper_draw(0)), None)
-    models = [linearize(Problem.of(scene, 1.0), user, linearization) for user in range(3)]
+    models = [linearize(Downlink.of(scene, 1.0), user, linearization) for user in range(3)]
     problem = cp.Problem(cp.Minimize(0), constraints_for(models, gamma, power=scene.power_budget))
     seconds = timed(problem.solve, cp.SCS, time_limit_secs=60)[0]
     return seconds, "solved" if problem.status == cp.OPTIMAL else "stopped unsolved"

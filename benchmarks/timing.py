@@ -4,6 +4,7 @@ import statistics
 import tempfile
 import time
 from contextlib import contextmanager
+from itertools import chain
 from pathlib import Path
 
 
@@ -25,5 +26,5 @@ def scratch():
 
 def table(title, headings, rows):
     print(f"\n### {title}\n")
-    for row in (headings, ["---"] * len(headings), *rows):
+    for row in chain([headings, ["---"] * len(headings)], rows):
         print("| " + " | ".join(map(str, row)) + " |", flush=True)

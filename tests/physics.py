@@ -100,19 +100,28 @@ class World:
         return min([values.min(), *map(linear, refined)])
 
 
-def assert_honest(request, result):
-    """The limits are kept, and each user's guarantee is true and within 0.02 dB (or 1e-4) of a real point."""
+def assert_true(request, result):
+    """The limits are kept, and brute force finds no point below a user's guarantee."""
     world, weights = World(request), result.transmit_weights
     loads = np.sum(np.abs(weights) ** 2, axis=0)
     assert loads.sum() <= world.total_limit * (1 + 1e-12)
     assert np.all(loads <= world.element_limit * (1 + 1e-12))
     assert result.power_w == pytest.approx(loads.sum())
     for k, user in enumerate(result.users):
+        if claim := linear(user.worst_case_sinr_db):
+            witness = world.sinr(weights, k, user.worst_position)[0]
+            assert claim <= min(witness, world.lowest(weights, k)) * (1 + 1e-9)
+
+
+def assert_honest(request, result):
+    """The limits are kept, and each user's guarantee is true and within 0.02 dB (or 1e-4) of a real point."""
+    assert_true(request, result)
+    world, weights = World(request), result.transmit_weights
+    for k, user in enumerate(result.users):
         claim, offset = linear(user.worst_case_sinr_db), xyz(user.worst_position)[0] - world.centers[k]
         unit = offset @ np.linalg.pinv(world.axes[k]) if len(world.axes[k]) else np.zeros(0)
         assert world.inside(k, unit)[0] == pytest.approx(world.centers[k] + offset, rel=0, abs=1e-6)
         witness = world.sinr(weights, k, user.worst_position)[0]
-        assert claim <= min(witness, world.lowest(weights, k)) * (1 + 1e-9)
         assert witness <= max(claim * 10**0.002, claim + 1e-4)
         assert linear(user.nominal_sinr_db) == pytest.approx(
             world.sinr(weights, k, world.centers[k])[0], rel=1e-5, abs=1e-12

@@ -11,11 +11,21 @@ import beamfocus
 ROOT = Path(__file__).parent.parent
 DATA = ROOT / "tests/data"
 CASES = sorted(path.stem for path in (DATA / "cases").glob("*.json"))
+HARD = sorted(path.stem for path in (DATA / "hard").glob("*.json"))
 RELEASES = sorted((DATA / "releases").glob("*"))
 
 
 def case(name):
     return json.loads((DATA / "cases" / f"{name}.json").read_text())
+
+
+def hard_case(name):
+    return json.loads((DATA / "hard" / f"{name}.json").read_text())
+
+
+def faulty(name, **changes):
+    """A request that release 0.1.0 got wrong."""
+    return json.loads((DATA / "faults" / f"{name}.json").read_text()) | changes
 
 
 def request_of(name, **changes):
@@ -51,7 +61,8 @@ def room(radius, **changes):
 
 def slow(seconds):
     """A job that keeps improving for about this long, up to some ten seconds, and has an answer early."""
-    return room(0.5, time_limit_s=seconds)
+    request = room(0.5, time_limit_s=seconds)
+    return request | {"users": [*request["users"], *(disc([x, 3.3, 0.75], 0.5) for x in (1, 3, 5, 7))]}
 
 
 def random_scene(seed):

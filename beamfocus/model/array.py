@@ -13,18 +13,42 @@ from beamfocus.model.types import Complex, Mask, Real
 class Array:
     """M isotropic elements.
 
-    positions: (M, 3), in metres. gains: (M,), each transmit chain's complex gain.
+    offsets: (M, 3), in metres from `anchor`; kept apart, since map coordinates would round them.
+    gains: (M,), each transmit chain's complex gain.
     working: (M,), false where an element is disabled. rotation: (3, 3), the array's own axes as columns.
     """
 
-    positions: Real
+    offsets: Real
+    anchor: Real
     gains: Complex
     working: Mask
     rotation: Real
     names: tuple[str, ...] | None = None
 
     def __len__(self) -> int:
-        return len(self.positions)
+        return len(self.offsets)
+
+    @cached_property
+    def positions(self) -> Real:
+        positions: Real = self.offsets + self.anchor
+        return positions
+
+    @cached_property
+    def middle(self) -> Real:
+        """The working elements' centroid, from `anchor`."""
+        middle: Real = self.offsets[self.working].mean(axis=0)
+        return middle
+
+    @cached_property
+    def about_middle(self) -> Real:
+        """The working elements' offsets from their centroid, (3, M)."""
+        return np.ascontiguousarray((self.offsets[self.working] - self.middle).T)
+
+    @cached_property
+    def placement_scale(self) -> float:
+        """The size, in metres, of the numbers that were rounded in turning and shifting the elements."""
+        as_given = not self.anchor.any() and np.array_equal(self.rotation, np.eye(3))
+        return 0.0 if as_given else float(np.linalg.norm(self.offsets, axis=1).max())
 
     @cached_property
     def coordinates(self) -> Real:
@@ -32,9 +56,13 @@ class Array:
         return np.ascontiguousarray(self.positions.T)
 
     @cached_property
+    def gain_sizes(self) -> Real:
+        return np.abs(self.gains)
+
+    @cached_property
     def power_gain(self) -> float:
         """The sum of the working elements' squared gains."""
-        return float(np.sum(np.abs(self.gains[self.working]) ** 2))
+        return float(np.sum(self.gain_sizes[self.working] ** 2))
 
     @cached_property
     def all_working(self) -> bool:

@@ -70,8 +70,8 @@ class Scene:
     def channel_scale(self) -> float:
         if not self.normalize_channels:
             return 1.0
-        sizes = (self.array.gains / element_ranges(self.array, self.centers)).ravel()
-        return 4 * math.pi / self.wavelength * math.sqrt(len(self.users) / np.vdot(sizes, sizes).real)
+        sizes = (self.array.gain_sizes / element_ranges(self.array, self.centers)).ravel()
+        return 4 * math.pi / self.wavelength * math.sqrt(len(self.users) / (sizes @ sizes))
 
     @cached_property
     def power_budget(self) -> float:

@@ -96,13 +96,12 @@ class _ArraySpec(Document):
                 math.radians(turn.yaw), math.radians(turn.pitch), math.radians(turn.roll)
             )
             positions = positions @ rotation.T
-        if self.center:
-            positions += in_three_dimensions([self.center])
+        anchor = in_three_dimensions([self.center or [0.0, 0.0]])[0]
         working = np.ones(self.size, bool)
         if self.disabled:
             working[list(self._disabled_indexes())] = False
         gains = self.gains.values() if self.gains else np.ones(self.size, complex)
-        return Array(positions, gains, working, rotation, tuple(self.names) if self.names else None)
+        return Array(positions, anchor, gains, working, rotation, tuple(self.names) if self.names else None)
 
 
 class LineArray(_ArraySpec):

@@ -103,6 +103,8 @@ class _SceneRequest(Document):
     seed: Annotated[Whole, Field(ge=0, le=2**63 - 1)] = 0
     time_limit_s: Annotated[float, number(1e-9, 1e9)] = 60
     """When it runs out, the best weights so far are returned with their guarantee."""
+    gap_goal_db: Annotated[float, number(0, 100)] | None = None
+    """`exact` stops once `gap_db` is under this. A proof may then be a fifth of it from its worst point."""
     expires_in_s: Annotated[float, number(0, 1e9)] | None = None
     """A job that has not started by then fails as expired."""
     stream: Name | None = None

@@ -1,41 +1,27 @@
-"""What a method is told besides the scene: its time, its seed, and who listens."""
+"""A solve's time, and who hears of its progress."""
 
 import time
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING
 
-from beamfocus.errors import TimeLimitError
-from beamfocus.model.types import Complex, Real
-
-if TYPE_CHECKING:
-    from beamfocus.solver.design import Design
-
-# A proof under way may run this far past the limit, so that even a tiny limit gives an answer.
-GRACE_S = 1.0
 # Optimisers stop at this share of the limit, which leaves time to prove what they found.
-_DESIGN_SHARE = 0.85
+_DESIGN_SHARE = 0.8
+# A proof may run past the limit by a share of it, within these bounds, so that a tiny limit gets an answer.
+_GRACE_SHARE, _LEAST_GRACE_S, _MOST_GRACE_S = 0.1, 0.035, 0.5
 # Work that is over sooner than this tells nobody of its progress.
-_REPORT_EVERY_S = 0.2
+REPORT_EVERY_S = 0.2
 
 
-@dataclass(frozen=True)
-class WarmStart:
-    """A stream's last answer. Its weights are in √W, for all elements."""
-
-    weights: Complex
-    centers: Real
-    sinr: float
-    gap_db: float
+class OutOfTimeError(Exception):
+    """Ends work that has nothing to show until it is complete. It never leaves the solver."""
 
 
 @dataclass
 class Control:
+    """`cut_short` says that time has changed the answer, and puts a warning on the result."""
+
     time_limit: float = 60.0
-    seed: int = 0
-    warm_start: WarmStart | None = None
     on_progress: Callable[[str, float], None] | None = None
-    on_best: Callable[["Design"], None] | None = None
     cut_short: bool = False
     started: float = field(default_factory=time.perf_counter)
     _reported: float = 0.0
@@ -48,23 +34,21 @@ class Control:
     def design_time_left(self) -> float:
         return _DESIGN_SHARE * self.time_limit - self.elapsed
 
+    @property
+    def proof_time_left(self) -> float:
+        grace = min(_LEAST_GRACE_S + _GRACE_SHARE * self.time_limit, _MOST_GRACE_S)
+        return self.time_limit + grace - self.elapsed
+
     def out_of_time(self) -> bool:
         """Whether to stop optimising. Ask only with work left to do: a yes puts a warning on the result."""
         self.cut_short |= self.design_time_left <= 0
         return self.cut_short
 
     def check(self) -> None:
-        """Abandons work that cannot stop early with something to show."""
-        if self.elapsed > self.time_limit + GRACE_S:
-            self.cut_short = True
-            raise TimeLimitError.at_limit(self.time_limit)
+        if self.out_of_time():
+            raise OutOfTimeError
 
     def progress(self, stage: str, fraction: float) -> None:
-        if self.on_progress and self.elapsed > self._reported + _REPORT_EVERY_S:
+        if self.on_progress and self.elapsed > self._reported + REPORT_EVERY_S:
             self._reported = self.elapsed
             self.on_progress(stage, fraction)
-
-    def keep(self, design: "Design") -> None:
-        """Hands over the best design so far, in case this process is stopped."""
-        if self.on_best and self.elapsed > _REPORT_EVERY_S:
-            self.on_best(design)

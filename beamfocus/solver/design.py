@@ -1,10 +1,15 @@
 """What a method is given and what it returns."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple
 
-from beamfocus.model.types import Complex
-from beamfocus.solver.guarantee import Guarantee
+from beamfocus.model.types import Complex, Real
+from beamfocus.solver.guarantee import TIGHT_DB, Guarantee, Precision
+
+# The share of the gap's goal that the proof may use up.
+_PROOF_SHARE = 0.2
 
 
 class Notice(NamedTuple):
@@ -28,10 +33,37 @@ class SdrOptions:
 
 
 @dataclass(frozen=True)
-class Options:
-    """Each method's own options."""
+class WarmStart:
+    """A stream's last answer. Its weights are in √W, for all elements, and its centres in the users' frame.
 
+    It was `searched` for if several starts were tried, and time did not run out.
+    """
+
+    weights: Complex
+    centers: Real
+    sinr: float
+    gap_db: float
+    searched: bool
+
+
+@dataclass(frozen=True)
+class Options:
+    """`on_best` is handed the best design so far, in case the process is stopped."""
+
+    seed: int = 0
+    gap_goal_db: float = 0.0
     sdr: SdrOptions = SdrOptions()
+    warm_start: WarmStart | None = None
+    on_best: Callable[["Design"], None] | None = None
+
+    @property
+    def proof_within_db(self) -> float:
+        """How far below its worst point a guarantee may be."""
+        return max(TIGHT_DB, _PROOF_SHARE * self.gap_goal_db)
+
+    @cached_property
+    def precision(self) -> Precision:
+        return Precision.within(self.proof_within_db)
 
 
 class SdrStep(NamedTuple):
@@ -49,7 +81,7 @@ class SdrReport:
 
 @dataclass(frozen=True)
 class Design:
-    """Weights, (K, M), in the problem's units.
+    """Weights, (J, M), in the downlink's units.
 
     A method that has already fitted them to the radio and proved them says so by giving `guarantee`.
     """
@@ -58,6 +90,6 @@ class Design:
     guarantee: Guarantee | None = None
     iq_scale: float | None = None
     upper_bound: float | None = None
-    starts: int | None = None
+    start_count: int | None = None
     sdr: SdrReport | None = None
     notices: tuple[Notice, ...] = ()

@@ -16,7 +16,7 @@ from beamfocus.schema.units import UNITS
 from beamfocus.schema.validation import parse
 
 # How that job was to be run. Every other field describes the scene, so a new one is inherited unasked.
-_NOT_INHERITED = {"method", "sdr", "weights", "seed", "time_limit_s", "expires_in_s", "stream"}
+_NOT_INHERITED = {"method", "sdr", "weights", "seed", "time_limit_s", "gap_goal_db", "expires_in_s", "stream"}
 _INHERITED = Request.model_fields.keys() - _NOT_INHERITED
 
 

@@ -1,6 +1,5 @@
-"""The OpenAPI document. `python -m beamfocus_service.openapi` prints it."""
+"""The OpenAPI document."""
 
-import json
 from typing import Any
 
 from fastapi import FastAPI
@@ -35,10 +34,3 @@ def describe(app: FastAPI, root_path: str) -> dict[str, Any]:
             if path not in PUBLIC_PATHS:
                 operation["security"] = [{}, {"apiKey": []}]
     return document
-
-
-if __name__ == "__main__":
-    from beamfocus_service.app import create_app
-    from beamfocus_worker.settings import Settings
-
-    print(json.dumps(create_app(Settings()).openapi(), indent=1, ensure_ascii=False))

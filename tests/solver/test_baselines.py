@@ -3,7 +3,7 @@ import pytest
 
 import beamfocus
 from beamfocus.solver.design import Design
-from beamfocus.solver.pipeline import METHODS
+from beamfocus.solver.methods import METHODS
 from tests.physics import World, assert_honest, warning_codes
 from tests.scenes import CASES, case, disc, request_of, small
 

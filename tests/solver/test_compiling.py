@@ -8,10 +8,10 @@ import time
 import pytest
 
 from beamfocus.machine import cores
-from beamfocus.solver.compiled.cache import Cache
+from beamfocus.solver.numerics.compiled.cache import Cache
 from tests.cluster import clean_environment
 
-HEAD = "from beamfocus.solver.compiled import kernel, load_kernels\n"
+HEAD = "from beamfocus.solver.numerics.compiled import kernel, load_kernels\n"
 FILES = {
     "constants": "FACTOR = 2.0\n",
     "inner": (

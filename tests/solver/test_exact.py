@@ -5,7 +5,7 @@ import pytest
 
 import beamfocus
 from beamfocus.scenarios import paper_draw
-from beamfocus.solver.exact.method import WIDE_GAP_DB
+from beamfocus.solver.methods.exact.search import WIDE_GAP_DB
 from tests.physics import World, assert_honest, warning_codes
 from tests.scenes import CASES, RELEASES, case, disc, known_answer, request_of, room, slow, small
 
@@ -41,7 +41,6 @@ def test_the_gap_over_fifty_of_the_papers_draws():
     assert max(gaps) <= 0.1
 
 
-@pytest.mark.slow
 def test_half_metre_regions_among_the_antennas():
     request = room(0.5, time_limit_s=300)
     result = beamfocus.solve(request)
@@ -131,6 +130,27 @@ def test_a_hard_scene_keeps_its_answer_from_one_start():
         assert result.starts == 1
         assert result.worst_case_sinr_db > first.worst_case_sinr_db - 0.5
     assert_honest(walked(request, step), result)
+
+
+@pytest.mark.parametrize("mishap", ["users cross", "time runs out"])
+def test_a_stream_recovers_from_one_bad_fix(mishap):
+    request, good = request_of("room-ceiling-wide"), known_answer("room-ceiling-wide")
+    first, second, third = request["users"]
+    crossed = {"users": [first, second | {"position": first["position"]}, third]}
+    bad = beamfocus.solve(request | (crossed if mishap == "users cross" else {"time_limit_s": 0.02}))
+    assert bad.worst_case_sinr_db < good.worst_case_sinr_db - 1
+    assert beamfocus.solve(request, previous=bad).worst_case_sinr_db > good.worst_case_sinr_db - 0.2
+
+
+@pytest.mark.parametrize(
+    "weights", [None, {"iq_bits": 3}, {"constant_modulus": True, "phase_bits": 3}], ids=str
+)
+def test_a_warm_start_never_ends_below_where_it_began(weights):
+    request = room(0.1, weights=weights)
+    result = beamfocus.solve(request)
+    for _ in range(3):
+        before, result = result, beamfocus.solve(request, previous=result)
+        assert result.worst_case_sinr_db >= before.worst_case_sinr_db - 0.012  # the proof's slack
 
 
 @pytest.mark.parametrize("step", [0.1, 3, 40])

@@ -7,7 +7,7 @@ import pytest
 
 import beamfocus
 from tests.physics import World, assert_honest, db, warning_codes
-from tests.scenes import DATA, disc, random_scene, request_of, room, small
+from tests.scenes import DATA, disc, faulty, random_scene, request_of, room, small
 
 
 def prove(request, weights):
@@ -92,6 +92,19 @@ def test_map_coordinates_lose_nothing():
     result = beamfocus.solve(moved)
     assert result.worst_case_sinr_db == pytest.approx(beamfocus.solve(request).worst_case_sinr_db, abs=0.03)
     assert "guarantee_loose" not in warning_codes(result)
+
+
+def test_the_proof_is_tight_at_map_coordinates_and_millimetre_waves():
+    request = faulty("utm-loose")
+    result, shift = beamfocus.solve(request), np.array(request["array"]["center"])
+    near = request | {
+        "array": request["array"] | {"center": [0, 0, 0]},
+        "users": [user | {"position": user["position"] - shift} for user in request["users"]],
+    }
+    for user in result.users:
+        user.worst_position = user.worst_position - shift
+    assert_honest(near, result)
+    assert result.warnings == []
 
 
 def test_the_sign_agrees_with_a_ray_tracer():

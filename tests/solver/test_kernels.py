@@ -4,28 +4,51 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from numpy.polynomial import chebyshev as numpy_chebyshev
+from numpy.polynomial.chebyshev import chebvander
 from scipy.optimize import minimize
 
-from beamfocus.solver.exact.simplex_qp import solve_simplex_qp
-from beamfocus.solver.guarantee import chebyshev
-from beamfocus.solver.guarantee.cell import SIGNAL, curvatures
+from beamfocus.model.channel import steering
+from beamfocus.solver.demands import place
 from beamfocus.solver.guarantee.tiles import plan_tile
-from beamfocus.solver.linalg import inverse_root
-from beamfocus.solver.waves import place, waves
+from beamfocus.solver.numerics import chebyshev
+from beamfocus.solver.numerics.linalg import inverse_root
+from beamfocus.solver.numerics.simplex_qp import solve_simplex_qp
+from beamfocus.solver.physics.channel import WAVE_ERROR, Elements, channel
+from beamfocus.solver.physics.sinr import Roles, sinr
+from tests.scenes import random_scene
 
 seeds = st.integers(0, 10**6)
 
 
 def evaluate(coefficients, counts, points):
-    return numpy_chebyshev.chebval3d(*points.T, coefficients.reshape(*counts, -1)).T
+    bases = [chebvander(points[:, axis], counts[axis] - 1) for axis in range(4)]
+    return np.einsum("kdcba,na,nb,nc,nd->nk", coefficients.reshape(-1, *counts[::-1]), *bases, optimize=True)
 
 
 def test_waves_are_within_the_error_that_the_guarantee_allows_for():
     ranges = np.linspace(1, 2, 100_001)
     points = np.column_stack([ranges, 0 * ranges, 0 * ranges])
-    found = waves(np.zeros((3, 1)), np.ones(1, complex), 1.0, points, np.array([1.5, 0, 0]), 1.0)[:, 0]
-    assert np.abs(found * ranges - np.exp(-2j * np.pi * (ranges - np.abs(ranges - 1.5)))).max() < 2e-13
+    found = channel(Elements(np.zeros((3, 1)), np.ones(1, complex), 1.0), points, np.array([1.5, 0, 0]), 1.0)[
+        :, 0
+    ]
+    assert np.abs(found * ranges - np.exp(-2j * np.pi * (ranges - np.abs(ranges - 1.5)))).max() < WAVE_ERROR
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_the_compiled_channel_and_sinr_are_the_models(link_of, seed):
+    link, rng = link_of(random_scene(seed) | {"k_factor_db": 6}), np.random.default_rng(seed)
+    scene, weights = link.scene, rng.normal(size=link.estimates.shape) + 0j
+    expected = steering(scene.array, scene.centers, scene.wavelength) * scene.channel_scale
+    assert link.estimates == pytest.approx(expected * np.sqrt(link.power / scene.noise_powers)[:, None])
+    assert link.sinr(weights, link.estimates) == pytest.approx(
+        [scene.sinr(link.in_watts(weights), k, scene.centers[k : k + 1])[0] for k in range(len(weights))]
+    )
+
+
+def test_a_demand_may_have_several_beams_or_none():
+    channels, weights = np.array([[1, 2, 3]] * 3, complex), np.eye(3, dtype=complex)
+    roles = Roles(np.arange(4), np.array([2, 0, 2]))
+    assert sinr(channels, weights, roles, 0.0) == pytest.approx([4 / 11, 0, 10 / 5])
 
 
 def test_a_kernel_refuses_other_types_rather_than_compile_during_a_job():
@@ -65,22 +88,17 @@ def test_simplex_qp_is_as_low_as_slsqp(seed):
 @given(seeds)
 def test_polynomials_agree_with_numpy(seed):
     rng = np.random.default_rng(seed)
-    counts = rng.integers(1, 7, 3)
-    coefficients, point = rng.normal(size=(counts.prod(), 2)), rng.uniform(-1, 1, 3)
-    values = np.ascontiguousarray(evaluate(coefficients, counts, chebyshev.nodes(counts)))
-    assert chebyshev.interpolate(values, counts) == pytest.approx(coefficients)
-
-    jet = np.empty((4, 2))
-    chebyshev.value_and_gradient(
-        coefficients, counts, point, np.empty((6, 8)), np.empty((2, coefficients.size // counts[0])), jet
+    counts, finer = rng.integers(1, 7, 4), rng.integers(6, 9, 4)
+    coefficients, point = rng.normal(size=(2, counts.prod())), rng.uniform(-1, 1, 4)
+    values = np.ascontiguousarray(evaluate(coefficients, counts, chebyshev.nodes(counts, 0, counts.prod())))
+    np.testing.assert_allclose(chebyshev.interpolate(values, counts), coefficients, atol=1e-12)
+    np.testing.assert_allclose(
+        chebyshev.at_nodes(coefficients, counts, finer)[7:90],
+        evaluate(coefficients, counts, chebyshev.nodes(finer, 7, 90)),
+        atol=1e-11,
     )
-    steps = 1e-4 * np.eye(3)
-    here, ahead, behind = (
-        evaluate(coefficients, counts, point + shift) for shift in (0 * steps, steps, -steps)
-    )
-    assert jet == pytest.approx(np.vstack([here[0], (ahead - behind) / 2e-4]), abs=1e-3)
-    second = np.linalg.norm(ahead - 2 * here + behind, axis=1) / 1e-8
-    assert np.all(second <= np.diag(curvatures(coefficients, counts, 0)[SIGNAL]) + 1e-4)
+    found = chebyshev.value_at(coefficients[0], counts, point, np.empty((4, 8)))
+    assert found == pytest.approx(evaluate(coefficients, counts, point[None])[0, 0])
 
 
 @pytest.mark.parametrize("tolerance", [1e-1, 1e-3, 1e-7])
@@ -91,13 +109,15 @@ def test_interpolation_stays_within_its_proven_error(seed, tolerance):
     gains, wavelength = np.exp(2j * rng.normal(size=12)), 10 ** rng.uniform(-2, 0)
     center, axes = rng.normal(size=3) * 10 ** rng.uniform(-0.5, 1.5), rng.normal(size=(3, 3))
     axes[rng.integers(1, 4) :] = 0
-    while (plan := plan_tile(elements, gains, wavelength, center, axes, 0.01, tolerance))[0] >= 0:
-        axes[plan[0]] /= 2
-    _, counts, reference, norm, error, _ = plan
+    array = Elements(elements, gains, wavelength)
+    while (tile := plan_tile(array, center, axes, 0.01, tolerance)).axis_to_halve >= 0:
+        axes[tile.axis_to_halve] /= 2
 
-    def channel(units):
-        return waves(elements, gains, wavelength, place(units, center, axes), reference, 0.01).view(float)
+    def waves(units):
+        return channel(array, place(units, center, axes), tile.reference, 0.01).view(float)
 
-    units = np.sin(rng.uniform(-2, 2, (300, 3)))
-    interpolated = evaluate(chebyshev.interpolate(channel(chebyshev.nodes(counts)), counts), counts, units)
-    assert np.linalg.norm(interpolated - channel(units), axis=1).max() <= error * norm <= tolerance
+    units, counts = np.sin(rng.uniform(-2, 2, (300, 4))), tile.counts
+    interpolated = evaluate(
+        chebyshev.interpolate(waves(chebyshev.nodes(counts, 0, counts.prod())), counts), counts, units
+    )
+    assert np.linalg.norm(interpolated - waves(units), axis=1).max() <= tile.error * tile.norm <= tolerance

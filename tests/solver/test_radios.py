@@ -5,7 +5,7 @@ import pytest
 
 import beamfocus
 from tests.physics import World, assert_honest, linear, warning_codes
-from tests.scenes import disc, request_of, room, small
+from tests.scenes import disc, faulty, request_of, room, small
 
 METHODS = ["exact", "sdr", "nominal", "rzf", "zf", "mrt"]
 
@@ -68,9 +68,7 @@ def test_constant_modulus_is_designed_for():
 def test_the_local_search_beats_plain_rounding(weights, monkeypatch):
     request = room(0.05, weights=weights)
     searched = solved(request)
-    monkeypatch.setattr(
-        "beamfocus.solver.exact.incumbent.improve_rounding", lambda _, weights, *rest: weights
-    )
+    monkeypatch.setattr("beamfocus.solver.optimizers.rounding._MOST_SWEEPS", 0)
     assert searched.worst_case_sinr_db > beamfocus.solve(request).worst_case_sinr_db + 1
 
 
@@ -82,6 +80,23 @@ def test_iq_samples_are_integers_that_fill_the_range(method, bits, limit):
     integers = result.precoders.view(float) / result.iq_scale
     assert integers == pytest.approx(integers.round(), abs=1e-6)
     assert np.abs(integers).max().round() == 2 ** (bits - 1) - 1
+
+
+@pytest.mark.parametrize("method", ["exact", "nominal", "rzf", "zf", "mrt"])
+def test_two_bits_silence_no_user(method):
+    result = beamfocus.solve(faulty("iq-zero-guarantee", method=method, time_limit_s=60))
+    assert result.precoders.any(axis=1).all()
+    assert method != "exact" or result.worst_case_sinr_db > -15.9
+
+
+@pytest.mark.parametrize("name", ["exact-worse-than-zf", "no-answer-small-panel"])
+def test_exact_loses_to_no_baseline_however_coarse_the_steps(name):
+    reached = {
+        method: beamfocus.solve(faulty(name, method=method, time_limit_s=60)).worst_case_sinr
+        for method in METHODS
+        if method != "sdr"
+    }
+    assert max(reached.values()) == reached["exact"]
 
 
 @pytest.mark.parametrize("method", METHODS)

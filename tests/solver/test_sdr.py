@@ -1,15 +1,16 @@
 import cvxpy as cp
 import numpy as np
 import pytest
+import scs
 
 import beamfocus
-from beamfocus.solver.sdr import method
-from beamfocus.solver.sdr.linearization import linearize
-from beamfocus.solver.sdr.recovery import recover
-from beamfocus.solver.sdr.scs_backend import solve_with_scs
+from beamfocus.solver.methods.sdr import method
+from beamfocus.solver.methods.sdr.linearization import linearize
+from beamfocus.solver.methods.sdr.recovery import recover
+from beamfocus.solver.methods.sdr.scs_backend import solve_with_scs
 from benchmarks.printed import constraints_for
 from tests.physics import assert_honest, linear, warning_codes
-from tests.scenes import CASES, case, disc, random_scene, request_of, small
+from tests.scenes import CASES, case, disc, faulty, random_scene, request_of, small
 
 
 def solve(request, **options):
@@ -30,7 +31,7 @@ def test_known_answers(name):
 @pytest.mark.filterwarnings("ignore:Solution may be inaccurate")  # far finer than the 0.5% asked of it
 @pytest.mark.parametrize("linearization", ["spherical", "printed"])
 @pytest.mark.parametrize("backend", ["scs", "cvxpy"])
-def test_both_backends_match_the_unreduced_lmi(problem_of, backend, linearization):
+def test_both_backends_match_the_unreduced_lmi(link_of, backend, linearization):
     radius = 0.3 if linearization == "spherical" else 0.004
     request = small(
         array={"kind": "ula", "elements": 8},
@@ -38,7 +39,7 @@ def test_both_backends_match_the_unreduced_lmi(problem_of, backend, linearizatio
         power_dbm=10,
     )
     gamma = linear(solve(request, backend=backend, linearization=linearization).sdr.design_sinr_db)
-    models = [linearize(problem_of(request), user, linearization) for user in range(2)]
+    models = [linearize(link_of(request), user, linearization) for user in range(2)]
     noise = cp.Variable()
     below, above = (
         cp.Problem(cp.Maximize(noise), constraints_for(models, factor * gamma, noise=noise)).solve("CLARABEL")
@@ -59,7 +60,7 @@ def test_the_backends_agree(seed):
 def test_with_many_users_a_few_directions_give_the_full_answer(monkeypatch):
     request = small(users=[disc([x, 10 + x / 2], 0.15) for x in (-6, -3, 0, 2, 5)])
     kept = solve(request).sdr.design_sinr_db
-    monkeypatch.setattr("beamfocus.solver.sdr.relaxation._GENERATIONS", 5)
+    monkeypatch.setattr("beamfocus.solver.methods.sdr.relaxation._GENERATIONS", 5)
     assert kept == pytest.approx(solve(request).sdr.design_sinr_db, abs=0.01)
 
 
@@ -103,8 +104,30 @@ def test_a_solvers_failure_is_not_read_as_infeasible(monkeypatch):
     assert result.sdr.design_sinr_db == pytest.approx(expected, abs=0.01)
 
     monkeypatch.setattr(method, "solve_with_scs", lambda *_: None)
-    with pytest.raises(beamfocus.SolveError, match="unknown"):
-        solve(small())
+    result = solve(small())
+    assert (result.sdr, warning_codes(result)[0]) == (None, "sdr_not_converged")
+    assert "unknown" in result.warnings[0].detail
+    assert np.array_equal(result.precoders, beamfocus.solve(small(method="nominal")).precoders)
+
+
+def test_an_infeasible_step_does_not_spoil_the_next():
+    result = solve(faulty("sdr-failed"))
+    assert "sdr_not_converged" not in warning_codes(result)
+    assert "feasible" in [step.outcome for step in result.sdr.steps]
+
+
+@pytest.mark.parametrize("backend", ["scs", "cvxpy"])
+def test_ctrl_c_inside_scs_ends_the_solve(monkeypatch, backend):
+    real = scs.SCS.solve
+
+    def interrupted(*arguments, **options):
+        answer = real(*arguments, **options)
+        answer["info"]["status_val"] = scs.SIGINT
+        return answer
+
+    monkeypatch.setattr(scs.SCS, "solve", interrupted)
+    with pytest.raises(KeyboardInterrupt):
+        beamfocus.solve(small(method="sdr", sdr={"backend": backend}))
 
 
 def test_randomization_beats_an_eigenvector_that_has_a_null():

@@ -9,8 +9,8 @@ import zipfile
 import pytest
 import yaml
 
-from beamfocus.solver.compiled.cache import Cache
-from beamfocus.solver.compiled.kernels import DECLARED
+from beamfocus.solver.numerics.compiled.cache import Cache
+from beamfocus.solver.numerics.compiled.kernels import DECLARED
 from beamfocus_worker.settings import Settings
 from tests.cluster import BEAMFOCUS, Cluster, eventually
 from tests.scenes import ROOT, small

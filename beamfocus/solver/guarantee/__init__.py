@@ -1,5 +1,6 @@
-"""The guarantee: a proof of each user's lowest SINR over its region. Nothing else states a worst case."""
+"""The guarantee: a proof of the lowest SINR over each region. Nothing else states a worst case."""
 
-from beamfocus.solver.guarantee.proof import Guarantee, certify, certify_above
+from beamfocus.solver.guarantee.proof import Guarantee, certify
+from beamfocus.solver.guarantee.region import TIGHT_DB, Precision
 
-__all__ = ["Guarantee", "certify", "certify_above"]
+__all__ = ["TIGHT_DB", "Guarantee", "Precision", "certify"]

@@ -1,156 +1,255 @@
-"""Branch and bound over one tile.
+"""Branch and bound for the lowest ratio S/T of two polynomials, over the ball's part of a box.
 
-The tile is the box tile[0] ± tile[1] in the coordinates where the region is the unit ball. Cells are
-boxes in the tile's own coordinates, [−1, 1]³.
+A cell is settled once q = S − γT is provably not negative on it, for a γ just under the worst ratio seen.
+Any other is halved. T is known to be at least 1.
 """
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
-from beamfocus.solver.compiled import IndexVector, Matrix, Tensor, Vector, kernel
 from beamfocus.solver.guarantee.cell import (
-    DIFFUSE,
-    INTERFERENCE,
-    NOISE_ROW,
-    RIM_ROW,
-    SIGNAL,
-    SIGNAL_ROW,
-    build_model,
-    curvatures,
-    lowest_vertex,
-    model_sinr,
+    CENTER,
+    HALF,
+    LINEAR,
+    MODEL_ROWS,
+    SQUARE,
+    TRIAL,
+    lowest_in_ball,
+    model_value,
 )
-from beamfocus.solver.guarantee.chebyshev import value_and_gradient
-from beamfocus.solver.waves import length
+from beamfocus.solver.guarantee.powers import IMPAIRMENT, SIGNAL, Powers
+from beamfocus.solver.guarantee.tiles import BALL_AXES, Box, touches_ball
+from beamfocus.solver.numerics.chebyshev import (
+    AXES,
+    EPSILON,
+    MOST_TERMS,
+    drop_degrees,
+    halve,
+    halving_rounding,
+    nodes,
+    sum_by_degree,
+    term_count,
+    truncate,
+    value_at,
+)
+from beamfocus.solver.numerics.compiled import IndexMatrix, IndexVector, Matrix, Vector, kernel
 
-# A cell is settled within 0.015 dB of the worst point seen; the rest of 0.02 dB is for interpolation.
-SLACK = 10**-0.0015
-_MAX_DEPTH = 120
-# Past this many cells, each is settled at the bound it has: still a proof, but a loose one.
-_MAX_CELLS = 5_000_000
+# Why `advance` returned. A box is too large if its powers range so widely that their rounding hides the
+# lowest, or if the stack is full.
+FINISHED, PAUSED, RESTART, TOO_LARGE = range(4)
+
+_MOST_CELLS_DEEP = 160
+# The stack has room for this many copies of the root, and for as many small cells as it can be deep.
+_ROOT_COPIES, _SMALL_CELL = 10, 1024
+# The share of the slack that dropped terms may take up in all, and of what is left of that in one step.
+_DROP_SHARE, _DROP_STEP = 0.15, 0.5
+# An error above this share of the slack can keep a cell from ever being settled.
+_SWAMPING_SHARE = 0.4
+# What was dropped was small beside γ at the start. It no longer is once γ has fallen by this factor.
+_RESTART_BELOW = 0.5
+# A point is looked at if the model expects it to be this far down through the slack.
+_PROMISING = 0.8
+# Where no axis costs anything, the steepest is halved.
+_TIE_BREAK = 1e-3
+# Work is counted in terms, and a cell's fixed cost as this many.
+_CELL_COST = 100
+# The roundings in a cell's bound, besides those of its sums.
+_OPERATIONS = 64
+
+
+class Witness(NamedTuple):
+    """The worst point seen, in the unit ball, and its ratio, as an array that kernels can set."""
+
+    point: Vector
+    ratio: Vector
+
+
+class Stack(NamedTuple):
+    """The cells that are still open, the last one on top. Each row of the arrays is a cell.
+
+    Its S and then its T stand in `pool`, from `starts`. On it, q is off by `errors` at most, and T is at
+    least `floors`. `lowest` is the lowest bound of the settled cells, and `first_ratio` the witness's at
+    the start.
+    """
+
+    pool: Vector
+    starts: IndexVector
+    counts: IndexMatrix
+    centers: Matrix
+    halves: Matrix
+    errors: Vector
+    floors: Vector
+    depth: IndexVector
+    lowest: Vector
+    first_ratio: float
 
 
 @kernel
-def _cut_at_rim(tile: Matrix, center: Vector, half: Vector, model: Matrix) -> bool:
-    """Puts the ball's tangent plane next to this cell into the model; false if the cell misses the ball."""
-    nearest, radius = 0.0, 1e-300
-    for i in range(3):
-        middle = tile[0, i] + tile[1, i] * center[i]
-        nearest += max(abs(middle) - tile[1, i] * half[i], 0.0) ** 2
-        radius += middle * middle
-        model[RIM_ROW, i + 1] = middle * tile[1, i]
-    radius = math.sqrt(radius)
-    model[RIM_ROW, 0] = radius - 1 - 1e-12
-    for i in range(3):
-        model[RIM_ROW, i + 1] /= radius
-    return nearest <= 1 + 1e-12
+def look_at_nodes(powers: Powers, box: Box, witness: Witness) -> None:
+    """The powers are known there already, and a good witness early saves most cells."""
+    for node in range(len(powers.values)):
+        signal, impairment = powers.values[node, SIGNAL], max(powers.values[node, IMPAIRMENT], 1.0)
+        if signal < witness.ratio[0] * impairment:
+            point, radius = nodes(powers.counts, node, node + 1)[0], 0.0
+            for i in range(AXES):
+                point[i] = box.center[i] + box.half[i] * point[i]
+                radius += point[i] ** 2 * (i < BALL_AXES)
+            if radius <= 1:
+                witness.ratio[0] = signal / impairment
+                for i in range(AXES):
+                    witness.point[i] = point[i]
 
 
 @kernel
-def _into_ball(tile: Matrix, center: Vector, offset: Vector, ball_point: Vector) -> bool:
-    """Makes `offset` the ball's nearest point, in tile coordinates; false if that leaves the tile."""
-    for i in range(3):
-        ball_point[i] = tile[0, i] + tile[1, i] * (center[i] + offset[i])
-    radius, inside = max(1.0, length(ball_point[0], ball_point[1], ball_point[2])), True
-    for i in range(3):
-        ball_point[i] /= radius
-        offset[i] = (ball_point[i] - tile[0, i]) / tile[1, i] if tile[1, i] > 0 else 0.0
-        inside &= abs(offset[i]) <= 1 + 1e-12
-    return inside
+def new_stack(powers: Powers, box: Box, ratio: float) -> Stack:
+    root, rows = powers.coefficients.reshape(-1), _MOST_CELLS_DEEP
+    stack = Stack(
+        np.empty(_ROOT_COPIES * len(root) + rows * min(len(root), _SMALL_CELL)),
+        np.zeros(rows, np.int64),
+        np.empty((rows, AXES), np.int64),
+        np.empty((rows, AXES)),
+        np.empty((rows, AXES)),
+        np.empty(rows),
+        np.ones(rows),
+        np.ones(1, np.int64),
+        np.full(1, math.inf),
+        ratio,
+    )
+    for term in range(len(root)):
+        stack.pool[term] = root[term]
+    for i in range(AXES):
+        stack.counts[0, i], stack.centers[0, i], stack.halves[0, i] = (
+            powers.counts[i],
+            box.center[i],
+            box.half[i],
+        )
+    stack.errors[0] = powers.rounding[SIGNAL] + ratio * powers.rounding[IMPAIRMENT]
+    return stack
 
 
 @kernel
-def _axis_to_split(model: Matrix, bends: Tensor, tile: Matrix, half: Vector, rank: int, leak: float) -> int:
-    """The axis that costs the bound most, through the remainders, the linear model or the rim's curve."""
-    signal = max(abs(model[SIGNAL_ROW, 0]), 1e-300)
-    impairment = model[NOISE_ROW, 0] ** 2 + model[0, 0]
-    leak_weight = (math.sqrt(model[0, 0]) + leak) / impairment
-    slope, overhang = 0.0, model[RIM_ROW, 0]
-    for i in range(rank):
-        falling = model[SIGNAL_ROW, i + 1] / signal - model[i + 1, 0] / impairment
-        slope += abs(falling - model[NOISE_ROW, i + 1] * model[NOISE_ROW, 0] / impairment) / tile[1, i]
-        overhang += abs(model[RIM_ROW, i + 1]) * half[i]
-    chosen, highest = 0, -1.0
-    for i in range(rank):
-        cost = 1e-9 * half[i]
-        if overhang > -0.05:
-            cost += slope * half[i] ** 2 * (1.05 * tile[1, i] ** 2 - model[RIM_ROW, i + 1] ** 2)
-        for j in range(rank):
-            bend = bends[SIGNAL, i, j] / signal + leak_weight * bends[INTERFERENCE, i, j]
-            cost += (bend + bends[DIFFUSE, i, j] / (2 * impairment)) * half[i] * half[j]
-        if cost > highest:
-            chosen, highest = i, cost
+def _take_model(
+    terms: Vector, counts: IndexVector, gamma: float, sizes: Vector, model: Matrix
+) -> tuple[float, float, float]:
+    """Puts q's linear and square terms into the model, and the sizes of its others into `sizes`.
+
+    Returns the sum of those sizes, and the sums of the sizes of all of S's terms and all of T's.
+    """
+    size, signal_size, impairment_size = np.uint64(len(terms) // 2), 0.0, 0.0
+    for term in range(size):
+        sizes[term] = abs(terms[term] - gamma * terms[size + term])
+        signal_size += abs(terms[term])
+        impairment_size += abs(terms[size + term])
+    sizes[0], stride, rest = 0.0, 1, 0.0
+    for axis in range(AXES):
+        for row, degree in ((LINEAR, 1), (SQUARE, 2)):
+            model[row, axis] = 0.0
+            if degree < counts[axis]:
+                at = np.uint64(degree * stride)
+                model[row, axis], sizes[at] = terms[at] - gamma * terms[size + at], 0.0
+        stride *= counts[axis]
+    for term in range(size):
+        rest += sizes[term]
+    return rest, signal_size, impairment_size
+
+
+@kernel
+def _axis_to_halve(sums: Matrix, counts: IndexVector, model: Matrix) -> int:
+    """The one that costs the bound most: through the other terms, or a dip that the rim may cut off."""
+    chosen, highest, reach = 0, -1.0, 0.0
+    for axis in range(BALL_AXES):
+        reach += (abs(model[CENTER, axis]) + model[HALF, axis]) ** 2
+    for axis in range(AXES):
+        cost = max(-model[SQUARE, axis], 0.0) if reach > 1 and axis < BALL_AXES else 0.0
+        for degree in range(1, counts[axis]):
+            cost += degree * sums[axis, degree]
+        cost += _TIE_BREAK * abs(model[LINEAR, axis]) * model[HALF, axis]
+        if cost > highest and model[HALF, axis] > 0:
+            chosen, highest = axis, cost
     return chosen
 
 
 @kernel
-def search_tile(
-    coefficients: Matrix,
-    counts: IndexVector,
-    user: int,
-    errors: Vector,
-    tile: Matrix,
-    floor: float,
-    worst: Vector,
-) -> float:
-    """A lower bound on the user's SINR over the part of the region in this tile.
+def _push_halves(
+    stack: Stack, top: int, terms: Vector, counts: IndexVector, axis: int, upper_first: bool
+) -> None:
+    """Replaces the top cell with its two halves."""
+    start, size = stack.starts[top], len(terms)
+    later, sooner = stack.pool[start : start + size], stack.pool[start + size : start + 2 * size]
+    halve(terms, counts, axis, later if upper_first else sooner, sooner if upper_first else later)
+    stack.halves[top, axis] /= 2
+    for i in range(AXES):
+        stack.counts[top, i] = stack.counts[top + 1, i] = counts[i]
+        stack.centers[top + 1, i], stack.halves[top + 1, i] = stack.centers[top, i], stack.halves[top, i]
+    shift = stack.halves[top, axis] if upper_first else -stack.halves[top, axis]
+    stack.centers[top, axis] -= shift
+    stack.centers[top + 1, axis] += shift
+    stack.starts[top + 1] = start + size
+    stack.errors[top + 1], stack.floors[top + 1] = stack.errors[top], stack.floors[top]
 
-    `errors` bounds each part's interpolation error. `worst` holds the worst point seen and, last, its
-    SINR; it is updated. Once that SINR is under `floor`, the point counts as a null and any bound will do.
+
+@kernel
+def advance(stack: Stack, witness: Witness, slack: float, null: float, work: int) -> int:
+    """Settles cells to within a share `slack` of the witness, until none is left or `work` is used up.
+
+    It also stops if the witness falls to `null`, where any bound will do.
     """
-    bends, rank = curvatures(coefficients, counts, user), 0
-    jet, model = np.empty((4, coefficients.shape[1])), np.empty((7, 4))
-    basis, partial = (
-        np.empty((6, max(counts[0], counts[1], counts[2]) + 1)),
-        np.empty((2, coefficients.size // counts[0])),
-    )
-    remainders, probe, ball_point = np.empty(3), np.zeros(3), np.empty(3)
-    centers, halves = np.zeros((_MAX_DEPTH + 1, 3)), np.zeros((_MAX_DEPTH + 1, 3))
-    for i in range(3):
-        if counts[i] > 1:
-            halves[0, i], rank = 1.0, i + 1
-    bound, top, cells = math.inf, 0, 0
-    while top >= 0:
-        center, half = centers[top], halves[top]
-        if not _cut_at_rim(tile, center, half, model):
+    pool, starts, counts, errors, floors = stack.pool, stack.starts, stack.counts, stack.errors, stack.floors
+    centers, halves = stack.centers, stack.halves
+    most = 2 * term_count(counts[0])
+    sizes, kept_terms = np.empty(most // 2), np.empty(most)
+    sums, basis = np.empty((AXES, MOST_TERMS)), np.empty((AXES, MOST_TERMS))
+    model, kept = np.zeros((MODEL_ROWS, AXES)), np.empty(AXES, np.int64)
+    top = stack.depth[0] - 1
+    while top >= 0 and work > 0:
+        if witness.ratio[0] <= max(null, _RESTART_BELOW * stack.first_ratio):
+            return RESTART
+        if not touches_ball(centers[top], halves[top]):
             top -= 1
             continue
-        cells += 1
-        for part in range(3):
-            remainders[part] = errors[part]
-            for i in range(rank):
-                for j in range(rank):
-                    remainders[part] += 0.5 * bends[part, i, j] * half[i] * half[j]
-        value_and_gradient(coefficients, counts, center, basis, partial, jet)
-        build_model(jet, user, remainders, model)
-        lowest = lowest_vertex(model, remainders[INTERFERENCE], half, rank, probe)
+        shape, start, gamma = counts[top], starts[top], (1 - slack) * witness.ratio[0]
+        size = term_count(shape)
+        terms, work = pool[start : start + 2 * size], work - size - _CELL_COST
+        for i in range(AXES):
+            model[CENTER, i], model[HALF, i] = centers[top, i], halves[top, i]
+        rest, signal_size, impairment_size = _take_model(terms, shape, gamma, sizes, model)
+        magnitude = signal_size + stack.first_ratio * impairment_size
+        error = errors[top] + EPSILON * (size + _OPERATIONS) * magnitude
+        doubt = error / gamma  # of T
+        floors[top] = floor = max(floors[top], 2 * terms[size] - impairment_size - doubt)
+        constant = terms[0] - gamma * terms[size]
+        margin = constant - rest - error + lowest_in_ball(model, rest + error - constant)
 
-        if lowest < SLACK * worst[3] and worst[3] > floor:
-            axis = _axis_to_split(model, bends, tile, half, rank, remainders[INTERFERENCE])
-            side = 1.0 if probe[axis] >= 0 else -1.0
-            # Look at the lowest vertex only where the model, without its remainders, expects a worse point.
-            build_model(jet, user, errors, model)
-            expected = model_sinr(model, errors[INTERFERENCE], probe[0], probe[1], probe[2])
-            if expected < 0.9995 * worst[3] and _into_ball(tile, center, probe, ball_point):
-                value_and_gradient(coefficients, counts, probe, basis, partial, jet)
-                build_model(jet, user, errors, model)
-                value = model_sinr(model, errors[INTERFERENCE], 0.0, 0.0, 0.0)
-                if value < worst[3]:
-                    worst[0], worst[1], worst[2], worst[3] = (
-                        ball_point[0],
-                        ball_point[1],
-                        ball_point[2],
-                        value,
-                    )
-            if rank > 0 and top < _MAX_DEPTH and cells < _MAX_CELLS and half[axis] > 1e-10:
-                half[axis] /= 2
-                for i in range(3):
-                    centers[top + 1, i], halves[top + 1, i] = center[i], half[i]
-                centers[top + 1, axis] += side * half[axis]
-                center[axis] -= side * half[axis]
-                top += 1
-                continue
-        bound = min(bound, lowest)
-        top -= 1
-    return bound
+        if margin >= 0:
+            # S/T = γ + q/T, and q is at least `margin`.
+            stack.lowest[0] = min(stack.lowest[0], gamma + margin / (impairment_size + doubt))
+            top -= 1
+            continue
+        if constant + model_value(model, TRIAL) < _PROMISING * slack * gamma * terms[size]:
+            signal = value_at(terms[:size], shape, model[TRIAL], basis)
+            ratio = (max(signal, 0.0) + error) / max(
+                value_at(terms[size:], shape, model[TRIAL], basis), floor
+            )
+            if ratio < witness.ratio[0]:
+                witness.ratio[0] = ratio
+                for i in range(AXES):
+                    witness.point[i] = centers[top, i] + halves[top, i] * model[TRIAL, i]
+        swamped = not (error <= _SWAMPING_SHARE * slack * gamma * floor or error < rest)
+        if swamped or top + 1 == _MOST_CELLS_DEEP or start + 4 * size > len(pool):
+            return TOO_LARGE
+        sum_by_degree(sizes, shape, sums)
+        axis = _axis_to_halve(sums, shape, model)
+        for term in range(size):
+            sizes[term] = abs(terms[term]) + gamma * abs(terms[size + term])
+        sum_by_degree(sizes, shape, sums)
+        for i in range(AXES):
+            kept[i] = shape[i]
+        budget = _DROP_STEP * (_DROP_SHARE * slack * gamma * floor - errors[top])
+        errors[top] += drop_degrees(sums, kept, budget) + halving_rounding(shape[axis]) * magnitude
+        truncate(terms, shape, kept, 2, kept_terms)
+        _push_halves(stack, top, kept_terms[: 2 * term_count(kept)], kept, axis, model[TRIAL, axis] > 0)
+        top += 1
+    stack.depth[0] = top + 1
+    return PAUSED if top >= 0 else FINISHED

@@ -1,0 +1,1 @@
+"""An SINR that no linear precoder within the power limits can guarantee."""

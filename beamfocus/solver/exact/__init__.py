@@ -1,5 +1,0 @@
-"""`exact`: the highest guaranteed SINR on the spherical channel, with a bound on how much is left."""
-
-from beamfocus.solver.exact.method import exact
-
-__all__ = ["exact"]

@@ -1,0 +1,251 @@
+"""From the channel on a tile to two polynomials: the signal's power, and all that impairs it."""
+
+import math
+from collections.abc import Generator
+from typing import NamedTuple
+
+import numpy as np
+
+from beamfocus.solver.demands import place
+from beamfocus.solver.guarantee.tiles import Tile
+from beamfocus.solver.numerics.chebyshev import (
+    AXES,
+    EPSILON,
+    MOST_TERMS,
+    at_nodes,
+    drop_degrees,
+    evaluation_rounding,
+    interpolate,
+    interpolation_rounding,
+    lebesgue,
+    nodes,
+    sum_by_degree,
+    term_count,
+    truncate,
+)
+from beamfocus.solver.numerics.compiled import ComplexMatrix, IndexVector, Matrix, Vector, kernel
+from beamfocus.solver.numerics.linalg import product
+from beamfocus.solver.physics.channel import Elements, channel
+from beamfocus.solver.physics.growth import NEAREST_SHARE
+from beamfocus.solver.physics.sinr import all_at, diffuse_powers, split_powers
+
+SIGNAL, IMPAIRMENT = 0, 1
+# Channels are made this many entries at a time, to stay in the processor's cache.
+_CHUNK_ENTRIES, _FEWEST_ROWS = 1 << 14, 48
+# Between two looks at the clock: about a millisecond of channels, or of squaring.
+_PAUSE_AFTER_ENTRIES, _PAUSE_AFTER_VALUES = 1 << 19, 1 << 17
+# An element's wave costs as much as its part in this many beams, and squaring a beam as this many waves.
+_BEAMS_LIKE_A_WAVE, _SQUARING_COST = 8, 16
+
+
+class Source(NamedTuple):
+    """Weights as the proof takes them: `columns`, (M, J), has norm 1, and `loads` goes with it.
+
+    Rounding changes a path by `path_rounding` metres at most, and a stream by a further `sum_rounding`,
+    relative to the channel's norm.
+    """
+
+    elements: Elements
+    columns: ComplexMatrix
+    loads: Vector
+    serves: IndexVector
+    diffuse: float
+    path_rounding: float
+    sum_rounding: float
+
+
+class Streams(NamedTuple):
+    """Each stream's real and imaginary part as polynomials, and bounds on their error as one vector."""
+
+    coefficients: Matrix
+    counts: IndexVector
+    interpolation_error: float
+    truncation_error: float
+    rounding_error: float
+
+
+class _Squares(NamedTuple):
+    """Both powers at a grid of nodes, and how much interpolating them can magnify an error."""
+
+    values: Matrix
+    counts: IndexVector
+    magnification: float
+
+
+class Powers(NamedTuple):
+    """The coefficients of the signal's power and of the impairment, in units of the noise.
+
+    Each is within its `rounding` of the powers of streams that are within `amplitude_error` of the true
+    ones. The impairment has the diffuse power's error added, so it errs upwards. `values` holds both at
+    the nodes.
+    """
+
+    coefficients: Matrix
+    counts: IndexVector
+    values: Matrix
+    rounding: Vector
+    amplitude_error: float
+
+
+@kernel
+def _fill(
+    source: Source, tile: Tile, scale: float, streams: Matrix, scattered: Matrix, first: int, last: int
+) -> None:
+    """The streams and the diffuse power at some of a tile's nodes."""
+    points = place(nodes(tile.counts, first, last), tile.center, tile.axes)
+    step = max(_FEWEST_ROWS, _CHUNK_ENTRIES // len(source.loads))
+    for start in range(0, len(points), step):
+        rows = channel(source.elements, points[start : start + step], tile.reference, scale)
+        arrived, diffuse = product(rows, source.columns), diffuse_powers(rows, source.loads, source.diffuse)
+        for i in range(len(rows)):
+            node = first + start + i
+            scattered[node, 0] = diffuse[i]
+            for j in range(arrived.shape[1]):
+                streams[node, 2 * j], streams[node, 2 * j + 1] = arrived[i, j].real, arrived[i, j].imag
+
+
+@kernel
+def _root_mean_square(values: Matrix) -> float:
+    """Of the rows' norms."""
+    total, flat = 0.0, values.reshape(-1)
+    for i in range(len(flat)):
+        total += flat[i] * flat[i]
+    return math.sqrt(total / len(values))
+
+
+@kernel
+def _node_rounding(source: Source, tile: Tile) -> float:
+    """What rounding at the nodes does to the polynomials, relative to the channel's norm at the centre.
+
+    A wrong path turns a wave's phase and, close to an element, changes its size.
+    """
+    per_metre = 2 * math.pi / source.elements.wavelength + 1 / tile.clearance
+    return (source.path_rounding * per_metre + source.sum_rounding) * tile.magnification
+
+
+@kernel
+def _fit_streams(values: Matrix, tile: Tile, source: Source, tolerance: float) -> Streams:
+    """The nodes allow for the worst case, so the highest degrees are often negligible, and are dropped."""
+    whole = interpolate(values, tile.counts)
+    sizes = np.zeros(whole.shape[1])
+    for component in range(len(whole)):
+        for term in range(len(sizes)):
+            sizes[term] += whole[component, term] ** 2
+    for term in range(len(sizes)):
+        sizes[term] = math.sqrt(sizes[term])
+    sums, counts, error = np.empty((AXES, MOST_TERMS)), tile.counts.copy(), tile.error * tile.norm
+    sum_by_degree(sizes, counts, sums)
+    dropped = drop_degrees(sums, counts, tolerance - error)
+    kept = np.empty((len(whole), term_count(counts)))
+    truncate(whole.reshape(-1), tile.counts, counts, len(whole), kept.reshape(-1))
+    rounding = _node_rounding(source, tile) * tile.norm
+    rounding += interpolation_rounding(tile.counts) * _root_mean_square(values)
+    return Streams(kept, counts, error, dropped, rounding)
+
+
+@kernel
+def diffuse_error(scattered: Matrix, tile: Tile, source: Source, scale: float) -> float:
+    """Its bound on the Bernstein ellipse is the channel's, with the growth near an element once more."""
+    there = channel(source.elements, tile.center.reshape(1, 3), tile.reference, scale)
+    at_center = diffuse_powers(there, source.loads, source.diffuse)[0]
+    relative = tile.error + 3 * _node_rounding(source, tile)
+    rounding = interpolation_rounding(tile.counts) * _root_mean_square(scattered)
+    error: float = relative * at_center / (1 - NEAREST_SHARE) + rounding
+    return error
+
+
+@kernel
+def _noise_and_diffuse(
+    source: Source, tile: Tile, scale: float, streams: Streams, scattered: Matrix
+) -> _Squares:
+    """The square of a polynomial of n terms has 2n − 1, so that many nodes give it exactly."""
+    counts, magnification = np.empty(AXES, np.int64), 1.0
+    for axis in range(AXES):
+        counts[axis] = max(2 * streams.counts[axis] - 1, tile.counts[axis] if source.diffuse > 0 else 1)
+        magnification *= lebesgue(counts[axis])
+    values = np.zeros((term_count(counts), 2))
+    for node in range(len(values)):
+        values[node, IMPAIRMENT] = 1
+    if source.diffuse > 0:
+        fitted, error = interpolate(scattered, tile.counts), diffuse_error(scattered, tile, source, scale)
+        for coefficient in fitted[0]:
+            error += magnification * evaluation_rounding(counts) * abs(coefficient)
+        diffuse = at_nodes(fitted, tile.counts, counts)
+        for node in range(len(values)):
+            values[node, IMPAIRMENT] += diffuse[node, 0] + error
+    return _Squares(values, counts, magnification)
+
+
+@kernel
+def _add_squares(streams: Streams, first: int, serves: IndexVector, demand: int, squares: _Squares) -> None:
+    """Adds the powers of the streams from `first` on, one for each entry of `serves`."""
+    values, own = squares.values, streams.coefficients[2 * first : 2 * (first + len(serves))]
+    arrived = at_nodes(own, streams.counts, squares.counts).view(np.complex128)
+    signals, interference = split_powers(arrived, all_at(demand, len(values), serves), 0.0)
+    for node in range(len(values)):
+        values[node, SIGNAL] += signals[node]
+        values[node, IMPAIRMENT] += interference[node]
+
+
+@kernel
+def _fit_powers(streams: Streams, serves: IndexVector, demand: int, squares: _Squares) -> Powers:
+    """A power's rounding is that of the streams' values, of their squares and sums, and of interpolating."""
+    (values, counts, magnification), rounding = squares, np.zeros(2)
+    for j in range(len(serves)):
+        size = 0.0
+        for term in range(streams.coefficients.shape[1]):
+            size += abs(streams.coefficients[2 * j, term]) + abs(streams.coefficients[2 * j + 1, term])
+        rounding[SIGNAL if serves[j] == demand else IMPAIRMENT] += 3 * evaluation_rounding(counts) * size**2
+    for part in range(2):
+        total, largest = 0.0, 0.0
+        for node in range(len(values)):
+            total, largest = total + values[node, part] ** 2, max(largest, abs(values[node, part]))
+        rounding[part] = magnification * (rounding[part] + EPSILON * (2 * len(serves) + 2) * largest)
+        rounding[part] += interpolation_rounding(counts) * math.sqrt(total / len(values))
+    amplitude_error = streams.interpolation_error + streams.truncation_error + streams.rounding_error
+    return Powers(interpolate(values, counts), counts, values, rounding, amplitude_error)
+
+
+@kernel
+def nodes_between_pauses(source: Source) -> int:
+    elements, beams = source.columns.shape
+    fitting: int = _PAUSE_AFTER_ENTRIES // (
+        elements * (1 + beams // _BEAMS_LIKE_A_WAVE) + beams * _SQUARING_COST
+    )
+    return max(_FEWEST_ROWS, fitting)
+
+
+@kernel
+def powers_at_once(source: Source, tile: Tile, scale: float, tolerance: float, demand: int) -> Powers:
+    """`power_polynomials`, for a tile that needs no pause."""
+    count, serves = term_count(tile.counts), source.serves
+    values, scattered = np.empty((count, 2 * len(serves))), np.empty((count, 1))
+    _fill(source, tile, scale, values, scattered, 0, count)
+    streams = _fit_streams(values, tile, source, tolerance)
+    squares = _noise_and_diffuse(source, tile, scale, streams, scattered)
+    _add_squares(streams, 0, serves, demand, squares)
+    return _fit_powers(streams, serves, demand, squares)
+
+
+def stream_polynomials(
+    source: Source, tile: Tile, scale: float, tolerance: float
+) -> Generator[None, None, tuple[Streams, Matrix]]:
+    """Pauses after each small piece of work. Also returns the diffuse power at the nodes."""
+    count, step = term_count(tile.counts), nodes_between_pauses(source)
+    values, scattered = np.empty((count, 2 * len(source.serves))), np.empty((count, 1))
+    for first in range(0, count, step):
+        _fill(source, tile, scale, values, scattered, first, min(first + step, count))
+        yield
+    return _fit_streams(values, tile, source, tolerance), scattered
+
+
+def power_polynomials(
+    source: Source, tile: Tile, scale: float, tolerance: float, demand: int
+) -> Generator[None, None, Powers]:
+    streams, scattered = yield from stream_polynomials(source, tile, scale, tolerance)
+    squares, serves = _noise_and_diffuse(source, tile, scale, streams, scattered), source.serves
+    step = max(1, _PAUSE_AFTER_VALUES // len(squares.values))
+    for first in range(0, len(serves), step):
+        _add_squares(streams, first, serves[first : first + step], demand, squares)
+        yield
+    return _fit_powers(streams, serves, demand, squares)

@@ -1,0 +1,155 @@
+"""Methods that take the estimates as exact: `nominal`, `rzf`, `zf` and `mrt`."""
+
+import math
+
+import numpy as np
+
+from beamfocus.model.types import Complex
+from beamfocus.solver.control import Control
+from beamfocus.solver.design import Design, Notice, Options
+from beamfocus.solver.downlink import Downlink
+from beamfocus.solver.numerics.compiled import ComplexMatrix, Matrix, Vector, kernel
+from beamfocus.solver.numerics.linalg import adjoint, energy, gram, product, rescale, whitener
+from beamfocus.solver.physics.sinr import diffuse_powers, element_loads
+
+# A singular value this far below the largest counts as 0.
+_SINGULAR = 1e-10
+# Iterations stop once they change by less than these shares, or after so many.
+_POWERS_SETTLED, _MOST_SQUARINGS = 1e-12, 60
+_SINR_SETTLED, _MOST_ALTERNATIONS = 1e-7, 100
+
+
+def nominal(link: Downlink, options: Options, control: Control) -> Design:
+    return Design(nominal_optimum(link.estimates, link.scene.diffuse)[0])
+
+
+def regularized_zero_forcing(link: Downlink, options: Options, control: Control) -> Design:
+    """Directions Hᴴ(HHᴴ + K σ²/P)⁻¹, with each user's own noise σ²."""
+    left, sizes, right = np.linalg.svd(link.estimates, full_matrices=False)
+    return _balanced(link, ((left * (sizes / (sizes**2 + link.demand_count))) @ right).conj())
+
+
+def zero_forcing(link: Downlink, options: Options, control: Control) -> Design:
+    unit = link.estimates / np.linalg.norm(link.estimates, axis=1, keepdims=True)
+    left, sizes, right = np.linalg.svd(unit, full_matrices=False)
+    kept = sizes > _SINGULAR * sizes[0]
+    design = _balanced(link, ((left[:, kept] / sizes[kept]) @ right[kept]).conj())
+    if kept.sum() == link.demand_count:
+        return design
+    detail = (
+        "The array cannot tell these users apart, so zero forcing leaves interference. Try `rzf` or `exact`."
+    )
+    return Design(design.weights, notices=(Notice("zero_forcing_impossible", detail),))
+
+
+def maximum_ratio(link: Downlink, options: Options, control: Control) -> Design:
+    return _balanced(link, link.estimates.conj())
+
+
+def _balanced(link: Downlink, directions: Complex) -> Design:
+    return Design(share_power(link.estimates, np.ascontiguousarray(directions), link.scene.diffuse)[0])
+
+
+@kernel
+def _couplings(channels: ComplexMatrix, directions: ComplexMatrix, diffuse: float) -> tuple[Matrix, Vector]:
+    """Scales the directions to unit norm; returns what each adds to each user's denominator, and the signals.
+
+    The powers sum to 1, so the noise is a coupling of 1 to every stream.
+    """
+    count = len(channels)
+    for j in range(count):
+        rescale(directions[j], 1 / math.sqrt(energy(directions[j]) + 1e-300))
+    streams = np.dot(channels, directions.T)
+    couplings, signals = np.ones((count, count)), np.empty(count)
+    for j in range(count):
+        for k in range(count):
+            power = streams[k, j].real ** 2 + streams[k, j].imag ** 2
+            if j == k:
+                signals[k] = power + 1e-100
+            else:
+                couplings[k, j] += power
+        if diffuse > 0:
+            scattered = diffuse_powers(channels, element_loads(directions[j : j + 1]), diffuse)
+            for k in range(count):
+                couplings[k, j] += scattered[k]
+    return couplings, signals
+
+
+@kernel
+def _equalize(couplings: Matrix, signals: Vector, uplink: bool) -> tuple[Vector, float]:
+    """The powers that sum to 1 and give all users one SINR, and that SINR.
+
+    They are a positive matrix's Perron vector. Repeated squaring finds it without a subtraction, so
+    tiny powers stay accurate.
+    """
+    count = len(signals)
+    matrix, shift = np.empty((count, count)), 0.0
+    for k in range(count):
+        for j in range(count):
+            matrix[k, j] = (couplings[j, k] if uplink else couplings[k, j]) / signals[k]
+            shift = max(shift, math.sqrt(couplings[j, k] / signals[k] * couplings[k, j] / signals[j]))
+    for k in range(count):
+        matrix[k, k] += shift  # separates the Perron root from an eigenvalue near its negative
+    powers = np.zeros(count)
+    for _ in range(_MOST_SQUARINGS):
+        matrix, total, settled = np.dot(matrix, matrix), 0.0, True
+        for entry in matrix.ravel():
+            total += entry
+        for k in range(count):
+            power = 0.0
+            for j in range(count):
+                matrix[k, j] /= total
+                power += matrix[k, j]
+            settled &= abs(power - powers[k]) <= _POWERS_SETTLED * power
+            powers[k] = power
+        if settled:
+            break
+    impairment = 0.0
+    for j in range(count):
+        impairment += (couplings[j, 0] if uplink else couplings[0, j]) * powers[j]
+    return powers, powers[0] * signals[0] / impairment
+
+
+@kernel
+def share_power(
+    channels: ComplexMatrix, directions: ComplexMatrix, diffuse: float
+) -> tuple[ComplexMatrix, float]:
+    """Scales the directions, in place, for the highest minimum SINR; returns them and that SINR."""
+    couplings, signals = _couplings(channels, directions, diffuse)
+    powers, sinr = _equalize(couplings, signals, False)
+    for k in range(len(powers)):
+        rescale(directions[k], math.sqrt(powers[k]))
+    return directions, sinr
+
+
+@kernel
+def nominal_optimum(channels: ComplexMatrix, diffuse: float) -> tuple[ComplexMatrix, float]:
+    """The weights with the highest minimum SINR on known channels, and that SINR.
+
+    It alternates the dual uplink's MMSE receivers and its powers; those receivers are the best beams.
+    """
+    count, size = channels.shape
+    powers, reached = np.full(count, 1 / count), 0.0
+    weighted, directions = np.empty_like(channels), np.empty_like(channels)
+    for _ in range(_MOST_ALTERNATIONS):
+        damping = np.ones(size)
+        for k in range(count):
+            for m in range(size):
+                damping[m] += diffuse * powers[k] * (channels[k, m].real ** 2 + channels[k, m].imag ** 2)
+        for m in range(size):
+            damping[m] = 1 / math.sqrt(damping[m])
+        for k in range(count):
+            amplitude = math.sqrt(powers[k])
+            for m in range(size):
+                weighted[k, m] = channels[k, m] * (amplitude * damping[m])
+        root = whitener(gram(weighted), 1.0)
+        receivers = product(product(adjoint(root), root), weighted)
+        for k in range(count):
+            for m in range(size):
+                directions[k, m] = receivers[k, m].conjugate() * damping[m]
+        couplings, signals = _couplings(channels, directions, diffuse)
+        powers, sinr = _equalize(couplings, signals, True)
+        if sinr <= reached * (1 + _SINR_SETTLED):
+            break
+        reached = sinr
+    return share_power(channels, directions, diffuse)

@@ -1,0 +1,190 @@
+"""Which starts are tried, how far the bound is tightened, and what is proved."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from beamfocus.model.types import Complex
+from beamfocus.solver.bound.tightening import tighten
+from beamfocus.solver.design import WarmStart
+from beamfocus.solver.methods.exact.incumbent import Incumbent
+from beamfocus.solver.methods.exact.runs import NULL_GOT_IN, SAMPLES_SUFFICE, Run, Runner
+from beamfocus.solver.methods.exact.starts import cold_starts, second_beams, warm_start
+from beamfocus.solver.optimizers import Outcome
+from beamfocus.solver.optimizers.descent import Descent, Stage
+from beamfocus.solver.optimizers.objective import batch_of, sampled_sinr
+from beamfocus.solver.optimizers.rounding import StepSearch
+from beamfocus.solver.sampling.samples import Samples
+from beamfocus.solver.transmitter.base import Sendable
+
+# Above the first gap, the bound is tightened. Above the second, a descent gets a turn after SQP. Above the
+# third, other starts do.
+TIGHT_GAP_DB, GOOD_GAP_DB, WIDE_GAP_DB = 0.06, 0.1, 0.5
+# Other starts race: all take the first leg, and so many of the best take each further one.
+_LEGS = ((None, Stage(8, 24)), (3, Stage(8, 40)), (2, Stage(32, 30)))
+# After the race, a start is finished if it has this share of the leader's SINR.
+_CONTENDER = 0.85
+# A stream's answer is kept, with no other start, while its gap is under the first and grows by at most
+# the second.
+_KEEP_GAP_DB, _KEEP_GROWTH_DB = 1.5, 0.25
+_MOST_PROOFS = 6
+# Another round of mending must gain this factor, and rounding that leaves this share needs no search.
+_WORTH_MENDING, _LOSSLESS = 1.001, 0.998
+# A descent on the bound follows above this gap. Neither is tried for less than this part of the gap.
+_DESCEND_ABOVE_DB, _BOUNDS_PART = 0.09, 0.1
+
+
+def gap_db(bound: float, sinr: float) -> float:
+    return 10 * math.log10(bound / sinr) if sinr > 0 else math.inf
+
+
+class Search:
+    """Runs are compared by the lowest SINR seen. Only the best is proved, unless its proof finds worse."""
+
+    def __init__(self, best: Incumbent, samples: Samples) -> None:
+        self.best, self.samples, self.control, self.options = best, samples, best.control, best.options
+        self.runner = Runner(samples, best.transmitter, self.control)
+        self.runs: list[Run] = []
+        # What the relaxation is known to reach, now and at the last tightening. No bound falls below it.
+        self._relaxed_sinr = self._tightened_at = 0.0
+        self._slack_db = self.options.precision.slack_db
+
+    def run(self) -> None:
+        previous = self.options.warm_start
+        if not (previous and self._follow(previous)):
+            starts = cold_starts(self.samples, self.options.seed)
+            self._first_attempt(next(starts))
+            if self._may_gain(WIDE_GAP_DB):
+                self._race(list(starts))
+                self._tighten_bound()
+        self._prove_leaders()
+
+    @property
+    def _leader(self) -> Run:
+        return max(self.runs, key=lambda run: run.reached)
+
+    @property
+    def _gap_db(self) -> float:
+        """What the gap will be if the proof finds no worse point, but for the cost of rounding."""
+        return gap_db(self.best.bound, self._leader.reached) + self._slack_db
+
+    def _open(self, good_enough_db: float) -> bool:
+        """Whether there is more than that, and more than the goal, to gain, and time for it."""
+        return self._gap_db > max(good_enough_db, self.options.gap_goal_db) and not self.control.out_of_time()
+
+    @property
+    def _free_sinr(self) -> float:
+        """The best that a run reached before the transmitter's constraint."""
+        return max(
+            run.relaxed.lowest if self.best.transmitter.constraint else run.reached for run in self.runs
+        )
+
+    def _may_gain(self, decibels: float) -> bool:
+        """Whether another start could gain that much. Starts differ only in their free weights."""
+        return self._open(decibels) and gap_db(self.best.bound, self._free_sinr) + self._slack_db > decibels
+
+    def _add(self, free: Outcome, near: Complex | None = None) -> None:
+        self.runs.append(run := self.runner.complete(free, near))
+        self._relaxed_sinr = max(self._relaxed_sinr, self._free_sinr)
+        self.best.lower_the_bound(self.runner.multipliers(run.relaxed))
+
+    def _first_attempt(self, start: Complex) -> None:
+        runner, link = self.runner, self.samples.link
+        self.best.start_count += 1
+        # SQP is far quicker, but only from a start that is close, as it is for a compact array.
+        if link.scene.diffuse or any(self.samples.surrounded):
+            self._add(runner.by_descent(start))
+        elif runner.sqp_applies:
+            self._add(runner.by_sqp(start))
+            self._tighten_bound()
+            if self._may_gain(GOOD_GAP_DB):
+                self._add(runner.by_descent(start))
+        else:
+            # The solution for the pooled power is close, and its multipliers bound this problem too.
+            pooled = runner.by_sqp(start)
+            self.best.lower_the_bound(runner.multipliers(pooled))
+            self._add(runner.by_descent(pooled.weights))
+        self._tighten_bound()
+
+    def _race(self, field: list[Complex]) -> None:
+        self.best.start_count += len(field)
+        for places, stage in _LEGS:
+            outcomes = [Descent([stage]).run(self.samples, each, self.control) for each in field[:places]]
+            outcomes.sort(key=lambda outcome: outcome.lowest, reverse=True)
+            field = [outcome.weights for outcome in outcomes]
+        for outcome in outcomes:
+            if outcome.lowest > _CONTENDER * self._free_sinr and self._may_gain(WIDE_GAP_DB):
+                self._add(self.runner.by_descent(outcome.weights, first_stage=1))
+
+    def _follow(self, previous: WarmStart) -> bool:
+        """Starts from a stream's last answer, and says whether that is enough."""
+        runner, start = self.runner, warm_start(self.samples, previous)
+        self.best.start_count += 1
+        was_close = runner.sqp_applies and previous.gap_db <= WIDE_GAP_DB
+        self._add(runner.by_sqp(start) if was_close else runner.by_descent(start, first_stage=1), near=start)
+        if self._gap_db > previous.gap_db + GOOD_GAP_DB or self._open(WIDE_GAP_DB):
+            self._tighten_bound()
+        if not self._may_gain(WIDE_GAP_DB):
+            return True
+        # A wider gap may hide a poor optimum, so such an answer is followed for one fix after a full search.
+        trusted = previous.searched or self._gap_db <= _KEEP_GAP_DB
+        changed_db = abs(gap_db(previous.sinr, self._leader.reached))
+        steady = self._gap_db <= previous.gap_db + _KEEP_GROWTH_DB and changed_db <= 2 * WIDE_GAP_DB
+        return trusted and steady
+
+    def _tighten_bound(self) -> None:
+        """By a run with two beams for each user, and then by a descent on the bound."""
+        best, samples, relaxed = self.best, self.samples, self._leader.relaxed
+        if self._relaxed_sinr <= self._tightened_at or not self._bound_is_open(TIGHT_GAP_DB):
+            return
+        multipliers = self.runner.multipliers(relaxed)
+        if not samples.link.scene.diffuse:
+            beams = np.vstack([relaxed.weights, second_beams(samples, relaxed.weights)])
+            outcome = self.runner.with_two_beams(relaxed, beams)
+            if self.runner.sqp_applies:
+                self._relaxed_sinr = max(self._relaxed_sinr, outcome.lowest)
+            if best.lower_the_bound(doubled := self.runner.multipliers(outcome)):
+                multipliers = replace(doubled, prices=multipliers.prices)
+        if self._bound_is_open(_DESCEND_ABOVE_DB):
+            best.lower_the_bound(tighten(samples.link, multipliers, self.control))
+        self._tightened_at = self._relaxed_sinr
+
+    def _bound_is_open(self, good_enough_db: float) -> bool:
+        """Whether the gap is wider than that, and a fair part of it may be the bound's."""
+        return (
+            self._open(good_enough_db)
+            and gap_db(self.best.bound, self._relaxed_sinr) > _BOUNDS_PART * self._gap_db
+        )
+
+    def _prove_leaders(self) -> None:
+        """A proof that finds a worse point adds it to the samples, and that run goes on from there."""
+        best = self.best
+        for _ in range(_MOST_PROOFS):
+            run = self._leader
+            self.runs = [each for each in self.runs if each is not run]
+            guarantee = best.prove(self._sendable(run), run.worst)
+            seen = min(guarantee.worst_sinr)
+            # Rounding moves the worst points, so there only a null is a surprise.
+            if seen >= (NULL_GOT_IN if best.transmitter.steps else SAMPLES_SUFFICE) * run.reached:
+                return
+            if gap_db(best.bound, best.sinr) <= self.options.gap_goal_db:
+                return
+            if seen > NULL_GOT_IN * run.reached and not self.control.out_of_time():
+                self.runs.append(mended := self.runner.mend(run, guarantee.worst_units))
+                best.lower_the_bound(self.runner.multipliers(mended.relaxed))
+            self.runs = [each for each in self.runs if each.reached > _WORTH_MENDING * seen]
+            if not self.runs or self.control.out_of_time():
+                return
+
+    def _sendable(self, run: Run) -> Sendable:
+        transmitter, batch = self.best.transmitter, batch_of(self.samples)
+        weights = transmitter.unrounded(run.outcome.weights)
+        if transmitter.steps is None:
+            return Sendable(weights)
+        rounded = transmitter.rounded(weights, lambda each: float(sampled_sinr(batch, each).min()))
+        if (plainly := sampled_sinr(batch, rounded.weights).min()) >= _LOSSLESS * run.outcome.lowest:
+            return rounded
+        stepped = np.rint(rounded.weights / rounded.iq_scale) if rounded.iq_scale else rounded.weights
+        searched = StepSearch(transmitter.steps).run(self.samples, stepped, self.control)
+        return transmitter.at_full_power(searched.weights) if searched.lowest > plainly else rounded

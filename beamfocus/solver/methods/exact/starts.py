@@ -1,0 +1,186 @@
+"""Starting weights. A descent cannot push a null out of a region, so each beam starts as a wave with none."""
+
+import math
+from collections.abc import Iterator
+
+import numpy as np
+
+from beamfocus.model.types import Complex, Indexes, Real
+from beamfocus.solver.demands import Demands
+from beamfocus.solver.design import WarmStart
+from beamfocus.solver.numerics.compiled import ComplexMatrix, ComplexVector, IndexVector, Vector, kernel
+from beamfocus.solver.numerics.linalg import adjoint, energy, gram, length, product, rescale, whitener
+from beamfocus.solver.optimizers.objective import batch_of, sampled_sinr
+from beamfocus.solver.physics.channel import Elements, channel
+from beamfocus.solver.sampling.picking import LEAST_REACH, Places
+from beamfocus.solver.sampling.samples import Samples
+from beamfocus.solver.sampling.table import combine, contract, responses_to
+
+MAX_STARTS = 8
+_NEARBY_ELEMENTS = 4
+# The first start's ramp and chirp, as shares of a region's reach; the ranges of the others'; and the reach,
+# in radians, past which the ramp grows no more.
+_RAMP, _CHIRP = 0.4, 0.2
+_RAMPS, _CHIRPS = (-0.6, 0.6), (0.1, 0.4)
+_LONGEST_RAMP = 8.0
+# Past this reach, a region among the antennas always starts from one element's wave.
+_VERY_WIDE = 5
+# A second beam starts at this share of the first's amplitude.
+_SECOND_BEAM = 0.4
+# The fit's regularisation, relative to the strength of the modes that it uses.
+_FIT_SHIFT = 0.03
+# An element that a user has taken counts as this much weaker to the next.
+_TAKEN = 1e-12
+
+
+def cold_starts(samples: Samples, seed: int) -> Iterator[Complex]:
+    """First the start that usually wins, then seeded variations."""
+    link, count, wide = samples.link, samples.link.demand_count, samples.surrounded
+    waves = broad_waves(samples, np.full(count, _RAMP), np.full(count, _CHIRP))
+    yield fit_beams(
+        samples,
+        _with_element_waves(samples, waves, wide, nearest_elements(link.estimates)) if any(wide) else waves,
+    )
+
+    rng = np.random.default_rng(seed)
+    nearby = np.argsort(-np.abs(link.estimates), axis=1)[:, :_NEARBY_ELEMENTS]
+    # Each user goes through its nearby elements in its own order, so that every one is tried.
+    orders = np.hstack([rng.permuted(nearby, axis=1) for _ in range(MAX_STARTS)])
+    for attempt in range(MAX_STARTS - 1):
+        waves = broad_waves(
+            samples, rng.uniform(*_RAMPS, count), rng.choice([-1, 1], count) * rng.uniform(*_CHIRPS, count)
+        )
+        chosen = (
+            np.array(samples.among_antennas) & ((samples.reach[:, 0] > _VERY_WIDE) | (attempt % 2 == 0))
+        ).tolist()
+        yield fit_beams(samples, _with_element_waves(samples, waves, chosen, orders[:, attempt]))
+
+
+def broad_waves(samples: Samples, ramps: Real, chirps: Real) -> Complex:
+    """At each sample, a wave from the array's middle with a ramp and a chirp along the region's main axis.
+
+    The ramp breaks a symmetry that is a saddle; the chirp spreads the wave over the whole aperture.
+    """
+    return _broad_waves(
+        samples.places, samples.link.demands, 2 * math.pi / samples.link.scene.wavelength, ramps, chirps
+    )
+
+
+def second_beams(samples: Samples, weights: Complex) -> Complex:
+    """Weaker companions to these beams, whose waves lean the other way."""
+    count = samples.link.demand_count
+    second = fit_beams(samples, broad_waves(samples, np.full(count, -_RAMP), np.full(count, -_CHIRP)))
+    second *= (
+        _SECOND_BEAM
+        * np.linalg.norm(weights, axis=1, keepdims=True)
+        / np.linalg.norm(second, axis=1, keepdims=True)
+    )
+    return second
+
+
+@kernel
+def _broad_waves(
+    places: Places, demands: Demands, wavenumber: float, ramps: Vector, chirps: Vector
+) -> ComplexVector:
+    (units, offsets, reach), centers, axes, mean_bearings = (
+        places,
+        demands.centers,
+        demands.axes,
+        demands.mean_bearings,
+    )
+    waves = np.empty(len(units), np.complex128)
+    for k in range(len(centers)):
+        # Channels have the phase of a wave from the centroid taken out; this tilts it to the mean bearing.
+        slopes, distance = np.zeros(3), length(centers[k, 0], centers[k, 1], centers[k, 2]) + 1e-300
+        for i in range(3):
+            for c in range(3):
+                slopes[i] += wavenumber * axes[k, i, c] * (centers[k, c] / distance - mean_bearings[k, c])
+        edge = reach[k, 0] + LEAST_REACH
+        slopes[0] += ramps[k] * min(edge, _LONGEST_RAMP)
+        bend = chirps[k] * edge * min(edge, 1.0)
+        for i in range(offsets[k], offsets[k + 1]):
+            phase = (
+                (slopes[0] + bend * units[i, 0]) * units[i, 0]
+                + slopes[1] * units[i, 1]
+                + slopes[2] * units[i, 2]
+            )
+            waves[i] = complex(math.cos(phase), math.sin(phase))
+    return waves
+
+
+def _with_element_waves(samples: Samples, waves: Complex, users: list[bool], elements: Indexes) -> Complex:
+    """Gives each marked user the wave of one element."""
+    link = samples.link
+    for user in np.flatnonzero(users).tolist():
+        alone = Elements(
+            link.elements.coordinates.take([elements[user]], axis=1),
+            np.ones(1, complex),
+            link.scene.wavelength,
+        )
+        wave = channel(alone, samples.points[samples.of(user)], np.zeros(3), 1.0)[:, 0]
+        waves[samples.of(user)] = wave / np.abs(wave)
+    return waves
+
+
+@kernel
+def nearest_elements(estimates: ComplexMatrix) -> IndexVector:
+    """The strongest element at each estimate; users get different ones while there are any left."""
+    chosen, free = np.zeros(len(estimates), np.int64), np.ones(estimates.shape[1])
+    for k in range(len(estimates)):
+        strongest = -1.0
+        for m in range(len(free)):
+            strength = free[m] * (estimates[k, m].real ** 2 + estimates[k, m].imag ** 2)
+            if strength > strongest:
+                chosen[k], strongest = m, strength
+        free[chosen[k]] *= _TAKEN
+    return chosen
+
+
+@kernel
+def one_element_each(estimates: ComplexMatrix) -> ComplexMatrix:
+    weights, chosen = np.zeros(estimates.shape, np.complex128), nearest_elements(estimates)
+    for k in range(len(chosen)):
+        weights[k, chosen[k]] = 1
+    return weights
+
+
+def warm_start(samples: Samples, previous: WarmStart) -> Complex:
+    """The last weights as they were, moved with their users, or refitted: whichever is best."""
+    link, batch = samples.link, batch_of(samples)
+    kept = link.from_watts(previous.weights)
+    before = link.channels(np.arange(link.demand_count), link.to_local(previous.centers))
+    moved = kept * np.exp(1j * np.angle(before * link.estimates.conj()))
+    own = responses_to(samples.channels, moved)[np.arange(len(samples.owners)), samples.owners]
+    candidates = [kept, moved, fit_beams(samples, np.exp(1j * np.angle(own)))]
+    return max(candidates, key=lambda weights: sampled_sinr(batch, weights).min())
+
+
+def fit_beams(samples: Samples, targets: Complex) -> Complex:
+    """Weights that make the target wave over each user's own samples, and little over the others'."""
+    frame, table = samples.span
+    return combine(frame, _fit(table.modes, table.mode_offsets, contract(table, targets[:, None])))
+
+
+@kernel
+def _fit(modes: ComplexMatrix, mode_offsets: IndexVector, wanted: ComplexMatrix) -> ComplexMatrix:
+    """Regularised least squares, whitened by a dual uplink in which all users arrive equally strong."""
+    count, weighted, total = len(mode_offsets) - 1, modes.copy(), 0.0
+    for k in range(count):
+        own = weighted[mode_offsets[k] : mode_offsets[k + 1]].reshape(-1)
+        power = 1 / energy(own)
+        rescale(own, power)
+        total += power
+    unwhiten = adjoint(whitener(product(adjoint(modes), weighted), total))
+    whitened, mix = product(modes, unwhiten), np.zeros((len(modes), count), np.complex128)
+    for k in range(count):
+        rows, target = (
+            whitened[mode_offsets[k] : mode_offsets[k + 1]],
+            wanted[mode_offsets[k] : mode_offsets[k + 1]],
+        )
+        overlaps = gram(rows)
+        root = whitener(overlaps, _FIT_SHIFT * energy(overlaps.reshape(-1)) / energy(rows.reshape(-1)))
+        solution = product(adjoint(root), product(root, target))
+        scale = 1 / math.sqrt(energy(product(overlaps, solution).reshape(-1)) + 1e-300)
+        for a in range(len(rows)):
+            mix[mode_offsets[k] + a, k] = scale * solution[a, 0]
+    return product(unwhiten, product(adjoint(whitened), mix))

@@ -1,0 +1,28 @@
+"""Optimisers raise the lowest SINR over the samples. All are called alike, and say why they stopped."""
+
+from typing import NamedTuple, Protocol
+
+from beamfocus.model.types import Complex, Real
+from beamfocus.solver.control import Control
+from beamfocus.solver.numerics.stopping import Stop
+from beamfocus.solver.sampling.samples import Samples
+
+
+class Outcome(NamedTuple):
+    """Weights, of any scale, and each sample's SINR and the lowest when they are sent at full power.
+
+    `shares` (π) is each sample's part in the minimum, and `lambdas` is π over its impairment. `prices` is
+    each element limit's part in the cost of power, and last the total's. The bound is made from these.
+    """
+
+    weights: Complex
+    sinr: Real
+    lowest: float
+    shares: Real
+    lambdas: Real
+    prices: Real | None
+    stop: Stop
+
+
+class Optimizer(Protocol):
+    def run(self, samples: Samples, weights: Complex, control: Control) -> Outcome: ...

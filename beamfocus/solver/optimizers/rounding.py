@@ -1,0 +1,120 @@
+"""After rounding: moves single weights by one of the radio's steps while that gains."""
+
+import math
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from beamfocus.model.types import Complex, Indexes, Real
+from beamfocus.solver.control import Control
+from beamfocus.solver.numerics.compiled import ComplexMatrix, ComplexTensor, IndexVector, Vector, kernel
+from beamfocus.solver.numerics.linalg import adjoint
+from beamfocus.solver.numerics.stopping import Stop
+from beamfocus.solver.optimizers import Outcome
+from beamfocus.solver.optimizers.objective import batch_of, outcome_of, sampled_sinr
+from beamfocus.solver.physics.sinr import LEAST_SIGNAL, Roles, diffuse_powers, element_loads, split_powers
+from beamfocus.solver.sampling.samples import Samples
+from beamfocus.solver.transmitter.limits import usage
+from beamfocus.solver.transmitter.steps import Steps
+
+_SHARPNESS, _MOST_SWEEPS = 32, 25
+# The least gain in log SINR that is worth another sweep, and in the cost that is worth a move.
+_SWEEP_GAIN, _MOVE_GAIN = 1e-3, 1e-9
+# The SINR that a silent beam counts as having.
+_FAINT = 1e-9
+# Each demand has as many samples watched as make so many products in a sweep, within these bounds.
+_SWEEP_PRODUCTS, _FEWEST_WATCHED, _MOST_WATCHED = 1 << 21, 8, 400
+
+
+class _Watched(NamedTuple):
+    """Some samples: their channels, (N, M), and the demand that each belongs to."""
+
+    channels: ComplexMatrix
+    owners: IndexVector
+    roles: Roles
+    diffuse: float
+    element_limits: Vector
+
+
+@dataclass(frozen=True)
+class StepSearch:
+    """The weights that it takes and returns are in the steps' own units."""
+
+    steps: Steps
+
+    def run(self, samples: Samples, weights: Complex, control: Control) -> Outcome:
+        link, weights, stop = samples.link, weights.copy(), Stop.STEP_LIMIT
+        most = max(_FEWEST_WATCHED, min(_MOST_WATCHED, _SWEEP_PRODUCTS // weights.size))
+        for sweep in range(_MOST_SWEEPS):
+            if control.out_of_time():
+                stop = Stop.OUT_OF_TIME
+                break
+            control.progress("searching the rounded weights", sweep / _MOST_SWEEPS)
+            chosen = _choose(samples, sampled_sinr(batch_of(samples), weights), most)
+            owners = samples.owners[chosen]
+            roles = Roles(np.searchsorted(owners, np.arange(link.demand_count + 1)), samples.roles.serves)
+            channels = link.channels(owners, samples.points[chosen])
+            watched = _Watched(channels, owners, roles, link.scene.diffuse, link.element_limits)
+            if _sweep(watched, weights, self.steps.neighbours(weights)) < _SWEEP_GAIN:
+                stop = Stop.CONVERGED
+                break
+        return outcome_of(samples, weights, _SHARPNESS, stop)
+
+
+def _choose(samples: Samples, sinr: Real, most: int) -> Indexes:
+    """The worst samples, and a spread of the rest so that no move hides its cost there."""
+    chosen = []
+    for demand in range(samples.link.demand_count):
+        order = np.argsort(sinr[samples.of(demand)]) + samples.offsets[demand]
+        chosen += [order[: most // 2], order[most // 2 :: 2 * len(order) // most + 1]]
+    return np.concatenate(chosen)
+
+
+@kernel
+def _sweep(watched: _Watched, weights: ComplexMatrix, moves: ComplexTensor) -> float:
+    """Tries every move once, in place, and returns the gain in a soft minimum of log SINR.
+
+    A move changes one stream, so the powers are updated rather than worked out again.
+    """
+    channels, owners, roles, diffuse, limits = watched
+    count, loads, conjugates = len(owners), element_loads(weights), adjoint(channels)
+    arrived = np.dot(channels, weights.T)
+    (signals, impairments), scattered = (
+        split_powers(arrived, roles, 0.0),
+        diffuse_powers(channels, loads, diffuse),
+    )
+    total, peak, lowest = usage(loads, limits[:0]), 0.0, math.inf
+    for m in range(len(limits)):
+        peak = max(peak, loads[m] / limits[m])
+    for i in range(count):
+        impairments[i] += scattered[i]
+        # A silent beam must not take the others' terms to 0.
+        signals[i] += _FAINT * (impairments[i] + total)
+        lowest = min(lowest, signals[i] / (impairments[i] + max(total, peak)))
+    streams, first_cost, cost = adjoint(arrived), math.inf, math.inf  # conjugated, like the channels
+    new_signals, new_impairments = np.empty(count), np.empty(count)
+    for m in range(len(loads)):
+        for j in range(len(weights)):
+            # The very first trial moves nothing, and so measures the starting cost.
+            for move in range(-1 if cost == math.inf else 0, moves.shape[2]):
+                old, new = weights[j, m], weights[j, m] if move < 0 else moves[j, m, move]
+                extra, change = new.real**2 + new.imag**2 - old.real**2 - old.imag**2, (new - old).conjugate()
+                new_peak = max(peak, (loads[m] + extra) / limits[m]) if len(limits) else 0.0
+                noise, trial, served = max(total + extra, new_peak), 0.0, roles.serves[j]
+                for i in range(count):
+                    gain, stream = conjugates[m, i], streams[j, i]
+                    moved = stream + change * gain
+                    added = moved.real**2 + moved.imag**2 - stream.real**2 - stream.imag**2
+                    new_signals[i] = max(signals[i] + (added if owners[i] == served else 0.0), LEAST_SIGNAL)
+                    new_impairments[i] = impairments[i] + (0.0 if owners[i] == served else added)
+                    new_impairments[i] += diffuse * extra * (gain.real**2 + gain.imag**2)
+                    trial += (lowest * (new_impairments[i] + noise) / new_signals[i]) ** _SHARPNESS
+                if trial < cost * (1 - _MOVE_GAIN):
+                    for i in range(count):
+                        streams[j, i] += change * conjugates[m, i]
+                        signals[i], impairments[i] = new_signals[i], new_impairments[i]
+                    first_cost = trial if cost == math.inf else first_cost
+                    weights[j, m], cost, total, peak = new, trial, total + extra, new_peak
+                    loads[m] += extra
+    return math.log(first_cost / cost) / _SHARPNESS

@@ -1,0 +1,1 @@
+"""The one compiled channel, with a bound on its growth, and the one SINR."""

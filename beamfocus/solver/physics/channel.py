@@ -1,0 +1,99 @@
+"""The channel in compiled form, less a phase common to all elements, on which no SINR depends."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from numpy.polynomial import Chebyshev, Polynomial
+
+from beamfocus.solver.numerics.compiled import ComplexMatrix, ComplexVector, Matrix, Vector, kernel
+from beamfocus.solver.numerics.linalg import length
+
+
+def _economized(parity: int, terms: int) -> tuple[float, ...]:
+    """The cosine's (0) or sine's (1) series, cut in the Chebyshev basis on ±π/2; highest power first."""
+    taylor = Polynomial([(-1) ** (n // 2) / math.factorial(n) * (n % 2 == parity) for n in range(26)])
+    short = (
+        taylor.convert([-math.pi / 2, math.pi / 2], Chebyshev).truncate(2 * terms).convert(kind=Polynomial)
+    )
+    return tuple(short.coef[parity::2][::-1].tolist())
+
+
+# Unlike the C library's functions, polynomials vectorise.
+_COSINE, _SINE = _economized(0, 8), _economized(1, 7)
+# The most by which a wave that is built from them is off, relative to its size.
+WAVE_ERROR = 2e-13
+
+
+class Elements(NamedTuple):
+    """The working elements: their coordinates about their centroid, (3, M), and their chains' gains."""
+
+    coordinates: Matrix
+    gains: ComplexVector
+    wavelength: float
+
+
+@kernel
+def channel(elements: Elements, points: Matrix, reference: Vector, scale: float) -> ComplexMatrix:
+    """scale · gain / r · exp(−j2π(r − r₀)/λ) for every point, (N, 3), and element: (N, M).
+
+    r is the point's distance from the element, and r₀ its distance from `reference`.
+    """
+    (coordinates, gains, wavelength) = elements
+    xs, ys, zs = coordinates[0], coordinates[1], coordinates[2]
+    result = np.empty((len(points), len(xs)), np.complex128)
+    half_angles, sizes, turns_per_metre = np.empty(len(xs)), np.empty(len(xs)), 1 / wavelength
+    for i in range(len(points)):
+        x, y, z, row = points[i, 0], points[i, 1], points[i, 2], result[i]
+        common = length(x - reference[0], y - reference[1], z - reference[2])
+        for m in range(len(xs)):
+            distance = length(x - xs[m], y - ys[m], z - zs[m])
+            turns = (common - distance) * turns_per_metre
+            half_angles[m], sizes[m] = (turns - np.rint(turns)) * math.pi, scale / distance
+        for m in range(len(xs)):
+            square, sine, cosine = half_angles[m] ** 2, _SINE[0], _COSINE[0]
+            for n in range(1, len(_SINE)):
+                sine = sine * square + _SINE[n]
+            for n in range(1, len(_COSINE)):
+                cosine = cosine * square + _COSINE[n]
+            sine, size = sine * half_angles[m], sizes[m]
+            row[m] = gains[m] * complex(size * (cosine * cosine - sine * sine), size * 2 * sine * cosine)
+    return result
+
+
+@kernel
+def channels_with_phase(elements: Elements, points: Matrix, scales: Vector) -> ComplexMatrix:
+    """The channel with nothing taken out, and a scale for each point."""
+    rows = np.empty((len(points), len(elements.gains)), np.complex128)
+    for i in range(len(points)):
+        row = channel(elements, points[i : i + 1], points[i], scales[i])
+        for m in range(rows.shape[1]):
+            rows[i, m] = row[0, m]
+    return rows
+
+
+@kernel
+def bearings(coordinates: Matrix, point: Vector) -> tuple[Matrix, Vector]:
+    """The unit vectors from the elements to a point, (3, M), and their distances from it."""
+    count = coordinates.shape[1]
+    directions, ranges = np.empty((3, count)), np.empty(count)
+    for m in range(count):
+        ranges[m] = length(
+            point[0] - coordinates[0, m], point[1] - coordinates[1, m], point[2] - coordinates[2, m]
+        )
+    for axis in range(3):
+        for m in range(count):
+            directions[axis, m] = (point[axis] - coordinates[axis, m]) / ranges[m]
+    return directions, ranges
+
+
+@kernel
+def largest_slope(directions: Matrix, common: Vector, axis: Vector) -> float:
+    """The most that any element's path grows along `axis`, to first order, beyond one from `common`."""
+    x, y, z = axis[0], axis[1], axis[2]
+    shared, largest = x * common[0] + y * common[1] + z * common[2], 0.0
+    for m in range(directions.shape[1]):
+        largest = max(
+            largest, abs(x * directions[0, m] + y * directions[1, m] + z * directions[2, m] - shared)
+        )
+    return largest

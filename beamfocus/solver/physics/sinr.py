@@ -1,0 +1,87 @@
+"""The SINR: signal / (interference + diffuse power + noise), from the streams that arrive at some points."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from beamfocus.solver.numerics.compiled import ComplexMatrix, IndexVector, Vector, kernel
+
+# Added to every signal, so that its logarithm exists.
+LEAST_SIGNAL = 1e-300
+
+
+class Roles(NamedTuple):
+    """Which stream is the signal where.
+
+    Points offsets[d] to offsets[d + 1] belong to demand d. Beam j is signal at the points of demand
+    serves[j], and interference at all others.
+    """
+
+    offsets: IndexVector
+    serves: IndexVector
+
+
+@kernel
+def all_at(demand: int, count: int, serves: IndexVector) -> Roles:
+    """The roles at so many points that all belong to one demand."""
+    offsets = np.zeros(demand + 2, np.int64)
+    offsets[-1] = count
+    return Roles(offsets, serves)
+
+
+@kernel
+def element_loads(weights: ComplexMatrix) -> Vector:
+    """The power that each element sends, over all beams."""
+    loads = np.zeros(weights.shape[1])
+    for j in range(len(weights)):
+        for m in range(len(loads)):
+            loads[m] += weights[j, m].real ** 2 + weights[j, m].imag ** 2
+    return loads
+
+
+@kernel
+def diffuse_powers(channels: ComplexMatrix, loads: Vector, diffuse: float) -> Vector:
+    """At each point, `diffuse` times Σ |g_m|² load_m, which is what arrives if the phases are random."""
+    powers = np.zeros(len(channels))
+    for i in range(len(channels) if diffuse > 0 else 0):
+        total = 0.0
+        for m in range(len(loads)):
+            total += (channels[i, m].real ** 2 + channels[i, m].imag ** 2) * loads[m]
+        powers[i] = diffuse * total
+    return powers
+
+
+@kernel
+def split_powers(streams: ComplexMatrix, roles: Roles, noise: float) -> tuple[Vector, Vector]:
+    """From the streams, (points, beams): each point's signal, and its interference plus `noise`."""
+    signals, impairments = np.full(len(streams), LEAST_SIGNAL), np.full(len(streams), noise)
+    for demand in range(len(roles.offsets) - 1):
+        for j in range(streams.shape[1]):
+            total = signals if roles.serves[j] == demand else impairments
+            for i in range(np.uint64(roles.offsets[demand]), np.uint64(roles.offsets[demand + 1])):
+                total[i] += streams[i, j].real ** 2 + streams[i, j].imag ** 2
+    return signals, impairments
+
+
+@kernel
+def weigh_streams(streams: ComplexMatrix, roles: Roles, by_signal: Vector, by_impairment: Vector) -> None:
+    """Turns the streams, in place, into the derivative of Σ (a S − b I) by their conjugates.
+
+    With a = 1/S and b = 1/I, that is the derivative of log SINR.
+    """
+    for demand in range(len(roles.offsets) - 1):
+        for j in range(streams.shape[1]):
+            factors, sign = (by_signal, 1.0) if roles.serves[j] == demand else (by_impairment, -1.0)
+            for i in range(np.uint64(roles.offsets[demand]), np.uint64(roles.offsets[demand + 1])):
+                factor = sign * factors[i]
+                streams[i, j] = complex(streams[i, j].real * factor, streams[i, j].imag * factor)
+
+
+@kernel
+def sinr(channels: ComplexMatrix, weights: ComplexMatrix, roles: Roles, diffuse: float) -> Vector:
+    """At each point, for channels in units of the noise amplitude."""
+    ratios, impairments = split_powers(np.dot(channels, weights.T), roles, 1.0)
+    scattered = diffuse_powers(channels, element_loads(weights), diffuse)
+    for i in range(len(ratios)):
+        ratios[i] = (ratios[i] - LEAST_SIGNAL) / (impairments[i] + scattered[i])
+    return ratios

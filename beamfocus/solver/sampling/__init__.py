@@ -1,0 +1,1 @@
+"""Points of the regions on which weights are designed. They never stand in for a proof."""

@@ -1,0 +1,131 @@
+"""Finds the few directions in which a region's rows vary, and builds a `Table` on them."""
+
+import math
+from collections.abc import Callable
+from itertools import accumulate
+
+import numpy as np
+
+from beamfocus.model.types import Complex, Indexes
+from beamfocus.solver.numerics.compiled import ComplexMatrix, IndexVector, Vector, kernel
+from beamfocus.solver.numerics.linalg import (
+    adjoint,
+    energy,
+    gram,
+    inner_products,
+    inverse_root,
+    product,
+    rescale,
+    whitener,
+)
+from beamfocus.solver.sampling.table import Table
+
+# What is left of a row is negligible below both of these: a share of the noise, and of the largest row.
+# Below the third share of that row, it is rounding.
+_OF_NOISE, _OF_LARGEST, _ROUNDING = 5e-5, 2e-6, 1e-13
+# Products between two looks at the clock.
+_PAUSE_AFTER_PRODUCTS = 1 << 23
+# These keep a matrix definite that is so only up to rounding.
+_COVARIANCE_SHIFT, _SPAN_SHIFT = 1e-12, 1e-11
+
+
+class Compression:
+    def __init__(self, bases: list[Complex], projections: list[Complex], offsets: Indexes) -> None:
+        """Takes each demand's orthonormal basis, and its rows in that basis."""
+        self.bases = np.concatenate(bases)
+        coordinates = np.zeros((offsets[-1], max(map(len, bases))), np.complex64)
+        mode_offsets = np.array([0, *accumulate(map(len, bases))])
+        self.table = Table(coordinates, offsets, mode_offsets, np.empty_like(self.bases))
+        self._changes = [
+            _decorrelate(projection, basis, self.table, demand)
+            for demand, (basis, projection) in enumerate(zip(bases, projections, strict=True))
+        ]
+
+    def replace(self, demand: int, samples: Indexes, rows: Complex) -> None:
+        first, last = self.table.mode_offsets[demand : demand + 2]
+        coordinates = inner_products(rows, self.bases[first:last]) @ self._changes[demand]
+        self.table.coordinates[samples, : last - first] = coordinates
+
+
+def pivoted_basis(rows: Complex, max_rank: int, check: Callable[[], None]) -> tuple[Complex, Indexes]:
+    """Gram–Schmidt, largest remainder first, until no remainder matters. Also says which rows it took."""
+    max_rank, rank, wanted = min(max_rank, *rows.shape), 0, 0
+    basis, pivots = np.empty((max_rank, rows.shape[1]), np.complex128), np.empty(max_rank, np.int64)
+    remainders, negligible = _energies(rows)
+    while rank == wanted < max_rank:
+        if rank:
+            check()
+        wanted = min(rank + 1 + _PAUSE_AFTER_PRODUCTS // rows.size, max_rank)
+        rank = _extend(rows, remainders, negligible, basis[:wanted], pivots, rank)
+    return basis[:rank], pivots[:rank]
+
+
+@kernel
+def _energies(rows: ComplexMatrix) -> tuple[Vector, float]:
+    """Each row's, and what is negligible beside them."""
+    energies, largest = np.empty(len(rows)), 0.0
+    for i in range(len(rows)):
+        energies[i] = energy(rows[i])
+        largest = max(largest, energies[i])
+    return energies, max(min(_OF_NOISE, _OF_LARGEST * largest), _ROUNDING * largest)
+
+
+@kernel
+def _extend(
+    rows: ComplexMatrix,
+    remainders: Vector,
+    negligible: float,
+    basis: ComplexMatrix,
+    pivots: IndexVector,
+    known: int,
+) -> int:
+    """Fills the basis from row `known` on, and returns its rank."""
+    for rank in range(known, len(basis)):
+        pivot = 0
+        for i in range(len(rows)):
+            if remainders[i] > remainders[pivot]:
+                pivot = i
+        if rank and remainders[pivot] <= negligible:
+            return rank
+        pivots[rank], vector = pivot, basis[rank]
+        for m in range(len(vector)):
+            vector[m] = rows[pivot, m]
+        for earlier in range(rank):
+            overlap = np.vdot(basis[earlier], vector)
+            for m in range(len(vector)):
+                vector[m] -= overlap * basis[earlier, m]
+        rescale(vector, 1 / math.sqrt(energy(vector) + 1e-300))
+        for i in range(len(rows)):
+            overlap = np.vdot(vector, rows[i])
+            remainders[i] -= overlap.real**2 + overlap.imag**2
+    return len(basis)
+
+
+@kernel
+def _decorrelate(projection: ComplexMatrix, basis: ComplexMatrix, table: Table, demand: int) -> ComplexMatrix:
+    """Finds the change of basis that gives the projected rows a covariance of I, and fills in the table."""
+    covariance = product(adjoint(projection), projection)
+    rescale(covariance.reshape(-1), 1 / len(projection))
+    for i in range(len(covariance)):
+        covariance[i, i] *= 1 + _COVARIANCE_SHIFT
+    root = inverse_root(covariance, 0.0)[0]
+    change = adjoint(root)
+    coordinates, modes = product(projection, change), product(product(root, covariance), basis)
+    for i in range(len(coordinates)):
+        for mode in range(len(modes)):
+            table.coordinates[table.offsets[demand] + i, mode] = coordinates[i, mode]
+    for mode in range(len(modes)):
+        for m in range(modes.shape[1]):
+            table.modes[table.mode_offsets[demand] + mode, m] = modes[mode, m]
+    return change
+
+
+@kernel
+def joint_span(bases: ComplexMatrix, modes: ComplexMatrix) -> tuple[ComplexMatrix, ComplexMatrix]:
+    """A frame for all the bases, and the modes in it.
+
+    Where two demands share a direction, the shift makes the frame's spare row short, and beams leave it
+    unused.
+    """
+    frame = product(whitener(gram(bases), _SPAN_SHIFT), bases)
+    return frame, inner_products(modes, frame)

@@ -1,0 +1,97 @@
+"""Picks a few samples that lie apart. Distances are in radians of phase drift."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from beamfocus.solver.numerics.compiled import IndexVector, Matrix, Vector, kernel
+
+# Even along an axis where no phase drifts, points count as this far apart for each unit.
+LEAST_REACH = 0.1
+# Two samples belong to different dips if they are this many radians apart, or this share of the region.
+_APART_RADIANS, _APART_SHARE = 0.8, 0.4
+
+
+class Places(NamedTuple):
+    """The samples in their unit balls, where each demand's begin, and each demand's `phase_reach`."""
+
+    units: Matrix
+    offsets: IndexVector
+    reach: Matrix
+
+
+@kernel
+def _distances(places: Places, demand: int, origin: int, out: Vector) -> None:
+    """The squared distances from one sample to all of its demand's."""
+    units, first = places.units, places.offsets[demand]
+    x, y, z = places.reach[demand, 0], places.reach[demand, 1], places.reach[demand, 2]
+    x, y, z = x + LEAST_REACH, y + LEAST_REACH, z + LEAST_REACH
+    u, v, w = units[origin, 0], units[origin, 1], units[origin, 2]
+    for i in range(len(out)):
+        at = np.uint64(first + i)
+        out[i] = (x * (units[at, 0] - u)) ** 2 + (y * (units[at, 1] - v)) ** 2 + (z * (units[at, 2] - w)) ** 2
+
+
+@kernel
+def lowest_of_each(offsets: IndexVector, values: Vector) -> IndexVector:
+    lowest = offsets[:-1].copy()
+    for demand in range(len(lowest)):
+        for i in range(offsets[demand], offsets[demand + 1]):
+            if values[i] < values[lowest[demand]]:
+                lowest[demand] = i
+    return lowest
+
+
+@kernel
+def lowest_apart(places: Places, demand: int, values: Vector, below: float, most: int) -> IndexVector:
+    """A demand's lowest sample, and then the lowest of each other dip under `below`."""
+    first, reach = places.offsets[demand], places.reach[demand]
+    candidates, count, lowest = np.empty(places.offsets[demand + 1] - first, np.int64), 0, first
+    for i in range(first, places.offsets[demand + 1]):
+        candidates[count], count = i, count + (values[i] < below)
+        if values[i] < values[lowest]:
+            lowest = i
+    apart = min(_APART_SHARE * (reach[0] + LEAST_REACH), _APART_RADIANS) ** 2
+    picked = np.empty(most, np.int64)
+    for pick in range(most):
+        picked[pick], left, origin = lowest, 0, lowest
+        for i in candidates[:count]:
+            distance = 0.0
+            for axis in range(3):
+                distance += (
+                    (reach[axis] + LEAST_REACH) * (places.units[i, axis] - places.units[origin, axis])
+                ) ** 2
+            if distance >= apart:
+                candidates[left], lowest = i, i if left == 0 or values[i] < values[lowest] else lowest
+                left += 1
+        count = left
+        if count == 0:
+            return picked[: pick + 1]
+    return picked
+
+
+@kernel
+def gather(places: Places, values: Vector, most: int) -> Vector:
+    """Moves each demand's values onto the nearest of at most so many strong, well-spread samples."""
+    gathered = np.zeros(len(values))
+    for demand in range(len(places.reach)):
+        first, count = places.offsets[demand], places.offsets[demand + 1] - places.offsets[demand]
+        gaps, nearest, distances = np.full(count, math.inf), np.zeros(count, np.int64), np.empty(count)
+        for _ in range(most):
+            pick, strongest = -1, 0.0
+            for i in range(count):
+                strength = (values[first + i] + 1e-300) * min(gaps[i], 1.0)
+                if strength > strongest:
+                    pick, strongest = first + i, strength
+            if pick < 0:
+                break
+            _distances(places, demand, pick, distances)
+            for i in range(count):
+                nearest[i], gaps[i] = (
+                    pick if distances[i] < gaps[i] else nearest[i],
+                    min(gaps[i], distances[i]),
+                )
+        for i in range(count):
+            gathered[nearest[i]] += values[first + i] + 1e-300
+    return gathered

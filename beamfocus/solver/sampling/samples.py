@@ -1,0 +1,127 @@
+"""Points of the regions and their channels, compressed to the few directions in which each region varies."""
+
+import copy
+import math
+from collections.abc import Callable
+from functools import cached_property
+from itertools import accumulate
+
+import numpy as np
+
+from beamfocus.model.types import Complex, Indexes, Real
+from beamfocus.solver.control import Control
+from beamfocus.solver.demands import place
+from beamfocus.solver.downlink import Downlink
+from beamfocus.solver.numerics.linalg import inner_products
+from beamfocus.solver.physics.sinr import Roles
+from beamfocus.solver.sampling.compression import Compression, joint_span, pivoted_basis
+from beamfocus.solver.sampling.grids import grid_for, phase_reach
+from beamfocus.solver.sampling.picking import Places
+from beamfocus.solver.sampling.table import Table
+
+_CHUNK_ENTRIES, _FEWEST_ROWS = 1 << 15, 64
+# These bound time and memory for the widest regions. They can cost SINR, never rigour.
+_FEWEST_SAMPLES, _MAX_SAMPLES, _MAX_RANK, _MAX_MODES = 32, 24_000, 512, 3072
+_MAX_SPANNING_ENTRIES, _MAX_STORED_ENTRIES = 1 << 23, 1 << 24
+# Waves from all sides have a mean bearing shorter than this, and a focus reaches about this many radians.
+_ALL_SIDES, _FOCUS_REACH = 0.92, 3
+
+
+class Samples:
+    """For each demand: a grid of its region, and spare places.
+
+    `skeleton` lists a few of each demand's samples that span its channels. A demand is `surrounded` if it
+    is among the antennas, in a region wider than a focus.
+    """
+
+    def __init__(self, link: Downlink, control: Control) -> None:
+        self.link, self._control = link, control
+        demands, count, size = link.demands, link.demand_count, link.element_count
+        self.reach = phase_reach(link.elements, demands)
+        reaches = self.reach.tolist()
+        self.among_antennas = [
+            math.hypot(*bearing) < _ALL_SIDES for bearing in demands.mean_bearings.tolist()
+        ]
+        self.surrounded = [
+            among and reach[0] > _FOCUS_REACH
+            for among, reach in zip(self.among_antennas, reaches, strict=True)
+        ]
+        self._max_rank = min(_MAX_RANK, _MAX_MODES // count + 1, size)
+        # A sample takes a row of coordinates, and one of streams.
+        even = max(
+            _FEWEST_SAMPLES, min(_MAX_SAMPLES, _MAX_STORED_ENTRIES // (count * max(self._max_rank, count)))
+        )
+        spanning = max(_FEWEST_SAMPLES, min(even // 4, _MAX_SPANNING_ENTRIES // size))
+        self._grids = [grid_for(reach, spanning, even) for reach in reaches]
+        self.spares, units = [grid.spares for grid in self._grids], [grid.units for grid in self._grids]
+        self.offsets = np.array([0, *accumulate(map(len, units))])
+        self.owners = np.arange(count).repeat([len(each) for each in units])
+        self.places = Places(np.concatenate(units), self.offsets, self.reach)
+        self.points = np.concatenate(
+            [place(each, demands.centers[d], demands.axes[d]) for d, each in enumerate(units)]
+        )
+        self.roles = Roles(self.offsets, demands.serves)
+        self._added = [0] * count
+        self._channels, self.skeleton = self._compress(link.channel)
+        self._gains = self._compress(self._power_gains)[0] if link.scene.diffuse else None
+
+    @property
+    def channels(self) -> Table:
+        return self._channels.table
+
+    @property
+    def gains(self) -> Table | None:
+        """Each element's |g|², where there is a diffuse term."""
+        return self._gains.table if self._gains else None
+
+    def for_beams(self, serves: Indexes) -> "Samples":
+        """The same samples, for another set of beams."""
+        other = copy.copy(self)
+        other.roles = Roles(self.offsets, serves)
+        return other
+
+    def of(self, demand: int) -> slice:
+        return slice(self.offsets[demand], self.offsets[demand + 1])
+
+    @cached_property
+    def span(self) -> tuple[Complex, Table]:
+        """An orthonormal frame, (n, M), that holds every demand's modes, and the channels in that frame."""
+        table = self.channels
+        if len(table.modes) >= table.modes.shape[1]:
+            return np.eye(table.modes.shape[1], dtype=np.complex128), table
+        frame, modes = joint_span(self._channels.bases, table.modes)
+        return frame, table._replace(modes=modes)
+
+    def add(self, demand: int, units: Real) -> Indexes:
+        """Takes in more points, in place of the demand's oldest spares, and returns their indexes."""
+        link, spares, added = self.link, self.spares[demand], self._added[demand]
+        units = np.ascontiguousarray(units[:spares])
+        indexes: Indexes = self.offsets[demand + 1] - 1 - np.arange(added, added + len(units)) % spares
+        self._added[demand] += len(units)
+        points = place(units, link.demands.centers[demand], link.demands.axes[demand])
+        self.places.units[indexes], self.points[indexes] = units, points
+        self._channels.replace(demand, indexes, link.channel(demand, points))
+        if self._gains:
+            self._gains.replace(demand, indexes, self._power_gains(demand, points))
+        return indexes
+
+    def _power_gains(self, demand: int, points: Real) -> Complex:
+        return np.asarray(np.abs(self.link.channel(demand, points)) ** 2, np.complex128)
+
+    def _compress(self, rows_at: Callable[[int, Real], Complex]) -> tuple[Compression, list[Indexes]]:
+        bases, projections, skeleton = [], [], []
+        step = max(_FEWEST_ROWS, _CHUNK_ENTRIES // self.link.element_count)
+        for demand, grid in enumerate(self._grids):
+            self._control.check()
+            self._control.progress("sampling the regions", demand / len(self._grids))
+            points = self.points[self.of(demand)]
+            rows = rows_at(demand, points[: max(step, grid.spanning)])
+            basis, pivots = pivoted_basis(rows[: grid.spanning], self._max_rank, self._control.check)
+            blocks = [inner_products(rows, basis)]
+            for first in range(len(rows), len(points), step):
+                self._control.check()
+                blocks.append(inner_products(rows_at(demand, points[first : first + step]), basis))
+            bases.append(basis.copy())
+            projections.append(np.concatenate(blocks) if len(blocks) > 1 else blocks[0])
+            skeleton.append(pivots + self.offsets[demand])
+        return Compression(bases, projections, self.offsets), skeleton

@@ -1,0 +1,90 @@
+"""Phase shifters: within a beam, every element has one magnitude."""
+
+import math
+
+import numpy as np
+
+from beamfocus.model.scene import Radio
+from beamfocus.model.types import Complex, Real
+from beamfocus.solver.numerics.compiled import ComplexMatrix, Vector, kernel
+from beamfocus.solver.numerics.linalg import energy
+from beamfocus.solver.sampling.samples import Samples
+from beamfocus.solver.transmitter.base import Penalty, Transmitter, Unknowns
+
+# An amplitude moves all M weights, so its steps are this, over √M, of a phase's.
+_AMPLITUDE_STEP = 0.3
+
+
+class Phased(Transmitter):
+    constraint = "constant modulus"
+
+    @staticmethod
+    def fits(radio: Radio) -> bool:
+        return radio.constant_modulus
+
+    def unknowns(self, samples: Samples, weights: Complex) -> Unknowns:
+        return Phases(weights)
+
+    def project(self, weights: Complex) -> Complex:
+        flat: Complex = np.linalg.norm(weights, axis=1, keepdims=True) * np.exp(1j * np.angle(weights))
+        return flat
+
+    @property
+    def penalty(self) -> Penalty:
+        return modulus_spread
+
+
+class Phases:
+    """A phase for each weight, then the log of an amplitude for each beam."""
+
+    def __init__(self, weights: Complex) -> None:
+        self._beams = len(weights)
+        amplitudes = np.linalg.norm(weights, axis=1) / np.linalg.norm(weights)
+        self.start = np.append(
+            np.angle(weights), np.log(amplitudes) * math.sqrt(weights.shape[1]) / _AMPLITUDE_STEP
+        )
+
+    def weights(self, unknowns: Real) -> Complex:
+        return _from_phases(unknowns, self._beams)
+
+    def pull_back(self, weights: Complex, gradient: Complex) -> Real:
+        return _by_phases(weights, gradient)
+
+
+@kernel
+def _from_phases(unknowns: Vector, beams: int) -> ComplexMatrix:
+    size = len(unknowns) // beams - 1
+    weights = np.empty((beams, size), np.complex128)
+    for j in range(beams):
+        amplitude = math.exp(unknowns[beams * size + j] * _AMPLITUDE_STEP / math.sqrt(size))
+        for m in range(size):
+            phase = unknowns[j * size + m]
+            weights[j, m] = complex(amplitude * math.cos(phase), amplitude * math.sin(phase))
+    return weights
+
+
+@kernel
+def _by_phases(weights: ComplexMatrix, gradient: ComplexMatrix) -> Vector:
+    beams, size = weights.shape
+    pulled = np.zeros(beams * size + beams)
+    for j in range(beams):
+        for m in range(size):
+            by_log = 2 * gradient[j, m] * weights[j, m].conjugate()
+            pulled[j * size + m] = by_log.imag
+            pulled[beams * size + j] += by_log.real * _AMPLITUDE_STEP / math.sqrt(size)
+    return pulled
+
+
+@kernel
+def modulus_spread(weights: ComplexMatrix) -> tuple[float, ComplexMatrix]:
+    """The mean squared deviation of |w|² from each beam's mean, relative to it, and its gradient."""
+    gradient, spread, size = np.empty_like(weights), 0.0, weights.shape[1]
+    for j in range(len(weights)):
+        mean, moment = energy(weights[j]) / size, 0.0
+        for m in range(size):
+            moment += ((weights[j, m].real ** 2 + weights[j, m].imag ** 2) / mean) ** 2 / size
+        for m in range(size):
+            ratio = (weights[j, m].real ** 2 + weights[j, m].imag ** 2) / mean
+            gradient[j, m] = weights[j, m] * (2 * (ratio - moment) / (mean * weights.size))
+        spread += (moment - 1) / len(weights)
+    return spread, gradient

@@ -1,0 +1,77 @@
+"""The steps that a radio's weights come in: of phase, or of I and Q."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Protocol
+
+import numpy as np
+
+from beamfocus.model.scene import Radio
+from beamfocus.model.types import Complex
+
+# Besides filling the range exactly, IQ weights are tried this much larger, with their peaks clipped.
+_OVERDRIVES = (1.0, 1.4, 2.0, 2.8, 4.0)
+_BISECTIONS = 12
+
+
+class Steps(Protocol):
+    """Weights on the steps have any scale that suits them."""
+
+    def roundings(self, weights: Complex) -> Iterator[Complex]:
+        """The nearest weights on the steps, and then any other ways to round."""
+
+    def neighbours(self, stepped: Complex) -> Complex:
+        """The values one step from each weight, (J, M, moves). A move that is not allowed stays in place."""
+
+
+@dataclass(frozen=True)
+class PhaseSteps:
+    step: float
+
+    def roundings(self, weights: Complex) -> Iterator[Complex]:
+        yield np.abs(weights) * np.exp(1j * self.step * np.rint(np.angle(weights) / self.step))
+
+    def neighbours(self, stepped: Complex) -> Complex:
+        turned: Complex = stepped[:, :, None] * np.exp(np.array([1j, -1j]) * self.step)
+        return turned
+
+
+@dataclass(frozen=True)
+class IqSteps:
+    """Whole numbers up to `largest`, of which one at least is that large."""
+
+    largest: int
+
+    def roundings(self, weights: Complex) -> Iterator[Complex]:
+        parts = weights.view(np.float64) * (self.largest / np.abs(weights.view(np.float64)).max())
+        yield np.rint(parts).view(np.complex128)
+        # With few bits, that leaves a weak beam nothing. A gain for each beam keeps its share of the power.
+        sizes, peaks = np.abs(parts), np.abs(parts).max(axis=1, keepdims=True) + 1e-300
+        for overdrive in _OVERDRIVES:
+            wanted = overdrive**2 * np.sum(sizes**2, axis=1, keepdims=True)
+            low = 0.501 / peaks  # one sample is still 1
+            high = np.maximum(low, overdrive) * _OVERDRIVES[-1]
+            for _ in range(_BISECTIONS):
+                gain = np.sqrt(low * high)
+                weak = (
+                    np.sum(np.minimum(np.rint(gain * sizes), self.largest) ** 2, axis=1, keepdims=True)
+                    <= wanted
+                )
+                low, high = np.where(weak, gain, low), np.where(weak, high, gain)
+            integers = np.clip(np.rint(low * parts), -self.largest, self.largest)
+            if np.abs(integers).max() == self.largest:
+                yield integers.view(np.complex128)
+
+    def neighbours(self, stepped: Complex) -> Complex:
+        moved = stepped[:, :, None] + np.array([1, -1, 1j, -1j])
+        allowed = np.maximum(np.abs(moved.real), np.abs(moved.imag)) <= self.largest
+        # One sample keeps filling the range.
+        allowed.reshape(stepped.size, -1)[np.abs(stepped.view(np.float64)).argmax() // 2] = False
+        return np.asarray(np.where(allowed, moved, stepped[:, :, None]), np.complex128)
+
+
+def steps_of(radio: Radio) -> Steps | None:
+    if radio.phase_bits is not None:
+        return PhaseSteps(2 * math.pi / (1 << radio.phase_bits))
+    return None if radio.iq_bits is None else IqSteps((1 << (radio.iq_bits - 1)) - 1)

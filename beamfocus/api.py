@@ -11,6 +11,7 @@ import numpy as np
 from threadpoolctl import ThreadpoolController
 
 from beamfocus.advice import about_given_weights
+from beamfocus.listening import Listener
 from beamfocus.model.scene import Scene
 from beamfocus.model.types import Complex, Real
 from beamfocus.report import report
@@ -62,27 +63,20 @@ def solve_scene(
     with _solver():
         control = Control(typed.time_limit_s)
         link = Downlink.of(scene, scene.power_budget)
-        best_db: float | None = None
 
-        def hand_over(design: Design) -> None:
-            nonlocal best_db
-            result = report(
+        def so_far(design: Design) -> Result:
+            return report(
                 typed, link, finish(link, design, options, control), replace(control, cut_short=True)
             )
-            best_db = result.worst_case_sinr_db
-            if on_best:
-                on_best(result)
 
-        if on_progress:
-            control.on_progress = lambda stage, fraction: on_progress(
-                Progress(stage=stage, fraction=fraction, elapsed_s=control.elapsed, best_sinr_db=best_db)
-            )
+        listener = Listener(control, so_far, on_progress, on_best) if on_progress or on_best else None
+        control.on_progress = listener.progress if listener else None
         options = Options(
             typed.seed,
             typed.gap_goal_db or 0.0,
             SdrOptions(**vars(typed.sdr)) if typed.sdr else SdrOptions(),
             _warm_start(scene, previous) if previous else None,
-            hand_over if on_progress or on_best else None,
+            listener.take if listener else None,
         )
         design = METHODS[typed.method](link, options, control)
         return report(typed, link, finish(link, design, options, control), control)

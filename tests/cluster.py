@@ -17,6 +17,8 @@ import redis
 from tests.scenes import small
 
 MODES = ["embedded", "celery"]
+# `make check` starts no Celery service.
+SLOWER_ON_CELERY = ["embedded", pytest.param("celery", marks=pytest.mark.slow)]
 DURABLE_REDIS = [
     "--appendonly",
     "yes",

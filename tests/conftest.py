@@ -6,7 +6,7 @@ import pytest
 from hypothesis import settings
 
 import beamfocus
-from tests.cluster import MODES, Cluster
+from tests.cluster import SLOWER_ON_CELERY, Cluster
 
 pytest.register_assert_rewrite("tests.physics")
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=40)
@@ -51,7 +51,7 @@ def scaled(breakable):
     return breakable("celery")
 
 
-@pytest.fixture(params=MODES)
+@pytest.fixture(params=SLOWER_ON_CELERY)
 def mode(request):
     return request.param
 

@@ -44,6 +44,11 @@ class Control:
         self.cut_short |= self.design_time_left <= 0
         return self.cut_short
 
+    def may_prove(self) -> bool:
+        """Whether there is time to start another proof. A no puts the same warning on the result."""
+        self.cut_short |= (late := self.proof_time_left <= 0)
+        return not late
+
     def check(self) -> None:
         if self.out_of_time():
             raise OutOfTimeError

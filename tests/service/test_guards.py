@@ -19,11 +19,11 @@ import pytest
 import redis
 
 from beamfocus.scenarios import paper_draw
-from tests.cluster import BEAMFOCUS, MODES, Cluster, clean_environment, eventually
+from tests.cluster import BEAMFOCUS, SLOWER_ON_CELERY, Cluster, clean_environment, eventually
 from tests.scenes import disc, small
 
 
-@pytest.fixture(scope="module", params=MODES)
+@pytest.fixture(scope="module", params=SLOWER_ON_CELERY)
 def guarded(request, tmp_path_factory):
     settings = {
         "api_keys": "first-secret, second-secret",

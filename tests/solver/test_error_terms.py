@@ -232,7 +232,7 @@ def false_claims(link_of, seeds):
 def test_a_coarse_proof_is_true_only_with_the_amplitudes_error(link_of, monkeypatch):
     assert false_claims(link_of, range(20)) == 0
     monkeypatch.setattr(region, "_prove_at_once", lambda *_: -1.0)
-    monkeypatch.setattr(region, "after_amplitude_error", lambda ratio, _: ratio)
+    monkeypatch.setattr(region, "after_amplitude_error", lambda ratio, *_: ratio)
     assert false_claims(link_of, range(6)) > 0
 
 
@@ -240,4 +240,6 @@ def test_a_coarse_proof_is_true_only_with_the_amplitudes_error(link_of, monkeypa
 def test_the_amplitudes_error_is_taken_at_its_worst(interference):
     signal, error = 3.0, 0.1
     worst = (signal - error) ** 2 / (1 + (interference + error) ** 2)
-    assert 0.7 * worst < region.after_amplitude_error(signal**2 / (1 + interference**2), error) <= worst
+    impairment = 1 + interference**2
+    for floor in (1.0, impairment):
+        assert 0.7 * worst < region.after_amplitude_error(signal**2 / impairment, floor, error) <= worst

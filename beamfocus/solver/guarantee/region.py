@@ -84,8 +84,12 @@ class _Aim(NamedTuple):
 
 
 @kernel
-def after_amplitude_error(ratio: float, error: float) -> float:
-    """The SINR that holds if the streams are off by `error`: the signal loses it, and the rest gains it."""
+def after_amplitude_error(ratio: float, floor: float, error: float) -> float:
+    """The SINR that holds if the streams are off by `error`: the signal loses it, and the rest gains it.
+
+    Their own ratio is at least `ratio`, and their impairment at least `floor`.
+    """
+    error /= math.sqrt(floor)
     return (max(math.sqrt(ratio) - error, 0.0) / (1 + error)) ** 2 * (1 - _TERM_ROUNDINGS * EPSILON)
 
 
@@ -103,7 +107,7 @@ def _prove_at_once(source: Source, demands: Demands, demand: int, aim: _Aim, wit
     stack = new_stack(powers, box, witness.ratio[0])
     if advance(stack, witness, aim.slack, aim.null, _PAUSE_AFTER_TERMS) != FINISHED:
         return -1.0
-    return after_amplitude_error(stack.lowest[0], powers.amplitude_error)
+    return after_amplitude_error(stack.lowest[0], stack.lowest_floor[0], powers.amplitude_error)
 
 
 class Prover:
@@ -142,9 +146,9 @@ class Prover:
                 boxes += box.halves(tile.axis_to_halve, witness.point)
                 continue
             powers = yield from power_polynomials(source, tile, scale, aim.tolerance, demand)
-            ratio = yield from self._search(powers, box, witness)
-            if ratio is not None:
-                bound = min(bound, after_amplitude_error(ratio, powers.amplitude_error))
+            proved = yield from self._search(powers, box, witness)
+            if proved is not None:
+                bound = min(bound, proved)
             elif box.half.max() > _SMALLEST_BOX and math.isfinite(powers.rounding.sum()):
                 boxes += box.halves(int(box.half.argmax()), witness.point)
             else:
@@ -152,7 +156,7 @@ class Prover:
         return bound if witness.ratio[0] > aim.null else 0.0
 
     def _search(self, powers: Powers, box: Box, witness: Witness) -> Generator[None, None, float | None]:
-        """None if the box must be halved first."""
+        """A bound for this tile, or None if the box must be halved first."""
         look_at_nodes(powers, box, witness)
         aim, state = self._aim, RESTART
         while state == RESTART:
@@ -161,4 +165,6 @@ class Prover:
             stack = new_stack(powers, box, witness.ratio[0])
             while (state := advance(stack, witness, aim.slack, aim.null, _PAUSE_AFTER_TERMS)) == PAUSED:
                 yield
-        return float(stack.lowest[0]) if state == FINISHED else None
+        if state != FINISHED:
+            return None
+        return after_amplitude_error(stack.lowest[0], stack.lowest_floor[0], powers.amplitude_error)

@@ -70,8 +70,8 @@ class Stack(NamedTuple):
     """The cells that are still open, the last one on top. Each row of the arrays is a cell.
 
     Its S and then its T stand in `pool`, from `starts`. On it, q is off by `errors` at most, and T is at
-    least `floors`. `lowest` is the lowest bound of the settled cells, and `first_ratio` the witness's at
-    the start.
+    least `floors`. `lowest` and `lowest_floor` are the lowest bound and floor of the settled cells.
+    `first_ratio` is the witness's at the start.
     """
 
     pool: Vector
@@ -83,6 +83,7 @@ class Stack(NamedTuple):
     floors: Vector
     depth: IndexVector
     lowest: Vector
+    lowest_floor: Vector
     first_ratio: float
 
 
@@ -114,6 +115,7 @@ def new_stack(powers: Powers, box: Box, ratio: float) -> Stack:
         np.empty(rows),
         np.ones(rows),
         np.ones(1, np.int64),
+        np.full(1, math.inf),
         np.full(1, math.inf),
         ratio,
     )
@@ -225,6 +227,7 @@ def advance(stack: Stack, witness: Witness, slack: float, null: float, work: int
         if margin >= 0:
             # S/T = γ + q/T, and q is at least `margin`.
             stack.lowest[0] = min(stack.lowest[0], gamma + margin / (impairment_size + doubt))
+            stack.lowest_floor[0] = min(stack.lowest_floor[0], floor)
             top -= 1
             continue
         if constant + model_value(model, TRIAL) < _PROMISING * slack * gamma * terms[size]:

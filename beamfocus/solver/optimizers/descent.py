@@ -44,6 +44,7 @@ class Descent:
     stages: Sequence[Stage]
     unknowns: Callable[[Samples, Complex], Unknowns] = Whitened
     penalty: Penalty | None = None
+    patience: float = 1.0  # divides the tolerance
 
     def run(self, samples: Samples, weights: Complex, control: Control) -> Outcome:
         stop = Stop.OUT_OF_TIME
@@ -62,7 +63,9 @@ class Descent:
     ) -> Stop:
         def minimize(batch: Batch, steps: int) -> Stop:
             objective = partial(self._objective, batch, unknowns, stage)
-            return lbfgs.minimize(objective, steps, _TOLERANCE / stage.sharpness, control.out_of_time)
+            return lbfgs.minimize(
+                objective, steps, _TOLERANCE / (self.patience * stage.sharpness), control.out_of_time
+            )
 
         whole, spread = batch_of(samples), _FIRST_SPREAD
         if len(samples.owners) <= 2 * (_LOWEST + _FEWEST_SPREAD) * samples.link.demand_count:

@@ -18,6 +18,10 @@ _BISECTIONS = 12
 class Steps(Protocol):
     """Weights on the steps have any scale that suits them."""
 
+    @property
+    def turn(self) -> float:
+        """The angle that moves the largest weight by about one step."""
+
     def roundings(self, weights: Complex) -> Iterator[Complex]:
         """The nearest weights on the steps, and then any other ways to round."""
 
@@ -27,13 +31,13 @@ class Steps(Protocol):
 
 @dataclass(frozen=True)
 class PhaseSteps:
-    step: float
+    turn: float
 
     def roundings(self, weights: Complex) -> Iterator[Complex]:
-        yield np.abs(weights) * np.exp(1j * self.step * np.rint(np.angle(weights) / self.step))
+        yield np.abs(weights) * np.exp(1j * self.turn * np.rint(np.angle(weights) / self.turn))
 
     def neighbours(self, stepped: Complex) -> Complex:
-        turned: Complex = stepped[:, :, None] * np.exp(np.array([1j, -1j]) * self.step)
+        turned: Complex = stepped[:, :, None] * np.exp(np.array([1j, -1j]) * self.turn)
         return turned
 
 
@@ -42,6 +46,10 @@ class IqSteps:
     """Whole numbers up to `largest`, of which one at least is that large."""
 
     largest: int
+
+    @property
+    def turn(self) -> float:
+        return 1 / self.largest
 
     def roundings(self, weights: Complex) -> Iterator[Complex]:
         parts = weights.view(np.float64) * (self.largest / np.abs(weights.view(np.float64)).max())

@@ -1,12 +1,13 @@
 """The best proven design so far, and the lowest upper bound."""
 
+import math
 from collections.abc import Iterator
 
 import numpy as np
 
 from beamfocus.model.types import Complex, Real
 from beamfocus.solver.bound.dual import Multipliers, upper_bound
-from beamfocus.solver.control import REPORT_EVERY_S, Control
+from beamfocus.solver.control import Control
 from beamfocus.solver.design import Design, Options
 from beamfocus.solver.downlink import Downlink
 from beamfocus.solver.guarantee import Guarantee, certify
@@ -15,6 +16,10 @@ from beamfocus.solver.transmitter.base import Sendable
 
 # Covers the rounding in a user's SNR.
 _SNR_MARGIN = 1 + 1e-9
+
+
+def gap_db(bound: float, sinr: float) -> float:
+    return 10 * math.log10(bound / sinr) if sinr > 0 else math.inf
 
 
 class Incumbent:
@@ -39,7 +44,7 @@ class Incumbent:
         guarantee = certify(self.link, sendable.weights, control, options.precision, hints, rival)
         if self._best is None or guarantee.lowest > self.sinr:
             self._best, self.sinr = (sendable, guarantee), guarantee.lowest
-            if options.on_best and control.elapsed > REPORT_EVERY_S and (design := self.design):
+            if options.on_best and (design := self.design):
                 options.on_best(design)
         return guarantee
 

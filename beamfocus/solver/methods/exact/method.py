@@ -6,8 +6,8 @@ from beamfocus.solver.control import Control, OutOfTimeError
 from beamfocus.solver.design import Design, Options
 from beamfocus.solver.downlink import Downlink
 from beamfocus.solver.methods import baselines
-from beamfocus.solver.methods.exact.incumbent import Incumbent
-from beamfocus.solver.methods.exact.search import GOOD_GAP_DB, Search, gap_db
+from beamfocus.solver.methods.exact.incumbent import Incumbent, gap_db
+from beamfocus.solver.methods.exact.search import GOOD_GAP_DB, Search
 from beamfocus.solver.methods.exact.starts import one_element_each
 from beamfocus.solver.sampling.samples import Samples
 
@@ -23,13 +23,19 @@ def exact(link: Downlink, options: Options, control: Control) -> Design:
     if simple_first:
         _try_simple_weights(best)
     with suppress(OutOfTimeError):
-        Search(best, Samples(link, control)).run()
+        samples = Samples(link, control)
+        if any(samples.surrounded) and not simple_first:
+            simple_first = True
+            _try_simple_weights(best)
+        Search(best, samples).run()
     if not simple_first:
         _try_simple_weights(best)
-    if options.warm_start and control.proof_time_left > 0:
+    if options.warm_start and control.may_prove():
         best.challenge_as_sent(best.transmitter.as_sent(link.from_watts(options.warm_start.weights)))
-    for method in _LINEAR_BASELINES if gap_db(best.bound, best.sinr) > GOOD_GAP_DB else ():
-        if control.proof_time_left > 0:
+    for method in (
+        _LINEAR_BASELINES if gap_db(best.bound, best.sinr) > max(GOOD_GAP_DB, options.gap_goal_db) else ()
+    ):
+        if control.may_prove():
             best.challenge(method(link, options, control).weights)
     design = best.design
     assert design is not None
@@ -42,7 +48,5 @@ def _try_simple_weights(best: Incumbent) -> None:
     best.challenge(
         *baselines.share_power(link.estimates, one_element_each(link.estimates), link.scene.diffuse)
     )
-    if best.control.proof_time_left > 0:
+    if best.control.may_prove():
         best.challenge(*baselines.nominal_optimum(link.estimates, link.scene.diffuse))
-    else:
-        best.control.cut_short = True

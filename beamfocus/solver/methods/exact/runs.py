@@ -21,8 +21,10 @@ from beamfocus.solver.transmitter.base import Transmitter
 # A softer first stage would trade the worst samples for the rest, and let a null in between them.
 STAGES = (Stage(8, 80), Stage(32, 200), Stage(128, 300), Stage(512, 200))
 # A growing penalty nears what a transmitter can send; projecting at once would let nulls in.
-_APPROACH = tuple(Stage(8, 40, penalty) for penalty in (0.3, 1.0, 3.0, 10.0, 100.0))
-_CONSTRAINED = (Stage(8, 100), Stage(32, 150), Stage(128, 150), Stage(512, 100))
+_APPROACH = tuple(Stage(8, 80, penalty) for penalty in (0.3, 1.0, 3.0, 10.0, 100.0))
+_CONSTRAINED = (Stage(8, 400), Stage(32, 400), Stage(128, 300), Stage(512, 200))
+# A second look at a scene goes on through plateaus, at this much finer a tolerance.
+_PATIENCE = 100
 # A worst point this close to the samples' minimum shows that the samples miss nothing.
 SAMPLES_SUFFICE = 10**-0.0015
 # One this far below shows a null between the samples, which no descent pushes out.
@@ -69,11 +71,11 @@ class Runner:
         """For the pooled power, in line of sight."""
         return self._sqp().run(self.samples, start, self.control)
 
-    def by_descent(self, start: Complex, first_stage: int = 0) -> Outcome:
+    def by_descent(self, start: Complex, first_stage: int = 0, patient: bool = False) -> Outcome:
         """Free weights. Where SQP applies, it is the quicker way through the sharp stages."""
-        outcome = Descent(STAGES[first_stage : 2 if self._polishes_by_sqp else None]).run(
-            self.samples, start, self.control
-        )
+        outcome = Descent(
+            STAGES[first_stage : 2 if self._polishes_by_sqp else None], patience=_PATIENCE if patient else 1
+        ).run(self.samples, start, self.control)
         return self._polish_free(outcome) if self._polishes_by_sqp else outcome
 
     def with_two_beams(self, free: Outcome, beams: Complex) -> Outcome:
@@ -100,6 +102,7 @@ class Runner:
 
     def mend(self, run: Run, worst: Real) -> Run:
         """Goes on, with one more point for each demand."""
+        self._searches_dips = True  # the samples have just been shown to miss some
         added = [self.samples.add(demand, unit[None]) for demand, unit in enumerate(worst)]
         return self._settle(self._polish(run.outcome, np.concatenate(added)), run.relaxed)
 

@@ -1,6 +1,5 @@
-"""Which starts are tried, how far the bound is tightened, and what is proved."""
+"""Which starts are tried, and how far the bound is tightened."""
 
-import math
 from dataclasses import replace
 
 import numpy as np
@@ -8,17 +7,15 @@ import numpy as np
 from beamfocus.model.types import Complex
 from beamfocus.solver.bound.tightening import tighten
 from beamfocus.solver.design import WarmStart
-from beamfocus.solver.methods.exact.incumbent import Incumbent
-from beamfocus.solver.methods.exact.runs import NULL_GOT_IN, SAMPLES_SUFFICE, Run, Runner
+from beamfocus.solver.methods.exact.finishing import Finisher
+from beamfocus.solver.methods.exact.incumbent import Incumbent, gap_db
+from beamfocus.solver.methods.exact.runs import Run, Runner
 from beamfocus.solver.methods.exact.starts import cold_starts, second_beams, warm_start
 from beamfocus.solver.optimizers import Outcome
 from beamfocus.solver.optimizers.descent import Descent, Stage
-from beamfocus.solver.optimizers.objective import batch_of, sampled_sinr
-from beamfocus.solver.optimizers.rounding import StepSearch
 from beamfocus.solver.sampling.samples import Samples
-from beamfocus.solver.transmitter.base import Sendable
 
-# Above the first gap, the bound is tightened. Above the second, a descent gets a turn after SQP. Above the
+# Above the first gap, the bound is tightened. Above the second, a second descent gets a turn. Above the
 # third, other starts do.
 TIGHT_GAP_DB, GOOD_GAP_DB, WIDE_GAP_DB = 0.06, 0.1, 0.5
 # Other starts race: all take the first leg, and so many of the best take each further one.
@@ -28,15 +25,8 @@ _CONTENDER = 0.85
 # A stream's answer is kept, with no other start, while its gap is under the first and grows by at most
 # the second.
 _KEEP_GAP_DB, _KEEP_GROWTH_DB = 1.5, 0.25
-_MOST_PROOFS = 6
-# Another round of mending must gain this factor, and rounding that leaves this share needs no search.
-_WORTH_MENDING, _LOSSLESS = 1.001, 0.998
 # A descent on the bound follows above this gap. Neither is tried for less than this part of the gap.
 _DESCEND_ABOVE_DB, _BOUNDS_PART = 0.09, 0.1
-
-
-def gap_db(bound: float, sinr: float) -> float:
-    return 10 * math.log10(bound / sinr) if sinr > 0 else math.inf
 
 
 class Search:
@@ -51,14 +41,15 @@ class Search:
         self._slack_db = self.options.precision.slack_db
 
     def run(self) -> None:
-        previous = self.options.warm_start
+        previous, finisher = self.options.warm_start, Finisher(self.best, self.runner)
         if not (previous and self._follow(previous)):
             starts = cold_starts(self.samples, self.options.seed)
             self._first_attempt(next(starts))
             if self._may_gain(WIDE_GAP_DB):
+                finisher.prove(self._leader)  # the race takes a while
                 self._race(list(starts))
                 self._tighten_bound()
-        self._prove_leaders()
+        finisher.prove_best(self.runs)
 
     @property
     def _leader(self) -> Run:
@@ -93,19 +84,23 @@ class Search:
         runner, link = self.runner, self.samples.link
         self.best.start_count += 1
         # SQP is far quicker, but only from a start that is close, as it is for a compact array.
-        if link.scene.diffuse or any(self.samples.surrounded):
+        surrounded = any(self.samples.surrounded)
+        if link.scene.diffuse or surrounded:
             self._add(runner.by_descent(start))
         elif runner.sqp_applies:
             self._add(runner.by_sqp(start))
-            self._tighten_bound()
-            if self._may_gain(GOOD_GAP_DB):
-                self._add(runner.by_descent(start))
         else:
             # The solution for the pooled power is close, and its multipliers bound this problem too.
             pooled = runner.by_sqp(start)
             self.best.lower_the_bound(runner.multipliers(pooled))
             self._add(runner.by_descent(pooled.weights))
         self._tighten_bound()
+        if not surrounded and self._may_gain(GOOD_GAP_DB):
+            if runner.sqp_applies:
+                self._add(runner.by_descent(start))
+            else:
+                self._add(runner.by_descent(self._leader.relaxed.weights, patient=True))
+            self._tighten_bound()
 
     def _race(self, field: list[Complex]) -> None:
         self.best.start_count += len(field)
@@ -156,35 +151,3 @@ class Search:
             self._open(good_enough_db)
             and gap_db(self.best.bound, self._relaxed_sinr) > _BOUNDS_PART * self._gap_db
         )
-
-    def _prove_leaders(self) -> None:
-        """A proof that finds a worse point adds it to the samples, and that run goes on from there."""
-        best = self.best
-        for _ in range(_MOST_PROOFS):
-            run = self._leader
-            self.runs = [each for each in self.runs if each is not run]
-            guarantee = best.prove(self._sendable(run), run.worst)
-            seen = min(guarantee.worst_sinr)
-            # Rounding moves the worst points, so there only a null is a surprise.
-            if seen >= (NULL_GOT_IN if best.transmitter.steps else SAMPLES_SUFFICE) * run.reached:
-                return
-            if gap_db(best.bound, best.sinr) <= self.options.gap_goal_db:
-                return
-            if seen > NULL_GOT_IN * run.reached and not self.control.out_of_time():
-                self.runs.append(mended := self.runner.mend(run, guarantee.worst_units))
-                best.lower_the_bound(self.runner.multipliers(mended.relaxed))
-            self.runs = [each for each in self.runs if each.reached > _WORTH_MENDING * seen]
-            if not self.runs or self.control.out_of_time():
-                return
-
-    def _sendable(self, run: Run) -> Sendable:
-        transmitter, batch = self.best.transmitter, batch_of(self.samples)
-        weights = transmitter.unrounded(run.outcome.weights)
-        if transmitter.steps is None:
-            return Sendable(weights)
-        rounded = transmitter.rounded(weights, lambda each: float(sampled_sinr(batch, each).min()))
-        if (plainly := sampled_sinr(batch, rounded.weights).min()) >= _LOSSLESS * run.outcome.lowest:
-            return rounded
-        stepped = np.rint(rounded.weights / rounded.iq_scale) if rounded.iq_scale else rounded.weights
-        searched = StepSearch(transmitter.steps).run(self.samples, stepped, self.control)
-        return transmitter.at_full_power(searched.weights) if searched.lowest > plainly else rounded

@@ -1,0 +1,72 @@
+"""From runs to proven weights."""
+
+import numpy as np
+
+from beamfocus.model.types import Complex
+from beamfocus.solver.guarantee import Guarantee
+from beamfocus.solver.methods.exact.incumbent import Incumbent, gap_db
+from beamfocus.solver.methods.exact.runs import NULL_GOT_IN, SAMPLES_SUFFICE, Run, Runner
+from beamfocus.solver.optimizers.objective import batch_of, sampled_sinr
+from beamfocus.solver.optimizers.rounding import StepSearch
+from beamfocus.solver.transmitter.base import Sendable
+
+_MOST_PROOFS = 6
+# Another round of mending must gain this factor, and rounding that leaves this share needs no search.
+_WORTH_MENDING, _LOSSLESS = 1.001, 0.998
+# Turned by a part of a step, weights round differently. While rounding leaves less than this share, these
+# parts are tried, for so many weights in all. Every other try starts from plain rounding.
+_SLIGHT_LOSS, _TURNS, _ROUNDING_WORK = 0.98, (0, 0.25, -0.25, 0.125, -0.125, 0.375, -0.375, 0.5), 4096
+
+
+class Finisher:
+    def __init__(self, best: Incumbent, runner: Runner) -> None:
+        self._best, self._runner = best, runner
+        self._last: tuple[Run, Guarantee] | None = None
+
+    def prove(self, run: Run) -> Guarantee:
+        if self._last is None or self._last[0] is not run:
+            self._last = run, self._best.prove(self._sendable(run), run.worst)
+        return self._last[1]
+
+    def prove_best(self, runs: list[Run]) -> None:
+        """A proof that finds a worse point adds it to the samples, and that run goes on from there."""
+        best, runner = self._best, self._runner
+        for _ in range(_MOST_PROOFS):
+            *runs, run = sorted(runs, key=lambda run: run.reached)
+            guarantee = self.prove(run)
+            seen = min(guarantee.worst_sinr)
+            # Rounding moves the worst points, so there only a null is a surprise.
+            as_expected = seen >= (NULL_GOT_IN if best.transmitter.steps else SAMPLES_SUFFICE) * run.reached
+            if as_expected or gap_db(best.bound, best.sinr) <= best.options.gap_goal_db:
+                return
+            if seen > NULL_GOT_IN * run.reached and not best.control.out_of_time():
+                runs.append(mended := runner.mend(run, guarantee.worst_units))
+                best.lower_the_bound(runner.multipliers(mended.relaxed))
+            runs = [each for each in runs if each.reached > _WORTH_MENDING * seen]
+            if not runs or best.control.out_of_time():
+                return
+
+    def _sendable(self, run: Run) -> Sendable:
+        transmitter, samples, control = self._best.transmitter, self._runner.samples, self._best.control
+        weights = transmitter.unrounded(run.outcome.weights)
+        if transmitter.steps is None:
+            return Sendable(weights)
+        batch = batch_of(samples)
+
+        def judge(candidate: Complex) -> float:
+            return float(sampled_sinr(batch, candidate).min())
+
+        best = transmitter.rounded(weights, judge)
+        reached, tries = judge(best.weights), max(_ROUNDING_WORK // weights.size, 1)
+        for attempt, turn in enumerate(_TURNS[:tries]):
+            if (
+                reached >= (_SLIGHT_LOSS if attempt else _LOSSLESS) * run.outcome.lowest
+                or control.out_of_time()
+            ):
+                break
+            turned = weights * np.exp(1j * turn * transmitter.steps.turn)
+            stepped, iq_scale = transmitter.rounded(turned, judge if attempt % 2 == 0 else lambda _: 1.0)
+            stepped = np.rint(stepped / iq_scale) if iq_scale else stepped
+            if (searched := StepSearch(transmitter.steps).run(samples, stepped, control)).lowest > reached:
+                best, reached = transmitter.at_full_power(searched.weights), searched.lowest
+        return best

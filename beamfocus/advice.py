@@ -11,9 +11,13 @@ from beamfocus.schema.units import decibels
 from beamfocus.solver.control import Control
 from beamfocus.solver.design import Design, Notice, Options
 from beamfocus.solver.guarantee import Guarantee
-from beamfocus.solver.methods.exact.search import WIDE_GAP_DB
+from beamfocus.solver.methods.exact.strategy import WIDE_GAP_DB
 
 _MAX_PAIRS_NAMED = 10
+
+POINTS_LEFT_OUT = Notice(
+    "points_left_out", "time_limit_s ran out before the points' powers were known. Raise it, or send fewer."
+)
 
 
 def about_design(

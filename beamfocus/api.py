@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 from threadpoolctl import ThreadpoolController
 
-from beamfocus.advice import about_given_weights
+from beamfocus.advice import POINTS_LEFT_OUT, about_given_weights
 from beamfocus.listening import Listener
 from beamfocus.model.scene import Scene
 from beamfocus.model.types import Complex, Real
@@ -32,6 +32,8 @@ from beamfocus.solver.pipeline import finish
 
 _DEFAULT_LIMITS = Limits()
 _CHUNK_ENTRIES = 1 << 18
+# An evaluation's points may take this long past the limit, since there is no looser answer for them.
+_POINTS_GRACE_S = 1.0
 
 
 def solve(
@@ -90,10 +92,12 @@ def evaluate(request: Evaluation | Mapping[str, Any], *, limits: Limits | None =
         control = Control(typed.time_limit_s)
         link = Downlink.of(scene, float(np.sum(np.abs(weights) ** 2)) or 1.0)
         unit = link.from_watts(weights)
-        # These come first, since the proof can make do with whatever time is left.
-        received = _received_power(link, unit, in_three_dimensions(typed.points)) if typed.points else None
         guarantee = certify(link, unit, control, Options(gap_goal_db=typed.gap_goal_db or 0.0).precision)
-        design = Design(unit, guarantee, notices=about_given_weights(scene, weights))
+        received, notices = None, about_given_weights(scene, weights)
+        if typed.points:
+            received = _received_power(link, unit, in_three_dimensions(typed.points), control)
+            notices += (POINTS_LEFT_OUT,) * (received is None)
+        design = Design(unit, guarantee, notices=notices)
         return report(typed, link, design, control, weights, received)
 
 
@@ -139,11 +143,14 @@ def _warm_start(scene: Scene, previous: Result) -> WarmStart | None:
     return WarmStart(weights, centers, previous.worst_case_sinr, previous.gap_db or 0.0, searched)
 
 
-def _received_power(link: Downlink, weights: Complex, points: Real) -> Real:
+def _received_power(link: Downlink, weights: Complex, points: Real, control: Control) -> Real | None:
+    """None if time runs out."""
     parts = []
     for chunk in np.array_split(
         link.to_local(points), math.ceil(len(points) * link.element_count / _CHUNK_ENTRIES)
     ):
+        if control.elapsed > control.time_limit + _POINTS_GRACE_S:
+            return None
         parts.append(np.abs(link.channel(0, chunk) @ weights.T) ** 2)
     # The channel above is in units of the first user's noise.
     power: Real = np.concatenate(parts) * link.scene.noise_powers[0]

@@ -19,11 +19,13 @@ import pytest
 import redis
 
 from beamfocus.scenarios import paper_draw
-from tests.cluster import BEAMFOCUS, SLOWER_ON_CELERY, Cluster, clean_environment, eventually
+from tests.cluster import BEAMFOCUS, MODES, Cluster, clean_environment, eventually
 from tests.scenes import disc, small
 
+pytestmark = pytest.mark.slow
 
-@pytest.fixture(scope="module", params=SLOWER_ON_CELERY)
+
+@pytest.fixture(scope="module", params=MODES)
 def guarded(request, tmp_path_factory):
     settings = {
         "api_keys": "first-secret, second-secret",
@@ -141,7 +143,6 @@ def test_logs_have_job_ids_but_no_keys_or_positions(guarded):
     assert not re.search(r"secret|7\.65432|12\.34567", guarded.logs())
 
 
-@pytest.mark.slow
 def test_a_worker_ignores_a_pickled_message(scaled):
     message = {
         "body": base64.b64encode(pickle.dumps(((), {}, {}))).decode(),
@@ -160,7 +161,6 @@ def test_a_worker_ignores_a_pickled_message(scaled):
 
 
 @pytest.mark.parametrize(("keys", "warned"), [("", True), ("a-key", False)])
-@pytest.mark.slow
 def test_listening_beyond_loopback_without_a_key_warns(tmp_path, keys, warned):
     command = [*BEAMFOCUS, "serve", "--host", "0.0.0.0", "--port", "0", "--workers", "1"]
     with subprocess.Popen(
@@ -171,7 +171,6 @@ def test_listening_beyond_loopback_without_a_key_warns(tmp_path, keys, warned):
     assert ("BEAMFOCUS_API_KEYS" in first_line) == warned
 
 
-@pytest.mark.slow
 def test_the_gateway_stays_responsive_under_the_largest_jobs(service):
     """A generous deadline; the benchmarks measure the delay itself."""
     points = np.random.default_rng(0).uniform(1, 9, (1_000_000, 2)).round(2).tolist()

@@ -22,6 +22,7 @@ def connect(cluster, stack, sent=b""):
 
 
 @pytest.mark.parametrize("sent", [10, 15_000_000])
+@pytest.mark.slow
 def test_stalled_uploads_hold_up_no_one(embedded, sent):
     body = json.dumps(small()).encode().ljust(16_000_000)
     head = f"POST /beamforming HTTP/1.1\r\nHost: here\r\nContent-Length: {len(body)}\r\n\r\n".encode()

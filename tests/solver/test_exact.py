@@ -5,7 +5,7 @@ import pytest
 
 import beamfocus
 from beamfocus.scenarios import paper_draw
-from beamfocus.solver.methods.exact.search import WIDE_GAP_DB
+from beamfocus.solver.methods.exact.strategy import WIDE_GAP_DB
 from tests.physics import World, assert_honest, warning_codes
 from tests.scenes import CASES, RELEASES, case, disc, known_answer, request_of, room, slow, small
 
@@ -41,6 +41,7 @@ def test_the_gap_over_fifty_of_the_papers_draws():
     assert max(gaps) <= 0.1
 
 
+@pytest.mark.slow
 def test_half_metre_regions_among_the_antennas():
     request = room(0.5, time_limit_s=300)
     result = beamfocus.solve(request)

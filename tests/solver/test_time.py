@@ -53,6 +53,15 @@ def test_one_element_each_is_evaluated_in_time():
     assert (result.worst_case_sinr_db > -1, result.warnings) == (True, [])
 
 
+def test_an_evaluation_keeps_its_guarantee_when_its_points_take_too_long(monkeypatch):
+    request = small(precoders=beamfocus.solve(small()).precoders, points=[[1, 9]], time_limit_s=1e-9)
+    assert beamfocus.evaluate(request).received_power_w.shape == (1, 2)
+    monkeypatch.setattr("beamfocus.api._POINTS_GRACE_S", -60)
+    result = beamfocus.evaluate(request | {"time_limit_s": 60})
+    assert (result.received_power_w, warning_codes(result)) == (None, ["points_left_out"])
+    assert_honest(request, result)
+
+
 @pytest.mark.parametrize("method", METHODS)
 def test_every_method_answers_with_no_time_at_all(method):
     request = request_of("large-256x8", method=method, time_limit_s=1e-9)

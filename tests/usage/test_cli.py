@@ -93,6 +93,7 @@ def test_progress_shows_on_a_terminal():
         ("serve --workers 0", b"", "1 or more"),
     ],
 )
+@pytest.mark.slow
 def test_mistakes_get_a_message(run, arguments, stdin, words):
     code, out, error = run(*arguments.split(), stdin=stdin)
     assert (code != 0, out) == (True, "")

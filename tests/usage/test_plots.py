@@ -7,6 +7,7 @@ from tests.scenes import disc, request_of, small
 
 
 @pytest.mark.parametrize("name", ["paper-2", "room-ceiling", "room-planar"])
+@pytest.mark.slow
 def test_each_close_up_shows_the_guarantee_at_the_marked_point(name):
     request = beamfocus.Request(**request_of(name))
     result = beamfocus.solve(request)

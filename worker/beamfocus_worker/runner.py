@@ -24,6 +24,8 @@ Blobs = Mapping[Blob, bytes]
 _RENEW_EVERY_S = 0.25
 # A solver stops itself within a second of its time limit; past this it is stuck.
 _KILL_AFTER_LIMIT_S = 1.5
+# Reading the request comes before its time limit starts.
+_READ_BYTES_PER_S = 2e6
 
 logger = logging.getLogger(__name__)
 
@@ -89,7 +91,8 @@ class Runner:
     def _follow(self, process: Process, record: Record) -> tuple[Record, _Ending | None]:
         """Waits for the solver. There is no ending if the job is no longer this attempt's."""
         attempt, started = record.attempts, time.monotonic()
-        renew_at, kill_at = started + _RENEW_EVERY_S, started + record.time_limit + _KILL_AFTER_LIMIT_S
+        renew_at = started + _RENEW_EVERY_S
+        kill_at = started + record.size / _READ_BYTES_PER_S + record.time_limit + _KILL_AFTER_LIMIT_S
         latest: dict[str, Any] = {
             "progress": {"stage": "solving", "fraction": 0.0, "best_sinr_db": None},
             "best": None,

@@ -57,12 +57,11 @@ class Precision(NamedTuple):
     def within(cls, decibels: float) -> "Precision":
         """For a bound that is at most this far below a real point, but no tighter than `TIGHT`."""
         looser = max(decibels / TIGHT_DB, 1.0)
-        return cls(TIGHT.slack_db * looser, TIGHT.tolerance * min(looser, _MOST_TOLERANCE / TIGHT.tolerance))
+        return cls(TIGHT.slack_db * looser, TIGHT.tolerance * math.sqrt(looser))
 
 
 TIGHT_DB = 0.02
 TIGHT = Precision(slack_db=0.012, tolerance=6e-5)
-_MOST_TOLERANCE = 0.01
 
 
 def _roundings(link: Downlink) -> tuple[float, float]:

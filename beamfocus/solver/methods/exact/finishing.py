@@ -5,7 +5,7 @@ import numpy as np
 from beamfocus.model.types import Complex
 from beamfocus.solver.guarantee import Guarantee
 from beamfocus.solver.methods.exact.incumbent import Incumbent, gap_db
-from beamfocus.solver.methods.exact.runs import NULL_GOT_IN, SAMPLES_SUFFICE, Run, Runner
+from beamfocus.solver.methods.exact.runs import NULL_GOT_IN, SAMPLES_SUFFICE, Improver, Run
 from beamfocus.solver.optimizers.objective import batch_of, sampled_sinr
 from beamfocus.solver.optimizers.rounding import StepSearch
 from beamfocus.solver.transmitter.base import Sendable
@@ -19,8 +19,8 @@ _SLIGHT_LOSS, _TURNS, _ROUNDING_WORK = 0.98, (0, 0.25, -0.25, 0.125, -0.125, 0.3
 
 
 class Finisher:
-    def __init__(self, best: Incumbent, runner: Runner) -> None:
-        self._best, self._runner = best, runner
+    def __init__(self, best: Incumbent, improver: Improver) -> None:
+        self._best, self._improver = best, improver
         self._last: tuple[Run, Guarantee] | None = None
 
     def prove(self, run: Run) -> Guarantee:
@@ -30,7 +30,7 @@ class Finisher:
 
     def prove_best(self, runs: list[Run]) -> None:
         """A proof that finds a worse point adds it to the samples, and that run goes on from there."""
-        best, runner = self._best, self._runner
+        best, improver = self._best, self._improver
         for _ in range(_MOST_PROOFS):
             *runs, run = sorted(runs, key=lambda run: run.reached)
             guarantee = self.prove(run)
@@ -40,14 +40,14 @@ class Finisher:
             if as_expected or gap_db(best.bound, best.sinr) <= best.options.gap_goal_db:
                 return
             if seen > NULL_GOT_IN * run.reached and not best.control.out_of_time():
-                runs.append(mended := runner.mend(run, guarantee.worst_units))
-                best.lower_the_bound(runner.multipliers(mended.relaxed))
+                runs.append(mended := improver.mend(run, guarantee.worst_units))
+                best.lower_the_bound(improver.multipliers(mended.relaxed))
             runs = [each for each in runs if each.reached > _WORTH_MENDING * seen]
             if not runs or best.control.out_of_time():
                 return
 
     def _sendable(self, run: Run) -> Sendable:
-        transmitter, samples, control = self._best.transmitter, self._runner.samples, self._best.control
+        transmitter, samples, control = self._best.transmitter, self._improver.samples, self._best.control
         weights = transmitter.unrounded(run.outcome.weights)
         if transmitter.steps is None:
             return Sendable(weights)

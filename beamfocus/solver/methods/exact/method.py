@@ -7,8 +7,8 @@ from beamfocus.solver.design import Design, Options
 from beamfocus.solver.downlink import Downlink
 from beamfocus.solver.methods import baselines
 from beamfocus.solver.methods.exact.incumbent import Incumbent, gap_db
-from beamfocus.solver.methods.exact.search import GOOD_GAP_DB, Search
 from beamfocus.solver.methods.exact.starts import one_element_each
+from beamfocus.solver.methods.exact.strategy import GOOD_GAP_DB, Strategy
 from beamfocus.solver.sampling.samples import Samples
 
 # Above this many elements × (users + beamwidths) for each second of the limit, the search may leave no time.
@@ -27,7 +27,7 @@ def exact(link: Downlink, options: Options, control: Control) -> Design:
         if any(samples.surrounded) and not simple_first:
             simple_first = True
             _try_simple_weights(best)
-        Search(best, samples).run()
+        Strategy(best, samples).run()
     if not simple_first:
         _try_simple_weights(best)
     if options.warm_start and control.may_prove():

@@ -20,6 +20,7 @@ from beamfocus.solver.transmitter.base import Transmitter
 
 # A softer first stage would trade the worst samples for the rest, and let a null in between them.
 STAGES = (Stage(8, 80), Stage(32, 200), Stage(128, 300), Stage(512, 200))
+_SMOOTH_STAGES = 2
 # A growing penalty nears what a transmitter can send; projecting at once would let nulls in.
 _APPROACH = tuple(Stage(8, 80, penalty) for penalty in (0.3, 1.0, 3.0, 10.0, 100.0))
 _CONSTRAINED = (Stage(8, 400), Stage(32, 400), Stage(128, 300), Stage(512, 200))
@@ -33,10 +34,13 @@ NULL_GOT_IN = 0.05
 _DIPS_SUFFICE, _MOST_ROUNDS, _ROUGH_TOLERANCE = 10**-0.003, 4, 0.02
 # SQP's own working set is left as it is, unless it is this many times as large.
 _THIN_ABOVE = 2
+# Any share above 0 puts a dip into SQP's working set.
 _LEAST_SHARE = 1e-9
 # With fewer samples than this for each demand, a proof is as quick as a search for dips.
 _MANY_SAMPLES = 250
+# In a region of more cells than this, SQP's working set misses too much.
 _SQP_CELLS = 150
+# The run with two beams for each user, and its steps where a descent has gone first.
 _TWO_BEAM_TOLERANCE, _TWO_BEAM_STEPS, _FINISHING_STEPS = 1e-4, 40, 10
 # About as many samples as can be active at an optimum: a few, some for each cell of one radian, and two caps.
 _FEWEST_ACTIVE, _ACTIVE_IN_A_CELL, _MOST_ACTIVE, _MOST_ACTIVE_IN_ALL = 6, 3, 60, 600
@@ -54,7 +58,7 @@ class Run(NamedTuple):
     worst: Real
 
 
-class Runner:
+class Improver:
     """Chooses the optimisers for a scene."""
 
     def __init__(self, samples: Samples, transmitter: Transmitter, control: Control) -> None:
@@ -62,7 +66,6 @@ class Runner:
         link = samples.link
         self.sqp_applies = not len(link.element_limits) and not link.scene.diffuse
         self._searches_dips = len(samples.owners) > _MANY_SAMPLES * link.demand_count
-        # In a region of very many cells, SQP's working set misses too much.
         self._polishes_by_sqp = self.sqp_applies and (not self._searches_dips or self._cells <= _SQP_CELLS)
         self._is_rough = self._searches_dips and self._polishes_by_sqp and not transmitter.constraint
         self._sqp = partial(Sqp, tolerance=_ROUGH_TOLERANCE) if self._is_rough else Sqp
@@ -73,9 +76,8 @@ class Runner:
 
     def by_descent(self, start: Complex, first_stage: int = 0, patient: bool = False) -> Outcome:
         """Free weights. Where SQP applies, it is the quicker way through the sharp stages."""
-        outcome = Descent(
-            STAGES[first_stage : 2 if self._polishes_by_sqp else None], patience=_PATIENCE if patient else 1
-        ).run(self.samples, start, self.control)
+        stages = STAGES[first_stage:_SMOOTH_STAGES] if self._polishes_by_sqp else STAGES[first_stage:]
+        outcome = Descent(stages, patience=_PATIENCE if patient else 1).run(self.samples, start, self.control)
         return self._polish_free(outcome) if self._polishes_by_sqp else outcome
 
     def with_two_beams(self, free: Outcome, beams: Complex) -> Outcome:
@@ -83,7 +85,7 @@ class Runner:
         samples = self.samples.for_beams(np.tile(self.samples.roles.serves, 2))
         shares, steps = free.shares, _TWO_BEAM_STEPS
         if any(samples.surrounded) and self._cells > _SQP_CELLS:
-            descended = Descent(STAGES[:2]).run(samples, beams, self.control)
+            descended = Descent(STAGES[:_SMOOTH_STAGES]).run(samples, beams, self.control)
             beams, shares, steps = descended.weights, descended.shares, _FINISHING_STEPS
         return Sqp(self.active(shares), None, _TWO_BEAM_TOLERANCE, steps).run(samples, beams, self.control)
 
@@ -92,11 +94,8 @@ class Runner:
         outcome, transmitter = free, self.transmitter
         if transmitter.constraint:
             if near is None:
-                near = (
-                    Descent(_APPROACH, penalty=transmitter.penalty)
-                    .run(self.samples, free.weights, self.control)
-                    .weights
-                )
+                approach = Descent(_APPROACH, penalty=transmitter.penalty)
+                near = approach.run(self.samples, free.weights, self.control).weights
             outcome = Descent(_CONSTRAINED, transmitter.unknowns).run(self.samples, near, self.control)
         return self._settle(outcome, free)
 
@@ -113,8 +112,8 @@ class Runner:
 
     def active(self, values: Real) -> Real:
         """The samples' values, gathered on no more samples than can be active at an optimum."""
-        few = np.count_nonzero(values) <= _FEWEST_ACTIVE * len(self.samples.reach)
-        if few or np.count_nonzero(values) <= _THIN_ABOVE * self._most_active * len(self.samples.reach):
+        each = np.count_nonzero(values) / len(self.samples.reach)
+        if each <= _FEWEST_ACTIVE or each <= _THIN_ABOVE * self._most_active:
             return values
         return gather(self.samples.places, values, self._most_active)
 

@@ -20,7 +20,11 @@ _STEPS_SHOWN = 6
 
 def sdr(link: Downlink, options: Options, control: Control) -> Design:
     settings = options.sdr
-    models = [linearize(link, user, settings.linearization) for user in range(link.demand_count)]
+    models = []
+    for user in range(link.demand_count):
+        if not control.may_prove():
+            return _nominal_instead(link, "ran out of time")
+        models.append(linearize(link, user, settings.linearization))
     relaxation = Relaxation(models, link.scene.diffuse, backend(settings.backend), settings.tolerance)
     ceiling = nominal_optimum(np.array([model[-1] for model in models]), link.scene.diffuse)[1]
 
@@ -42,11 +46,13 @@ def sdr(link: Downlink, options: Options, control: Control) -> Design:
         return design(bracket, 0 if control.cut_short else settings.randomizations)
     tried = ", ".join(f"{gamma:.3g} {outcome}" for gamma, outcome in bracket.steps[-_STEPS_SHOWN:])
     cause = "ran out of time" if control.cut_short else f"found no feasible γ (last steps: {tried})"
-    notice = Notice(
-        "sdr_not_converged",
-        f"`sdr` {cause}, so these are `nominal`'s weights. Their guarantee holds; `exact` may do better.",
-    )
-    return Design(nominal_optimum(link.estimates, link.scene.diffuse)[0], notices=(notice,))
+    return _nominal_instead(link, cause)
+
+
+def _nominal_instead(link: Downlink, cause: str) -> Design:
+    detail = f"`sdr` {cause}, so these are `nominal`'s weights. Their guarantee holds; `exact` may do better."
+    weights = nominal_optimum(link.estimates, link.scene.diffuse)[0]
+    return Design(weights, notices=(Notice("sdr_not_converged", detail),))
 
 
 def backend(name: str) -> Backend:

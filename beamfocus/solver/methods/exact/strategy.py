@@ -9,7 +9,7 @@ from beamfocus.solver.bound.tightening import tighten
 from beamfocus.solver.design import WarmStart
 from beamfocus.solver.methods.exact.finishing import Finisher
 from beamfocus.solver.methods.exact.incumbent import Incumbent, gap_db
-from beamfocus.solver.methods.exact.runs import Run, Runner
+from beamfocus.solver.methods.exact.runs import Improver, Run
 from beamfocus.solver.methods.exact.starts import cold_starts, second_beams, warm_start
 from beamfocus.solver.optimizers import Outcome
 from beamfocus.solver.optimizers.descent import Descent, Stage
@@ -29,19 +29,19 @@ _KEEP_GAP_DB, _KEEP_GROWTH_DB = 1.5, 0.25
 _DESCEND_ABOVE_DB, _BOUNDS_PART = 0.09, 0.1
 
 
-class Search:
+class Strategy:
     """Runs are compared by the lowest SINR seen. Only the best is proved, unless its proof finds worse."""
 
     def __init__(self, best: Incumbent, samples: Samples) -> None:
         self.best, self.samples, self.control, self.options = best, samples, best.control, best.options
-        self.runner = Runner(samples, best.transmitter, self.control)
+        self.improver = Improver(samples, best.transmitter, self.control)
         self.runs: list[Run] = []
         # What the relaxation is known to reach, now and at the last tightening. No bound falls below it.
         self._relaxed_sinr = self._tightened_at = 0.0
         self._slack_db = self.options.precision.slack_db
 
     def run(self) -> None:
-        previous, finisher = self.options.warm_start, Finisher(self.best, self.runner)
+        previous, finisher = self.options.warm_start, Finisher(self.best, self.improver)
         if not (previous and self._follow(previous)):
             starts = cold_starts(self.samples, self.options.seed)
             self._first_attempt(next(starts))
@@ -76,30 +76,30 @@ class Search:
         return self._open(decibels) and gap_db(self.best.bound, self._free_sinr) + self._slack_db > decibels
 
     def _add(self, free: Outcome, near: Complex | None = None) -> None:
-        self.runs.append(run := self.runner.complete(free, near))
+        self.runs.append(run := self.improver.complete(free, near))
         self._relaxed_sinr = max(self._relaxed_sinr, self._free_sinr)
-        self.best.lower_the_bound(self.runner.multipliers(run.relaxed))
+        self.best.lower_the_bound(self.improver.multipliers(run.relaxed))
 
     def _first_attempt(self, start: Complex) -> None:
-        runner, link = self.runner, self.samples.link
+        improver, link = self.improver, self.samples.link
         self.best.start_count += 1
         # SQP is far quicker, but only from a start that is close, as it is for a compact array.
         surrounded = any(self.samples.surrounded)
         if link.scene.diffuse or surrounded:
-            self._add(runner.by_descent(start))
-        elif runner.sqp_applies:
-            self._add(runner.by_sqp(start))
+            self._add(improver.by_descent(start))
+        elif improver.sqp_applies:
+            self._add(improver.by_sqp(start))
         else:
             # The solution for the pooled power is close, and its multipliers bound this problem too.
-            pooled = runner.by_sqp(start)
-            self.best.lower_the_bound(runner.multipliers(pooled))
-            self._add(runner.by_descent(pooled.weights))
+            pooled = improver.by_sqp(start)
+            self.best.lower_the_bound(improver.multipliers(pooled))
+            self._add(improver.by_descent(pooled.weights))
         self._tighten_bound()
         if not surrounded and self._may_gain(GOOD_GAP_DB):
-            if runner.sqp_applies:
-                self._add(runner.by_descent(start))
+            if improver.sqp_applies:
+                self._add(improver.by_descent(start))
             else:
-                self._add(runner.by_descent(self._leader.relaxed.weights, patient=True))
+                self._add(improver.by_descent(self._leader.relaxed.weights, patient=True))
             self._tighten_bound()
 
     def _race(self, field: list[Complex]) -> None:
@@ -110,14 +110,16 @@ class Search:
             field = [outcome.weights for outcome in outcomes]
         for outcome in outcomes:
             if outcome.lowest > _CONTENDER * self._free_sinr and self._may_gain(WIDE_GAP_DB):
-                self._add(self.runner.by_descent(outcome.weights, first_stage=1))
+                self._add(self.improver.by_descent(outcome.weights, first_stage=1))
 
     def _follow(self, previous: WarmStart) -> bool:
         """Starts from a stream's last answer, and says whether that is enough."""
-        runner, start = self.runner, warm_start(self.samples, previous)
+        improver, start = self.improver, warm_start(self.samples, previous)
         self.best.start_count += 1
-        was_close = runner.sqp_applies and previous.gap_db <= WIDE_GAP_DB
-        self._add(runner.by_sqp(start) if was_close else runner.by_descent(start, first_stage=1), near=start)
+        was_close = improver.sqp_applies and previous.gap_db <= WIDE_GAP_DB
+        self._add(
+            improver.by_sqp(start) if was_close else improver.by_descent(start, first_stage=1), near=start
+        )
         if self._gap_db > previous.gap_db + GOOD_GAP_DB or self._open(WIDE_GAP_DB):
             self._tighten_bound()
         if not self._may_gain(WIDE_GAP_DB):
@@ -133,13 +135,13 @@ class Search:
         best, samples, relaxed = self.best, self.samples, self._leader.relaxed
         if self._relaxed_sinr <= self._tightened_at or not self._bound_is_open(TIGHT_GAP_DB):
             return
-        multipliers = self.runner.multipliers(relaxed)
+        multipliers = self.improver.multipliers(relaxed)
         if not samples.link.scene.diffuse:
             beams = np.vstack([relaxed.weights, second_beams(samples, relaxed.weights)])
-            outcome = self.runner.with_two_beams(relaxed, beams)
-            if self.runner.sqp_applies:
+            outcome = self.improver.with_two_beams(relaxed, beams)
+            if self.improver.sqp_applies:
                 self._relaxed_sinr = max(self._relaxed_sinr, outcome.lowest)
-            if best.lower_the_bound(doubled := self.runner.multipliers(outcome)):
+            if best.lower_the_bound(doubled := self.improver.multipliers(outcome)):
                 multipliers = replace(doubled, prices=multipliers.prices)
         if self._bound_is_open(_DESCEND_ABOVE_DB):
             best.lower_the_bound(tighten(samples.link, multipliers, self.control))

@@ -12,7 +12,7 @@ from beamfocus.schema.units import decibels
 from beamfocus.solver.control import Control
 from beamfocus.solver.design import Design, SdrReport
 from beamfocus.solver.downlink import Downlink
-from beamfocus.solver.numerics.linalg import energy
+from beamfocus.solver.numerics.linalg import energies
 
 
 def report(
@@ -27,7 +27,7 @@ def report(
     scene, guarantee = link.scene, design.guarantee
     assert guarantee is not None
     weights = link.in_watts(design.weights) if weights is None else weights
-    powers = [energy(row) for row in np.ascontiguousarray(weights)]
+    powers = energies(np.ascontiguousarray(weights)).tolist()
     nominal = link.sinr(design.weights, link.estimates).tolist()
     worst_positions, proven = link.from_local(guarantee.worst_points).tolist(), guarantee.sinr
     users = [

@@ -2,11 +2,10 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cached_property
 from typing import NamedTuple
 
 from beamfocus.model.types import Complex, Real
-from beamfocus.solver.guarantee import TIGHT_DB, Guarantee, Precision
+from beamfocus.solver.guarantee import TIGHT, TIGHT_DB, Guarantee, Precision
 
 # The share of the gap's goal that the proof may use up.
 _PROOF_SHARE = 0.2
@@ -61,9 +60,9 @@ class Options:
         """How far below its worst point a guarantee may be."""
         return max(TIGHT_DB, _PROOF_SHARE * self.gap_goal_db)
 
-    @cached_property
+    @property
     def precision(self) -> Precision:
-        return Precision.within(self.proof_within_db)
+        return Precision.within(self.proof_within_db) if self.gap_goal_db else TIGHT
 
 
 class SdrStep(NamedTuple):

@@ -7,12 +7,23 @@ import numpy as np
 
 from beamfocus.model.scene import Scene
 from beamfocus.model.types import Complex, Indexes, Real
-from beamfocus.solver.demands import Demands, turn_axes
-from beamfocus.solver.numerics.linalg import energy
+from beamfocus.solver.demands import Demands, place, turn_axes
+from beamfocus.solver.numerics.compiled import ComplexMatrix, Matrix, kernel
+from beamfocus.solver.numerics.linalg import energies
 from beamfocus.solver.physics.channel import Elements, channel, channels_with_phase
 from beamfocus.solver.physics.sinr import Roles, sinr
 
 _CENTROID, _NO_LIMITS = np.zeros(3), np.zeros(0)
+
+
+@kernel
+def _at_units(elements: Elements, demands: Demands, units: Matrix) -> tuple[Matrix, ComplexMatrix]:
+    points = np.empty((len(units), 3))
+    for d in range(len(units)):
+        point = place(units[d : d + 1], demands.centers[d], demands.axes[d])
+        for c in range(3):
+            points[d, c] = point[0, c]
+    return points, channels_with_phase(elements, points, demands.scales)
 
 
 @dataclass(frozen=True)
@@ -34,9 +45,10 @@ class Downlink:
         gains = array.gains if array.all_working else array.gains[array.working]
         elements = Elements(array.about_middle, gains, scene.wavelength)
         centers = scene.centers - array.anchor - array.middle
-        axes = np.array([user.region.axes for user in scene.users])
+        axes = np.array([user.region.directions for user in scene.users])
+        axes *= np.array([user.region.lengths for user in scene.users])[:, :, None]
         at_one_metre = scene.channel_scale * scene.wavelength / (4 * math.pi)
-        scales = np.sqrt(power * at_one_metre**2 / scene.noise_powers)
+        scales = np.array([at_one_metre * math.sqrt(power / user.noise_power) for user in scene.users])
         demands = Demands(
             centers, axes, turn_axes(elements.coordinates, centers, axes), scales, np.arange(count)
         )
@@ -47,7 +59,9 @@ class Downlink:
             if scene.radio.antenna_power is None
             else scene.radio.antenna_power[array.working] / power
         )
-        return cls(scene, power, elements, demands, limits, roles, estimates, min(map(energy, estimates)))
+        return cls(
+            scene, power, elements, demands, limits, roles, estimates, min(energies(estimates).tolist())
+        )
 
     @property
     def demand_count(self) -> int:
@@ -75,9 +89,8 @@ class Downlink:
         return channels_with_phase(self.elements, points, self.demands.scales[owners])
 
     def at_units(self, units: Real) -> tuple[Real, Complex]:
-        """For one point of each demand's unit ball, (D, 3): its position, and the channel there."""
-        points = self.demands.centers + (units[:, None] @ self.demands.axes)[:, 0]
-        return points, channels_with_phase(self.elements, points, self.demands.scales)
+        """For one point of each demand's unit ball, (D, 3) or wider: its position, and the channel there."""
+        return _at_units(self.elements, self.demands, units)
 
     def sinr(self, weights: Complex, channels: Complex) -> Real:
         """Each demand's SINR, given a channel for each."""

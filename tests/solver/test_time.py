@@ -76,8 +76,8 @@ def test_a_proof_that_is_stopped_at_any_pause_is_still_true(link_of, monkeypatch
     link, result = link_of(request), beamfocus.solve(request)
     weights = link.from_watts(result.precoders)
     whole, kinds = certify(link, weights, Control()), set()
-    monkeypatch.setattr("beamfocus.solver.guarantee.region._PAUSE_AFTER_TERMS", 5000)
-    for ticks in (1, 10, 30, 100, 200, 300, 450, 700, 1000, 10_000):
+    monkeypatch.setattr("beamfocus.solver.guarantee.region._PAUSE_AFTER_TERMS", 1000)
+    for ticks in (1, *(round(10 * 1.4**n) for n in range(16))):
         with monkeypatch.context() as patch:
             patch.setattr("beamfocus.solver.guarantee.proof.perf_counter", itertools.count().__next__)
             control = Control(ticks)

@@ -1,6 +1,6 @@
 """The guarantee: a proof of the lowest SINR over each region. Nothing else states a worst case."""
 
 from beamfocus.solver.guarantee.proof import Guarantee, certify
-from beamfocus.solver.guarantee.region import TIGHT_DB, Precision
+from beamfocus.solver.guarantee.region import TIGHT, TIGHT_DB, Precision
 
-__all__ = ["TIGHT_DB", "Guarantee", "Precision", "certify"]
+__all__ = ["TIGHT", "TIGHT_DB", "Guarantee", "Precision", "certify"]

@@ -20,7 +20,7 @@ from beamfocus.solver.numerics.linalg import energy
 _FIRST_SHARE = 0.25
 # Even a proof that starts too late gets this long, which is enough for a small scene.
 _LEAST_S = 0.003
-_ROUGH = Precision(slack_db=1.0, tolerance=0.03)
+_ROUGH = Precision(slack_db=0.6, tolerance=0.008)
 
 
 @dataclass(frozen=True)
@@ -60,7 +60,7 @@ def certify(
     points = np.zeros((link.demand_count, AXES))
     if hints is not None:
         points[:, :BALL_AXES] = hints
-    ratios = link.sinr(weights, link.estimates if hints is None else link.at_units(hints)[1])
+    ratios = link.sinr(weights, link.estimates if hints is None else link.at_units(points)[1])
     bounds, complete = [0.0] * len(ratios), True
     if power > 0:
         started, seconds = perf_counter(), max(control.proof_time_left, _LEAST_S)
@@ -77,7 +77,7 @@ def certify(
                 tight.bounds, points[worse] = rough.bounds | tight.bounds, rough.points[worse]
         bounds = [tight.bounds.get(demand, 0.0) for demand in range(len(ratios))]
     units = points[:, :BALL_AXES]
-    places, channels = link.at_units(units)
+    places, channels = link.at_units(points)
     return Guarantee(bounds, units, places, channels, link.sinr(weights, channels).tolist(), complete)
 
 

@@ -37,6 +37,9 @@ Proving = Generator[None, None, float]
 
 # An SINR that counts as a null. Like the tolerance, it shrinks where the weakest user's SNR is below 1.
 _NULL = 2e-5
+# At a high SINR an error costs less. Above the first SINR the tolerance is so many times wider, and that
+# holds for as long as no point under the second is found.
+_HIGH_SINR, _WIDER, _STILL_HIGH = 4.0, 4.0, 2.0
 # The share of the tolerance that interpolation may use. Dropping negligible terms takes the rest.
 _INTERPOLATION_SHARE = 0.5
 # The terms that the search goes through between two pauses.
@@ -93,18 +96,23 @@ def after_amplitude_error(ratio: float, floor: float, error: float) -> float:
 
 
 @kernel
+def _tolerance(aim: _Aim, witness: Witness, high: float) -> float:
+    return aim.tolerance * (_WIDER if witness.ratio[0] > high else 1.0)
+
+
+@kernel
 def _prove_at_once(source: Source, demands: Demands, demand: int, aim: _Aim, witness: Witness) -> float:
     """`Prover.prove` for the usual region, which is one small tile and needs no pause. −1 for any other."""
     axes, scale = demands.axes[demand], demands.scales[demand] * aim.norm
-    tile = plan_tile(
-        source.elements, demands.centers[demand], axes, scale, _INTERPOLATION_SHARE * aim.tolerance
-    )
+    tolerance = _tolerance(aim, witness, _HIGH_SINR)
+    tile = plan_tile(source.elements, demands.centers[demand], axes, scale, _INTERPOLATION_SHARE * tolerance)
     if tile.axis_to_halve >= 0 or term_count(tile.counts) > nodes_between_pauses(source):
         return -1.0
-    powers, box = powers_at_once(source, tile, scale, aim.tolerance, demand), box_around(axes)
+    powers, box = powers_at_once(source, tile, scale, tolerance, demand), box_around(axes)
     look_at_nodes(powers, box, witness)
     stack = new_stack(powers, box, witness.ratio[0])
-    if advance(stack, witness, aim.slack, aim.null, _PAUSE_AFTER_TERMS) != FINISHED:
+    state = advance(stack, witness, aim.slack, aim.null, _PAUSE_AFTER_TERMS)
+    if state != FINISHED or tolerance > _tolerance(aim, witness, _STILL_HIGH):
         return -1.0
     return after_amplitude_error(stack.lowest[0], stack.lowest_floor[0], powers.amplitude_error)
 
@@ -138,15 +146,17 @@ class Prover:
         bound, boxes = math.inf, [box_around(axes)]
         while boxes and witness.ratio[0] > aim.null:
             yield
-            box = boxes.pop()
+            box, tolerance = boxes.pop(), _tolerance(aim, witness, _HIGH_SINR)
             place = center + box.center[:BALL_AXES] @ axes, box.half[:BALL_AXES, None] * axes
-            tile = plan_tile(source.elements, *place, scale, _INTERPOLATION_SHARE * aim.tolerance)
+            tile = plan_tile(source.elements, *place, scale, _INTERPOLATION_SHARE * tolerance)
             if tile.axis_to_halve >= 0:
                 boxes += box.halves(tile.axis_to_halve, witness.point)
                 continue
-            powers = yield from power_polynomials(source, tile, scale, aim.tolerance, demand)
+            powers = yield from power_polynomials(source, tile, scale, tolerance, demand)
             proved = yield from self._search(powers, box, witness)
-            if proved is not None:
+            if tolerance > _tolerance(aim, witness, _STILL_HIGH):
+                boxes.append(box)
+            elif proved is not None:
                 bound = min(bound, proved)
             elif box.half.max() > _SMALLEST_BOX and math.isfinite(powers.rounding.sum()):
                 boxes += box.halves(int(box.half.argmax()), witness.point)

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from beamfocus.solver.numerics.compiled import ComplexMatrix, ComplexVector, kernel
+from beamfocus.solver.numerics.compiled import ComplexMatrix, ComplexVector, Vector, kernel
 
 
 @kernel
@@ -19,6 +19,14 @@ def energy(values: ComplexVector) -> float:
     for i in range(len(values)):
         total += values[i].real ** 2 + values[i].imag ** 2
     return total
+
+
+@kernel
+def energies(rows: ComplexMatrix) -> Vector:
+    result = np.empty(len(rows))
+    for i in range(len(rows)):
+        result[i] = energy(rows[i])
+    return result
 
 
 @kernel

@@ -9,7 +9,7 @@ import numpy as np
 from beamfocus.model.types import Complex, Indexes, Real
 from beamfocus.solver.control import Control
 from beamfocus.solver.numerics.compiled import ComplexMatrix, IndexVector, MaskVector, Vector, kernel
-from beamfocus.solver.numerics.linalg import energy, product, rescale
+from beamfocus.solver.numerics.linalg import energies, energy, product, rescale
 from beamfocus.solver.numerics.stopping import Stop
 from beamfocus.solver.optimizers import Outcome
 from beamfocus.solver.optimizers.sqp_step import sqp_step
@@ -31,11 +31,33 @@ _EAGERNESS = 0.01
 _SETBACK = 0.1
 # A step's memory grows as the square of the working set; past this, a descent is the better optimiser.
 _MAX_WORKING_SET = 2500
+# Products between two looks at the clock: a millisecond or so.
+_PAUSE_AFTER_PRODUCTS = 1 << 20
+# Why `_iterate` returned.
+_PAUSED, _CONVERGED, _STEP_LIMIT, _TOO_LARGE = range(4)
+_STOPS = (None, Stop.CONVERGED, Stop.STEP_LIMIT, Stop.TOO_LARGE)
 
 
 class _WorkingSet(NamedTuple):
     members: MaskVector
     shares: Vector
+
+
+class _State(NamedTuple):
+    """The beams in the joint span, the best ones so far with their SINRs and the lowest, and the last λ."""
+
+    beams: ComplexMatrix
+    best_beams: ComplexMatrix
+    best_sinr: Vector
+    lambdas: Vector
+    highest: Vector
+
+
+class _Plan(NamedTuple):
+    first_step: int
+    last_step: int
+    early_steps: int
+    tolerance: float
 
 
 @dataclass(frozen=True)
@@ -53,53 +75,31 @@ class Sqp:
 
     def run(self, samples: Samples, weights: Complex, control: Control) -> Outcome:
         (frame, table), working = samples.span, self._first_set(samples, weights)
-        serves = samples.roles.serves
-        beams, lambdas, stop = frame @ weights.T, working.shares, None
-        rescale(beams.ravel(), 1 / math.sqrt(energy(beams.ravel())))
-        best_beams, best_sinr, highest = beams, lambdas, 0.0
-        for step in range(self.most_steps + 1):
-            leave_above = _LEAVE_EARLY if step < _EARLY_STEPS and self.joining is None else _LEAVE_LATE
-            sinr, lowest, missed, chosen = _exchange(
-                table, samples.places, serves, beams, working, leave_above
-            )
-            if lowest >= highest:
-                best_beams, best_sinr, highest = beams, sinr, lowest
-            if stop := self._reason_to_stop(step, len(chosen), control):
-                break
-            if lowest < _SETBACK * highest:
-                beams = best_beams  # with the samples that have just joined, the step will be a better one
+        beams = frame @ weights.T
+        state = _State(beams, beams.copy(), np.zeros(len(samples.owners)), working.shares.copy(), np.zeros(1))
+        early_steps, step, stop = _EARLY_STEPS if self.joining is None else 0, 0, None
+        while stop is None:
+            # With no time left, one more call still takes stock of the samples.
+            late = control.out_of_time()
+            plan = _Plan(step, step if late else self.most_steps, early_steps, self.tolerance)
+            step, status = _iterate(table, samples.places, samples.roles.serves, working, state, plan)
+            stop = Stop.OUT_OF_TIME if late else _STOPS[status]
             control.progress("optimising", step / self.most_steps)
-            enough = self.tolerance * (1 if missed < 2 * self.tolerance else _EAGERNESS)
-            beams, lambdas, gain = _step(table, chosen, serves, beams, working.shares, enough)
-            if gain == 0:
-                break
+        best = combine(frame, state.best_beams)
         return Outcome(
-            combine(frame, best_beams),
-            best_sinr,
-            highest,
-            working.shares,
-            lambdas,
-            None,
-            stop or Stop.CONVERGED,
+            best, state.best_sinr, float(state.highest[0]), working.shares, state.lambdas, None, stop
         )
 
     def _first_set(self, samples: Samples, weights: Complex) -> _WorkingSet:
         shares = self.shares
         if shares is None:
             shares = np.zeros(len(samples.owners))
-            for demand, row in zip(samples.roles.serves.tolist(), weights, strict=True):
-                shares[samples.skeleton[demand]] = energy(row) / len(samples.skeleton[demand])
+            for demand, power in zip(samples.roles.serves.tolist(), energies(weights).tolist(), strict=True):
+                shares[samples.skeleton[demand]] = power / len(samples.skeleton[demand])
         members = shares > 0
         if self.joining is not None:
             members[self.joining] = True
         return _WorkingSet(members, shares / shares.sum())
-
-    def _reason_to_stop(self, step: int, size: int, control: Control) -> Stop | None:
-        if step == self.most_steps:
-            return Stop.STEP_LIMIT
-        if size > _MAX_WORKING_SET:
-            return Stop.TOO_LARGE
-        return Stop.OUT_OF_TIME if control.out_of_time() else None
 
 
 @kernel
@@ -141,19 +141,52 @@ def _exchange(
 
 
 @kernel
+def _copy(target: ComplexMatrix, source: ComplexMatrix) -> None:
+    for a in range(len(source)):
+        for j in range(source.shape[1]):
+            target[a, j] = source[a, j]
+
+
+@kernel
 def _step(
-    table: Table,
-    chosen: IndexVector,
-    serves: IndexVector,
-    beams: ComplexMatrix,
-    shares: Vector,
-    enough: float,
-) -> tuple[ComplexMatrix, Vector, float]:
-    """`sqp_step` on the chosen samples, with `shares` and the multipliers for all of them."""
-    picked, own, lambdas = take(table, chosen), np.empty(len(chosen)), np.zeros(len(shares))
+    table: Table, chosen: IndexVector, serves: IndexVector, shares: Vector, state: _State, enough: float
+) -> float:
+    """`sqp_step` on the chosen samples. Returns its predicted gain, or 0 if it did not move."""
+    picked, own = take(table, chosen), np.empty(len(chosen))
     for row in range(len(chosen)):
         own[row] = shares[chosen[row]]
-    beams, multipliers, gain = sqp_step(rows_of(picked), Roles(picked.offsets, serves), beams, own, enough)
+    moved, multipliers, gain = sqp_step(
+        rows_of(picked), Roles(picked.offsets, serves), state.beams, own, enough
+    )
+    _copy(state.beams, moved)
+    state.lambdas.fill(0)
     for row in range(len(chosen)):
-        shares[chosen[row]], lambdas[chosen[row]] = own[row], multipliers[row]
-    return beams, lambdas, gain
+        shares[chosen[row]], state.lambdas[chosen[row]] = own[row], multipliers[row]
+    return gain
+
+
+@kernel
+def _iterate(
+    table: Table, places: Places, serves: IndexVector, working: _WorkingSet, state: _State, plan: _Plan
+) -> tuple[int, int]:
+    """Returns the next step's number, and why it stopped."""
+    step, products, beams = plan.first_step, 0, state.beams
+    rescale(beams.reshape(-1), 1 / math.sqrt(energy(beams.reshape(-1))))
+    while products < _PAUSE_AFTER_PRODUCTS:
+        leave_above = _LEAVE_EARLY if step < plan.early_steps else _LEAVE_LATE
+        sinr, lowest, missed, chosen = _exchange(table, places, serves, beams, working, leave_above)
+        if lowest >= state.highest[0]:
+            _copy(state.best_beams, beams)
+            state.highest[0] = lowest
+            for i in range(len(sinr)):
+                state.best_sinr[i] = sinr[i]
+        if step == plan.last_step or len(chosen) > _MAX_WORKING_SET:
+            return step, _STEP_LIMIT if step == plan.last_step else _TOO_LARGE
+        if lowest < _SETBACK * state.highest[0]:
+            _copy(beams, state.best_beams)  # with the samples that have just joined, the step will be better
+        enough = plan.tolerance * (1 if missed < 2 * plan.tolerance else _EAGERNESS)
+        if _step(table, chosen, serves, working.shares, state, enough) == 0:
+            return step, _CONVERGED
+        step += 1
+        products += table.coordinates.size * len(serves) + (len(chosen) + len(beams)) ** 3
+    return step, _PAUSED

@@ -10,6 +10,7 @@ from beamfocus.model.types import Complex, Indexes
 from beamfocus.solver.numerics.compiled import ComplexMatrix, IndexVector, Vector, kernel
 from beamfocus.solver.numerics.linalg import (
     adjoint,
+    energies,
     energy,
     gram,
     inner_products,
@@ -63,11 +64,10 @@ def pivoted_basis(rows: Complex, max_rank: int, check: Callable[[], None]) -> tu
 @kernel
 def _energies(rows: ComplexMatrix) -> tuple[Vector, float]:
     """Each row's, and what is negligible beside them."""
-    energies, largest = np.empty(len(rows)), 0.0
-    for i in range(len(rows)):
-        energies[i] = energy(rows[i])
-        largest = max(largest, energies[i])
-    return energies, max(min(_OF_NOISE, _OF_LARGEST * largest), _ROUNDING * largest)
+    sizes, largest = energies(rows), 0.0
+    for size in sizes:
+        largest = max(largest, size)
+    return sizes, max(min(_OF_NOISE, _OF_LARGEST * largest), _ROUNDING * largest)
 
 
 @kernel

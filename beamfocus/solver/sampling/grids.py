@@ -15,7 +15,7 @@ from beamfocus.solver.physics.channel import Elements, bearings, largest_slope
 # A grid that is too large shrinks by this factor along each axis, again and again.
 _SHRINK = 0.9
 # There are a few spares, and one for so many points.
-_FEWEST_SPARES, _MOST_SPARES, _POINTS_FOR_A_SPARE = 12, 96, 8
+_FEWEST_SPARES, _MOST_SPARES, _POINTS_FOR_A_SPARE = 6, 96, 8
 
 
 class Grid(NamedTuple):

@@ -45,8 +45,8 @@ def exact(link: Downlink, options: Options, control: Control) -> Design:
 def _try_simple_weights(best: Incumbent) -> None:
     """One nearby element for each user, which leaves no null in any region, and `nominal`'s weights."""
     link = best.link
-    best.challenge(
-        *baselines.share_power(link.estimates, one_element_each(link.estimates), link.scene.diffuse)
-    )
+    single, alone = one_element_each(link.estimates)
+    if alone >= best.sinr:
+        best.challenge(*baselines.share_power(link.estimates, single, link.scene.diffuse))
     if best.control.may_prove():
         best.challenge(*baselines.nominal_optimum(link.estimates, link.scene.diffuse))

@@ -137,11 +137,12 @@ def nearest_elements(estimates: ComplexMatrix) -> IndexVector:
 
 
 @kernel
-def one_element_each(estimates: ComplexMatrix) -> ComplexMatrix:
-    weights, chosen = np.zeros(estimates.shape, np.complex128), nearest_elements(estimates)
+def one_element_each(estimates: ComplexMatrix) -> tuple[ComplexMatrix, float]:
+    """Those weights, and the lowest SNR that a user would have from its element with all the power."""
+    weights, chosen, alone = np.zeros(estimates.shape, np.complex128), nearest_elements(estimates), math.inf
     for k in range(len(chosen)):
-        weights[k, chosen[k]] = 1
-    return weights
+        weights[k, chosen[k]], alone = 1, min(alone, abs(estimates[k, chosen[k]]) ** 2)
+    return weights, alone
 
 
 def warm_start(samples: Samples, previous: WarmStart) -> Complex:

@@ -47,9 +47,10 @@ def about_design(
     if scene.radio.rounds and (
         silent := [str(user.id) for user, power in zip(scene.users, powers, strict=True) if not power]
     ):
-        detail = f"Rounding left no weight for user(s) {', '.join(silent)}. Use more bits, or fewer users."
+        detail = f"All weights of user(s) {', '.join(silent)} are 0. Use more bits, or fewer users."
         yield Notice("user_silenced", detail)
-    yield from _bottleneck(scene, guarantee, powers)
+    if guarantee.complete:  # or the lowest may only be the one that time left unproved
+        yield from _bottleneck(scene, guarantee, powers)
     if any(
         seen > max(proven * 10 ** (within_db / 10), proven + 1e-4)
         for seen, proven in zip(guarantee.worst_sinr, guarantee.sinr, strict=True)

@@ -89,6 +89,12 @@ def test_two_bits_silence_no_user(method):
     assert method != "exact" or result.worst_case_sinr_db > -15.9
 
 
+def test_a_user_with_no_weights_is_named():
+    request = small(weights={"iq_bits": 2}, precoders=np.vstack([np.full(32, 0.01), np.zeros(32)]))
+    details = {warning.code: warning.detail for warning in beamfocus.evaluate(request).warnings}
+    assert "user(s) 1 " in details["user_silenced"]
+
+
 @pytest.mark.parametrize("name", ["exact-worse-than-zf", "no-answer-small-panel"])
 def test_exact_loses_to_no_baseline_however_coarse_the_steps(name):
     reached = {

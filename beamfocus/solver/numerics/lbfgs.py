@@ -1,7 +1,4 @@
-"""L-BFGS with compiled steps. SciPy's costs more for each step than the objectives here do.
-
-The method is that of Nocedal and Wright, Numerical Optimization, section 7.2.
-"""
+"""L-BFGS with compiled steps. SciPy's costs more for each step than the objectives here do."""
 
 import math
 from collections.abc import Callable

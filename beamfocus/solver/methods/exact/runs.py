@@ -31,7 +31,9 @@ SAMPLES_SUFFICE = 10**-0.0015
 # One this far below shows a null between the samples, which no descent pushes out.
 NULL_GOT_IN = 0.05
 # Dips this shallow are not worth another round. Until they are known, SQP stops at a rougher tolerance.
-_DIPS_SUFFICE, _MOST_ROUNDS, _ROUGH_TOLERANCE = 10**-0.003, 4, 0.02
+_DIPS_SUFFICE, _MOST_ROUNDS, _ROUGH_TOLERANCE = 10**-0.003, 4, 0.05
+# In log SINR. The dips that are left cost more than this.
+_POLISH_TOLERANCE = 3e-3
 # SQP's own working set is left as it is, unless it is this many times as large.
 _THIN_ABOVE = 2
 # Any share above 0 puts a dip into SQP's working set.
@@ -108,7 +110,9 @@ class Improver:
     def multipliers(self, outcome: Outcome) -> Multipliers:
         samples, lambdas = self.samples, self.active(outcome.lambdas)
         chosen = lambdas.nonzero()[0]
-        return Multipliers(samples.owners[chosen], samples.points[chosen], lambdas[chosen], outcome.prices)
+        return Multipliers(
+            samples.owners[chosen], samples.points.take(chosen, axis=0), lambdas[chosen], outcome.prices
+        )
 
     def active(self, values: Real) -> Real:
         """The samples' values, gathered on no more samples than can be active at an optimum."""
@@ -164,7 +168,9 @@ class Improver:
                 self.samples, outcome.weights, self.control
             )
         if self._polishes_by_sqp:
-            return Sqp(outcome.shares, added).run(self.samples, outcome.weights, self.control)
+            return Sqp(outcome.shares, added, _POLISH_TOLERANCE).run(
+                self.samples, outcome.weights, self.control
+            )
         return Descent(STAGES[-1:]).run(self.samples, outcome.weights, self.control)
 
     def _polish_free(self, descended: Outcome) -> Outcome:

@@ -41,6 +41,7 @@ def celery_app(connection_options: dict[str, Any]) -> "Celery[Any]":
         del os.environ[name]
     app: Celery[Any] = Celery("beamfocus", set_as_current=False, fixups=[])
     app.conf.update(
+        broker_url=connection_options["host"],  # only for its logs
         broker_transport=f"{__name__}:{Transport.__name__}",
         broker_transport_options={"connection_options": connection_options, "max_retries": 0},
         accept_content=["json"],

@@ -5,6 +5,7 @@ import pytest
 from scipy.optimize import rosen, rosen_der
 
 from beamfocus.solver.control import Control
+from beamfocus.solver.methods.exact.runs import Improver
 from beamfocus.solver.methods.exact.starts import cold_starts
 from beamfocus.solver.numerics.lbfgs import Lbfgs
 from beamfocus.solver.numerics.stopping import Stop
@@ -14,6 +15,7 @@ from beamfocus.solver.optimizers.rounding import StepSearch
 from beamfocus.solver.optimizers.sqp import Sqp
 from beamfocus.solver.sampling.dips import find_dips
 from beamfocus.solver.sampling.samples import Samples
+from beamfocus.solver.transmitter import transmitter_of
 from beamfocus.solver.transmitter.steps import PhaseSteps
 from tests.physics import World
 from tests.scenes import hard_case, room
@@ -30,6 +32,15 @@ def test_each_gains_reports_truly_and_says_why_it_stopped(link_of, optimizer):
     assert outcome.sinr == pytest.approx(sampled_sinr(batch_of(samples), outcome.weights), rel=1e-4)
     late = optimizer.run(samples, start, Control(0))
     assert (late.stop, late.sinr) == (Stop.OUT_OF_TIME, pytest.approx(before, rel=1e-4))
+
+
+def test_the_bound_gets_few_points_even_if_one_user_has_all_the_weight(link_of):
+    """Its cost grows as the cube of their number, and it cannot be stopped."""
+    samples = Samples(link := link_of(hard_case("ceiling-balls-15cm")["request"]), Control())
+    values = (np.arange(len(samples.owners)) < 450).astype(float)
+    gathered = Improver(samples, transmitter_of(link), Control()).active(values)
+    assert np.count_nonzero(gathered[samples.of(0)]) <= 60
+    assert gathered.sum() == pytest.approx(450)
 
 
 def test_lbfgs_finds_the_foot_of_rosenbrocks_valley():

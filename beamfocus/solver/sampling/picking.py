@@ -11,6 +11,9 @@ from beamfocus.solver.numerics.compiled import IndexVector, Matrix, Vector, kern
 LEAST_REACH = 0.1
 # Two samples belong to different dips if they are this many radians apart, or this share of the region.
 _APART_RADIANS, _APART_SHARE = 0.8, 0.4
+# Every sample counts for this share of the strongest.
+# With far less, later products would underflow, which is slow.
+_LEAST_SHARE = 1e-20
 
 
 class Places(NamedTuple):
@@ -74,14 +77,16 @@ def lowest_apart(places: Places, demand: int, values: Vector, below: float, most
 @kernel
 def gather(places: Places, values: Vector, most: int) -> Vector:
     """Moves each demand's values onto the nearest of at most so many strong, well-spread samples."""
-    gathered = np.zeros(len(values))
+    gathered, least = np.zeros(len(values)), 1e-300
+    for value in values:
+        least = max(least, _LEAST_SHARE * value)
     for demand in range(len(places.reach)):
         first, count = places.offsets[demand], places.offsets[demand + 1] - places.offsets[demand]
         gaps, nearest, distances = np.full(count, math.inf), np.zeros(count, np.int64), np.empty(count)
         for _ in range(most):
             pick, strongest = -1, 0.0
             for i in range(count):
-                strength = (values[first + i] + 1e-300) * min(gaps[i], 1.0)
+                strength = (values[first + i] + least) * min(gaps[i], 1.0)
                 if strength > strongest:
                     pick, strongest = first + i, strength
             if pick < 0:
@@ -93,5 +98,5 @@ def gather(places: Places, values: Vector, most: int) -> Vector:
                     min(gaps[i], distances[i]),
                 )
         for i in range(count):
-            gathered[nearest[i]] += values[first + i] + 1e-300
+            gathered[nearest[i]] += values[first + i] + least
     return gathered

@@ -34,7 +34,7 @@ NULL_GOT_IN = 0.05
 _DIPS_SUFFICE, _MOST_ROUNDS, _ROUGH_TOLERANCE = 10**-0.003, 4, 0.05
 # In log SINR. The dips that are left cost more than this.
 _POLISH_TOLERANCE = 3e-3
-# SQP's own working set is left as it is, unless it is this many times as large.
+# SQP's own working set is left as it is, unless one demand's part is this many times as large.
 _THIN_ABOVE = 2
 # Any share above 0 puts a dip into SQP's working set.
 _LEAST_SHARE = 1e-9
@@ -116,8 +116,11 @@ class Improver:
 
     def active(self, values: Real) -> Real:
         """The samples' values, gathered on no more samples than can be active at an optimum."""
-        each = np.count_nonzero(values) / len(self.samples.reach)
-        if each <= _FEWEST_ACTIVE or each <= _THIN_ABOVE * self._most_active:
+        used = values.nonzero()[0]
+        if (
+            len(used) <= _MOST_ACTIVE
+            or np.bincount(self.samples.owners[used]).max() <= _THIN_ABOVE * self._most_active
+        ):
             return values
         return gather(self.samples.places, values, self._most_active)
 

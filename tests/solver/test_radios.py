@@ -89,6 +89,15 @@ def test_two_bits_silence_no_user(method):
     assert method != "exact" or result.worst_case_sinr_db > -15.9
 
 
+@pytest.mark.parametrize("weights", [{"phase_bits": 2}, {"iq_bits": 2}], ids=str)
+def test_coarsely_rounded_streams_still_arrive_with_a_phase_near_0(weights):
+    result = None
+    for x in (-2, -2.004, -2.03):
+        request = small(weights=weights, users=[disc([x, 11 - x], 0.15), disc([5, 18], 0.25)])
+        world, result = World(request), beamfocus.solve(request, previous=result)
+        assert np.abs(np.angle(np.sum(world.channel(world.centers) * result.precoders, axis=1))).max() < 0.3
+
+
 def test_a_user_with_no_weights_is_named():
     request = small(weights={"iq_bits": 2}, precoders=np.vstack([np.full(32, 0.01), np.zeros(32)]))
     details = {warning.code: warning.detail for warning in beamfocus.evaluate(request).warnings}

@@ -11,7 +11,7 @@ from beamfocus.model.types import Complex, Indexes, Mask, Real
 from beamfocus.solver.control import Control
 from beamfocus.solver.numerics.lbfgs import Lbfgs
 from beamfocus.solver.numerics.stopping import Stop
-from beamfocus.solver.optimizers import Outcome
+from beamfocus.solver.optimizers import Optimizer, Outcome
 from beamfocus.solver.optimizers.objective import Batch, batch_of, outcome_of, sampled_sinr, score
 from beamfocus.solver.sampling.samples import Samples
 from beamfocus.solver.transmitter.base import Penalty, Unknowns
@@ -40,7 +40,7 @@ class Stage(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Descent:
+class Descent(Optimizer):
     stages: Sequence[Stage]
     unknowns: Callable[[Samples, Complex], Unknowns] = Whitened
     penalty: Penalty | None = None

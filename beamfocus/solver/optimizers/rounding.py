@@ -11,7 +11,7 @@ from beamfocus.solver.control import Control
 from beamfocus.solver.numerics.compiled import ComplexMatrix, ComplexTensor, IndexVector, Vector, kernel
 from beamfocus.solver.numerics.linalg import adjoint
 from beamfocus.solver.numerics.stopping import Stop
-from beamfocus.solver.optimizers import Outcome
+from beamfocus.solver.optimizers import Optimizer, Outcome
 from beamfocus.solver.optimizers.objective import batch_of, outcome_of, sampled_sinr
 from beamfocus.solver.physics.sinr import LEAST_SIGNAL, Roles, diffuse_powers, element_loads, split_powers
 from beamfocus.solver.sampling.samples import Samples
@@ -38,7 +38,7 @@ class _Watched(NamedTuple):
 
 
 @dataclass(frozen=True)
-class StepSearch:
+class StepSearch(Optimizer):
     """The weights that it takes and returns are in the steps' own units."""
 
     steps: Steps

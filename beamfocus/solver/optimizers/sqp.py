@@ -11,7 +11,7 @@ from beamfocus.solver.control import Control
 from beamfocus.solver.numerics.compiled import ComplexMatrix, IndexVector, MaskVector, Vector, kernel
 from beamfocus.solver.numerics.linalg import energies, energy, product, rescale
 from beamfocus.solver.numerics.stopping import Stop
-from beamfocus.solver.optimizers import Outcome
+from beamfocus.solver.optimizers import Optimizer, Outcome
 from beamfocus.solver.optimizers.sqp_step import sqp_step
 from beamfocus.solver.physics.sinr import Roles, split_powers
 from beamfocus.solver.sampling.picking import Places, lowest_apart
@@ -61,7 +61,7 @@ class _Plan(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Sqp:
+class Sqp(Optimizer):
     """Steps until the predicted gain in log SINR is under `tolerance`.
 
     `shares` (π) is a guess at each sample's part in the minimum; by default the skeleton's, by power.

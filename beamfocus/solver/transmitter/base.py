@@ -85,10 +85,6 @@ class Transmitter(ABC):
                     best, reached = candidate, value
         return best
 
-    def as_sent(self, weights: Complex) -> Sendable:
-        """Weights that were sent before. Turning them to phase 0 would take them off their steps."""
-        return self.rounded(self.project(weights) if self.steps else self.unrounded(weights))
-
     def at_full_power(self, stepped: Complex) -> Sendable:
         """From weights in the steps' own units."""
         scale = headroom(stepped, self.link.element_limits)

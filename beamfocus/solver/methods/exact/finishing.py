@@ -13,9 +13,11 @@ from beamfocus.solver.transmitter.base import Sendable
 _MOST_PROOFS = 6
 # Another round of mending must gain this factor, and rounding that leaves this share needs no search.
 _WORTH_MENDING, _LOSSLESS = 1.001, 0.998
-# Turned by a part of a step, weights round differently. While rounding leaves less than this share, these
-# parts are tried, for so many weights in all. Every other try starts from plain rounding.
-_SLIGHT_LOSS, _TURNS, _ROUNDING_WORK = 0.98, (0, 0.25, -0.25, 0.125, -0.125, 0.375, -0.375, 0.5), 4096
+# With a little dither, weights round differently. While rounding leaves less than this share, it is tried
+# again, up to so many times and for so many weights in all. Every other try starts from plain rounding.
+_SLIGHT_LOSS, _MOST_TRIES, _ROUNDING_WORK = 0.98, 8, 4096
+# In steps, either way. Its mean is 0, so each stream keeps its phase.
+_DITHER = 0.3
 
 
 class Finisher:
@@ -58,13 +60,15 @@ class Finisher:
 
         best = transmitter.rounded(weights, judge)
         reached, tries = judge(best.weights), max(_ROUNDING_WORK // weights.size, 1)
-        for attempt, turn in enumerate(_TURNS[:tries]):
+        rng = np.random.default_rng(self._best.options.seed)
+        for attempt in range(min(tries, _MOST_TRIES)):
             if (
                 reached >= (_SLIGHT_LOSS if attempt else _LOSSLESS) * run.outcome.lowest
                 or control.out_of_time()
             ):
                 break
-            turned = weights * np.exp(1j * turn * transmitter.steps.turn)
+            dither = rng.uniform(-_DITHER, _DITHER, weights.shape) if attempt > 1 else 0
+            turned = weights * np.exp(1j * dither * transmitter.steps.turn)
             stepped, iq_scale = transmitter.rounded(turned, judge if attempt % 2 == 0 else lambda _: 1.0)
             stepped = np.rint(stepped / iq_scale) if iq_scale else stepped
             if (searched := StepSearch(transmitter.steps).run(samples, stepped, control)).lowest > reached:

@@ -2,8 +2,10 @@
 
 from contextlib import suppress
 
+import numpy as np
+
 from beamfocus.solver.control import Control, OutOfTimeError
-from beamfocus.solver.design import Design, Options
+from beamfocus.solver.design import Design, Options, WarmStart
 from beamfocus.solver.downlink import Downlink
 from beamfocus.solver.methods import baselines
 from beamfocus.solver.methods.exact.incumbent import Incumbent, gap_db
@@ -30,8 +32,8 @@ def exact(link: Downlink, options: Options, control: Control) -> Design:
         Strategy(best, samples).run()
     if not simple_first:
         _try_simple_weights(best)
-    if options.warm_start and control.may_prove():
-        best.challenge_as_sent(best.transmitter.as_sent(link.from_watts(options.warm_start.weights)))
+    if (previous := options.warm_start) and control.may_prove():
+        _try_last_weights(best, previous)
     for method in (
         _LINEAR_BASELINES if gap_db(best.bound, best.sinr) > max(GOOD_GAP_DB, options.gap_goal_db) else ()
     ):
@@ -40,6 +42,16 @@ def exact(link: Downlink, options: Options, control: Control) -> Design:
     design = best.design
     assert design is not None
     return design
+
+
+def _try_last_weights(best: Incumbent, previous: WarmStart) -> None:
+    link, transmitter = best.link, best.transmitter
+    weights = link.from_watts(previous.weights)
+    if transmitter.steps and np.array_equal(previous.centers, link.scene.centers):
+        # They arrive with the right phase already, and turning them would take them off their steps.
+        best.challenge_as_sent(transmitter.rounded(transmitter.project(weights)))
+    else:
+        best.challenge(weights)
 
 
 def _try_simple_weights(best: Incumbent) -> None:

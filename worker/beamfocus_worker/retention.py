@@ -81,9 +81,10 @@ class Retention:
             return
         self._old_fixes.catch_up()
         fixes, keep_s = self._old_fixes.records, self._settings.min_retention_s
-        if fixes and _older(fixes[0], now - min(keep_s, _KEEP_FIX_S)):
+        fix_cutoff = now - min(keep_s, _KEEP_FIX_S)
+        if fixes and _older(fixes[0], fix_cutoff):
             # Another process may have deleted some of these, so the excess is measured again afterwards.
-            while excess and fixes and _older(fixes[0], now - min(keep_s, _KEEP_FIX_S)):
+            while excess and fixes and _older(fixes[0], fix_cutoff):
                 excess.less(fixes[0])
                 yield fixes.popleft()
             return

@@ -21,10 +21,8 @@ logger = logging.getLogger(__name__)
 class ScaledBackend:
     def __init__(self, settings: Settings) -> None:
         assert settings.redis_url is not None
-        self.app, self._redis = (
-            celery_app(connection_options(settings.redis_url)),
-            connect(settings.redis_url),
-        )
+        self.app = celery_app(connection_options(settings.redis_url))
+        self._redis = connect(settings.redis_url)
         self._store = RedisStore(settings.redis_url)
         self.jobs = Jobs(self._store, self, settings)
         self._reaper = Reaper(self.jobs)

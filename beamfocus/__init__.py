@@ -20,6 +20,7 @@ from beamfocus.errors import (
 if TYPE_CHECKING:
     from beamfocus import client, exports, plots, scenarios  # noqa: F401
     from beamfocus.api import evaluate, solve, warm_up
+    from beamfocus.channels import channel
     from beamfocus.client import AsyncClient, Client
     from beamfocus.schema.job import Job
     from beamfocus.schema.limits import Limits
@@ -47,6 +48,7 @@ __all__ = [
     "UnavailableError",
     "UnreadableError",
     "WaitTimeoutError",
+    "channel",
     "evaluate",
     "solve",
     "warm_up",
@@ -55,6 +57,7 @@ __all__ = [
 # Imported on first use, so that a client never loads the solver.
 _MODULES = {
     "api": ("evaluate", "solve", "warm_up"),
+    "channels": ("channel",),
     "client": ("AsyncClient", "Client"),
     "schema.job": ("Job",),
     "schema.limits": ("Limits",),

@@ -12,6 +12,7 @@ from beamfocus.solver.control import Control
 from beamfocus.solver.design import Design, Notice, Options
 from beamfocus.solver.guarantee import Guarantee
 from beamfocus.solver.methods.exact.strategy import WIDE_GAP_DB
+from beamfocus.solver.reliability import Trials
 
 _MAX_PAIRS_NAMED = 10
 
@@ -87,6 +88,17 @@ def about_given_weights(scene: Scene, weights: Complex) -> tuple[Notice, ...]:
     return tuple(notices)
 
 
+def about_trials(trials: Trials) -> tuple[Notice, ...]:
+    if trials.done == trials.wanted:
+        return ()
+    outcome = "is more cautious than it need be" if trials.enough else "is left out"
+    detail = (
+        f"time_limit_s ran out after {trials.done:,} of {trials.wanted:,} trials, so reliable_sinr_db "
+        f"{outcome}. Raise it, or lower reliability."
+    )
+    return (Notice("trials_cut_short", detail),)
+
+
 def _gap_detail(scene: Scene, design: Design) -> str:
     found = (
         f"After {design.start_count} start{'s' * (design.start_count != 1)} the guarantee is over "
@@ -95,6 +107,8 @@ def _gap_detail(scene: Scene, design: Design) -> str:
     if scene.radio.rounds or scene.radio.constant_modulus:
         return f"{found} The bound ignores the limits in `weights`; looser ones would narrow the gap."
     span = max(scene.beamwidths)
+    if (squint := max(scene.band_beamwidths)) > span:
+        return f"{found} Try another seed, or narrower sub-bands: this band spans {squint:.1f} beamwidths."
     widest = scene.users[scene.beamwidths.index(span)]
     return (
         f"{found} Try another seed, or a smaller region for user {widest.id}, which spans {span:.1f} "

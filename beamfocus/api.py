@@ -10,15 +10,16 @@ from typing import Any
 import numpy as np
 from threadpoolctl import ThreadpoolController
 
-from beamfocus.advice import POINTS_LEFT_OUT, about_given_weights
+from beamfocus.advice import POINTS_LEFT_OUT, about_given_weights, about_trials
 from beamfocus.listening import Listener
 from beamfocus.model.scene import Scene
 from beamfocus.model.types import Complex, Real
 from beamfocus.report import report
-from beamfocus.schema.array import in_three_dimensions
+from beamfocus.schema.fields import probability
 from beamfocus.schema.job import Progress
+from beamfocus.schema.layouts import in_three_dimensions
 from beamfocus.schema.limits import Limits
-from beamfocus.schema.request import Evaluation, Request
+from beamfocus.schema.request import AnyRequest, Evaluation, Request
 from beamfocus.schema.result import Result
 from beamfocus.schema.scene import build_scene, given_weights
 from beamfocus.schema.validation import parse
@@ -29,6 +30,7 @@ from beamfocus.solver.guarantee import certify
 from beamfocus.solver.methods import METHODS
 from beamfocus.solver.numerics.compiled import load_kernels
 from beamfocus.solver.pipeline import finish
+from beamfocus.solver.reliability import run_trials, time_to_reserve
 
 _DEFAULT_LIMITS = Limits()
 _CHUNK_ENTRIES = 1 << 18
@@ -65,6 +67,8 @@ def solve_scene(
     with _solver():
         control = Control(typed.time_limit_s)
         link = Downlink.of(scene, scene.power_budget)
+        if typed.reliability:
+            control.reserved_s = time_to_reserve(link, probability(typed.reliability), typed.time_limit_s)
 
         def so_far(design: Design) -> Result:
             return report(
@@ -80,8 +84,8 @@ def solve_scene(
             _warm_start(scene, previous) if previous else None,
             listener.take if listener else None,
         )
-        design = METHODS[typed.method](link, options, control)
-        return report(typed, link, finish(link, design, options, control), control)
+        design = finish(link, METHODS[typed.method](link, options, control), options, control)
+        return report(typed, link, _with_trials(typed, link, design, control), control)
 
 
 def evaluate(request: Evaluation | Mapping[str, Any], *, limits: Limits | None = _DEFAULT_LIMITS) -> Result:
@@ -97,8 +101,18 @@ def evaluate(request: Evaluation | Mapping[str, Any], *, limits: Limits | None =
         if typed.points:
             received = _received_power(link, unit, in_three_dimensions(typed.points), control)
             notices += (POINTS_LEFT_OUT,) * (received is None)
-        design = Design(unit, guarantee, notices=notices)
+        design = _with_trials(typed, link, Design(unit, guarantee, notices=notices), control)
         return report(typed, link, design, control, weights, received)
+
+
+def _with_trials(request: AnyRequest, link: Downlink, design: Design, control: Control) -> Design:
+    if not request.reliability:
+        return design
+    assert design.guarantee is not None
+    trials = run_trials(
+        link, design.weights, design.guarantee.sinr, probability(request.reliability), request.seed, control
+    )
+    return replace(design, trials=trials, notices=design.notices + about_trials(trials))
 
 
 def warm_up() -> None:

@@ -1,10 +1,12 @@
 """From a proven design to the result that users see."""
 
 import math
+from itertools import chain
 
 import numpy as np
 
 from beamfocus.advice import about_design
+from beamfocus.caveats import about_model
 from beamfocus.model.types import Complex, Real
 from beamfocus.schema.request import AnyRequest, Evaluation
 from beamfocus.schema.result import Result
@@ -13,6 +15,7 @@ from beamfocus.solver.control import Control
 from beamfocus.solver.design import Design, SdrReport
 from beamfocus.solver.downlink import Downlink
 from beamfocus.solver.numerics.linalg import energies
+from beamfocus.solver.physics.channel import DETUNING
 
 
 def report(
@@ -42,6 +45,12 @@ def report(
         }
         for k, user in enumerate(scene.users)
     ]
+    if scene.half_band:
+        for user, detuning in zip(users, guarantee.worst_points[:, DETUNING].tolist(), strict=True):
+            user["worst_frequency_hz"] = request.carrier_hz * (1 + detuning)
+    if design.trials:
+        for user, level, outage in zip(users, design.trials.reliable_sinr, design.trials.outage, strict=True):
+            user |= {"reliable_sinr_db": decibels(level), "outage": outage}
     lowest, bound = min(proven), design.upper_bound
     return Result.model_validate(
         {
@@ -51,6 +60,7 @@ def report(
             "worst_case_sinr": lowest,
             "worst_case_sinr_db": decibels(lowest),
             "worst_case_rate": math.log2(1 + lowest),
+            "holds": "on_average" if scene.diffuse else "always",
             "upper_bound_sinr_db": decibels(bound),
             "gap_db": decibels(bound / lowest) if bound and lowest else None,
             "limiting_user": scene.users[proven.index(lowest)].id,
@@ -62,7 +72,10 @@ def report(
             "received_power_w": received_power,
             "warnings": [
                 notice._asdict()
-                for notice in about_design(scene, design, powers, control, request.gap_goal_db or 0.0)
+                for notice in chain(
+                    about_design(scene, design, powers, control, request.gap_goal_db or 0.0),
+                    about_model(request, link),
+                )
             ],
             "timing": {"solve_s": control.elapsed},
         }

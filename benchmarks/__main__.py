@@ -10,7 +10,7 @@ from beamfocus_cli.common import use_one_blas_thread
 if __name__ == "__main__":
     use_one_blas_thread()
     import beamfocus
-    from benchmarks import load, release, service, solver
+    from benchmarks import additions, load, release, service, solver
 
     sections = {
         "speed": solver.speed,
@@ -19,6 +19,7 @@ if __name__ == "__main__":
         "hard": release.hard_scenes,
         "known": release.known_scenes,
         "time": release.time_limits,
+        "additions": additions.costs,
         "scenes": solver.other_scenes,
         "compile": solver.compilation,
         "latency": service.round_trips,

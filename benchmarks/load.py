@@ -11,6 +11,7 @@ from beamfocus.scenarios import paper_draw
 from benchmarks.memory import peak_mb
 from benchmarks.timing import scratch, table
 from tests.cluster import MODES, Cluster
+from tests.scenes import table_of
 
 
 def largest_requests():
@@ -28,8 +29,24 @@ def largest_requests():
         "precoders": {part: rows[0] for part, rows in weights.items()},
         "points": rng.uniform(1, 99, (10**6, 2)).round(2).tolist(),
     }
+    tables = [table_of("3gpp", 2, turn) for turn in range(16)]
+    real = {
+        "kind": "panels",
+        "panels": [
+            {"kind": "upa", "rows": 16, "columns": 16, "center": [0.16 * n, 0], "pattern": pattern}
+            for n, pattern in enumerate(tables)
+        ],
+        "calibration_error": {"phase_deg": 5},
+    }
+    small_balls = [ball | {"radius_m": 0.1} for ball in balls]
     return [
         ("/beamforming", line),
+        (
+            "/beamforming",
+            line | {"array": real, "users": small_balls, "bandwidth_hz": 1e9, "reliability": 0.9},
+        ),
+        ("/beamforming", line | {"array": real, "users": small_balls[:1], "bandwidth_hz": 1e9}),
+        ("/beamforming", line | {"array": {"kind": "ula", "elements": 6}, "reliability": 0.9999}),
         (
             "/beamforming",
             line

@@ -5,8 +5,12 @@ from functools import cache
 from pathlib import Path
 
 import numpy as np
+from pydantic import TypeAdapter
 
 import beamfocus
+from beamfocus.model.harmonics import fit
+from beamfocus.schema.patterns import AnyPattern, build_pattern
+from tests.antennas import described
 
 ROOT = Path(__file__).parent.parent
 DATA = ROOT / "tests/data"
@@ -21,6 +25,40 @@ def case(name):
 
 def hard_case(name):
     return json.loads((DATA / "hard" / f"{name}.json").read_text())
+
+
+def world_case(name):
+    return json.loads((DATA / "world" / f"{name}.json").read_text())
+
+
+def world_cases(kind):
+    return sorted(path.stem for path in (DATA / "world").glob(f"{kind}-*.json"))
+
+
+def traced_case(name):
+    return json.loads((DATA / "traced" / f"{name}.json").read_text())
+
+
+def fitted(pattern, directions):
+    """The pattern that is proved, for `World`. Other tests tie it to the one that was described."""
+    return _fit(json.dumps(pattern)).amplitude(directions)
+
+
+@cache
+def _fit(text):
+    return fit(build_pattern(TypeAdapter(AnyPattern).validate_json(text)))
+
+
+def table_of(pattern, step=5, turn=0):
+    """The pattern as a table, turned anticlockwise."""
+    azimuths, elevations = np.arange(-180, 181, step), np.arange(-90, 91, step)
+    round_about, up = np.radians(np.meshgrid(azimuths - turn, elevations))
+    directions = np.stack(
+        [-np.sin(round_about) * np.cos(up), np.cos(round_about) * np.cos(up), np.sin(up)], -1
+    )
+    gains = 20 * np.log10(described(pattern, directions) + 1e-5)
+    angles = {"azimuth_deg": azimuths.tolist(), "elevation_deg": elevations.tolist()}
+    return {"kind": "table", **angles, "gain_dbi": gains.tolist()}
 
 
 def faulty(name, **changes):
@@ -90,3 +128,36 @@ def random_scene(seed):
         users.append({"position": rng.uniform(*box).tolist(), "Q": (axes @ axes.T).tolist()})
     power = {"power_dbw": rng.uniform(-5, 50), "noise_w": 1, "normalize_channels": True}
     return {"carrier_hz": carrier, "array": {"kind": kind, **array}, "users": users, **power}
+
+
+def random_real_array(seed):
+    """`random_scene`, with some of: patterns, tilts, panels, a band and calibration errors."""
+    request, rng = random_scene(seed), np.random.default_rng([seed, 1])
+    array = request["array"]
+
+    def pattern():
+        patch = {"kind": "cosine", "beamwidth_deg": int(rng.choice([50, 70])), "gain_dbi": 6}
+        return ["isotropic", "3gpp", "dipole", patch, table_of("3gpp", 15, 20)][rng.integers(5)]
+
+    if array["kind"] == "custom":
+        array["facing"] = (rng.normal(0, 0.3, (len(array["positions"]), 3)) - [0, 0, 1]).tolist()
+    else:
+        array["facing"] = {"bearing_deg": rng.uniform(-20, 20), "downtilt_deg": rng.uniform(-10, 10)}
+    if rng.random() < 0.3:
+        other = {"kind": "ula", "elements": 4, "center": [0.1, -0.05, 0.03], "pattern": pattern()}
+        array = {"kind": "panels", "panels": [array, other]}
+    array["pattern"] = pattern()
+    if rng.random() < 0.4:
+        array["calibration_error"] = {"phase_deg": rng.uniform(0, 20), "gain_db": rng.uniform(0, 2)}
+    if rng.random() < 0.5:
+        request["bandwidth_hz"] = request["carrier_hz"] * 10 ** rng.uniform(-4, -1.7)
+    return request | {"array": array}
+
+
+def delivered_db(case, result):
+    """The lowest SINR on a case's traced channels, over all their layers and points."""
+    channels = np.array(case["channels"]["real"]) + 1j * np.array(case["channels"]["imag"])
+    powers = np.abs(channels @ result.precoders.T) ** 2
+    signals = powers[:, np.arange(len(case["owners"])), case["owners"]]
+    noise = 10 ** (case["request"]["noise_dbm"] / 10 - 3)
+    return 10 * np.log10(np.min(signals / (powers.sum(axis=2) - signals + noise)))

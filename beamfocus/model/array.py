@@ -3,19 +3,49 @@
 import math
 from dataclasses import dataclass
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
+from beamfocus.model.harmonics import fit
+from beamfocus.model.patterns import Pattern
 from beamfocus.model.types import Complex, Mask, Real
+
+
+class Run(NamedTuple):
+    """The elements from `first` to before `last`, which have one pattern."""
+
+    first: int
+    last: int
+    pattern: Pattern
+
+
+class Calibration(NamedTuple):
+    """Each element is multiplied by its own (1 + a) exp(jφ). These are the rms of a, and of φ in radians."""
+
+    gain_error: float = 0.0
+    phase_error: float = 0.0
+
+    @property
+    def mean(self) -> float:
+        return math.exp(-(self.phase_error**2) / 2)
+
+    @property
+    def excess(self) -> float:
+        """The factor's variance, over its mean's square."""
+        return math.expm1(math.log1p(self.gain_error**2) + self.phase_error**2)
 
 
 @dataclass(frozen=True)
 class Array:
-    """M isotropic elements.
+    """M elements.
 
     offsets: (M, 3), in metres from `anchor`; kept apart, since map coordinates would round them.
     gains: (M,), each transmit chain's complex gain.
     working: (M,), false where an element is disabled. rotation: (3, 3), the array's own axes as columns.
+    frames: (M, 3, 3), each element's own axes as columns.
+    runs: the elements' patterns; empty if all are isotropic.
+    as_given: whether the offsets are the request's own numbers, neither turned nor shifted.
     """
 
     offsets: Real
@@ -23,6 +53,10 @@ class Array:
     gains: Complex
     working: Mask
     rotation: Real
+    frames: Real
+    runs: tuple[Run, ...]
+    calibration: Calibration
+    as_given: bool
     names: tuple[str, ...] | None = None
 
     def __len__(self) -> int:
@@ -47,8 +81,7 @@ class Array:
     @cached_property
     def placement_scale(self) -> float:
         """The size, in metres, of the numbers that were rounded in turning and shifting the elements."""
-        as_given = not self.anchor.any() and np.array_equal(self.rotation, np.eye(3))
-        return 0.0 if as_given else float(np.linalg.norm(self.offsets, axis=1).max())
+        return 0.0 if self.as_given else float(np.linalg.norm(self.offsets, axis=1).max())
 
     @cached_property
     def coordinates(self) -> Real:
@@ -79,13 +112,23 @@ class Array:
         local = self.rotation.T @ self.positions.T
         return math.dist(local.max(axis=1), local.min(axis=1))
 
+    def amplitudes(self, points: Real, described: bool = False) -> Real:
+        """Each element's pattern towards each point, (N, M): the fit or, if asked for, as `described`."""
+        amplitudes = np.ones((len(points), len(self)))
+        for first, last, pattern in self.runs:
+            offsets = points.T - self.positions[first:last, :, None]
+            own = (self.frames[first:last].transpose(0, 2, 1) @ offsets).transpose(2, 0, 1)
+            own /= np.linalg.norm(own, axis=2, keepdims=True)
+            amplitudes[:, first:last] = (pattern if described else fit(pattern)).amplitude(own)
+        return amplitudes
 
-def grid_positions(rows: int, columns: int, spacing: float) -> Real:
+
+def grid_positions(rows: int, columns: int, along_x: float, along_z: float) -> Real:
     """A centred grid in the x–z plane, row by row with columns along x; one row is a line array."""
     positions = np.zeros((rows, columns, 3))
-    positions[..., 0] = np.arange((1 - columns) / 2, columns / 2) * spacing
+    positions[..., 0] = np.arange((1 - columns) / 2, columns / 2) * along_x
     if rows > 1:
-        positions[..., 2] = np.arange((1 - rows) / 2, rows / 2)[:, None] * spacing
+        positions[..., 2] = np.arange((1 - rows) / 2, rows / 2)[:, None] * along_z
     return positions.reshape(-1, 3)
 
 
@@ -97,3 +140,14 @@ def rotation_matrix(yaw: float, pitch: float, roll: float) -> Real:
     about_x = np.array([[1, 0, 0], [0, cx, -sx], [0, sx, cx]])
     rotation: Real = about_z @ about_y @ about_x
     return rotation
+
+
+def turn_towards(direction: Real) -> Real:
+    """The rotation that takes +y to a direction and keeps x level. Straight up or down, x stays along +x."""
+    x, y, z = direction / np.abs(direction).max()
+    level, size = math.hypot(x, y), math.hypot(x, y, z)
+    right, forward = (
+        np.array([y / level, -x / level, 0] if level else [1.0, 0, 0]),
+        np.array([x, y, z]) / size,
+    )
+    return np.column_stack([right, forward, np.cross(right, forward)])

@@ -78,6 +78,17 @@ class Region:
         return bool(np.max(np.linalg.solve(sums, offset) @ offset) <= 1)
 
 
+@dataclass(frozen=True)
+class Gaussian:
+    """A normal distribution, whose mean and standard deviations are a region's centre and semi-axes.
+
+    The user is then anywhere along a straight move by `travel`, with equal chance.
+    """
+
+    spread: Region
+    travel: Real
+
+
 def ellipse_shape(semi_major: float, semi_minor: float, angle: float) -> list[list[float]]:
     """Q, 2 × 2, of an ellipse whose major axis is `angle` radians anticlockwise from +x."""
     major, minor, cos, sin = semi_major**2, semi_minor**2, math.cos(angle), math.sin(angle)

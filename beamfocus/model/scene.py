@@ -8,22 +8,26 @@ from functools import cached_property
 import numpy as np
 
 from beamfocus.model.array import Array
-from beamfocus.model.channel import element_ranges, steering
-from beamfocus.model.region import Region
+from beamfocus.model.channel import SPEED_OF_LIGHT, element_ranges, steering
+from beamfocus.model.region import Gaussian, Region
 from beamfocus.model.types import Complex, Real
 
-_CHUNK_ENTRIES = 1 << 18
+_CHUNK_ENTRIES = 1 << 14
 
 
 @dataclass(frozen=True)
 class User:
-    """A receiver. Its position and Q were given in so many dimensions, and are echoed in as many."""
+    """A receiver. Its position and Q were given in so many dimensions, and are echoed in as many.
+
+    It is anywhere in its region with equal chance, unless its localiser reported a `gaussian`.
+    """
 
     id: str | int
     region: Region
     noise_power: float
     position_dimensions: int = 3
     shape_dimensions: int = 3
+    gaussian: Gaussian | None = None
 
 
 @dataclass(frozen=True)
@@ -43,14 +47,28 @@ class Radio:
 
 @dataclass(frozen=True)
 class Scene:
-    """An array, K users and a radio. `diffuse` is 1/κ for a Rician factor κ, and 0 for line of sight."""
+    """An array, K users and a radio.
+
+    `scatter` is 1/κ for a Rician factor κ, and 0 for line of sight. The band reaches `half_band` times the
+    carrier to either side of it.
+    """
 
     wavelength: float
     array: Array
     users: tuple[User, ...]
     radio: Radio = field(default_factory=Radio)
-    diffuse: float = 0.0
+    scatter: float = 0.0
     normalize_channels: bool = False
+    half_band: float = 0.0
+
+    @property
+    def carrier_hz(self) -> float:
+        return SPEED_OF_LIGHT / self.wavelength
+
+    @cached_property
+    def diffuse(self) -> float:
+        """The power that arrives with a random phase, by scatter or by errors, over the mean channel's."""
+        return self.scatter + self.array.calibration.excess * (1 + self.scatter)
 
     @cached_property
     def centers(self) -> Real:
@@ -68,10 +86,20 @@ class Scene:
 
     @cached_property
     def channel_scale(self) -> float:
+        """From `steering` to the mean channel."""
+        array = self.array
         if not self.normalize_channels:
-            return 1.0
-        sizes = (self.array.gain_sizes / element_ranges(self.array, self.centers)).ravel()
-        return 4 * math.pi / self.wavelength * math.sqrt(len(self.users) / (sizes @ sizes))
+            return array.calibration.mean
+        sizes = (array.gain_sizes / element_ranges(array, self.centers)).ravel()
+        if array.runs:
+            sizes *= array.amplitudes(self.centers).ravel()
+        return (
+            array.calibration.mean
+            * 4
+            * math.pi
+            / self.wavelength
+            * math.sqrt(len(self.users) / (sizes @ sizes))
+        )
 
     @cached_property
     def power_budget(self) -> float:
@@ -90,15 +118,24 @@ class Scene:
             for user, r in zip(self.users, ranges, strict=True)
         ]
 
+    @cached_property
+    def band_beamwidths(self) -> list[float]:
+        """Roughly how many beams each user's moves across, from one edge of the band to the other."""
+        if not self.half_band:
+            return [0.0] * len(self.users)
+        ranges = element_ranges(self.array, self.centers)[:, self.array.working]
+        spans: list[float] = (2 * self.half_band * np.ptp(ranges, axis=1) / self.wavelength).tolist()
+        return spans
+
     def received_power(self, weights: Complex, points: Real) -> Real:
         """The line-of-sight power, in watts, of each precoder, (J, M), at each point, (N, 3): (N, J)."""
-        return np.concatenate([np.abs(channel @ weights.T) ** 2 for channel in self._channels(points)])
+        return np.concatenate([np.abs(channel @ weights.T) ** 2 for channel in self.channels(points)])
 
-    def sinr(self, weights: Complex, user: int, points: Real) -> Real:
+    def sinr(self, weights: Complex, user: int, points: Real, detuning: float = 0.0) -> Real:
         """The SINR that one user would have at each of the points."""
         loads = np.sum(np.abs(weights) ** 2, axis=0)
         parts = []
-        for channel in self._channels(points):
+        for channel in self.channels(points, detuning):
             power = np.abs(channel @ weights.T) ** 2
             impairment = np.delete(power, user, axis=1).sum(axis=1) + self.users[user].noise_power
             if self.diffuse:
@@ -106,7 +143,10 @@ class Scene:
             parts.append(power[:, user] / impairment)
         return np.concatenate(parts)
 
-    def _channels(self, points: Real) -> Iterator[Complex]:
+    def channels(self, points: Real, detuning: float = 0.0) -> Iterator[Complex]:
+        """The direct path's mean channel, for a few points at a time."""
         step = max(1, _CHUNK_ENTRIES // len(self.array))
         for first in range(0, len(points), step):
-            yield self.channel_scale * steering(self.array, points[first : first + step], self.wavelength)
+            yield self.channel_scale * steering(
+                self.array, points[first : first + step], self.wavelength, detuning
+            )

@@ -11,28 +11,29 @@ from matplotlib.figure import Figure
 from matplotlib.patheffects import withStroke
 
 from beamfocus.errors import RequestError
+from beamfocus.model.array import Array
 from beamfocus.model.scene import Scene
 from beamfocus.model.types import Complex, Real
 from beamfocus.plots.slices import Slice, close_up, floor, floor_extent
-from beamfocus.schema.array import in_three_dimensions
-from beamfocus.schema.request import AnyRequest, Evaluation, Request
+from beamfocus.schema.layouts import in_three_dimensions
+from beamfocus.schema.request import AnyRequest
 from beamfocus.schema.result import Result, UserResult
 from beamfocus.schema.scene import build_scene
-from beamfocus.schema.validation import parse
+from beamfocus.schema.validation import parse_either
 
 _MAX_COLUMNS = 6
 # Pixels times elements, for one map.
 _WORK = 12_000_000
+# A pattern makes an element this many times as costly.
+_PATTERN_COST = 6
+# An arrow's share of the map's width, how many are drawn at most, and the level part of an upright boresight.
+_ARROW, _MOST_ARROWS, _UPRIGHT = 0.09, 128, 0.2
 _EDGED = [withStroke(linewidth=2.5, foreground="black")]
 
 
 def draw(request: AnyRequest | Mapping[str, Any], result: Result) -> Figure:
     """With more than six users, the six with the lowest guarantee get a column."""
-    if not isinstance(request, Request | Evaluation):
-        request = (
-            parse(Evaluation, request, None) if "precoders" in request else parse(Request, request, None)
-        )
-    scene, weights = build_scene(request, None), result.transmit_weights
+    scene, weights = build_scene(parse_either(request), None), result.transmit_weights
     if weights.shape != (len(scene.users), len(scene.array)):
         raise RequestError.at(
             "", "The result has other numbers of users or elements. Give the request that it answers"
@@ -47,25 +48,23 @@ def draw(request: AnyRequest | Mapping[str, Any], result: Result) -> Figure:
     maps: dict[float, Real] = {}
     for k, (above, below) in zip(shown, columns, strict=True):
         cut = floor(extent, height := float(scene.centers[k, 2]))
-        points, shape = cut.grid(min(90_000, _WORK // len(scene.array)))
+        points, shape = cut.grid(min(90_000, _WORK // _pixel_cost(scene)))
         with np.errstate(all="ignore"):  # a pixel may fall on an element
             if height not in maps:
                 maps[height] = _decibels(scene.received_power(weights[shown], points)) + 30
             _beam(above, scene, k, cut, maps[height][:, shown.index(k)].reshape(shape), weights)
             _close_up(below, scene, k, weights, result.users[k])
-    title = (
-        f"{result.method}: {_level(result.worst_case_sinr_db)} guaranteed, {result.worst_case_rate:.2f} "
-        "bit/s/Hz"
-    )
+    promise = _promise(scene, result.worst_case_sinr_db)
+    title = f"{result.method}: {promise}, {result.worst_case_rate:.2f} bit/s/Hz"
     if result.gap_db is not None:
         title += f", within {result.gap_db:.2f} dB of the optimum"
     if len(shown) < len(scene.users):
         title += f" (the {len(shown)} weakest of {len(scene.users)} users)"
-    figure.suptitle(title)
+    figure.suptitle(title, wrap=True)
     figure.legend(
         handles=[line for axes in columns[0] for line in axes.get_legend_handles_labels()[0]],
         loc="outside lower center",
-        ncols=5,
+        ncols=6,
         frameon=False,
     )
     return figure
@@ -79,6 +78,10 @@ def png(request: AnyRequest | Mapping[str, Any], result: Result) -> bytes:
     return buffer.getvalue()
 
 
+def _pixel_cost(scene: Scene) -> int:
+    return len(scene.array) * (_PATTERN_COST if scene.array.runs else 1)
+
+
 def _beam(axes: Axes, scene: Scene, k: int, cut: Slice, power_dbm: Real, weights: Complex) -> None:
     at_user = float(_decibels(scene.received_power(weights[k : k + 1], scene.centers[k : k + 1]))[0, 0]) + 30
     _image(axes, cut, power_dbm, (at_user - 35, at_user + 8), "magma", "received power (dBm)")
@@ -86,6 +89,7 @@ def _beam(axes: Axes, scene: Scene, k: int, cut: Slice, power_dbm: Real, weights
     axes.plot(*elements[working].T, "s", color="deepskyblue", markersize=3, label="elements")
     if not working.all():
         axes.plot(*elements[~working].T, "x", color="red", markersize=4, label="disabled")
+    _boresights(axes, scene.array, cut)
     for j, user in enumerate(scene.users):
         color, center = "lime" if j == k else "white", cut.project(user.region.center)
         axes.plot(*cut.outline(user.region).T, color=color, linewidth=1.2)
@@ -112,11 +116,42 @@ def _beam(axes: Axes, scene: Scene, k: int, cut: Slice, power_dbm: Real, weights
     axes.set_title(f"Beam for {_name(scene.users[k].id)}{height}", parse_math=False)
 
 
+def _boresights(axes: Axes, array: Array, cut: Slice) -> None:
+    """An arrow for each group of elements that face one way from one place. A ring faces up or down."""
+    if not array.runs and np.allclose(array.frames, np.eye(3)):
+        return
+    size, places = _ARROW * (cut.extent[1] - cut.extent[0]), cut.project(array.positions)
+    faces = array.frames[:, :, 1] @ cut.basis.T
+    style = {"color": "deepskyblue", "path_effects": _EDGED}
+    # The elements of a panel follow each other closely.
+    breaks = (np.abs(np.diff(places, axis=0)).max(axis=1) > size) | np.diff(faces, axis=0).any(axis=1)
+    groups = np.split(np.arange(len(array)), np.flatnonzero(breaks) + 1)
+    groups = groups[:: len(groups) // _MOST_ARROWS + 1]
+    starts, ways = (np.array([each[group].mean(axis=0) for group in groups]) for each in (places, faces))
+    upright = np.linalg.norm(ways, axis=1) < _UPRIGHT
+    for start, way in zip(starts[~upright], ways[~upright], strict=True):
+        axes.annotate("", tuple(start + size * way), tuple(start), arrowprops={"arrowstyle": "->", **style})
+    if not upright.all():
+        axes.plot(
+            [], [], marker=r"$\rightarrow$", linestyle="", markersize=10, color="deepskyblue", label="facing"
+        )
+    if upright.any():
+        axes.plot(
+            *starts[upright].T,
+            "o",
+            fillstyle="none",
+            markersize=8,
+            color="deepskyblue",
+            label="facing up or down",
+        )
+
+
 def _close_up(axes: Axes, scene: Scene, k: int, weights: Complex, user: UserResult) -> None:
     region, worst = scene.users[k].region, in_three_dimensions([user.worst_position])[0]
     cut = close_up(region, worst, 2 * scene.wavelength)
-    points, shape = cut.grid(min(20_000, _WORK // 3 // len(scene.array)))
-    sinr = _decibels(scene.sinr(weights, k, points))
+    points, shape = cut.grid(min(20_000, _WORK // 3 // _pixel_cost(scene)))
+    detuning = (user.worst_frequency_hz or scene.carrier_hz) / scene.carrier_hz - 1
+    sinr = _decibels(scene.sinr(weights, k, points, detuning))
     inside = np.append(sinr[region.holds(points, 0.03 * cut.extent[1])], user.nominal_sinr_db or 0)
     top = float(inside.max()) + 0.5
     bottom = max(-np.inf if user.worst_case_sinr_db is None else user.worst_case_sinr_db - 3, top - 40)
@@ -127,7 +162,12 @@ def _close_up(axes: Axes, scene: Scene, k: int, weights: Complex, user: UserResu
         *cut.project(worst), "X", color="red", markeredgecolor="white", markersize=10, label="worst point"
     )
     axes.locator_params(nbins=5)
-    axes.set_title(f"{_name(user.id)}: {_level(user.worst_case_sinr_db)} guaranteed", parse_math=False)
+    title = f"{_name(user.id)}: {_promise(scene, user.worst_case_sinr_db)}"
+    if user.worst_frequency_hz:
+        title += f"\nat its worst frequency, {detuning * scene.carrier_hz / 1e6:+.4g} MHz"
+    if user.reliable_sinr_db is not None:
+        title += f"\nreliably {_level(user.reliable_sinr_db)}"
+    axes.set_title(title, parse_math=False)
 
 
 def _image(
@@ -152,6 +192,10 @@ def _decibels(values: Real) -> Real:
 
 def _level(sinr_db: float | None) -> str:
     return "nothing" if sinr_db is None else f"{sinr_db:.2f} dB"
+
+
+def _promise(scene: Scene, sinr_db: float | None) -> str:
+    return f"{_level(sinr_db)} guaranteed" + " on average" * bool(scene.diffuse)
 
 
 def _name(user_id: str | int) -> str:

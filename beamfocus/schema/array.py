@@ -1,72 +1,36 @@
-"""How a request describes its array."""
+"""How a request describes its array: a layout or several, and what belongs to the whole."""
 
-import math
-import reprlib
+from itertools import groupby
 from typing import Annotated, Any, Literal, Self
 
 import numpy as np
 from pydantic import BeforeValidator, Field, model_validator
 
-from beamfocus.model.array import Array, grid_positions, rotation_matrix
+from beamfocus.model.array import Array, Calibration, Run
+from beamfocus.model.patterns import ISOTROPIC
 from beamfocus.model.types import Real
-from beamfocus.schema.fields import (
-    ComplexList,
-    Count,
-    Degrees,
-    Document,
-    Items,
-    Label,
-    Name,
-    Point,
-    Rows,
-    fault,
-    lower_case,
-    number,
-)
+from beamfocus.schema.chains import AnyGains, CalibrationError
+from beamfocus.schema.fields import Items, Label, Name, fault, of_known_kind
+from beamfocus.schema.layouts import Anywhere, Grid, Layout, Line, Part, Rigid
+from beamfocus.schema.patterns import AnyPattern, build_pattern
 
-Spacing = Annotated[float, number(1e-9, 1e4)]
+KINDS = ("ula", "upa", "custom", "panels")
 
 
-def in_three_dimensions(points: list[list[float]]) -> Real:
-    """(N, 3), with z = 0 where a point has none."""
-    return np.array([point if len(point) == 3 else [*point, 0.0] for point in points])
-
-
-class Rotation(Document):
-    """Right-handed turns about z, y and x: R = Rz Ry Rx."""
-
-    yaw: Degrees = 0
-    pitch: Degrees = 0
-    roll: Degrees = 0
-
-
-class _ArraySpec(Document):
-    center: Point | None = None
-    """Where the array's origin lies in the users' frame, in metres. Applied after the rotation."""
-    rotation_deg: Rotation | None = None
-    gains: ComplexList | None = None
+class _Whole(Layout):
+    gains: AnyGains | None = None
     """The calibrated gain of each element's transmit chain. It multiplies the channel."""
     disabled: Items[Label] | None = None
     """Indexes or names of elements that get weight 0 and keep their place."""
     names: Items[Name] | None = None
     """A name for each element."""
-
-    @property
-    def size(self) -> int:
-        raise NotImplementedError
-
-    def local_positions(self, wavelength: float) -> Real:
-        raise NotImplementedError
-
-    def built_for(self, wavelength: float) -> Self:
-        """With a default spacing written out, so that another carrier leaves the elements where they are."""
-        has_default = getattr(self, "spacing_m", 0) is None
-        return self.model_copy(update={"spacing_m": wavelength / 2}) if has_default else self
+    calibration_error: CalibrationError | None = None
+    """With it, the guarantee holds on average over the errors."""
 
     @model_validator(mode="after")
-    def _one_for_each_element(self) -> "_ArraySpec":
-        for field, values in (("names", self.names), ("gains", self.gains and self.gains.real)):
-            if values and len(values) != self.size:
+    def _one_for_each_element(self) -> "_Whole":
+        for field, values in (("names", self.names), ("gains", self.gains.values() if self.gains else None)):
+            if values is not None and len(values) != self.size:
                 raise fault(f"Send one for each of the {self.size} elements, not {len(values)}", field)
         seen: set[str] = set()
         for index, name in enumerate(self.names or ()):
@@ -90,81 +54,107 @@ class _ArraySpec(Document):
         return indexes
 
     def build(self, wavelength: float) -> Array:
-        positions, rotation, turn = self.local_positions(wavelength), np.eye(3), self.rotation_deg
-        if turn:
-            rotation = rotation_matrix(
-                math.radians(turn.yaw), math.radians(turn.pitch), math.radians(turn.roll)
-            )
-            positions = positions @ rotation.T
-        anchor = in_three_dimensions([self.center or [0.0, 0.0]])[0]
+        rotation, anchor = self.rotation, self.origin
+        parts = [part.turned(rotation) for part in self.parts(wavelength)]
         working = np.ones(self.size, bool)
         if self.disabled:
             working[list(self._disabled_indexes())] = False
-        gains = self.gains.values() if self.gains else np.ones(self.size, complex)
-        return Array(positions, anchor, gains, working, rotation, tuple(self.names) if self.names else None)
+        return Array(
+            offsets=np.concatenate([part.offsets for part in parts]),
+            anchor=anchor,
+            gains=self.gains.values() if self.gains else np.ones(self.size, complex),
+            working=working,
+            rotation=rotation,
+            frames=np.concatenate(
+                [np.broadcast_to(part.frames, (len(part.offsets), 3, 3)) for part in parts]
+            ),
+            runs=_runs(parts),
+            calibration=self.calibration_error.build() if self.calibration_error else Calibration(),
+            as_given=not isinstance(self, PanelsArray)
+            and not anchor.any()
+            and np.array_equal(rotation, np.eye(3)),
+            names=tuple(self.names) if self.names else None,
+        )
 
 
-class LineArray(_ArraySpec):
-    """Along x, centred on the origin, with the index rising with x."""
+def _runs(parts: list[Part]) -> tuple[Run, ...]:
+    runs, first = [], 0
+    for spec, alike in groupby(parts, lambda part: part.pattern):
+        last = first + sum(len(part.offsets) for part in alike)
+        runs.append(Run(first, last, build_pattern(spec or "isotropic")))
+        first = last
+    return () if all(run.pattern == ISOTROPIC for run in runs) else tuple(runs)
 
-    kind: Literal["ula"] = "ula"
-    elements: Count
-    spacing_m: Spacing | None = None
-    """Half a wavelength by default."""
+
+# The order of the bases sets that of the fields, and so the fingerprints of stored requests.
+class LineArray(Line, _Whole):
+    __doc__ = Line.__doc__
+
+
+class PlanarArray(Grid, _Whole):
+    __doc__ = Grid.__doc__
+
+
+class CustomArray(Anywhere, _Whole):
+    __doc__ = Anywhere.__doc__
+
+
+def _only_a_layout(data: Any) -> Any:
+    for field in _Whole.model_fields.keys() - Layout.model_fields.keys() if isinstance(data, dict) else ():
+        if data.get(field) not in (None, []):
+            raise fault(f"{field} belongs to the whole array. Send it beside `panels`", field)
+    return data
+
+
+Panel = Annotated[
+    Line | Grid | Anywhere,
+    Field(discriminator="kind"),
+    BeforeValidator(_only_a_layout),
+    of_known_kind(KINDS[:-1], "ula (a line), upa (a grid) or custom (any positions) for each panel"),
+]
+
+
+class PanelsArray(Rigid, _Whole):
+    """Several arrays as one, with their elements in the order given."""
+
+    kind: Literal["panels"] = "panels"
+    panels: Items[Panel]
+    """Each has its own pose, and its own pattern or else the whole's."""
 
     @property
     def size(self) -> int:
-        return self.elements
-
-    def local_positions(self, wavelength: float) -> Real:
-        return grid_positions(1, self.elements, self.spacing_m or wavelength / 2)
-
-
-class PlanarArray(_ArraySpec):
-    """In the x–z plane, centred on the origin, row by row with columns along x."""
-
-    kind: Literal["upa"] = "upa"
-    rows: Count
-    columns: Count
-    spacing_m: Spacing | None = None
-    """Half a wavelength by default."""
+        return sum(panel.size for panel in self.panels)
 
     @property
-    def size(self) -> int:
-        return self.rows * self.columns
-
-    def local_positions(self, wavelength: float) -> Real:
-        return grid_positions(self.rows, self.columns, self.spacing_m or wavelength / 2)
-
-
-class CustomArray(_ArraySpec):
-    """Elements anywhere."""
-
-    kind: Literal["custom"] = "custom"
-    positions: Rows[Point]
-    """[x, y] or [x, y, z] for each element, in metres."""
+    def origin(self) -> Real:
+        return super().origin + self._own_origin
 
     @property
-    def size(self) -> int:
-        return len(self.positions)
+    def _own_origin(self) -> Real:
+        """Where the whole has no pose, the panels' centres may be map coordinates.
 
-    def local_positions(self, wavelength: float) -> Real:
-        return in_three_dimensions(self.positions)
+        This keeps their digits.
+        """
+        has_pose = self.center or self.rotation_deg or self.facing
+        return np.zeros(3) if has_pose else self.panels[0].origin
 
+    def parts(self, wavelength: float) -> list[Part]:
+        parts, origin = [], self._own_origin
+        for panel in self.panels:
+            offsets, frames, pattern = panel.parts(wavelength)[0].turned(panel.rotation)
+            parts.append(Part(offsets + (panel.origin - origin), frames, pattern or self.pattern))
+        return parts
 
-KINDS = ("ula", "upa", "custom")
+    @property
+    def patterns(self) -> list[AnyPattern]:
+        return super().patterns + [pattern for panel in self.panels for pattern in panel.patterns]
 
-
-def _known_kind(data: Any) -> Any:
-    if not isinstance(data, dict):
-        return data
-    kind = lower_case(data.get("kind"))
-    if kind not in KINDS:
-        given = "" if kind is None else f", not {reprlib.repr(data['kind'])}"
-        raise fault(f"Send ula (a line), upa (a panel) or custom (any positions){given}", "kind")
-    return data | {"kind": kind}
+    def built_for(self, wavelength: float) -> Self:
+        return self.model_copy(update={"panels": [panel.built_for(wavelength) for panel in self.panels]})
 
 
 AnyArray = Annotated[
-    LineArray | PlanarArray | CustomArray, Field(discriminator="kind"), BeforeValidator(_known_kind)
+    LineArray | PlanarArray | CustomArray | PanelsArray,
+    Field(discriminator="kind"),
+    of_known_kind(KINDS, "ula (a line), upa (a panel), custom (any positions) or panels (several of those)"),
 ]

@@ -2,11 +2,14 @@
 
 import difflib
 import re
+import reprlib
+from collections.abc import Collection
 from functools import cache
 from typing import Annotated, Any, TypeVar
 
 import numpy as np
 from pydantic import (
+    AfterValidator,
     BaseModel,
     BeforeValidator,
     ConfigDict,
@@ -80,8 +83,34 @@ def _label(value: Any) -> str | int:
     raise fault("Send an integer, or printable text of 1 to 128 characters")
 
 
+def _chance(value: float) -> float:
+    if value in (0, 1, 100):
+        raise fault("Send a probability between 0 and 1, or a percentage between 1 and 100: 0.95 or 95")
+    return value
+
+
+def probability(chance: float) -> float:
+    """From either spelling of a `Chance`."""
+    return chance if chance < 1 else chance / 100
+
+
 def lower_case(value: Any) -> Any:
     return value.strip().lower() if isinstance(value, str) else value
+
+
+def of_known_kind(kinds: Collection[str], choices: str) -> BeforeValidator:
+    """For a union of objects that `kind` tells apart. `choices` names them for a person."""
+
+    def check(data: Any) -> Any:
+        if not isinstance(data, dict):
+            return data
+        kind = lower_case(data.get("kind"))
+        if not isinstance(kind, str) or kind not in kinds:
+            given = "" if kind is None else f", not {reprlib.repr(data['kind'])}"
+            raise fault(f"Send {choices}{given}", "kind")
+        return data | {"kind": kind}
+
+    return BeforeValidator(check)
 
 
 def as_list(value: Any) -> Any:
@@ -96,11 +125,22 @@ def as_rows(value: Any) -> Any:
     return [value] if value and not isinstance(value[0], list | tuple | np.ndarray) else value
 
 
+def as_flat(value: Any) -> Any:
+    """MATLAB has no vectors, and saves a matrix of one row or one column."""
+    value = as_list(value)
+    if len(value) == 1:
+        return as_list(value[0])
+    is_column = all(isinstance(row, list | tuple) and len(row) == 1 for row in value)
+    return [row[0] for row in value] if is_column else value
+
+
 Number = Annotated[float, number(-1e30, 1e30)]
 Metres = Annotated[float, number(-1e9, 1e9)]
 Length = Annotated[float, number(0, 1e9)]
 Degrees = Annotated[float, number(-1e6, 1e6)]
 Decibels = Annotated[float, number(-300, 300)]
+NoiseFigure = Annotated[float, number(0, 100)]
+Chance = Annotated[float, number(0, 100), AfterValidator(_chance)]
 Watts = Annotated[float, number(1e-33, 1e30)]
 Whole = Annotated[StrictInt, BeforeValidator(_whole)]
 Count = Annotated[StrictInt, Field(ge=1), BeforeValidator(_whole)]
@@ -109,6 +149,7 @@ Name = Annotated[str, StringConstraints(max_length=128), BeforeValidator(lambda 
 Choice = BeforeValidator(lower_case)
 
 Items = Annotated[list[Item], Field(min_length=1, fail_fast=True), BeforeValidator(as_list)]
+Flat = Annotated[list[Item], Field(min_length=1, fail_fast=True), BeforeValidator(as_flat)]
 Rows = Annotated[list[Item], Field(min_length=1, fail_fast=True), BeforeValidator(as_rows)]
 Point = Annotated[list[Metres], Field(min_length=2, max_length=3)]
 Table = Rows[Annotated[list[Number], Field(min_length=1, fail_fast=True)]]
@@ -169,22 +210,6 @@ def _unknown_field(name: str, known: list[str]) -> str:
 def to_complex(real: Any, imag: Any) -> Complex:
     values: Complex = np.array(real, float) + 1j * np.array(imag, float)
     return values
-
-
-class ComplexList(Document):
-    """Complex numbers, as two lists of one length."""
-
-    real: Items[Number]
-    imag: Items[Number]
-
-    @model_validator(mode="after")
-    def _same_length(self) -> "ComplexList":
-        if len(self.real) != len(self.imag):
-            raise fault(f"There are {len(self.real)} real parts but {len(self.imag)} imaginary ones", "imag")
-        return self
-
-    def values(self) -> Complex:
-        return to_complex(self.real, self.imag)
 
 
 class ComplexTable(Document):

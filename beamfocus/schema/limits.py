@@ -10,6 +10,10 @@ class Limits(BaseModel):
     max_users: PositiveInt = 64
     max_beamwidths: PositiveFloat = 128
     max_received_powers: PositiveInt = 1_000_000
+    max_patterns: PositiveInt = 16
+    max_pattern_entries: PositiveInt = 300_000
+    max_trials: PositiveInt = 2_500_000
+    max_trial_channels: PositiveInt = 1_000_000_000
     max_time_limit_s: PositiveFloat = 3600
     max_sdr_users: PositiveInt = 16
     max_sdr_randomizations: PositiveInt = 10_000

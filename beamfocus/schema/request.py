@@ -6,12 +6,14 @@ from pydantic import AfterValidator, Field, model_validator
 
 from beamfocus.schema.array import AnyArray
 from beamfocus.schema.fields import (
+    Chance,
     Choice,
     ComplexTable,
     Decibels,
     Document,
     Items,
     Name,
+    NoiseFigure,
     OneOrEach,
     Point,
     Rows,
@@ -75,10 +77,17 @@ class WeightsSpec(Document):
         return self
 
 
-class _SceneRequest(Document):
+class Site(Document):
+    """All that the direct channel depends on."""
+
     carrier_hz: Annotated[float, number(0, 1e15), AfterValidator(_in_hertz)]
     array: AnyArray
+
+
+class _SceneRequest(Site):
     users: Items[UserSpec]
+    bandwidth_hz: Annotated[float, number(0, 1e15)] | None = None
+    """The one set of weights is proved at every frequency within half of this of the carrier."""
     power_w: Watts | None = None
     """The limit on total power. Send it in one unit, a limit per element, or both."""
     power_dbm: Decibels | None = None
@@ -91,11 +100,15 @@ class _SceneRequest(Document):
     """The noise power at a receiver, for users that give none of their own."""
     noise_dbm: Decibels | None = None
     noise_dbw: Decibels | None = None
+    noise_figure_db: NoiseFigure | None = None
+    """With `bandwidth_hz`, another spelling of the noise: kTB at 290 K, plus this."""
     method: Annotated[MethodName, Choice] = "exact"
     sdr: SdrSpec | None = None
     weights: WeightsSpec | None = None
     k_factor_db: Annotated[float, number(-40, 200)] | None = None
     """Allows for diffuse multipath with this Rician factor."""
+    reliability: Chance | None = None
+    """0.99 or 99. Adds the SINR that each user has with this probability, by seeded trials."""
     normalize_channels: bool = False
     """Divides all channels by the RMS norm of the users' estimated channels, as the paper does."""
     convention: Annotated[Convention, Choice] = "transmit"
@@ -119,6 +132,15 @@ class _SceneRequest(Document):
         for field in given(self, "antenna_power"):
             if len(getattr(self, field)) not in (1, self.array.size):
                 raise fault(f"Send one number, or one for each of the {self.array.size} elements", field)
+        if self.bandwidth_hz and self.bandwidth_hz > self.carrier_hz:
+            raise fault(
+                f"This is wider than the carrier, {self.carrier_hz:g} Hz. Send both in Hz", "bandwidth_hz"
+            )
+        if not self.bandwidth_hz and {
+            self.noise_figure_db,
+            *(user.noise_figure_db for user in self.users),
+        } != {None}:
+            raise fault("A noise figure needs the bandwidth, in Hz, to become a noise power", "bandwidth_hz")
         first_with: dict[str, int] = {}
         has_noise = given(self, "noise")
         for index, user in enumerate(self.users):
@@ -132,7 +154,8 @@ class _SceneRequest(Document):
                 )
             if not has_noise and not given(user, "noise"):
                 raise fault(
-                    f"User {index} has no noise power. Send {spellings('noise')}, here or in every user",
+                    f"User {index} has no noise power. Send {spellings('noise')}, here or in every user; "
+                    "or noise_figure_db with bandwidth_hz",
                     "noise_dbm",
                 )
             if user.velocity_mps and any(user.velocity_mps) and self.valid_for_s is None:

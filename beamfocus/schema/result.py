@@ -70,6 +70,12 @@ class UserResult(Reply):
     nominal_sinr_db: float | None
     """At `position`."""
     worst_position: list[float]
+    worst_frequency_hz: float | None = None
+    """With `bandwidth_hz`: the frequency that goes with `worst_position`."""
+    reliable_sinr_db: float | None = None
+    """With `reliability`: met with that probability, under random positions, errors and scatter."""
+    outage: float | None = None
+    """With `reliability`: the share of the trials that fell below this user's guarantee."""
 
 
 class SdrStepResult(Reply):
@@ -106,6 +112,8 @@ class ResultSummary(Reply):
     worst_case_sinr_db: float | None
     worst_case_rate: float
     """log2(1 + worst_case_sinr), in bit/s/Hz."""
+    holds: Literal["always", "on_average"] | None = None
+    """`on_average` with scatter or calibration errors: a single draw of them may fall below the guarantee."""
     upper_bound_sinr_db: float | None
     """No linear precoder within the power limits guarantees more."""
     gap_db: float | None

@@ -10,11 +10,14 @@ from beamfocus.errors import RequestError
 from beamfocus.model.array import Array
 from beamfocus.model.channel import SPEED_OF_LIGHT
 from beamfocus.model.scene import Radio, Scene, User
-from beamfocus.model.types import Complex
-from beamfocus.schema.array import AnyArray, LineArray, in_three_dimensions
+from beamfocus.model.trials import trial_count
+from beamfocus.model.types import Complex, Real
+from beamfocus.schema.array import AnyArray, LineArray
+from beamfocus.schema.fields import probability
+from beamfocus.schema.layouts import in_three_dimensions
 from beamfocus.schema.limits import Limits
 from beamfocus.schema.request import AnyRequest, Evaluation, WeightsSpec
-from beamfocus.schema.units import watts
+from beamfocus.schema.units import noise_watts, watts
 from beamfocus.schema.validation import canonical_json
 
 # An element this close, in wavelengths, counts as inside a region: the channel is infinite at it.
@@ -27,11 +30,22 @@ _ARRAY_SPEC: TypeAdapter[AnyArray] = TypeAdapter(AnyArray)
 
 def build_scene(request: AnyRequest, limits: Limits | None) -> Scene:
     wavelength = SPEED_OF_LIGHT / request.carrier_hz
-    array, noise, users = _array(canonical_json(request.array), wavelength), watts(request, "noise"), []
+    array, users = build_array(request.array, wavelength), []
+    bandwidth, valid_for = request.bandwidth_hz or 0.0, request.valid_for_s or 0.0
+    common_noise = noise_watts(request, bandwidth)
     for index, spec in enumerate(request.users):
-        region, *dimensions = spec.region(array.centroid, request.valid_for_s or 0.0)
+        region, position_dimensions, shape_dimensions = spec.region(array.centroid, valid_for)
+        noise = noise_watts(spec, bandwidth) or common_noise
+        gaussian = spec.gaussian(valid_for) if request.reliability else None
         users.append(
-            User(index if spec.id is None else spec.id, region, watts(spec, "noise") or noise, *dimensions)
+            User(
+                index if spec.id is None else spec.id,
+                region,
+                noise,
+                position_dimensions,
+                shape_dimensions,
+                gaussian,
+            )
         )
     per_element, weights = watts(request, "antenna_power"), request.weights or _ANY_WEIGHTS
     radio = Radio(
@@ -41,19 +55,35 @@ def build_scene(request: AnyRequest, limits: Limits | None) -> Scene:
         weights.phase_bits,
         weights.iq_bits,
     )
-    diffuse = 0.0 if request.k_factor_db is None else 10 ** (-request.k_factor_db / 10)
-    scene = Scene(wavelength, array, tuple(users), radio, diffuse, request.normalize_channels)
+    scatter = 0.0 if request.k_factor_db is None else 10 ** (-request.k_factor_db / 10)
+    scene = Scene(
+        wavelength,
+        array,
+        tuple(users),
+        radio,
+        scatter,
+        request.normalize_channels,
+        bandwidth / request.carrier_hz / 2,
+    )
 
     _check_regions(scene, limits)
+    if limits and scene.half_band:
+        _check_band(scene, limits)
+    if limits and request.reliability:
+        _check_trials(scene, trial_count(probability(request.reliability)), limits)
     if isinstance(request, Evaluation):
         _check_snr(scene, float(np.sum(np.abs(given_weights(request)) ** 2)))
         if request.points:
-            _check_points(scene, request.points)
+            check_points(scene, in_three_dimensions(request.points))
     else:
         _check_snr(scene, scene.power_budget)
         if request.method == "sdr" and request.sdr and request.sdr.linearization == "printed":
             _check_printed(scene, isinstance(request.array, LineArray))
     return scene
+
+
+def build_array(spec: AnyArray, wavelength: float) -> Array:
+    return _array(canonical_json(spec), wavelength)
 
 
 @lru_cache(maxsize=4)
@@ -89,6 +119,28 @@ def _check_regions(scene: Scene, limits: Limits | None) -> None:
             raise RequestError.at(f"/users/{index}", detail)
 
 
+def _check_band(scene: Scene, limits: Limits) -> None:
+    if (span := max(scene.band_beamwidths)) > limits.max_beamwidths:
+        detail = (
+            f"Across this band the beam for user {scene.band_beamwidths.index(span)} moves by {span:.4g} "
+            f"beamwidths, and the limit is {limits.max_beamwidths:g}. Solve for narrower sub-bands"
+        )
+        raise RequestError.at("/bandwidth_hz", detail)
+
+
+def _check_trials(scene: Scene, trials: int, limits: Limits) -> None:
+    if trials > limits.max_trials:
+        detail = f"This takes {trials:,} trials, and the limit is {limits.max_trials:,}. Send a lower one"
+        raise RequestError.at("/reliability", detail)
+    if (channels := trials * len(scene.users) * len(scene.array)) > limits.max_trial_channels:
+        detail = (
+            f"The limit is {limits.max_trial_channels:,} trials × users × elements, "
+            f"and this takes {trials:,} "
+            f"trials, which makes {channels:,}. Send a lower one"
+        )
+        raise RequestError.at("/reliability", detail)
+
+
 def _check_snr(scene: Scene, power: float) -> None:
     """A rough figure is enough here, so it takes every element to be at a typical distance."""
     array = scene.array
@@ -110,12 +162,12 @@ def _check_snr(scene: Scene, power: float) -> None:
             raise RequestError.at(f"/users/{index}", detail)
 
 
-def _check_points(scene: Scene, points: list[list[float]]) -> None:
+def check_points(scene: Scene, points: Real) -> None:
     from scipy.spatial import KDTree  # slow to import, and rarely needed
 
-    ranges = KDTree(scene.array.positions).query(
-        in_three_dimensions(points), distance_upper_bound=_CLEARANCE * scene.wavelength
-    )[0]
+    ranges = KDTree(scene.array.positions).query(points, distance_upper_bound=_CLEARANCE * scene.wavelength)[
+        0
+    ]
     if len(touching := np.flatnonzero(np.isfinite(ranges))):
         raise RequestError.at(
             f"/points/{touching[0]}",

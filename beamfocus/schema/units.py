@@ -10,6 +10,8 @@ from beamfocus.schema.fields import fault
 
 _OFFSETS_DB = {"dbm": -30.0, "dbw": 0.0}
 UNITS = ("w", *_OFFSETS_DB)
+# Boltzmann's constant times 290 K, the temperature at which a noise figure is stated.
+_THERMAL_W_PER_HZ = 1.380649e-23 * 290
 
 
 def spellings(name: str) -> str:
@@ -18,7 +20,13 @@ def spellings(name: str) -> str:
 
 @cache
 def _fields(name: str) -> tuple[str, ...]:
-    return tuple(f"{name}_{unit}" for unit in UNITS)
+    return tuple(f"{name}_{unit}" for unit in UNITS) + ("noise_figure_db",) * (name == "noise")
+
+
+def quantity(field: str) -> str:
+    """What a field is one spelling of: `noise` for `noise_dbm`. Any other field stands for itself."""
+    stem, _, unit = field.rpartition("_")
+    return stem if unit in UNITS else "noise" if field in _fields("noise") else field
 
 
 def given(document: BaseModel, name: str) -> list[str]:
@@ -41,6 +49,13 @@ def watts(document: BaseModel, name: str) -> Any:
             return [10 ** ((each + _OFFSETS_DB[unit]) / 10) for each in value]
         return 10 ** ((value + _OFFSETS_DB[unit]) / 10)
     return None
+
+
+def noise_watts(document: BaseModel, bandwidth_hz: float) -> Any:
+    """The noise power in any of its spellings, or None."""
+    if (figure_db := vars(document)["noise_figure_db"]) is not None:
+        return _THERMAL_W_PER_HZ * bandwidth_hz * 10 ** (figure_db / 10)
+    return watts(document, "noise")
 
 
 def decibels(ratio: float | None) -> float | None:

@@ -6,22 +6,26 @@ from typing import Annotated
 import numpy as np
 from pydantic import AfterValidator, ConfigDict, model_validator
 
-from beamfocus.model.region import Region, ellipse_shape
+from beamfocus.model.region import Gaussian, Region, ellipse_shape
 from beamfocus.model.types import Real
 from beamfocus.schema.fields import (
     NESTED_OR_FLAT,
+    Chance,
     Decibels,
     Degrees,
     Document,
     Label,
     Length,
     Metres,
+    NoiseFigure,
     Point,
     Table,
     Watts,
     fault,
     number,
+    probability,
 )
+from beamfocus.schema.layouts import in_three_dimensions
 from beamfocus.schema.units import check_one_spelling
 
 # Asymmetry, or a negative eigenvalue, up to this share of the largest entry is rounding noise.
@@ -74,12 +78,6 @@ def _covariance(rows: list[list[float]]) -> list[list[float]]:
             "(0 if the position is exact)"
         )
     return _semidefinite(position)
-
-
-def _confidence(value: float) -> float:
-    if value in (0, 1, 100):
-        raise fault("Send a probability between 0 and 1, or a percentage between 1 and 100: 0.95 or 95")
-    return value
 
 
 class Ellipse(Document):
@@ -138,7 +136,7 @@ class UserSpec(Document):
     ellipse: Ellipse | None = None
     covariance: Annotated[Table, AfterValidator(_covariance), NESTED_OR_FLAT] | None = None
     """In m²: nested, or flat with 4, 9 or 36 entries (a ROS pose). Needs `confidence`."""
-    confidence: Annotated[float, number(0, 100), AfterValidator(_confidence)] | None = None
+    confidence: Chance | None = None
     """The share of a Gaussian that the region holds: 0.95 or 95."""
     location_3gpp: Location3gpp | None = None
     """Replaces `position` too."""
@@ -149,6 +147,8 @@ class UserSpec(Document):
     noise_w: Watts | None = None
     noise_dbm: Decibels | None = None
     noise_dbw: Decibels | None = None
+    noise_figure_db: NoiseFigure | None = None
+    """With the request's `bandwidth_hz`, another spelling of this user's noise."""
 
     @model_validator(mode="after")
     def _one_region(self) -> "UserSpec":
@@ -183,16 +183,25 @@ class UserSpec(Document):
     def region(self, array_center: Real, valid_for: float) -> tuple[Region, int, int]:
         """The region, and in how many dimensions its centre and its Q are to be echoed."""
         estimate, given = self.estimate, self._given_shape(array_center)
-        shape = np.array([[*given[0], 0], [*given[1], 0], [0, 0, 0]] if len(given) == 2 else given, float)
-        region = Region.of(
-            np.array([*estimate, 0.0][:3]), shape if self.inflate == 1 else shape * self.inflate**2
-        )
+        region = self._inflated(given)
         if self.velocity_mps:
-            travel = np.array([*self.velocity_mps, 0.0][:3]) * valid_for
+            travel = self._travel(valid_for)
             if travel[2]:
                 return region.swept(travel), 3, 3
             region = region.swept(travel)
         return region, len(estimate), len(given)
+
+    def gaussian(self, valid_for: float) -> Gaussian | None:
+        return Gaussian(self._inflated(self.covariance), self._travel(valid_for)) if self.covariance else None
+
+    def _inflated(self, given: list[list[float]]) -> Region:
+        shape = np.array([[*given[0], 0], [*given[1], 0], [0, 0, 0]] if len(given) == 2 else given, float)
+        return Region.of(
+            np.array([*self.estimate, 0.0][:3]), shape if self.inflate == 1 else shape * self.inflate**2
+        )
+
+    def _travel(self, valid_for: float) -> Real:
+        return in_three_dimensions([self.velocity_mps or [0.0, 0.0]]).ravel() * valid_for
 
     def _given_shape(self, array_center: Real) -> list[list[float]]:
         if self.radius_m is not None:
@@ -210,7 +219,6 @@ class UserSpec(Document):
         if self.covariance and self.confidence:
             from scipy.special import chdtri  # slow to import, and the client never gets here
 
-            probability = self.confidence if self.confidence < 1 else self.confidence / 100
-            quantile = float(chdtri(len(self.covariance), 1 - probability))
+            quantile = float(chdtri(len(self.covariance), 1 - probability(self.confidence)))
             return [[entry * quantile for entry in row] for row in self.covariance]
         return self.Q or []

@@ -7,14 +7,19 @@ from pydantic import BaseModel, ValidationError
 from pydantic_core import ErrorDetails
 
 from beamfocus.errors import Fault, RequestError
+from beamfocus.schema import chains, layouts, patterns
 from beamfocus.schema.array import KINDS
 from beamfocus.schema.limits import Limits
 from beamfocus.schema.reading import pointer
 from beamfocus.schema.request import AnyRequest, Evaluation, Request, SdrSpec
 
 Typed = TypeVar("Typed", Request, Evaluation)
+Model = TypeVar("Model", bound=BaseModel)
 
 _MAX_FAULTS = 8
+# Pydantic puts these into an error's place. No field has such a name, but for `panels`.
+_UNION_TAGS = {*KINDS[:-1], *chains.TAGS, *layouts.TAGS, *patterns.TAGS}
+_ENTRIES, _COARSER = "entries in all tables", ". Send coarser steps, or one pattern for the whole array"
 _MESSAGES = {
     "missing": "This field is required",
     "model_type": "Send an object",
@@ -39,16 +44,27 @@ def parse(model: type[Typed], data: Any, limits: Limits | None) -> Typed:
         )
     if limits and isinstance(data, Mapping):
         _check_lengths(data, limits)
-    try:
-        request = model.model_validate(dict(data) if isinstance(data, Mapping) else data)
-    except ValidationError as error:
-        found = error.errors(include_url=False, include_input=False)
-        raise RequestError.of([_fault(each) for each in found[:_MAX_FAULTS]]) from None
+    request = validated(model, dict(data) if isinstance(data, Mapping) else data)
     if limits:
         if request.time_limit_s > limits.max_time_limit_s and "time_limit_s" not in request.model_fields_set:
             request = request.model_copy(update={"time_limit_s": limits.max_time_limit_s})
         _check_limits(request, limits)
     return request
+
+
+def parse_either(request: AnyRequest | Mapping[str, Any]) -> AnyRequest:
+    """An evaluation if it has precoders, and of any size."""
+    if isinstance(request, Request | Evaluation):
+        return request
+    return parse(Evaluation, request, None) if "precoders" in request else parse(Request, request, None)
+
+
+def validated(model: type[Model], data: Any) -> Model:
+    try:
+        return model.model_validate(data)
+    except ValidationError as error:
+        found = error.errors(include_url=False, include_input=False)
+        raise RequestError.of([_fault(each) for each in found[:_MAX_FAULTS]]) from None
 
 
 def canonical_json(request: BaseModel) -> bytes:
@@ -57,9 +73,9 @@ def canonical_json(request: BaseModel) -> bytes:
 
 
 def _fault(error: ErrorDetails) -> Fault:
-    context, path = error.get("ctx", {}), list(error["loc"])
-    if path[:1] == ["array"] and len(path) > 1 and path[1] in KINDS:
-        del path[1]  # the union's tag
+    context, path = error.get("ctx", {}), [step for step in error["loc"] if step not in _UNION_TAGS]
+    if path[:2] == ["array", "panels"]:
+        del path[1]  # the kind
     template = _MESSAGES.get(error["type"])
     return Fault(
         pointer(*path, *context.get("inside", ())), template.format(**context) if template else error["msg"]
@@ -75,23 +91,41 @@ def _over(at: str, what: str, count: float, limit: float, advice: str = "") -> N
 
 def _check_lengths(data: Mapping[str, Any], limits: Limits) -> None:
     """Refuses long lists before any work is spent on their items."""
+    _over("/users", "users", _length(data, "users"), limits.max_users)
+    _over("/points", "points × precoders", _length(data, "points"), limits.max_received_powers)
     array = data.get("array")
-    for at, what, value, limit in (
-        ("/users", "users", data.get("users"), limits.max_users),
-        (
-            "/array/positions",
-            "elements",
-            array.get("positions") if isinstance(array, dict) else None,
-            limits.max_elements,
-        ),
-        ("/points", "points × precoders", data.get("points"), limits.max_received_powers),
-    ):
-        if isinstance(value, list):
-            _over(at, what, len(value), limit)
+    _over("/array/panels", "panels", _length(array, "panels"), limits.max_elements)
+    parts = {"/array": array}
+    if _length(array, "panels"):
+        parts |= {f"/array/panels/{index}": panel for index, panel in enumerate(data["array"]["panels"])}
+    positions = facings = entries = 0
+    for at, part in parts.items():
+        positions, facings = positions + _length(part, "positions"), max(facings, _length(part, "facing"))
+        _over(f"{at}/positions", "elements", positions, limits.max_elements)
+        _over(f"{at}/facing", "directions", facings, max(limits.max_elements, 3))
+        if isinstance(part, dict) and _length(part.get("pattern"), "gain_dbi"):
+            entries += sum(len(row) if isinstance(row, list) else 1 for row in part["pattern"]["gain_dbi"])
+            _over(f"{at}/pattern/gain_dbi", _ENTRIES, entries, limits.max_pattern_entries, _COARSER)
+
+
+def _length(document: Any, field: str) -> int:
+    value = document.get(field) if isinstance(document, Mapping) else None
+    return len(value) if isinstance(value, list) else 0
+
+
+def _check_patterns(specs: list[patterns.AnyPattern], limits: Limits) -> None:
+    tables = [spec for spec in specs if isinstance(spec, patterns.TablePattern)]
+    entries = sum(len(table.azimuth_deg) * len(table.elevation_deg) for table in tables)
+    _over("/array/pattern", _ENTRIES, entries, limits.max_pattern_entries, _COARSER)
+    if len(specs) > limits.max_patterns:
+        different = len(set(map(patterns.build_pattern, specs)))
+        _over("/array/panels", "different patterns", different, limits.max_patterns)
 
 
 def _check_limits(request: AnyRequest, limits: Limits) -> None:
     _over("/array", "elements", request.array.size, limits.max_elements)
+    if specs := request.array.patterns:
+        _check_patterns(specs, limits)
     _over("/users", "users", len(request.users), limits.max_users)
     _over("/time_limit_s", "seconds", request.time_limit_s, limits.max_time_limit_s)
     if isinstance(request, Evaluation):

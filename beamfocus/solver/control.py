@@ -23,6 +23,7 @@ class Control:
     time_limit: float = 60.0
     on_progress: Callable[[str, float], None] | None = None
     cut_short: bool = False
+    reserved_s: float = 0.0  # for what follows the proof
     started: float = field(default_factory=time.perf_counter)
     _reported: float = 0.0
 
@@ -32,7 +33,7 @@ class Control:
 
     @property
     def design_time_left(self) -> float:
-        return _DESIGN_SHARE * self.time_limit - self.elapsed
+        return _DESIGN_SHARE * (self.time_limit - self.reserved_s) - self.elapsed
 
     @property
     def proof_time_left(self) -> float:

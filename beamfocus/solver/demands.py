@@ -8,20 +8,23 @@ from typing import NamedTuple
 
 import numpy as np
 
+from beamfocus.solver.numerics.chebyshev import AXES
 from beamfocus.solver.numerics.compiled import IndexVector, Matrix, Tensor, Vector, kernel
 from beamfocus.solver.numerics.linalg import length
-from beamfocus.solver.physics.channel import bearings
+from beamfocus.solver.physics.channel import DETUNING, bearings
 
 # Three axes need a few sweeps of Jacobi rotations; two need one.
 _JACOBI_SWEEPS = 4
 
 
 class Demands(NamedTuple):
-    """Demand d's region is centers[d] + v @ axes[d] for ‖v‖ ≤ 1, about the elements' centroid.
+    """Demand d's points are centers[d] + v @ axes[d], about the elements' centroid.
 
-    Its axes are turned so that the elements' phases drift apart fastest along the first. `mean_bearings`
-    holds the mean direction of arrival at each centre, and `scales` the channel's size at 1 m, in units of
-    that receiver's noise amplitude. Beam j serves demand serves[j].
+    The first three of v lie in the unit ball, and span the region. The last, from −1 to 1, spans the band.
+    The region's axes are turned so that the elements' phases drift apart fastest along the first.
+    `mean_bearings` holds the mean direction of arrival at each centre, and then the mean distance. `scales`
+    holds the channel's size at 1 m, in units of that receiver's noise amplitude. Beam j serves demand
+    serves[j].
     """
 
     centers: Matrix
@@ -34,12 +37,13 @@ class Demands(NamedTuple):
 @kernel
 def place(units: Matrix, center: Vector, axes: Matrix) -> Matrix:
     """The points center + v @ axes, for each row v of `units`."""
-    points = np.empty((len(units), 3))
+    points = np.empty((len(units), AXES))
     for i in range(len(units)):
         for c in range(3):
             points[i, c] = (
                 center[c] + units[i, 0] * axes[0, c] + units[i, 1] * axes[1, c] + units[i, 2] * axes[2, c]
             )
+        points[i, DETUNING] = center[DETUNING] + units[i, DETUNING] * axes[DETUNING, DETUNING]
     return points
 
 
@@ -56,20 +60,23 @@ def turn_axes(coordinates: Matrix, centers: Matrix, axes: Tensor) -> Matrix:
 
     Jacobi rotations leave the region as it is, and zero axes last. Returns the mean bearings.
     """
-    means = np.zeros((len(centers), 3))
+    means = np.zeros((len(centers), AXES))
     for k in range(len(centers)):
         directions, ranges = bearings(coordinates, centers[k])
         total = 0.0
         for m in range(len(ranges)):
             share = 1 / ranges[m] ** 2
             total += share
+            means[k, DETUNING] += share * ranges[m]
             for c in range(3):
                 means[k, c] += share * directions[c, m]
-        for c in range(3):
+        for c in range(AXES):
             means[k, c] /= total
-            for m in range(len(ranges)):
-                directions[c, m] -= means[k, c]
-        slopes = np.dot(axes[k], directions)
+        slopes = np.zeros((3, len(ranges)))
+        for i in range(3):
+            for c in range(3):
+                for m in range(len(ranges)):
+                    slopes[i, m] += axes[k, i, c] * (directions[c, m] - means[k, c])
         rank = 0
         for i in range(3):
             rank += length(axes[k, i, 0], axes[k, i, 1], axes[k, i, 2]) > 0

@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 from beamfocus.model.types import Complex, Real
 from beamfocus.solver.guarantee import TIGHT, TIGHT_DB, Guarantee, Precision
+from beamfocus.solver.reliability import Trials
 
 # The share of the gap's goal that the proof may use up.
 _PROOF_SHARE = 0.2
@@ -92,3 +93,4 @@ class Design:
     start_count: int | None = None
     sdr: SdrReport | None = None
     notices: tuple[Notice, ...] = ()
+    trials: Trials | None = None

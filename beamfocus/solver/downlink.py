@@ -8,20 +8,22 @@ import numpy as np
 from beamfocus.model.scene import Scene
 from beamfocus.model.types import Complex, Indexes, Real
 from beamfocus.solver.demands import Demands, place, turn_axes
+from beamfocus.solver.numerics.chebyshev import AXES
 from beamfocus.solver.numerics.compiled import ComplexMatrix, Matrix, kernel
 from beamfocus.solver.numerics.linalg import energies
-from beamfocus.solver.physics.channel import Elements, channel, channels_with_phase
+from beamfocus.solver.physics.channel import CENTROID, DETUNING, Elements, channel, channels_with_phase
+from beamfocus.solver.physics.patterns import compile_patterns
 from beamfocus.solver.physics.sinr import Roles, sinr
 
-_CENTROID, _NO_LIMITS = np.zeros(3), np.zeros(0)
+_NO_LIMITS = np.zeros(0)
 
 
 @kernel
 def _at_units(elements: Elements, demands: Demands, units: Matrix) -> tuple[Matrix, ComplexMatrix]:
-    points = np.empty((len(units), 3))
+    points = np.empty((len(units), AXES))
     for d in range(len(units)):
         point = place(units[d : d + 1], demands.centers[d], demands.axes[d])
-        for c in range(3):
+        for c in range(AXES):
             points[d, c] = point[0, c]
     return points, channels_with_phase(elements, points, demands.scales)
 
@@ -42,11 +44,12 @@ class Downlink:
     @classmethod
     def of(cls, scene: Scene, power: float) -> "Downlink":
         array, count = scene.array, len(scene.users)
-        gains = array.gains if array.all_working else array.gains[array.working]
-        elements = Elements(array.about_middle, gains, scene.wavelength)
-        centers = scene.centers - array.anchor - array.middle
-        axes = np.array([user.region.directions for user in scene.users])
-        axes *= np.array([user.region.lengths for user in scene.users])[:, :, None]
+        patterns, gains = compile_patterns(array)
+        elements = Elements(array.about_middle, gains, scene.wavelength, patterns)
+        centers, axes = np.zeros((count, AXES)), np.zeros((count, AXES, AXES))
+        centers[:, :3] = scene.centers - array.anchor - array.middle
+        axes[:, :3, :3] = [user.region.axes for user in scene.users]
+        axes[:, DETUNING, DETUNING] = scene.half_band
         at_one_metre = scene.channel_scale * scene.wavelength / (4 * math.pi)
         scales = np.array([at_one_metre * math.sqrt(power / user.noise_power) for user in scene.users])
         demands = Demands(
@@ -77,19 +80,19 @@ class Downlink:
         return points
 
     def from_local(self, points: Real) -> Real:
-        positions: Real = points + self.scene.array.middle + self.scene.array.anchor
+        positions: Real = points[:, :3] + self.scene.array.middle + self.scene.array.anchor
         return positions
 
     def channel(self, demand: int, points: Real) -> Complex:
-        """One demand's channel at points, (N, 3), less the phase of a wave from the centroid: (N, M)."""
-        return channel(self.elements, points, _CENTROID, self.demands.scales[demand])
+        """One demand's channel at some points, less the phase of a wave from the centroid: (N, M)."""
+        return channel(self.elements, points, CENTROID, self.demands.scales[demand])
 
     def channels(self, owners: Indexes, points: Real) -> Complex:
         """Channels with their full phase, where point i belongs to demand owners[i]."""
         return channels_with_phase(self.elements, points, self.demands.scales[owners])
 
     def at_units(self, units: Real) -> tuple[Real, Complex]:
-        """For one point of each demand's unit ball, (D, 3) or wider: its position, and the channel there."""
+        """For one point of each demand's unit ball and band, (D, 4): its place, and the channel there."""
         return _at_units(self.elements, self.demands, units)
 
     def sinr(self, weights: Complex, channels: Complex) -> Real:

@@ -10,8 +10,25 @@ from rich.table import Table
 from rich.text import Text
 
 from beamfocus.schema import job
-from beamfocus.schema.result import Result
+from beamfocus.schema.result import Result, UserResult
 from beamfocus.schema.units import decibels
+
+# A column's heading, and its cell for a user.
+Column = tuple[str, Callable[[UserResult], str]]
+_COLUMNS: list[Column] = [
+    ("guaranteed (dB)", lambda user: _level(user.worst_case_sinr_db)),
+    ("at estimate (dB)", lambda user: _level(user.nominal_sinr_db)),
+    ("power (dBm)", lambda user: _level(decibels(user.power_w * 1000))),
+    ("worst position (m)", lambda user: ", ".join(f"{value:.2f}" for value in user.worst_position)),
+]
+# These stand in a second table, each if the result has the field that it is listed under.
+_FURTHER_COLUMNS: dict[str, list[Column]] = {
+    "worst_frequency_hz": [("worst at (MHz)", lambda user: f"{(user.worst_frequency_hz or 0) / 1e6:.1f}")],
+    "outage": [
+        ("reliable (dB)", lambda user: _level(user.reliable_sinr_db)),
+        ("outage", lambda user: f"{user.outage:.1%}"),
+    ],
+}
 
 
 def progress_bar(transient: bool) -> Progress:
@@ -40,19 +57,24 @@ def progress() -> Iterator[Callable[[job.Progress], None]]:
 
 def show(result: Result) -> None:
     console = Console(markup=False, highlight=False, emoji=False)
-    table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False)
-    table.add_column("user", overflow="fold")
-    for heading in ("guaranteed (dB)", "at estimate (dB)", "power (dBm)", "worst position (m)"):
-        table.add_column(heading, justify="right")
-    for user in result.users:
-        worst = ", ".join(f"{value:.2f}" for value in user.worst_position)
-        levels = user.worst_case_sinr_db, user.nominal_sinr_db, decibels(user.power_w * 1000)
-        table.add_row(Text(str(user.id)), *map(_level, levels), worst)
-    console.print(table)
+    console.print(_table(result.users, _COLUMNS))
+    further = [
+        column
+        for field, columns in _FURTHER_COLUMNS.items()
+        if any(getattr(user, field) is not None for user in result.users)
+        for column in columns
+    ]
+    if further:
+        console.print("", _table(result.users, further))
     lines = [
         f"\n{result.method} guarantees {_level(result.worst_case_sinr_db, ' dB')}, or "
         f"{result.worst_case_rate:.2f} bit/s/Hz (solved in {result.timing.solve_s * 1000:.1f} ms)."
     ]
+    if result.holds == "on_average":
+        lines.append(
+            "That holds on average over the scatter and the calibration errors, not in every draw of them."
+            + " `reliability` gives a percentile." * (result.users[0].outage is None)
+        )
     if result.upper_bound_sinr_db is not None:
         lines.append(f"No precoder guarantees more than {result.upper_bound_sinr_db:.2f} dB.")
     if result.sdr:
@@ -62,6 +84,16 @@ def show(result: Result) -> None:
         )
     lines += [f"Warning ({warning.code}): {warning.detail}" for warning in result.warnings]
     console.print("\n".join(lines), soft_wrap=True)
+
+
+def _table(users: list[UserResult], columns: list[Column]) -> Table:
+    table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False)
+    table.add_column("user", overflow="fold")
+    for heading, _ in columns:
+        table.add_column(heading, justify="right")
+    for user in users:
+        table.add_row(Text(str(user.id)), *(cell(user) for _, cell in columns))
+    return table
 
 
 def _level(value: float | None, unit: str = "") -> str:

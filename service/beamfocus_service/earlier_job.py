@@ -12,7 +12,7 @@ from beamfocus.schema.fields import ComplexTable, as_list
 from beamfocus.schema.limits import Limits
 from beamfocus.schema.request import Evaluation, Request
 from beamfocus.schema.result import Result
-from beamfocus.schema.units import UNITS
+from beamfocus.schema.units import UNITS, quantity
 from beamfocus.schema.validation import parse
 
 # How that job was to be run. Every other field describes the scene, so a new one is inherited unasked.
@@ -51,18 +51,12 @@ def evaluation_of(data: dict[str, Any], request: bytes, result: bytes, limits: L
 
 
 def _missing(given: dict[str, Any], earlier: dict[str, Any]) -> dict[str, Any]:
-    quantities = {_quantity(name) for name in given}
+    quantities = {quantity(name) for name in given}
     return {
         name: value
         for name, value in earlier.items()
-        if name in _INHERITED and _quantity(name) not in quantities
+        if name in _INHERITED and quantity(name) not in quantities
     }
-
-
-def _quantity(name: str) -> str:
-    """A field's name without its unit of power, so that `noise_w` replaces `noise_dbm`."""
-    stem, _, unit = name.rpartition("_")
-    return stem if unit in UNITS else name
 
 
 def _new_order(before: Sequence[str | int], after: Sequence[str | int]) -> list[int] | None:

@@ -25,7 +25,17 @@ def describe(app: FastAPI, root_path: str) -> dict[str, Any]:
     # With `job`, the scene may be left out. Generators lose an object's type to `anyOf`, so words must do.
     del schemas["Evaluation"]["required"]
     schemas["Evaluation"]["description"] += " Send `job`, or else carrier_hz, array, users and precoders."
-    for array in ("LineArray", "PlanarArray", "CustomArray"):
+    for array in (
+        "LineArray",
+        "PlanarArray",
+        "CustomArray",
+        "PanelsArray",
+        "Line",
+        "Grid",
+        "Anywhere",
+        "CosinePattern",
+        "TablePattern",
+    ):
         schemas[array]["required"].insert(0, "kind")
     document["components"]["schemas"] = dict(sorted((document["components"]["schemas"] | schemas).items()))
     document["components"]["securitySchemes"] = {"apiKey": {"type": "http", "scheme": "bearer"}}

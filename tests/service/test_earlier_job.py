@@ -6,7 +6,7 @@ import pytest
 import beamfocus
 from beamfocus_service.earlier_job import _INHERITED
 from tests.physics import World, assert_honest
-from tests.scenes import disc, small
+from tests.scenes import disc, fitted, small
 
 ANNA, BERT = disc([-2, 11], 0.15, id="anna"), disc([5, 18], 0.25, id=7)
 
@@ -54,6 +54,19 @@ def test_another_carrier_leaves_the_elements_where_they_are(client, array):
     job, _ = solved(client, small(array=array))
     fixed = array | {"spacing_m": World(small()).wavelength / 2}
     assert_honest(small(array=fixed, carrier_hz=17e9), client.evaluate(job | {"carrier_hz": 17e9}))
+
+
+def test_a_real_array_and_its_band_are_inherited(client):
+    panels = [{"kind": "ula", "elements": 8, "center": [x, 0]} for x in (0, 0.1)]
+    array = {"kind": "panels", "panels": panels, "pattern": "3gpp", "calibration_error": {"phase_deg": 5}}
+    request = small(array=array, bandwidth_hz=4e8, noise_dbm=None, noise_figure_db=9, reliability=90)
+    job, first = solved(client, request)
+    again = client.evaluate(job)
+    assert again.worst_case_sinr_db == pytest.approx(first.worst_case_sinr_db, abs=0.02)
+    assert again.users[0].reliable_sinr_db == pytest.approx(first.users[0].reliable_sinr_db)
+    fixed = array | {"panels": [panel | {"spacing_m": World(small()).wavelength / 2} for panel in panels]}
+    changes = {"carrier_hz": 16.2e9, "noise_dbm": -60}
+    assert_honest(small(array=fixed, bandwidth_hz=4e8, **changes), client.evaluate(job | changes), fitted)
 
 
 def test_every_field_of_the_scene_is_inherited():

@@ -41,7 +41,10 @@ class OneTile:
             region.Prover(self.link, self.weights, region.TIGHT).source,
             self.link.demands.scales[0],
         )
-        center, axes = self.link.demands.centers[0], rng.normal(size=(3, 3)) * [[1], [1], [seed % 2]]
+        center, axes = (
+            self.link.demands.centers[0],
+            np.pad(rng.normal(size=(3, 3)) * [[1], [1], [seed % 2]], (0, 1)),
+        )
         while (
             tile := plan_tile(self.source.elements, center, axes, self.scale, tolerance)
         ).counts.max() > most:
@@ -49,10 +52,10 @@ class OneTile:
         self.tile, self.points = tile, np.sin(rng.uniform(-2, 2, (40, 4)))
 
     def channel(self):
-        (coordinates, gains, wavelength), tile = self.source.elements, self.tile
-        places = tile.center + self.points[:, :3].astype(LONG) @ tile.axes
+        (coordinates, gains, wavelength, _), tile = self.source.elements, self.tile
+        places = (tile.center + self.points.astype(LONG) @ tile.axes)[:, :3]
         ranges = np.sqrt(((places[:, :, None] - coordinates) ** 2).sum(axis=1))
-        turns = (ranges - np.sqrt(((places - tile.reference) ** 2).sum(axis=1))[:, None]) / wavelength
+        turns = (ranges - np.sqrt(((places - tile.reference[:3]) ** 2).sum(axis=1))[:, None]) / wavelength
         return self.scale * gains / ranges * np.exp(-8j * np.arctan(LONG(1)) * turns)
 
     def streams(self, tolerance):

@@ -62,7 +62,9 @@ def test_the_soft_bound(link_of, limits):
     prices = rng.random(33) if len(link.element_limits) else None
     soft = SoftBound(
         link,
-        Multipliers(owners, link.demands.centers[owners] + rng.normal(0, 0.1, (8, 3)), rng.random(8), prices),
+        Multipliers(
+            owners, link.demands.centers[owners, :3] + rng.normal(0, 0.1, (8, 3)), rng.random(8), prices
+        ),
     )
     assert_gradient(lambda x: soft.value_and_gradient(x, 5.0), soft.start)
     sharp = soft.value_and_gradient(soft.start, 1e5)[0]
@@ -92,10 +94,11 @@ def test_sqp_steps_reach_a_point_where_the_multipliers_balance_the_gradients():
     assert abs(lambdas * powers(beams)[1] @ slopes) < 1e-3 * np.abs(slopes).max()
 
 
+@pytest.mark.parametrize("pattern", ["isotropic", "3gpp"])
 @pytest.mark.parametrize("kind", MODELS)
-def test_the_papers_jacobians(link_of, kind):
-    link = link_of(small())
-    point, steps = link.demands.centers[:1], 1e-7 * np.eye(3)[:2]
+def test_the_papers_jacobians(link_of, kind, pattern):
+    link = link_of(small(array={"kind": "ula", "elements": 32, "pattern": pattern, "facing": [1, 1]}))
+    point, steps = link.demands.centers[:1, :3], 1e-7 * np.eye(3)[:2]
     channel, log_gradient = MODELS[kind](link, 0, point)
     differences = (MODELS[kind](link, 0, point + steps)[0] - MODELS[kind](link, 0, point - steps)[0]) / 2e-7
     np.testing.assert_allclose(

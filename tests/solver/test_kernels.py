@@ -8,14 +8,16 @@ from numpy.polynomial.chebyshev import chebvander
 from scipy.optimize import minimize
 
 from beamfocus.model.channel import steering
+from beamfocus.schema.request import Site
 from beamfocus.solver.demands import place
 from beamfocus.solver.guarantee.tiles import plan_tile
 from beamfocus.solver.numerics import chebyshev
 from beamfocus.solver.numerics.linalg import inverse_root
 from beamfocus.solver.numerics.simplex_qp import solve_simplex_qp
 from beamfocus.solver.physics.channel import WAVE_ERROR, Elements, channel
+from beamfocus.solver.physics.patterns import compile_patterns
 from beamfocus.solver.physics.sinr import Roles, sinr
-from tests.scenes import random_scene
+from tests.scenes import random_real_array
 
 seeds = st.integers(0, 10**6)
 
@@ -28,15 +30,15 @@ def evaluate(coefficients, counts, points):
 def test_waves_are_within_the_error_that_the_guarantee_allows_for():
     ranges = np.linspace(1, 2, 100_001)
     points = np.column_stack([ranges, 0 * ranges, 0 * ranges])
-    found = channel(Elements(np.zeros((3, 1)), np.ones(1, complex), 1.0), points, np.array([1.5, 0, 0]), 1.0)[
-        :, 0
-    ]
+    found = channel(
+        Elements(np.zeros((3, 1)), np.ones(1, complex), 1.0), points, np.array([1.5, 0, 0, 0]), 1.0
+    )[:, 0]
     assert np.abs(found * ranges - np.exp(-2j * np.pi * (ranges - np.abs(ranges - 1.5)))).max() < WAVE_ERROR
 
 
-@pytest.mark.parametrize("seed", range(6))
+@pytest.mark.parametrize("seed", range(18))
 def test_the_compiled_channel_and_sinr_are_the_models(link_of, seed):
-    link, rng = link_of(random_scene(seed) | {"k_factor_db": 6}), np.random.default_rng(seed)
+    link, rng = link_of(random_real_array(seed) | {"k_factor_db": 6}), np.random.default_rng(seed)
     scene, weights = link.scene, rng.normal(size=link.estimates.shape) + 0j
     expected = steering(scene.array, scene.centers, scene.wavelength) * scene.channel_scale
     assert link.estimates == pytest.approx(expected * np.sqrt(link.power / scene.noise_powers)[:, None])
@@ -102,14 +104,25 @@ def test_polynomials_agree_with_numpy(seed):
 
 
 @pytest.mark.parametrize("tolerance", [1e-1, 1e-3, 1e-7])
+@pytest.mark.parametrize("kind", ["plain", "band", "pattern"])
 @pytest.mark.parametrize("seed", range(25))
-def test_interpolation_stays_within_its_proven_error(seed, tolerance):
+def test_interpolation_stays_within_its_proven_error(seed, kind, tolerance):
     rng = np.random.default_rng(seed)
     elements = rng.normal(size=(3, 12)) * 10 ** rng.uniform(-1.5, 0.5)
     gains, wavelength = np.exp(2j * rng.normal(size=12)), 10 ** rng.uniform(-2, 0)
-    center, axes = rng.normal(size=3) * 10 ** rng.uniform(-0.5, 1.5), rng.normal(size=(3, 3))
-    axes[rng.integers(1, 4) :] = 0
+    center, axes = np.append(rng.normal(size=3) * 10 ** rng.uniform(-0.5, 1.5), 0), np.zeros((4, 4))
+    rank = rng.integers(1, 4)
+    axes[:rank, :3] = rng.normal(size=(rank, 3))
     array = Elements(elements, gains, wavelength)
+    if kind == "band":
+        center[3], axes[3, 3], axes[:3] = rng.uniform(-0.2, 0.2), 0.3, axes[:3] * (seed % 4 > 0)
+    if kind == "pattern":
+        # With so long a wave, only the pattern varies.
+        pattern = ["3gpp", "dipole", {"kind": "cosine", "beamwidth_deg": 10, "gain_dbi": 20}][seed % 3]
+        line = {"kind": "custom", "positions": elements.T, "facing": center[:3], "pattern": pattern}
+        array = Elements(
+            elements, gains, 1e4, compile_patterns(Site(carrier_hz=1e9, array=line).array.build(1))[0]
+        )
     while (tile := plan_tile(array, center, axes, 0.01, tolerance)).axis_to_halve >= 0:
         axes[tile.axis_to_halve] /= 2
 

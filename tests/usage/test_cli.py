@@ -43,6 +43,15 @@ def test_a_table_weights_and_a_picture(run, tmp_path):
 
 
 @pytest.mark.slow
+def test_an_average_a_percentile_and_a_worst_frequency_are_shown(run):
+    request = small(k_factor_db=10, reliability=90, bandwidth_hz=4e8)
+    out, user = run("solve", "-", stdin=json.dumps(request).encode())[1], beamfocus.solve(request).users[1]
+    assert "holds on average" in out
+    row = ["1", f"{user.worst_frequency_hz / 1e6:.1f}", f"{user.reliable_sinr_db:.2f}", f"{user.outage:.1%}"]
+    assert row in map(str.split, out.splitlines())
+
+
+@pytest.mark.slow
 def test_json_from_standard_input_on_a_service_and_then_evaluated(run, embedded):
     code, out, _ = run(
         "solve", "-", "--json", "--url", embedded.url, "--method", "ZF", stdin=json.dumps(small()).encode()

@@ -3,13 +3,17 @@ import pytest
 
 import beamfocus
 from beamfocus.plots import draw
-from tests.scenes import disc, request_of, small
+from tests.scenes import disc, request_of, small, world_case
 
 
-@pytest.mark.parametrize("name", ["paper-2", "room-ceiling", "room-planar"])
+@pytest.mark.parametrize(
+    "name", ["paper-2", "room-ceiling", "room-planar", "array-band-line", "array-ceiling"]
+)
 @pytest.mark.slow
 def test_each_close_up_shows_the_guarantee_at_the_marked_point(name):
-    request = beamfocus.Request(**request_of(name))
+    request = beamfocus.Request(
+        **(world_case(name)["request"] if name.startswith("array") else request_of(name))
+    )
     result = beamfocus.solve(request)
     for axes, user in zip(draw(request, result).axes[3:6], result.users, strict=True):
         image, (x, y) = (
@@ -29,3 +33,20 @@ def test_many_users_and_silent_beams_can_be_drawn():
         **small(users=[disc([x, 9], 0.1) for x in range(8)], precoders=np.zeros((8, 32)))
     )
     assert "6 weakest of 8" in draw(request, beamfocus.evaluate(request)).get_suptitle()
+
+
+@pytest.mark.slow
+def test_the_picture_shows_the_pattern_the_facing_and_an_average():
+    panels = [{"kind": "ula", "elements": 1, "center": [0, 0], "facing": [1, 0]}]
+    array = {"kind": "panels", "panels": panels, "pattern": "3gpp", "calibration_error": {"phase_deg": 5}}
+    request = small(array=array, users=[disc([4, 0], 0.1)])
+    figure = draw(request, beamfocus.solve(request))
+    assert "guaranteed on average" in figure.get_suptitle()
+    [arrow] = [text for text in figure.axes[0].texts if text.arrow_patch]
+    assert (arrow.xyann, arrow.xy[0] > 0, arrow.xy[1]) == ((0, 0), True, pytest.approx(0))
+    image = figure.axes[0].images[0]
+    (left, right, _, _), pixels = image.get_extent(), np.asarray(image.get_array())
+    ahead, behind = (
+        pixels[len(pixels) // 2, int((x - left) / (right - left) * pixels.shape[1])] for x in (0.3, -0.3)
+    )
+    assert ahead - behind == pytest.approx(30, abs=2)

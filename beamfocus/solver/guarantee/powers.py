@@ -27,6 +27,7 @@ from beamfocus.solver.numerics.compiled import ComplexMatrix, IndexVector, Matri
 from beamfocus.solver.numerics.linalg import product
 from beamfocus.solver.physics.channel import Elements, channel
 from beamfocus.solver.physics.growth import NEAREST_SHARE
+from beamfocus.solver.physics.patterns import Patterns
 from beamfocus.solver.physics.sinr import all_at, diffuse_powers, split_powers
 
 SIGNAL, IMPAIRMENT = 0, 1
@@ -36,6 +37,8 @@ _CHUNK_ENTRIES, _FEWEST_ROWS = 1 << 14, 48
 _PAUSE_AFTER_ENTRIES, _PAUSE_AFTER_VALUES = 1 << 19, 1 << 17
 # An element's wave costs as much as its part in this many beams, and squaring a beam as this many waves.
 _BEAMS_LIKE_A_WAVE, _SQUARING_COST = 8, 16
+# So many terms of a pattern cost as much as a wave.
+_STEPS_LIKE_A_WAVE = 50
 
 
 class Source(NamedTuple):
@@ -117,9 +120,11 @@ def _root_mean_square(values: Matrix) -> float:
 def _node_rounding(source: Source, tile: Tile) -> float:
     """What rounding at the nodes does to the polynomials, relative to the channel's norm at the centre.
 
-    A wrong path turns a wave's phase and, close to an element, changes its size.
+    A wrong path turns a wave's phase and, close to an element, changes its size and its direction. A pattern
+    of degree l changes by at most l for each radian.
     """
-    per_metre = 2 * math.pi / source.elements.wavelength + 1 / tile.clearance
+    degree = len(source.elements.patterns.sizes) - 1
+    per_metre = 2 * math.pi / source.elements.wavelength + (1 + 2 * degree) / tile.clearance
     return (source.path_rounding * per_metre + source.sum_rounding) * tile.magnification
 
 
@@ -145,10 +150,14 @@ def _fit_streams(values: Matrix, tile: Tile, source: Source, tolerance: float) -
 
 @kernel
 def diffuse_error(scattered: Matrix, tile: Tile, source: Source, scale: float) -> float:
-    """Its bound on the Bernstein ellipse is the channel's, with the growth near an element once more."""
-    there = channel(source.elements, tile.center.reshape(1, 3), tile.reference, scale)
+    """Its bound on the Bernstein ellipse is the channel's, times the growth of 1/r and of the pattern."""
+    coordinates, gains, wavelength, (frames, runs, series, steps, sizes) = source.elements
+    at_their_bounds = Elements(
+        coordinates, gains, wavelength, Patterns(frames, runs[:0], series, steps, sizes)
+    )
+    there = channel(at_their_bounds, tile.center.reshape(1, AXES), tile.reference, scale)
     at_center = diffuse_powers(there, source.loads, source.diffuse)[0]
-    relative = tile.error + 3 * _node_rounding(source, tile)
+    relative = tile.error * tile.largest_pattern + 3 * _node_rounding(source, tile)
     rounding = interpolation_rounding(tile.counts) * _root_mean_square(scattered)
     error: float = relative * at_center / (1 - NEAREST_SHARE) + rounding
     return error
@@ -209,9 +218,8 @@ def _fit_powers(streams: Streams, serves: IndexVector, demand: int, squares: _Sq
 @kernel
 def nodes_between_pauses(source: Source) -> int:
     elements, beams = source.columns.shape
-    fitting: int = _PAUSE_AFTER_ENTRIES // (
-        elements * (1 + beams // _BEAMS_LIKE_A_WAVE) + beams * _SQUARING_COST
-    )
+    waves = 1 + beams // _BEAMS_LIKE_A_WAVE + len(source.elements.patterns.steps) // _STEPS_LIKE_A_WAVE
+    fitting: int = _PAUSE_AFTER_ENTRIES // (elements * waves + beams * _SQUARING_COST)
     return max(_FEWEST_ROWS, fitting)
 
 

@@ -12,7 +12,6 @@ from beamfocus.solver.control import Control
 from beamfocus.solver.downlink import Downlink
 from beamfocus.solver.guarantee.region import TIGHT, Precision, Prover, Proving
 from beamfocus.solver.guarantee.search import Witness
-from beamfocus.solver.guarantee.tiles import BALL_AXES
 from beamfocus.solver.numerics.chebyshev import AXES
 from beamfocus.solver.numerics.linalg import energy
 
@@ -27,8 +26,8 @@ _ROUGH = Precision(slack_db=0.6, tolerance=0.008)
 class Guarantee:
     """For each demand: a proven lower bound on its SINR, the worst point found, and its channel and SINR.
 
-    `worst_units` gives that point in the region's unit ball, and `worst_points` about the centroid. It is
-    `complete` unless time ran out, which leaves some bounds looser, or 0.
+    `worst_units` gives that point in the region's unit ball and band, and `worst_points` about the centroid.
+    It is `complete` unless time ran out, which leaves some bounds looser, or 0.
     """
 
     sinr: list[float]
@@ -51,15 +50,13 @@ def certify(
     hints: Real | None = None,
     rival: float = -1.0,
 ) -> Guarantee:
-    """`hints`, (D, 3), are points of the unit balls that are thought to be bad.
+    """`hints`, (D, 4), are points of the unit balls that are thought to be bad.
 
     Once the weights are seen to be no better than `rival`, the remaining bounds are left at 0.
     """
     if not math.isfinite(power := energy(weights.ravel())):
         raise SolveError("The method broke down numerically on this scene. Try another method.")
-    points = np.zeros((link.demand_count, AXES))
-    if hints is not None:
-        points[:, :BALL_AXES] = hints
+    points = np.zeros((link.demand_count, AXES)) if hints is None else hints.copy()
     ratios = link.sinr(weights, link.estimates if hints is None else link.at_units(points)[1])
     bounds, complete = [0.0] * len(ratios), True
     if power > 0:
@@ -76,9 +73,8 @@ def certify(
                 control.cut_short, worse = True, rough.ratios < ratios
                 tight.bounds, points[worse] = rough.bounds | tight.bounds, rough.points[worse]
         bounds = [tight.bounds.get(demand, 0.0) for demand in range(len(ratios))]
-    units = points[:, :BALL_AXES]
     places, channels = link.at_units(points)
-    return Guarantee(bounds, units, places, channels, link.sinr(weights, channels).tolist(), complete)
+    return Guarantee(bounds, points, places, channels, link.sinr(weights, channels).tolist(), complete)
 
 
 @dataclass

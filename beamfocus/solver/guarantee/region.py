@@ -29,7 +29,7 @@ from beamfocus.solver.guarantee.tiles import BALL_AXES, Box, box_around, plan_ti
 from beamfocus.solver.numerics.chebyshev import EPSILON, term_count
 from beamfocus.solver.numerics.compiled import kernel
 from beamfocus.solver.numerics.linalg import energy
-from beamfocus.solver.physics.channel import WAVE_ERROR, Elements
+from beamfocus.solver.physics.channel import WAVE_ERROR
 from beamfocus.solver.physics.sinr import element_loads
 
 # A lower bound on the SINR, from work that pauses every millisecond or so.
@@ -48,6 +48,8 @@ _PAUSE_AFTER_TERMS = 200_000
 _SMALLEST_BOX = 1e-12
 # How many times a position or a path length is rounded, and each element's term of a stream.
 _PATH_ROUNDINGS, _TERM_ROUNDINGS = 16, 32
+# A band raises the wavenumber by half at most, and its own roundings are fewer than the position's.
+_WITH_A_BAND = 3
 
 
 class Precision(NamedTuple):
@@ -73,7 +75,10 @@ def _roundings(link: Downlink) -> tuple[float, float]:
     farthest = math.sqrt(3) * max(map(abs, demands.centers.ravel().tolist()))
     farthest += BALL_AXES * max(user.region.lengths[0] for user in scene.users)
     path_error = _PATH_ROUNDINGS * EPSILON * (farthest + scene.array.aperture + scene.array.placement_scale)
-    return float(path_error), WAVE_ERROR + EPSILON * (2 * link.element_count + _TERM_ROUNDINGS)
+    sum_error = WAVE_ERROR + EPSILON * (2 * link.element_count + _TERM_ROUNDINGS)
+    return float(path_error) * (
+        _WITH_A_BAND if scene.half_band else 1
+    ), sum_error + link.elements.patterns.rounding
 
 
 class _Aim(NamedTuple):
@@ -125,10 +130,7 @@ class Prover:
         if np.count_nonzero(loads) < len(loads):
             # Silent elements would only make the polynomials longer.
             used = np.flatnonzero(loads)
-            elements = Elements(
-                elements.coordinates.take(used, axis=1), elements.gains[used], elements.wavelength
-            )
-            weights, loads = weights[:, used], loads[used]
+            elements, weights, loads = elements.some(used), weights[:, used], loads[used]
         power = energy(weights.ravel())
         norm, weakest = math.sqrt(power), min(1.0, link.weakest_snr * power)
         slack = 1 - 10 ** (-precision.slack_db / 10)
@@ -147,7 +149,7 @@ class Prover:
         while boxes and witness.ratio[0] > aim.null:
             yield
             box, tolerance = boxes.pop(), _tolerance(aim, witness, _HIGH_SINR)
-            place = center + box.center[:BALL_AXES] @ axes, box.half[:BALL_AXES, None] * axes
+            place = center + box.center @ axes, box.half[:, None] * axes
             tile = plan_tile(source.elements, *place, scale, _INTERPOLATION_SHARE * tolerance)
             if tile.axis_to_halve >= 0:
                 boxes += box.halves(tile.axis_to_halve, witness.point)

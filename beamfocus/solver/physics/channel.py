@@ -1,4 +1,8 @@
-"""The channel in compiled form, less a phase common to all elements, on which no SINR depends."""
+"""The channel in compiled form, less a phase common to all elements, on which no SINR depends.
+
+A point is a position and then a detuning δ: its frequency is the carrier's times 1 + δ. A point with only
+three coordinates is at the carrier.
+"""
 
 import math
 from typing import NamedTuple
@@ -6,8 +10,10 @@ from typing import NamedTuple
 import numpy as np
 from numpy.polynomial import Chebyshev, Polynomial
 
+from beamfocus.model.types import Indexes
 from beamfocus.solver.numerics.compiled import ComplexMatrix, ComplexVector, Matrix, Vector, kernel
 from beamfocus.solver.numerics.linalg import length
+from beamfocus.solver.physics.patterns import ISOTROPIC, Patterns, pattern_amplitudes
 
 
 def _economized(parity: int, terms: int) -> tuple[float, ...]:
@@ -23,6 +29,9 @@ def _economized(parity: int, terms: int) -> tuple[float, ...]:
 _COSINE, _SINE = _economized(0, 8), _economized(1, 7)
 # The most by which a wave that is built from them is off, relative to its size.
 WAVE_ERROR = 2e-13
+DETUNING = 3
+# The usual source of the common phase.
+CENTROID = np.zeros(4)
 
 
 class Elements(NamedTuple):
@@ -31,25 +40,35 @@ class Elements(NamedTuple):
     coordinates: Matrix
     gains: ComplexVector
     wavelength: float
+    patterns: Patterns = ISOTROPIC
+
+    def some(self, chosen: Indexes) -> "Elements":
+        coordinates = self.coordinates.take(chosen, axis=1)
+        return Elements(coordinates, self.gains[chosen], self.wavelength, self.patterns.of_some(chosen))
 
 
 @kernel
 def channel(elements: Elements, points: Matrix, reference: Vector, scale: float) -> ComplexMatrix:
-    """scale · gain / r · exp(−j2π(r − r₀)/λ) for every point, (N, 3), and element: (N, M).
+    """scale · gain · pattern / r · exp(−j2π(1 + δ)(r − r₀)/λ) for every point and element: (N, M).
 
-    r is the point's distance from the element, and r₀ its distance from `reference`.
+    r is the point's distance from the element. `reference` is a position and then a length, and r₀ is the
+    distance from that position, plus that length.
     """
-    (coordinates, gains, wavelength) = elements
+    (coordinates, gains, wavelength, patterns) = elements
     xs, ys, zs = coordinates[0], coordinates[1], coordinates[2]
     result = np.empty((len(points), len(xs)), np.complex128)
-    half_angles, sizes, turns_per_metre = np.empty(len(xs)), np.empty(len(xs)), 1 / wavelength
+    half_angles, sizes = np.empty(len(xs)), np.empty(len(xs))
+    amplitudes = pattern_amplitudes(patterns, coordinates, points) if len(patterns.runs) else patterns.frames
     for i in range(len(points)):
         x, y, z, row = points[i, 0], points[i, 1], points[i, 2], result[i]
-        common = length(x - reference[0], y - reference[1], z - reference[2])
+        common = length(x - reference[0], y - reference[1], z - reference[2]) + reference[3]
+        turns_per_metre = (1 + (points[i, DETUNING] if points.shape[1] > DETUNING else 0.0)) / wavelength
         for m in range(len(xs)):
             distance = length(x - xs[m], y - ys[m], z - zs[m])
             turns = (common - distance) * turns_per_metre
             half_angles[m], sizes[m] = (turns - np.rint(turns)) * math.pi, scale / distance
+        for m in range(len(xs) if len(patterns.runs) else 0):
+            sizes[m] *= amplitudes[i, m]
         for m in range(len(xs)):
             square, sine, cosine = half_angles[m] ** 2, _SINE[0], _COSINE[0]
             for n in range(1, len(_SINE)):
@@ -64,9 +83,11 @@ def channel(elements: Elements, points: Matrix, reference: Vector, scale: float)
 @kernel
 def channels_with_phase(elements: Elements, points: Matrix, scales: Vector) -> ComplexMatrix:
     """The channel with nothing taken out, and a scale for each point."""
-    rows = np.empty((len(points), len(elements.gains)), np.complex128)
+    rows, itself = np.empty((len(points), len(elements.gains)), np.complex128), np.zeros(4)
     for i in range(len(points)):
-        row = channel(elements, points[i : i + 1], points[i], scales[i])
+        for c in range(3):
+            itself[c] = points[i, c]
+        row = channel(elements, points[i : i + 1], itself, scales[i])
         for m in range(rows.shape[1]):
             rows[i, m] = row[0, m]
     return rows

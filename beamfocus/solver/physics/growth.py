@@ -10,7 +10,8 @@ import numpy as np
 
 from beamfocus.solver.numerics.compiled import Matrix, Vector, kernel
 from beamfocus.solver.numerics.linalg import length
-from beamfocus.solver.physics.channel import Elements, bearings, largest_slope
+from beamfocus.solver.physics.channel import DETUNING, Elements, bearings, largest_slope
+from beamfocus.solver.physics.patterns import pattern_growth
 
 # Complex positions stay within this share of the distance to the nearest element.
 NEAREST_SHARE = 0.9
@@ -19,12 +20,17 @@ _CENTROID_TOO_CLOSE = 0.7
 
 
 class Spread(NamedTuple):
-    """How the elements' waves differ across the box center + u @ axes, for u in [−1, 1]³.
+    """How the elements' waves differ across the box center + u @ axes, for u in [−1, 1]⁴.
 
-    For each axis: its length in `sizes`; in `slopes`, the most that an element's path grows along it beyond
-    the reference's; and in `across`, its part at right angles to the line from the reference. `nearest` is
-    the distance to the closest element or the reference, and `detour` the most that an element's distance
-    differs from the reference's. `norm` is that of the channel at the centre, for a scale of 1.
+    For each axis of position: its length in `sizes`; in `slopes`, the most that an element's path grows along
+    it beyond the reference's; and in `across`, its part at right angles to the line from the reference.
+    `nearest` is the distance to the closest element or the reference, and `detour` the most that an element's
+    distance differs from the reference's. `norm` is that of the channel at the centre, for a scale of 1 and
+    with every pattern at its bound.
+
+    The last axis is the frequency's. Across it, the wavenumber changes by `band` either way, and is
+    `wavenumber` at most. At the centre, no element's path differs from the reference's whole path by more
+    than `delay`.
     """
 
     reference: Vector
@@ -35,16 +41,20 @@ class Spread(NamedTuple):
     detour: float
     wavenumber: float
     norm: float
+    band: float
+    delay: float
+    pattern_sizes: Vector
 
 
 @kernel
 def measure_spread(elements: Elements, center: Vector, axes: Matrix) -> Spread:
     directions, ranges = bearings(elements.coordinates, center)
-    closest = 0
+    closest, farthest = 0, 0.0
     for m in range(len(ranges)):
+        farthest = max(farthest, ranges[m])
         if ranges[m] < ranges[closest]:
             closest = m
-    reference, to_reference = np.zeros(3), length(center[0], center[1], center[2])
+    reference, to_reference = np.zeros(4), length(center[0], center[1], center[2])
     if to_reference < _CENTROID_TOO_CLOSE * ranges[closest]:
         to_reference = ranges[closest]
         for c in range(3):
@@ -62,8 +72,34 @@ def measure_spread(elements: Elements, center: Vector, axes: Matrix) -> Spread:
         sizes[i], along = length(x, y, z), x * bearing[0] + y * bearing[1] + z * bearing[2]
         slopes[i] = largest_slope(directions, bearing, axes[i]) if nearest > sizes[i] > 0 else 2 * sizes[i]
         across[i] = length(x - along * bearing[0], y - along * bearing[1], z - along * bearing[2])
-    wavenumber = 2 * math.pi / elements.wavelength
-    return Spread(reference, sizes, slopes, across, nearest, detour, wavenumber, math.sqrt(energy))
+    carrier = 2 * math.pi / elements.wavelength
+    band, delay = carrier * axes[DETUNING, DETUNING], (farthest - ranges[closest]) / 2
+    if band > 0:
+        reference[3] = farthest - delay - to_reference
+    wavenumber = carrier * (1 + center[DETUNING]) + band
+    return Spread(
+        reference,
+        sizes,
+        slopes,
+        across,
+        nearest,
+        detour,
+        wavenumber,
+        math.sqrt(energy),
+        band,
+        delay,
+        elements.patterns.sizes,
+    )
+
+
+@kernel
+def largest_pattern(spread: Spread, axis: int, rho: float) -> float:
+    """How large a pattern can get when one axis runs over the Bernstein ellipse ρ."""
+    if axis == DETUNING or len(spread.pattern_sizes) == 1:
+        return 1.0
+    sizes = spread.sizes
+    clearance = spread.nearest - sizes[0] - sizes[1] - sizes[2] - (rho - 1) * sizes[axis]
+    return pattern_growth(spread.pattern_sizes, (rho - 1 / rho) / 2 * sizes[axis], clearance)
 
 
 @kernel
@@ -84,5 +120,9 @@ def log_growth(spread: Spread, axis: int, rho: float) -> float:
         curvature = min(
             curvature, (2 * slope * size / room + 2 * bend * (spread.detour + slope)) / (1 - bend)
         )
-    imaginary_path: float = (rho - 1 / rho) / 2 * spread.slopes[axis] + curvature
-    return spread.wavenumber * imaginary_path + math.log(nearest / (nearest - size))
+    height = (rho - 1 / rho) / 2
+    if axis == DETUNING:
+        imaginary_phase: float = height * spread.band * (spread.delay + slope + curvature)
+    else:
+        imaginary_phase = spread.wavenumber * (height * spread.slopes[axis] + curvature)
+    return imaginary_phase + math.log(largest_pattern(spread, axis, rho) * nearest / (nearest - size))

@@ -1,4 +1,4 @@
-"""Finds the dips between the samples by a local search on the true channel. A proof costs more."""
+"""Finds the dips between the samples by a local search on the channel itself. A proof costs more."""
 
 import math
 from typing import NamedTuple
@@ -6,13 +6,14 @@ from typing import NamedTuple
 import numpy as np
 
 from beamfocus.model.types import Complex, Indexes, Real
-from beamfocus.solver.demands import Demands, place
-from beamfocus.solver.numerics.compiled import ComplexMatrix, Matrix, Vector, kernel
+from beamfocus.solver.numerics.chebyshev import AXES
+from beamfocus.solver.numerics.compiled import ComplexMatrix, IndexVector, Matrix, Vector, kernel
 from beamfocus.solver.numerics.linalg import length
-from beamfocus.solver.physics.channel import Elements, channel
+from beamfocus.solver.physics.channel import DETUNING
 from beamfocus.solver.physics.sinr import all_at, sinr
 from beamfocus.solver.sampling.picking import LEAST_REACH, lowest_apart
 from beamfocus.solver.sampling.samples import Samples
+from beamfocus.solver.sampling.views import View, rows_at
 
 # Samples up to this factor above the lowest may lie beside a lower dip.
 _SUSPECT = 1.15
@@ -28,64 +29,70 @@ class Dips(NamedTuple):
     origins: Indexes
 
 
+class _Probe(NamedTuple):
+    """All that one demand's SINR depends on, but for the point."""
+
+    direct: View
+    demand: int
+    serves: IndexVector
+    weights: ComplexMatrix
+    diffuse: float
+
+
 def find_dips(samples: Samples, weights: Complex, sampled: Real) -> list[Dips]:
     """For each demand. `sampled` is each sample's SINR."""
     link, found, below = samples.link, [], _SUSPECT * float(sampled.min())
     for demand, reach in enumerate(samples.reach):
         origins = lowest_apart(samples.places, demand, sampled, below, samples.spares[demand] // 2)
         units = samples.places.units[origins]
-        values = _descend(link.elements, link.demands, demand, weights, link.scene.diffuse, reach, units)
+        values = _descend(
+            _Probe(samples.views[demand], demand, samples.roles.serves, weights, link.scene.diffuse),
+            reach,
+            units,
+        )
         order = values.argsort()
         found.append(Dips(units[order], values[order], origins[order]))
     return found
 
 
 @kernel
-def _sinr_at(
-    elements: Elements, demands: Demands, demand: int, weights: ComplexMatrix, diffuse: float, units: Matrix
-) -> Vector:
-    """Points outside the ball are moved onto its rim first."""
+def _sinr_at(probe: _Probe, units: Matrix) -> Vector:
+    """Points outside the ball or the band are moved onto its rim first."""
     for i in range(len(units)):
         radius = max(length(units[i, 0], units[i, 1], units[i, 2]), 1.0)
         for axis in range(3):
             units[i, axis] /= radius
-    points = place(units, demands.centers[demand], demands.axes[demand])
-    rows = channel(elements, points, np.zeros(3), demands.scales[demand])
-    return sinr(rows, weights, all_at(demand, len(units), demands.serves), diffuse)
+        units[i, DETUNING] = min(max(units[i, DETUNING], -1.0), 1.0)
+    roles = all_at(probe.demand, len(units), probe.serves)
+    return sinr(rows_at(probe.direct, units), probe.weights, roles, probe.diffuse)
 
 
 @kernel
-def _descend(
-    elements: Elements,
-    demands: Demands,
-    demand: int,
-    weights: ComplexMatrix,
-    diffuse: float,
-    reach: Vector,
-    units: Matrix,
-) -> Vector:
+def _descend(probe: _Probe, reach: Vector, units: Matrix) -> Vector:
     """Moves the points in place: along each axis in turn, to the foot of a parabola through three values."""
-    values, count = _sinr_at(elements, demands, demand, weights, diffuse, units), len(units)
-    for turn in range(3 * _ROUNDS):
-        axis = turn % 3
+    values, count = _sinr_at(probe, units), len(units)
+    for turn in range(AXES * _ROUNDS):
+        axis = turn % AXES
         if reach[axis] == 0:
             continue
-        step = min(_FIRST_RADIANS / (reach[axis] + LEAST_REACH), _LONGEST_STEP) * math.pow(_SHRINK, turn // 3)
-        trials = np.empty((3 * count, 3))
+        step = min(_FIRST_RADIANS / (reach[axis] + LEAST_REACH), _LONGEST_STEP) * math.pow(
+            _SHRINK, turn // AXES
+        )
+        trials = np.empty((3 * count, AXES))
         for i in range(3 * count):
-            for c in range(3):
+            for c in range(AXES):
                 trials[i, c] = units[i % count, c] + (c == axis) * step * (1, -1, 0)[i // count]
-        beside = _sinr_at(elements, demands, demand, weights, diffuse, trials[: 2 * count])
+        beside = _sinr_at(probe, trials[: 2 * count])
         for i in range(count):
             slope, bend = (beside[i] - beside[count + i]) / 2, beside[i] + beside[count + i] - 2 * values[i]
             trials[2 * count + i, axis] -= step * (
                 slope / bend if 2 * bend > abs(slope) else math.copysign(2, slope)
             )
-        feet = _sinr_at(elements, demands, demand, weights, diffuse, trials[2 * count :])
+        feet = _sinr_at(probe, trials[2 * count :])
         for i in range(3 * count):
             value = beside[i] if i < 2 * count else feet[i - 2 * count]
             if value < values[i % count]:
                 values[i % count] = value
-                for c in range(3):
+                for c in range(AXES):
                     units[i % count, c] = trials[i, c]
     return values

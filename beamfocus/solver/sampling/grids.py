@@ -1,4 +1,4 @@
-"""How densely a region is sampled, and the points of the unit ball for that."""
+"""How densely a region is sampled, and the points of the unit ball and the band for that."""
 
 import math
 from functools import lru_cache
@@ -8,12 +8,14 @@ import numpy as np
 
 from beamfocus.model.types import Real
 from beamfocus.solver.demands import Demands
+from beamfocus.solver.numerics.chebyshev import AXES
 from beamfocus.solver.numerics.compiled import Matrix, kernel
 from beamfocus.solver.numerics.linalg import length
-from beamfocus.solver.physics.channel import Elements, bearings, largest_slope
+from beamfocus.solver.physics.channel import DETUNING, Elements, bearings, largest_slope
 
 # A grid that is too large shrinks by this factor along each axis, again and again.
 _SHRINK = 0.9
+_TONES_IN_A_RADIAN = 3
 # There are a few spares, and one for so many points.
 _FEWEST_SPARES, _MOST_SPARES, _POINTS_FOR_A_SPARE = 6, 96, 8
 
@@ -32,12 +34,13 @@ class Grid(NamedTuple):
 @kernel
 def phase_reach(elements: Elements, demands: Demands) -> Matrix:
     """How far, in radians, an element's phase drifts from the mean along each axis of each region."""
-    reach, axes = np.zeros((len(demands.centers), 3)), demands.axes
+    reach, axes = np.zeros((len(demands.centers), AXES)), demands.axes
     for d in range(len(reach)):
         directions, ranges = bearings(elements.coordinates, demands.centers[d])
-        nearest, total = math.inf, 0.0
+        nearest, delay, total = math.inf, 0.0, 0.0
         for distance in ranges:
             nearest = min(nearest, distance)
+            delay = max(delay, abs(distance - demands.mean_bearings[d, DETUNING]))
         for i in range(3):
             slope = largest_slope(directions, demands.mean_bearings[d], axes[d, i])
             reach[d, i] = 2 * math.pi / elements.wavelength * slope
@@ -47,12 +50,13 @@ def phase_reach(elements: Elements, demands: Demands) -> Matrix:
             reach[d, i] += (total + 1) * min(
                 1.0, length(axes[d, i, 0], axes[d, i, 1], axes[d, i, 2]) / nearest
             )
+        reach[d, DETUNING] = axes[d, DETUNING, DETUNING] * (2 * math.pi / elements.wavelength * delay + total)
     return reach
 
 
 def grid_for(reach: list[float], most_spanning: int, most_even: int) -> Grid:
     spanning = [_directions_along(radians) for radians in reach]
-    even = [_points_along(radians) for radians in reach]
+    even = [*(_points_along(radians) for radians in reach[:DETUNING]), _tones_along(reach[DETUNING])]
     return _ball_grid(_within(spanning, most_spanning), _within(even, most_even))
 
 
@@ -66,8 +70,13 @@ def _points_along(radians: float) -> int:
     return 2 * int(1.7 + 2.5 * math.sqrt(radians) + 1.5 * radians) + 1 if radians else 1
 
 
+def _tones_along(radians: float) -> int:
+    """The band's edges are nearly always the worst, so a narrow band needs nothing else."""
+    return 2 + int(_TONES_IN_A_RADIAN * radians) if radians else 1
+
+
 def _within(counts: list[int], limit: int) -> tuple[int, ...]:
-    while math.prod(counts) > limit:
+    while math.prod(counts) > limit and max(counts) > 3:
         counts = [max(min(count, 3), int(count * _SHRINK)) for count in counts]
     return tuple(counts)
 
@@ -77,14 +86,13 @@ def _ball_grid(spanning: tuple[int, ...], even: tuple[int, ...]) -> Grid:
     """Points outside the ball move onto its rim; the even grid keeps only those within a step of it."""
 
     def grid(lines: list[Real], everywhere: bool = False) -> Real:
-        units = np.stack(np.meshgrid(*lines, indexing="ij"), axis=-1).reshape(-1, 3)
+        units = np.stack(np.meshgrid(*lines[:DETUNING], indexing="ij"), axis=-1).reshape(-1, 3)
         squares = np.sum(units**2, axis=1, keepdims=True)
-        steps = np.array([np.diff(line).max(initial=0) for line in lines])
+        steps = np.array([np.diff(line).max(initial=0) for line in lines[:DETUNING]])
         stepped_in = squares - units**2 + np.maximum(np.abs(units) - steps, 0) ** 2
-        pulled: Real = (units / np.sqrt(np.maximum(1, squares)))[
-            everywhere | (stepped_in.min(axis=1) < 1 + 1e-9)
-        ]
-        return pulled
+        pulled = (units / np.sqrt(np.maximum(1, squares)))[everywhere | (stepped_in.min(axis=1) < 1 + 1e-9)]
+        tones = lines[DETUNING]
+        return np.column_stack([pulled.repeat(len(tones), axis=0), np.tile(tones, len(pulled))])
 
     def line(count: int) -> Real:
         return np.linspace(-1, 1, count) if count > 1 else np.zeros(1)

@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from beamfocus.solver.numerics.chebyshev import AXES
 from beamfocus.solver.numerics.compiled import IndexVector, Matrix, Vector, kernel
 
 # Even along an axis where no phase drifts, points count as this far apart for each unit.
@@ -25,15 +26,12 @@ class Places(NamedTuple):
 
 
 @kernel
-def _distances(places: Places, demand: int, origin: int, out: Vector) -> None:
-    """The squared distances from one sample to all of its demand's."""
-    units, first = places.units, places.offsets[demand]
-    x, y, z = places.reach[demand, 0], places.reach[demand, 1], places.reach[demand, 2]
-    x, y, z = x + LEAST_REACH, y + LEAST_REACH, z + LEAST_REACH
-    u, v, w = units[origin, 0], units[origin, 1], units[origin, 2]
-    for i in range(len(out)):
-        at = np.uint64(first + i)
-        out[i] = (x * (units[at, 0] - u)) ** 2 + (y * (units[at, 1] - v)) ** 2 + (z * (units[at, 2] - w)) ** 2
+def _distance(units: Matrix, reach: Vector, one: int, other: int) -> float:
+    """Its square."""
+    total, here, there = 0.0, np.uint64(one), np.uint64(other)
+    for axis in range(AXES):
+        total += ((reach[axis] + LEAST_REACH) * (units[here, axis] - units[there, axis])) ** 2
+    return total
 
 
 @kernel
@@ -49,23 +47,18 @@ def lowest_of_each(offsets: IndexVector, values: Vector) -> IndexVector:
 @kernel
 def lowest_apart(places: Places, demand: int, values: Vector, below: float, most: int) -> IndexVector:
     """A demand's lowest sample, and then the lowest of each other dip under `below`."""
-    first, reach = places.offsets[demand], places.reach[demand]
+    first, reach, units = places.offsets[demand], places.reach[demand], places.units
     candidates, count, lowest = np.empty(places.offsets[demand + 1] - first, np.int64), 0, first
     for i in range(first, places.offsets[demand + 1]):
         candidates[count], count = i, count + (values[i] < below)
         if values[i] < values[lowest]:
             lowest = i
-    apart = min(_APART_SHARE * (reach[0] + LEAST_REACH), _APART_RADIANS) ** 2
+    apart = min(_APART_SHARE * (max(reach[0], reach[-1]) + LEAST_REACH), _APART_RADIANS) ** 2
     picked = np.empty(most, np.int64)
     for pick in range(most):
         picked[pick], left, origin = lowest, 0, lowest
         for i in candidates[:count]:
-            distance = 0.0
-            for axis in range(3):
-                distance += (
-                    (reach[axis] + LEAST_REACH) * (places.units[i, axis] - places.units[origin, axis])
-                ) ** 2
-            if distance >= apart:
+            if _distance(units, reach, i, origin) >= apart:
                 candidates[left], lowest = i, i if left == 0 or values[i] < values[lowest] else lowest
                 left += 1
         count = left
@@ -82,7 +75,8 @@ def gather(places: Places, values: Vector, most: int) -> Vector:
         least = max(least, _LEAST_SHARE * value)
     for demand in range(len(places.reach)):
         first, count = places.offsets[demand], places.offsets[demand + 1] - places.offsets[demand]
-        gaps, nearest, distances = np.full(count, math.inf), np.zeros(count, np.int64), np.empty(count)
+        gaps, nearest = np.full(count, math.inf), np.zeros(count, np.int64)
+        units, reach = places.units, places.reach[demand]
         for _ in range(most):
             pick, strongest = -1, 0.0
             for i in range(count):
@@ -91,12 +85,9 @@ def gather(places: Places, values: Vector, most: int) -> Vector:
                     pick, strongest = first + i, strength
             if pick < 0:
                 break
-            _distances(places, demand, pick, distances)
             for i in range(count):
-                nearest[i], gaps[i] = (
-                    pick if distances[i] < gaps[i] else nearest[i],
-                    min(gaps[i], distances[i]),
-                )
+                distance = _distance(units, reach, first + i, pick)
+                nearest[i], gaps[i] = pick if distance < gaps[i] else nearest[i], min(gaps[i], distance)
         for i in range(count):
             gathered[nearest[i]] += values[first + i] + least
     return gathered

@@ -12,12 +12,13 @@ from beamfocus.model.types import Complex, Indexes, Real
 from beamfocus.solver.control import Control
 from beamfocus.solver.demands import place
 from beamfocus.solver.downlink import Downlink
-from beamfocus.solver.numerics.linalg import inner_products
+from beamfocus.solver.numerics.linalg import energies, inner_products
 from beamfocus.solver.physics.sinr import Roles
 from beamfocus.solver.sampling.compression import Compression, joint_span, pivoted_basis
 from beamfocus.solver.sampling.grids import grid_for, phase_reach
 from beamfocus.solver.sampling.picking import Places
 from beamfocus.solver.sampling.table import Table
+from beamfocus.solver.sampling.views import rows_at, view_of
 
 _CHUNK_ENTRIES, _FEWEST_ROWS = 1 << 15, 64
 # These bound time and memory for the widest regions. They can cost SINR, never rigour.
@@ -31,7 +32,7 @@ class Samples:
     """For each demand: a grid of its region, and spare places.
 
     `skeleton` lists a few of each demand's samples that span its channels. A demand is `surrounded` if it
-    is among the antennas, in a region wider than a focus.
+    is among the antennas, in a region or a band wider than a focus.
     """
 
     def __init__(self, link: Downlink, control: Control) -> None:
@@ -40,10 +41,10 @@ class Samples:
         self.reach = phase_reach(link.elements, demands)
         reaches = self.reach.tolist()
         self.among_antennas = [
-            math.hypot(*bearing) < _ALL_SIDES for bearing in demands.mean_bearings.tolist()
+            math.hypot(*bearing[:3]) < _ALL_SIDES for bearing in demands.mean_bearings.tolist()
         ]
         self.surrounded = [
-            among and reach[0] > _FOCUS_REACH
+            among and max(reach[0], reach[-1]) > _FOCUS_REACH
             for among, reach in zip(self.among_antennas, reaches, strict=True)
         ]
         self._max_rank = min(_MAX_RANK, _MAX_MODES // count + 1, size)
@@ -62,7 +63,11 @@ class Samples:
         )
         self.roles = Roles(self.offsets, demands.serves)
         self._added = [0] * count
-        self._channels, self.skeleton = self._compress(link.channel)
+        self.views = [
+            view_of(link.elements, demands.centers[d], demands.axes[d], demands.scales[d], math.sqrt(snr))
+            for d, snr in enumerate(energies(link.estimates).tolist())
+        ]
+        self._channels, self.skeleton = self._compress(self._rows)
         self._gains = self._compress(self._power_gains)[0] if link.scene.diffuse else None
 
     @property
@@ -100,27 +105,31 @@ class Samples:
         self._added[demand] += len(units)
         points = place(units, link.demands.centers[demand], link.demands.axes[demand])
         self.places.units[indexes], self.points[indexes] = units, points
-        self._channels.replace(demand, indexes, link.channel(demand, points))
+        self._channels.replace(demand, indexes, self._rows(demand, units))
         if self._gains:
-            self._gains.replace(demand, indexes, self._power_gains(demand, points))
+            self._gains.replace(demand, indexes, self._power_gains(demand, units))
         return indexes
 
-    def _power_gains(self, demand: int, points: Real) -> Complex:
-        return np.asarray(np.abs(self.link.channel(demand, points)) ** 2, np.complex128)
+    def _rows(self, demand: int, units: Real) -> Complex:
+        return rows_at(self.views[demand], units)
 
-    def _compress(self, rows_at: Callable[[int, Real], Complex]) -> tuple[Compression, list[Indexes]]:
+    def _power_gains(self, demand: int, units: Real) -> Complex:
+        rows = self._rows(demand, units)
+        return np.asarray(rows.real**2 + rows.imag**2, np.complex128)
+
+    def _compress(self, rows_of: Callable[[int, Real], Complex]) -> tuple[Compression, list[Indexes]]:
         bases, projections, skeleton = [], [], []
         step = max(_FEWEST_ROWS, _CHUNK_ENTRIES // self.link.element_count)
         for demand, grid in enumerate(self._grids):
             self._control.check()
             self._control.progress("sampling the regions", demand / len(self._grids))
-            points = self.points[self.of(demand)]
-            rows = rows_at(demand, points[: max(step, grid.spanning)])
+            units = self.places.units[self.of(demand)]
+            rows = rows_of(demand, units[: max(step, grid.spanning)])
             basis, pivots = pivoted_basis(rows[: grid.spanning], self._max_rank, self._control.check)
             blocks = [inner_products(rows, basis)]
-            for first in range(len(rows), len(points), step):
+            for first in range(len(rows), len(units), step):
                 self._control.check()
-                blocks.append(inner_products(rows_at(demand, points[first : first + step]), basis))
+                blocks.append(inner_products(rows_of(demand, units[first : first + step]), basis))
             bases.append(basis.copy())
             projections.append(np.concatenate(blocks) if len(blocks) > 1 else blocks[0])
             skeleton.append(pivots + self.offsets[demand])

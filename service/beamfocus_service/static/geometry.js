@@ -7,14 +7,15 @@ const given = (value) => list(value).length > 0;
 
 export const usersOf = (request) => list(request.users);
 
-function localPositions({ array, carrier_hz }) {
+function localPositions(array, carrier_hz) {
+  if (array.panels) return list(array.panels).flatMap((panel) => placed(panel, carrier_hz));
   if (array.positions) return (Array.isArray(array.positions[0]) ? array.positions : [array.positions]).map((p) => p.map(Number));
   const [rows, columns] = [Number(array.rows ?? 1), Number(array.columns ?? array.elements)];
-  const spacing = Number(array.spacing_m) || 299792458 / carrier_hz / 2;
+  const [across = 299792458 / carrier_hz / 2, up = across] = list(array.spacing_m).map(Number);
   return Array.from({ length: Math.min(rows * columns, 20000) }, (_, i) => [
-    ((i % columns) - (columns - 1) / 2) * spacing,
+    ((i % columns) - (columns - 1) / 2) * across,
     0,
-    (Math.floor(i / columns) - (rows - 1) / 2) * spacing,
+    (Math.floor(i / columns) - (rows - 1) / 2) * up,
   ]);
 }
 
@@ -23,16 +24,25 @@ function turn(a, b, degrees) {
   return [a * cos - b * sin, a * sin + b * cos];
 }
 
-export function elementsOf(request) {
-  const { yaw, pitch, roll } = request.array.rotation_deg ?? {};
-  const [shiftX = 0, shiftY = 0] = list(request.array.center).map(Number);
-  return localPositions(request).map(([x, y, z = 0]) => {
+function anglesOf({ facing, positions, rotation_deg }) {
+  if (positions || !given(facing)) return rotation_deg ?? {};
+  if (!Array.isArray(facing)) return { yaw: -(facing.bearing_deg ?? 0), roll: -(facing.downtilt_deg ?? 0) };
+  const [x, y, z = 0] = facing.map(Number);
+  return { yaw: -Math.atan2(x, y) / RADIANS, roll: Math.atan2(z, Math.hypot(x, y)) / RADIANS };
+}
+
+function placed(array, carrier_hz) {
+  const { yaw, pitch, roll } = anglesOf(array);
+  const [shiftX = 0, shiftY = 0, shiftZ = 0] = list(array.center).map(Number);
+  return localPositions(array, carrier_hz).map(([x, y, z = 0]) => {
     [y, z] = turn(y, z, roll);
     [z, x] = turn(z, x, pitch);
     [x, y] = turn(x, y, yaw);
-    return [x + shiftX, y + shiftY];
+    return [x + shiftX, y + shiftY, z + shiftZ];
   });
 }
+
+export const elementsOf = (request) => placed(request.array, request.carrier_hz).map(([x, y]) => [x, y]);
 
 export function positionOf(user) {
   const point = user.location_3gpp?.point;

@@ -41,7 +41,7 @@ export class Card {
     if (result.sdr) facts.push(`promised ${decibels(result.sdr.design_sinr_db)}`);
     const button = (label, action) => html("button", { onclick: () => action().catch(this.onError) }, label);
     this.fill(
-      html("div", {}, html("span", { class: "guarantee" }, decibels(result.worst_case_sinr_db)), " guaranteed"),
+      html("div", {}, html("span", { class: "guarantee" }, decibels(result.worst_case_sinr_db)), result.holds === "on_average" ? " guaranteed on average" : " guaranteed"),
       html("div", { class: "detail" }, facts.join(" · ")),
       html(
         "table",

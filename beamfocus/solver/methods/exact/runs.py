@@ -67,7 +67,9 @@ class Improver:
         self.samples, self.transmitter, self.control = samples, transmitter, control
         link = samples.link
         self.sqp_applies = not len(link.element_limits) and not link.scene.diffuse
-        self._searches_dips = len(samples.owners) > _MANY_SAMPLES * link.demand_count
+        self._searches_dips = (
+            len(samples.owners) > _MANY_SAMPLES * link.demand_count or link.scene.half_band > 0
+        )
         self._polishes_by_sqp = self.sqp_applies and (not self._searches_dips or self._cells <= _SQP_CELLS)
         self._is_rough = self._searches_dips and self._polishes_by_sqp and not transmitter.constraint
         self._sqp = partial(Sqp, tolerance=_ROUGH_TOLERANCE) if self._is_rough else Sqp

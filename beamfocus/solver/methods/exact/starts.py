@@ -8,10 +8,11 @@ import numpy as np
 from beamfocus.model.types import Complex, Indexes, Real
 from beamfocus.solver.demands import Demands
 from beamfocus.solver.design import WarmStart
+from beamfocus.solver.numerics.chebyshev import AXES
 from beamfocus.solver.numerics.compiled import ComplexMatrix, ComplexVector, IndexVector, Vector, kernel
 from beamfocus.solver.numerics.linalg import adjoint, energy, gram, length, product, rescale, whitener
 from beamfocus.solver.optimizers.objective import batch_of, sampled_sinr
-from beamfocus.solver.physics.channel import Elements, channel
+from beamfocus.solver.physics.channel import CENTROID, DETUNING, Elements, bearings, channel
 from beamfocus.solver.sampling.picking import LEAST_REACH, Places
 from beamfocus.solver.sampling.samples import Samples
 from beamfocus.solver.sampling.table import combine, contract, responses_to
@@ -51,7 +52,8 @@ def cold_starts(samples: Samples, seed: int) -> Iterator[Complex]:
             samples, rng.uniform(*_RAMPS, count), rng.choice([-1, 1], count) * rng.uniform(*_CHIRPS, count)
         )
         chosen = (
-            np.array(samples.among_antennas) & ((samples.reach[:, 0] > _VERY_WIDE) | (attempt % 2 == 0))
+            np.array(samples.among_antennas)
+            & ((samples.reach[:, [0, DETUNING]].max(axis=1) > _VERY_WIDE) | (attempt % 2 == 0))
         ).tolist()
         yield fit_beams(samples, _with_element_waves(samples, waves, chosen, orders[:, attempt]))
 
@@ -61,9 +63,7 @@ def broad_waves(samples: Samples, ramps: Real, chirps: Real) -> Complex:
 
     The ramp breaks a symmetry that is a saddle; the chirp spreads the wave over the whole aperture.
     """
-    return _broad_waves(
-        samples.places, samples.link.demands, 2 * math.pi / samples.link.scene.wavelength, ramps, chirps
-    )
+    return _broad_waves(samples.places, samples.link.demands, samples.link.elements, ramps, chirps)
 
 
 def second_beams(samples: Samples, weights: Complex) -> Complex:
@@ -79,8 +79,29 @@ def second_beams(samples: Samples, weights: Complex) -> Complex:
 
 
 @kernel
+def _main_drift(elements: Elements, demands: Demands, k: int, reach: Vector) -> tuple[float, float]:
+    """The radians that the region's main axis and the band add to the larger of their two drifts.
+
+    A change of frequency looks to a compact array much like a move across the beam.
+    """
+    if reach[DETUNING] == 0:
+        return reach[0], 0.0
+    (directions, ranges), means = bearings(elements.coordinates, demands.centers[k]), demands.mean_bearings[k]
+    slopes, delays, overlap = 1e-300, 1e-300, 0.0
+    for m in range(len(ranges)):
+        slope, delay = 0.0, ranges[m] - means[DETUNING]
+        for c in range(3):
+            slope += demands.axes[k, 0, c] * (directions[c, m] - means[c])
+        slopes, delays, overlap = slopes + slope * slope, delays + delay * delay, overlap + slope * delay
+    alike = overlap / (math.sqrt(slopes) * math.sqrt(delays))
+    if reach[0] > reach[DETUNING]:
+        return reach[0], alike * reach[DETUNING]
+    return alike * reach[0], reach[DETUNING]
+
+
+@kernel
 def _broad_waves(
-    places: Places, demands: Demands, wavenumber: float, ramps: Vector, chirps: Vector
+    places: Places, demands: Demands, elements: Elements, ramps: Vector, chirps: Vector
 ) -> ComplexVector:
     (units, offsets, reach), centers, axes, mean_bearings = (
         places,
@@ -88,22 +109,23 @@ def _broad_waves(
         demands.axes,
         demands.mean_bearings,
     )
-    waves = np.empty(len(units), np.complex128)
+    waves, wavenumber = np.empty(len(units), np.complex128), 2 * math.pi / elements.wavelength
     for k in range(len(centers)):
         # Channels have the phase of a wave from the centroid taken out; this tilts it to the mean bearing.
-        slopes, distance = np.zeros(3), length(centers[k, 0], centers[k, 1], centers[k, 2]) + 1e-300
+        slopes, distance = np.zeros(AXES), length(centers[k, 0], centers[k, 1], centers[k, 2]) + 1e-300
         for i in range(3):
             for c in range(3):
                 slopes[i] += wavenumber * axes[k, i, c] * (centers[k, c] / distance - mean_bearings[k, c])
-        edge = reach[k, 0] + LEAST_REACH
-        slopes[0] += ramps[k] * min(edge, _LONGEST_RAMP)
-        bend = chirps[k] * edge * min(edge, 1.0)
+        slopes[DETUNING] = wavenumber * axes[k, DETUNING, DETUNING] * (distance - mean_bearings[k, DETUNING])
+        by_place, by_tone = _main_drift(elements, demands, k, reach[k])
+        drift = abs(by_place) + abs(by_tone) + 1e-300
+        edge = drift + LEAST_REACH
+        ramp, bend = ramps[k] * min(edge, _LONGEST_RAMP), chirps[k] * edge * min(edge, 1.0)
         for i in range(offsets[k], offsets[k + 1]):
-            phase = (
-                (slopes[0] + bend * units[i, 0]) * units[i, 0]
-                + slopes[1] * units[i, 1]
-                + slopes[2] * units[i, 2]
-            )
+            along = by_place / drift * units[i, 0] + by_tone / drift * units[i, DETUNING]
+            phase = (ramp + bend * along) * along
+            for axis in range(AXES):
+                phase += slopes[axis] * units[i, axis]
             waves[i] = complex(math.cos(phase), math.sin(phase))
     return waves
 
@@ -117,7 +139,7 @@ def _with_element_waves(samples: Samples, waves: Complex, users: list[bool], ele
             np.ones(1, complex),
             link.scene.wavelength,
         )
-        wave = channel(alone, samples.points[samples.of(user)], np.zeros(3), 1.0)[:, 0]
+        wave = channel(alone, samples.points[samples.of(user)], CENTROID, 1.0)[:, 0]
         waves[samples.of(user)] = wave / np.abs(wave)
     return waves
 

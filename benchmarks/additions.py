@@ -1,0 +1,59 @@
+"""What each part of the model costs, beside the same scene without it."""
+
+import statistics
+
+import beamfocus
+from benchmarks.timing import table, timed
+from tests.scenes import table_of, world_case
+
+SECONDS_FOR_EACH = 3
+TABLE = table_of("3gpp", turn=25)
+# The scene, the field that is taken out of it, and the most that the field should cost.
+ADDITIONS = [
+    ("array-pattern", "pattern", 2),
+    ("array-dipoles", "pattern", 2),
+    ("array-ceiling", "pattern", 2),
+    ("array-panels", "pattern", 2),
+    ("array-band-line", "bandwidth_hz", 5),
+    ("array-band-3d", "bandwidth_hz", 5),
+    ("array-band-panels", "bandwidth_hz", 5),
+    ("array-errors", "calibration_error", 5),
+    ("array-ceiling", "calibration_error", 5),
+    ("array-panels", "calibration_error", 5),
+]
+
+
+def without(document, field):
+    if isinstance(document, list):
+        return [without(each, field) for each in document]
+    if isinstance(document, dict):
+        return {name: without(value, field) for name, value in document.items() if name != field}
+    return document
+
+
+def in_turns(*works):
+    """The median time of each. They take turns, so that the machine's drift falls on all."""
+    for work in works:
+        work()
+    times = []
+    while len(times) < 3 or sum(map(sum, times)) < SECONDS_FOR_EACH:
+        times.append([timed(work)[0] for work in works])
+    return [statistics.median(each) for each in zip(*times, strict=True)]
+
+
+def row(name, addition, aim, request, plain):
+    before, after = in_turns(lambda: beamfocus.solve(plain), lambda: beamfocus.solve(request))
+    return [f"`{name}`", addition, f"{before * 1e3:,.1f} → {after * 1e3:,.1f}", f"{after / before:.1f}", aim]
+
+
+def rows():
+    for name, field, aim in ADDITIONS:
+        request = world_case(name)["request"]
+        yield row(name, f"`{field}`", aim, request, without(request, field))
+    request = world_case("array-pattern")["request"]
+    tabulated = request | {"array": request["array"] | {"pattern": TABLE}}
+    yield row("array-pattern", "a table in steps of 5°", 2, tabulated, without(request, "pattern"))
+
+
+def costs():
+    table("What each addition costs", ["scene", "addition", "time (ms)", "ratio", "aim"], rows())

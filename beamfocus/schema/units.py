@@ -30,7 +30,8 @@ def quantity(field: str) -> str:
 
 
 def given(document: BaseModel, name: str) -> list[str]:
-    return [field for field in _fields(name) if getattr(document, field) is not None]
+    values = document.__dict__
+    return [field for field in _fields(name) if values[field] is not None]
 
 
 def check_one_spelling(document: BaseModel, name: str) -> None:

@@ -42,9 +42,11 @@ def parse(model: type[Typed], data: Any, limits: Limits | None) -> Typed:
         raise RequestError.at(
             "", "Send an object with carrier_hz, array, users, a power limit and a noise power"
         )
-    if limits and isinstance(data, Mapping):
-        _check_lengths(data, limits)
-    request = validated(model, dict(data) if isinstance(data, Mapping) else data)
+    if isinstance(data, Mapping):
+        data = dict(data)
+        if limits:
+            _check_lengths(data, limits)
+    request = validated(model, data)
     if limits:
         if request.time_limit_s > limits.max_time_limit_s and "time_limit_s" not in request.model_fields_set:
             request = request.model_copy(update={"time_limit_s": limits.max_time_limit_s})
@@ -89,15 +91,17 @@ def _over(at: str, what: str, count: float, limit: float, advice: str = "") -> N
         )
 
 
-def _check_lengths(data: Mapping[str, Any], limits: Limits) -> None:
+def _check_lengths(data: dict[str, Any], limits: Limits) -> None:
     """Refuses long lists before any work is spent on their items."""
     _over("/users", "users", _length(data, "users"), limits.max_users)
     _over("/points", "points × precoders", _length(data, "points"), limits.max_received_powers)
     array = data.get("array")
+    if not isinstance(array, dict) or array.keys().isdisjoint(("panels", "positions", "pattern")):
+        return
     _over("/array/panels", "panels", _length(array, "panels"), limits.max_elements)
     parts = {"/array": array}
     if _length(array, "panels"):
-        parts |= {f"/array/panels/{index}": panel for index, panel in enumerate(data["array"]["panels"])}
+        parts |= {f"/array/panels/{index}": panel for index, panel in enumerate(array["panels"])}
     positions = facings = entries = 0
     for at, part in parts.items():
         positions, facings = positions + _length(part, "positions"), max(facings, _length(part, "facing"))
@@ -109,7 +113,7 @@ def _check_lengths(data: Mapping[str, Any], limits: Limits) -> None:
 
 
 def _length(document: Any, field: str) -> int:
-    value = document.get(field) if isinstance(document, Mapping) else None
+    value = document.get(field) if isinstance(document, dict) else None
     return len(value) if isinstance(value, list) else 0
 
 

@@ -48,6 +48,17 @@ def place(units: Matrix, center: Vector, axes: Matrix) -> Matrix:
 
 
 @kernel
+def place_each(demands: Demands, owners: IndexVector, units: Matrix) -> Matrix:
+    """The same, where row i belongs to demand owners[i]."""
+    points = np.empty((len(units), AXES))
+    for i in range(len(units)):
+        point = place(units[i : i + 1], demands.centers[owners[i]], demands.axes[owners[i]])
+        for c in range(AXES):
+            points[i, c] = point[0, c]
+    return points
+
+
+@kernel
 def _rotate(rows: Matrix, i: int, j: int, angle: float) -> None:
     cos, sin = math.cos(angle), math.sin(angle)
     for m in range(rows.shape[1]):

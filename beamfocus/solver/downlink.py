@@ -7,7 +7,7 @@ import numpy as np
 
 from beamfocus.model.scene import Scene
 from beamfocus.model.types import Complex, Indexes, Real
-from beamfocus.solver.demands import Demands, place, turn_axes
+from beamfocus.solver.demands import Demands, place_each, turn_axes
 from beamfocus.solver.numerics.chebyshev import AXES
 from beamfocus.solver.numerics.compiled import ComplexMatrix, Matrix, kernel
 from beamfocus.solver.numerics.linalg import energies
@@ -20,11 +20,7 @@ _NO_LIMITS = np.zeros(0)
 
 @kernel
 def _at_units(elements: Elements, demands: Demands, units: Matrix) -> tuple[Matrix, ComplexMatrix]:
-    points = np.empty((len(units), AXES))
-    for d in range(len(units)):
-        point = place(units[d : d + 1], demands.centers[d], demands.axes[d])
-        for c in range(AXES):
-            points[d, c] = point[0, c]
+    points = place_each(demands, np.arange(len(units)), units)
     return points, channels_with_phase(elements, points, demands.scales)
 
 
@@ -39,7 +35,7 @@ class Downlink:
     element_limits: Real  # (M,), or empty where there is only the total
     one_point_each: Roles
     estimates: Complex  # (D, M): the channels at the centres, with their full phase
-    weakest_snr: float  # of any demand alone, at its centre, with all the power
+    snrs: list[float]  # of each demand alone, at its centre, with all the power
 
     @classmethod
     def of(cls, scene: Scene, power: float) -> "Downlink":
@@ -48,8 +44,8 @@ class Downlink:
         elements = Elements(array.about_middle, gains, scene.wavelength, patterns)
         centers, axes = np.zeros((count, AXES)), np.zeros((count, AXES, AXES))
         centers[:, :3] = scene.centers - array.anchor - array.middle
-        axes[:, :3, :3] = [user.region.axes for user in scene.users]
-        axes[:, DETUNING, DETUNING] = scene.half_band
+        for own, user in zip(axes, scene.users, strict=True):
+            own[:3, :3], own[DETUNING, DETUNING] = user.region.axes, scene.half_band
         at_one_metre = scene.channel_scale * scene.wavelength / (4 * math.pi)
         scales = np.array([at_one_metre * math.sqrt(power / user.noise_power) for user in scene.users])
         demands = Demands(
@@ -62,9 +58,11 @@ class Downlink:
             if scene.radio.antenna_power is None
             else scene.radio.antenna_power[array.working] / power
         )
-        return cls(
-            scene, power, elements, demands, limits, roles, estimates, min(energies(estimates).tolist())
-        )
+        return cls(scene, power, elements, demands, limits, roles, estimates, energies(estimates).tolist())
+
+    @property
+    def weakest_snr(self) -> float:
+        return min(self.snrs)
 
     @property
     def demand_count(self) -> int:

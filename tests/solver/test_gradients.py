@@ -51,7 +51,10 @@ def test_the_sampled_sinr_is_the_true_one(link_of):
     samples = Samples(link, Control())
     weights = next(cold_starts(samples, 0))
     sent = link.in_watts(weights / np.linalg.norm(weights))
-    lowest = min(world.sinr(sent, k, link.from_local(samples.points[samples.of(k)])).min() for k in range(2))
+    lowest = min(
+        world.sinr(sent, k, link.from_local(samples.points(np.flatnonzero(samples.owners == k)))).min()
+        for k in range(2)
+    )
     assert sampled_sinr(batch_of(samples), weights).min() == pytest.approx(lowest, rel=2e-3)
 
 

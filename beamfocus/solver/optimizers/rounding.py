@@ -54,7 +54,7 @@ class StepSearch(Optimizer):
             chosen = _choose(samples, sampled_sinr(batch_of(samples), weights), most)
             owners = samples.owners[chosen]
             roles = Roles(np.searchsorted(owners, np.arange(link.demand_count + 1)), samples.roles.serves)
-            channels = link.channels(owners, samples.points[chosen])
+            channels = link.channels(owners, samples.points(chosen))
             watched = _Watched(channels, owners, roles, link.scene.diffuse, link.element_limits)
             if _sweep(watched, weights, self.steps.neighbours(weights)) < _SWEEP_GAIN:
                 stop = Stop.CONVERGED

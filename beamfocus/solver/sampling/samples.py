@@ -10,9 +10,9 @@ import numpy as np
 
 from beamfocus.model.types import Complex, Indexes, Real
 from beamfocus.solver.control import Control
-from beamfocus.solver.demands import place
+from beamfocus.solver.demands import place_each
 from beamfocus.solver.downlink import Downlink
-from beamfocus.solver.numerics.linalg import energies, inner_products
+from beamfocus.solver.numerics.linalg import inner_products
 from beamfocus.solver.physics.sinr import Roles
 from beamfocus.solver.sampling.compression import Compression, joint_span, pivoted_basis
 from beamfocus.solver.sampling.grids import grid_for, phase_reach
@@ -58,14 +58,11 @@ class Samples:
         self.offsets = np.array([0, *accumulate(map(len, units))])
         self.owners = np.arange(count).repeat([len(each) for each in units])
         self.places = Places(np.concatenate(units), self.offsets, self.reach)
-        self.points = np.concatenate(
-            [place(each, demands.centers[d], demands.axes[d]) for d, each in enumerate(units)]
-        )
         self.roles = Roles(self.offsets, demands.serves)
         self._added = [0] * count
         self.views = [
             view_of(link.elements, demands.centers[d], demands.axes[d], demands.scales[d], math.sqrt(snr))
-            for d, snr in enumerate(energies(link.estimates).tolist())
+            for d, snr in enumerate(link.snrs)
         ]
         self._channels, self.skeleton = self._compress(self._rows)
         self._gains = self._compress(self._power_gains)[0] if link.scene.diffuse else None
@@ -88,6 +85,9 @@ class Samples:
     def of(self, demand: int) -> slice:
         return slice(self.offsets[demand], self.offsets[demand + 1])
 
+    def points(self, chosen: Indexes) -> Real:
+        return place_each(self.link.demands, self.owners[chosen], self.places.units.take(chosen, axis=0))
+
     @cached_property
     def span(self) -> tuple[Complex, Table]:
         """An orthonormal frame, (n, M), that holds every demand's modes, and the channels in that frame."""
@@ -99,12 +99,11 @@ class Samples:
 
     def add(self, demand: int, units: Real) -> Indexes:
         """Takes in more points, in place of the demand's oldest spares, and returns their indexes."""
-        link, spares, added = self.link, self.spares[demand], self._added[demand]
+        spares, added = self.spares[demand], self._added[demand]
         units = np.ascontiguousarray(units[:spares])
         indexes: Indexes = self.offsets[demand + 1] - 1 - np.arange(added, added + len(units)) % spares
         self._added[demand] += len(units)
-        points = place(units, link.demands.centers[demand], link.demands.axes[demand])
-        self.places.units[indexes], self.points[indexes] = units, points
+        self.places.units[indexes] = units
         self._channels.replace(demand, indexes, self._rows(demand, units))
         if self._gains:
             self._gains.replace(demand, indexes, self._power_gains(demand, units))

@@ -51,19 +51,22 @@ class Incumbent:
     def challenge(self, weights: Complex, at_estimates: float = np.inf) -> None:
         """Fits simple weights to the radio, and proves them unless they plainly lose.
 
-        `at_estimates` is their lowest SINR there, if it is known.
+        `at_estimates` is their lowest SINR there, if that is known and their total power is 1.
         """
         transmitter = self.transmitter
-        if at_estimates >= self.sinr or transmitter.constraint or transmitter.steps:
+        if transmitter.constraint or transmitter.steps or at_estimates == np.inf:
             self.challenge_as_sent(transmitter.rounded(transmitter.unrounded(weights)))
+        elif at_estimates >= self.sinr and self._may_win(weights):  # they have all the power already
+            self.challenge_as_sent(Sendable(transmitter.unrounded(weights)))
 
     def challenge_as_sent(self, sendable: Sendable) -> None:
-        if self._best is None:
-            self.prove(sendable)
-        elif all(
-            min(self.link.sinr(sendable.weights, rows).tolist()) > self.sinr for rows in self._hard_places()
-        ):
-            self.prove(sendable, rival=self.sinr)
+        if self._may_win(sendable.weights):
+            self.prove(sendable, rival=self.sinr if self._best else -1.0)
+
+    def _may_win(self, weights: Complex) -> bool:
+        return self._best is None or all(
+            min(self.link.sinr(weights, rows).tolist()) > self.sinr for rows in self._hard_places()
+        )
 
     def _hard_places(self) -> Iterator[Complex]:
         """The channels at the best weights' worst points, and opposite them."""

@@ -112,9 +112,7 @@ class Improver:
     def multipliers(self, outcome: Outcome) -> Multipliers:
         samples, lambdas = self.samples, self.active(outcome.lambdas)
         chosen = lambdas.nonzero()[0]
-        return Multipliers(
-            samples.owners[chosen], samples.points.take(chosen, axis=0), lambdas[chosen], outcome.prices
-        )
+        return Multipliers(samples.owners[chosen], samples.points(chosen), lambdas[chosen], outcome.prices)
 
     def active(self, values: Real) -> Real:
         """The samples' values, gathered on no more samples than can be active at an optimum."""

@@ -139,7 +139,7 @@ def _with_element_waves(samples: Samples, waves: Complex, users: list[bool], ele
             np.ones(1, complex),
             link.scene.wavelength,
         )
-        wave = channel(alone, samples.points[samples.of(user)], CENTROID, 1.0)[:, 0]
+        wave = channel(alone, samples.points(np.flatnonzero(samples.owners == user)), CENTROID, 1.0)[:, 0]
         waves[samples.of(user)] = wave / np.abs(wave)
     return waves
 

@@ -20,12 +20,13 @@ from beamfocus.errors import (
 if TYPE_CHECKING:
     from beamfocus import client, exports, plots, scenarios  # noqa: F401
     from beamfocus.api import evaluate, solve, warm_up
+    from beamfocus.calibration import calibrate
     from beamfocus.channels import channel
     from beamfocus.client import AsyncClient, Client
     from beamfocus.schema.job import Job
     from beamfocus.schema.limits import Limits
     from beamfocus.schema.request import Evaluation, Request
-    from beamfocus.schema.result import Result
+    from beamfocus.schema.result import Calibration, Result
 
 __version__ = "0.1.0"
 
@@ -33,6 +34,7 @@ __all__ = [
     "AsyncClient",
     "AuthenticationError",
     "BeamfocusError",
+    "Calibration",
     "CanceledError",
     "Client",
     "Evaluation",
@@ -48,6 +50,7 @@ __all__ = [
     "UnavailableError",
     "UnreadableError",
     "WaitTimeoutError",
+    "calibrate",
     "channel",
     "evaluate",
     "solve",
@@ -57,12 +60,13 @@ __all__ = [
 # Imported on first use, so that a client never loads the solver.
 _MODULES = {
     "api": ("evaluate", "solve", "warm_up"),
+    "calibration": ("calibrate",),
     "channels": ("channel",),
     "client": ("AsyncClient", "Client"),
     "schema.job": ("Job",),
     "schema.limits": ("Limits",),
     "schema.request": ("Evaluation", "Request"),
-    "schema.result": ("Result",),
+    "schema.result": ("Calibration", "Result"),
 }
 
 

@@ -41,7 +41,9 @@ def about_design(
             "true channel. Use the `exact` method."
         )
         yield Notice("linearization_invalid", detail)
-    if design.upper_bound and design.upper_bound > lowest * 10 ** (max(WIDE_GAP_DB, gap_goal_db) / 10):
+    # With reflections, a wide gap is most often the bound's own, and there is nothing to do about it.
+    is_wide = (design.upper_bound or 0) > lowest * 10 ** (max(WIDE_GAP_DB, gap_goal_db) / 10)
+    if is_wide and not scene.reflections:
         yield Notice("gap_wide", _gap_detail(scene, design))
     if lowest < 1.001:  # where two regions share a point, no weights give both users more than 0 dB
         yield from _overlaps(scene)

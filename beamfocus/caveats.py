@@ -1,17 +1,21 @@
 """Warnings about the model itself: where it departs from the request, and what a method left out of it."""
 
+import math
 from collections.abc import Iterator
 
 import numpy as np
 
 from beamfocus.model.channel import element_ranges
 from beamfocus.model.harmonics import STRONG
+from beamfocus.model.materials import Fresnel, nearest_range
 from beamfocus.model.scene import Scene
 from beamfocus.schema.request import AnyRequest, Request
-from beamfocus.solver.design import Notice
+from beamfocus.solver.design import Design, Notice
 from beamfocus.solver.downlink import Downlink
 
 _POOR_FIT_DB = 0.5
+# Reflections of this share of the direct amplitude can take 10 dB off a signal.
+_CANCELLING = 0.68
 # No link is this narrow, but a number of MHz is this small.
 _NARROWEST_HZ = 2000
 # These choose their beams with no regard to diffuse power.
@@ -20,12 +24,15 @@ _BLIND_TO_ERRORS = ("rzf", "zf", "mrt")
 _PROBES = np.vstack([np.zeros(3), np.eye(3), -np.eye(3)])
 
 
-def about_model(request: AnyRequest, link: Downlink) -> Iterator[Notice]:
+def about_model(request: AnyRequest, link: Downlink, design: Design) -> Iterator[Notice]:
     scene = link.scene
     if isinstance(request, Request) and request.method != "exact":
         yield from _left_out(request.method, scene)
     if scene.array.runs:
         yield from _poor_fit(link)
+    if scene.reflections:
+        yield from _cancelling(link, design)
+        yield from _extrapolated(scene)
     if request.bandwidth_hz and request.bandwidth_hz < _NARROWEST_HZ:
         width = f"{request.bandwidth_hz:g}"
         yield Notice("units_suspect", f"bandwidth_hz is only {width} Hz. For {width} MHz send {width}e6.")
@@ -34,6 +41,7 @@ def about_model(request: AnyRequest, link: Downlink) -> Iterator[Notice]:
 def _left_out(method: str, scene: Scene) -> Iterator[Notice]:
     parts = {
         "the band": scene.half_band,
+        "reflections": scene.reflections,
         "calibration errors": scene.array.calibration.excess and method in _BLIND_TO_ERRORS,
     }
     if names := [name for name, present in parts.items() if present]:
@@ -42,6 +50,47 @@ def _left_out(method: str, scene: Scene) -> Iterator[Notice]:
             "`exact` designs for all of it."
         )
         yield Notice("not_designed_for", detail)
+
+
+def _cancelling(link: Downlink, design: Design) -> Iterator[Notice]:
+    """Where the reflections take most of a signal, or would unless the beam gave up most of it."""
+    assert design.guarantee is not None
+    scene, shape = link.scene, (link.path_count, link.demand_count, -1)
+    sent = np.abs(np.einsum("qkm,km->kq", design.guarantee.worst_channels.reshape(shape), design.weights))
+    focused = np.abs(np.einsum("qkm,km->kq", link.at_centers.reshape(shape), link.estimates.conj()))
+    culprits: dict[str, list[str]] = {}
+    for user, own, plain, snr, beam in zip(
+        scene.users, sent, focused, link.snrs, design.weights, strict=True
+    ):
+        gave_way = own[0] - own[1:].sum() < (1 - _CANCELLING) * math.sqrt(snr) * np.linalg.norm(beam)
+        for streams in (own, plain) if gave_way else ():
+            if streams[1:].sum() > _CANCELLING * streams[0]:
+                route = scene.reflections[streams[1:].argmax()].routes[0]
+                culprits.setdefault(" and then ".join(plane.name for plane in route), []).append(str(user.id))
+                break
+    for planes, users in culprits.items():
+        detail = (
+            f"Reflections can cancel most of the signal of user(s) {', '.join(users)}. "
+            "The strongest comes off "
+            f"{planes}. Move the array or the user away from it, cover it with absorber, "
+            "or make the array longer at "
+            "right angles to it."
+        )
+        yield Notice("reflections_cancel", detail)
+
+
+def _extrapolated(scene: Scene) -> Iterator[Notice]:
+    for name in sorted(
+        {plane.surface.material for plane in scene.planes if isinstance(plane.surface, Fresnel)}
+    ):
+        material = nearest_range(name, scene.carrier_hz)
+        if material.beyond(scene.carrier_hz) > 1 + 1e-9:
+            detail = (
+                f"ITU-R P.2040 gives {name} from {material.lowest_ghz:g} to {material.highest_ghz:g} GHz, "
+                "and its formula "
+                "was taken beyond that. Send loss_db if you have measured it."
+            )
+            yield Notice("material_extrapolated", detail)
 
 
 def _poor_fit(link: Downlink) -> Iterator[Notice]:

@@ -31,7 +31,7 @@ def report(
     assert guarantee is not None
     weights = link.in_watts(design.weights) if weights is None else weights
     powers = energies(np.ascontiguousarray(weights)).tolist()
-    nominal = link.sinr(design.weights, link.estimates).tolist()
+    nominal = link.sinr(design.weights, link.at_centers).tolist()
     worst_positions, proven = link.from_local(guarantee.worst_points).tolist(), guarantee.sinr
     users = [
         {
@@ -74,7 +74,7 @@ def report(
                 notice._asdict()
                 for notice in chain(
                     about_design(scene, design, powers, control, request.gap_goal_db or 0.0),
-                    about_model(request, link),
+                    about_model(request, link, design),
                 )
             ],
             "timing": {"solve_s": control.elapsed},

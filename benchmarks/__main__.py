@@ -20,6 +20,7 @@ if __name__ == "__main__":
         "known": release.known_scenes,
         "time": release.time_limits,
         "additions": additions.costs,
+        "paths": additions.paths,
         "scenes": solver.other_scenes,
         "compile": solver.compilation,
         "latency": service.round_trips,

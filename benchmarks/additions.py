@@ -3,6 +3,7 @@
 import statistics
 
 import beamfocus
+from benchmarks.memory import in_fresh_process, peak_mb
 from benchmarks.timing import table, timed
 from tests.scenes import table_of, world_case
 
@@ -20,6 +21,9 @@ ADDITIONS = [
     ("array-errors", "calibration_error", 5),
     ("array-ceiling", "calibration_error", 5),
     ("array-panels", "calibration_error", 5),
+    ("room-floor-panel", "reflectors", 4),
+    ("room-floor-line", "reflectors", 4),
+    ("room-box", "room", 25),
 ]
 
 
@@ -53,6 +57,32 @@ def rows():
     request = world_case("array-pattern")["request"]
     tabulated = request | {"array": request["array"] | {"pattern": TABLE}}
     yield row("array-pattern", "a table in steps of 5°", 2, tabulated, without(request, "pattern"))
+
+
+def _time_and_rest(request):
+    beamfocus.warm_up()
+    before = peak_mb()
+    return in_turns(lambda: beamfocus.solve(request))[0], before
+
+
+def paths():
+    request, found = world_case("room-box")["request"], []
+    for bounces, count in ((1, 6), (2, 24), (3, 62)):
+        (seconds, before), peak = in_fresh_process(_time_and_rest, request | {"bounces": bounces})
+        found.append(
+            [
+                count,
+                f"{seconds * 1e3:.0f}",
+                f"{seconds * 1e3 / count:.1f}",
+                f"{peak - before:.0f}",
+                f"{(peak - before) / count:.1f}",
+            ]
+        )
+    table(
+        "Growth with the paths",
+        ["reflected paths", "time (ms)", "for each", "added memory (MB)", "for each"],
+        found,
+    )
 
 
 def costs():

@@ -38,6 +38,13 @@ def largest_requests():
         ],
         "calibration_error": {"phase_deg": 5},
     }
+    room = {
+        "min": [-11, -1, -2],
+        "max": [11, 14, 5],
+        "walls": "brick",
+        "floor": "concrete",
+        "ceiling": "wood",
+    }
     small_balls = [ball | {"radius_m": 0.1} for ball in balls]
     return [
         ("/beamforming", line),
@@ -46,6 +53,8 @@ def largest_requests():
             line | {"array": real, "users": small_balls, "bandwidth_hz": 1e9, "reliability": 0.9},
         ),
         ("/beamforming", line | {"array": real, "users": small_balls[:1], "bandwidth_hz": 1e9}),
+        ("/beamforming", line | {"array": panel, "users": small_balls[:4], "room": room, "bounces": 3}),
+        ("/beamforming", line | {"array": panel | {"rows": 4}, "users": balls, "room": room, "bounces": 3}),
         ("/beamforming", line | {"array": {"kind": "ula", "elements": 6}, "reliability": 0.9999}),
         (
             "/beamforming",

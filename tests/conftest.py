@@ -8,7 +8,6 @@ from hypothesis import settings
 import beamfocus
 from tests.cluster import SLOWER_ON_CELERY, Cluster
 
-pytest.register_assert_rewrite("tests.physics")
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=40)
 settings.load_profile("seeded")
 

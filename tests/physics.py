@@ -9,6 +9,7 @@ from scipy.optimize import minimize
 from scipy.spatial.transform import Rotation
 
 from tests.antennas import described, elements_of, xyz
+from tests.mirrors import image, routes_of, strength
 
 
 def db(ratio):
@@ -66,6 +67,10 @@ class World:
         self.scatter = 1 / linear(request["k_factor_db"]) if "k_factor_db" in request else 0
         self.mean = np.exp(-(self.phase_error**2) / 2)
         self.diffuse = (1 + self.scatter) * (1 + self.gain_error**2) - self.mean**2
+        self.routes, middle = routes_of(request), self.elements.mean(axis=0)
+        self.strengths = [
+            [strength(route, middle, center, request) for route in self.routes] for center in self.centers
+        ]
         if request.get("normalize_channels"):
             self.gains = self.gains * np.sqrt(len(users)) / np.linalg.norm(self.channel(self.centers))
 
@@ -82,12 +87,23 @@ class World:
         waves = np.exp(-2j * np.pi * frequencies / constants.c * ranges)
         return self.gains * sizes * waves * self.wavelength / (4 * np.pi * ranges)
 
+    def paths(self, user, points, tones=0):
+        """The direct channel, and then each reflection's."""
+        points, tones = np.broadcast_arrays(xyz(points), np.reshape(tones, (-1, 1)))
+        images = np.vstack([image(route, points) for route in [(), *self.routes]])
+        channels = self.channel(images, np.resize(tones[:, 0], len(images))).reshape(
+            -1, len(points), len(self.elements)
+        )
+        return np.reshape([1, *self.strengths[user]], (-1, 1, 1)) * channels
+
     def sinr(self, weights, user, points, tones=0):
-        channel = self.channel(points, tones)
-        received = np.abs(self.mean * channel @ weights.T) ** 2
-        scattered = self.diffuse * np.sum(np.abs(channel) ** 2 @ np.abs(weights.T) ** 2, axis=1)
-        others = received[:, np.arange(len(weights)) != user].sum(axis=1)
-        return received[:, user] / (others + scattered + self.noise[user])
+        """With every reflection at its worst phase."""
+        paths = self.paths(user, points, tones)
+        received = np.abs(self.mean * paths @ weights.T)
+        scattered = self.diffuse * np.sum(np.abs(paths[0]) ** 2 @ np.abs(weights.T) ** 2, axis=1)
+        others = np.linalg.norm(received[..., np.arange(len(weights)) != user], axis=2).sum(axis=0)
+        signal = np.maximum(2 * received[0, :, user] - received[..., user].sum(axis=0), 0)
+        return signal**2 / (others**2 + scattered + self.noise[user])
 
     def at_worst(self, weights, user, answer):
         """The SINR at the point and frequency that a user's answer names."""
@@ -108,7 +124,9 @@ class World:
         size = len(self.axes[user])
         rank = size + bool(self.bandwidth)
         units = np.random.default_rng(0).uniform(
-            -1.1, 1.1, (min(draws, 300_000 // len(self.elements)) if rank else 1, rank)
+            -1.1,
+            1.1,
+            (min(draws, 300_000 // len(self.elements) // (1 + len(self.routes))) if rank else 1, rank),
         )
 
         def at(units):

@@ -11,6 +11,7 @@ import beamfocus
 from beamfocus.model.harmonics import fit
 from beamfocus.schema.patterns import AnyPattern, build_pattern
 from tests.antennas import described
+from tests.physics import World
 
 ROOT = Path(__file__).parent.parent
 DATA = ROOT / "tests/data"
@@ -161,3 +162,49 @@ def delivered_db(case, result):
     signals = powers[:, np.arange(len(case["owners"])), case["owners"]]
     noise = 10 ** (case["request"]["noise_dbm"] / 10 - 3)
     return 10 * np.log10(np.min(signals / (powers.sum(axis=2) - signals + noise)))
+
+
+def random_room(seed):
+    """`random_real_array` or `random_scene`, with one or two planes, or in a room."""
+    request, rng = (random_real_array if seed % 2 else random_scene)(seed), np.random.default_rng([seed, 2])
+    world = World(request)
+    places = np.vstack([world.elements, world.centers])
+    low, high = places.min(axis=0) - rng.uniform(0.7, 2, 3), places.max(axis=0) + rng.uniform(0.7, 2, 3)
+
+    def surface():
+        if request["carrier_hz"] < 1e9 or rng.random() < 0.5:
+            return {"loss_db": rng.uniform(6, 25)}
+        return {"material": str(rng.choice(["concrete", "plasterboard", "glass"]))}
+
+    if rng.random() < 0.2:
+        room = {"min": low.tolist(), "max": high.tolist(), "floor": surface(), "walls": {"loss_db": 26}}
+        return request | {"room": room, "bounces": int(rng.integers(1, 3))}
+    slanted = rng.normal(size=3)
+    beyond = places[np.argmin(places @ slanted)] - slanted / np.linalg.norm(slanted)
+    planes = [
+        {"point": low.tolist(), "normal": [0, 0, 1]},
+        {"point": beyond.tolist(), "normal": slanted.tolist()},
+    ]
+    request["array"]["polarization"] = str(rng.choice(["vertical", "horizontal"]))
+    reflectors = [plane | surface() for plane in planes[: rng.integers(1, 3)]]
+    return request | {"reflectors": reflectors, "bounces": int(rng.integers(1, 4))}
+
+
+CEILING = {name: request_of("room-ceiling")[name] for name in ("carrier_hz", "array")}
+
+
+def survey(count=24, k_factor_db=10, seed=0, scene=CEILING):
+    """Points, the channels there with scatter and any common phase, and the gains that made them."""
+    rng, world = np.random.default_rng(seed), World(small(**scene))
+    size = len(world.elements)
+    points, gains = (
+        rng.uniform([0, 0, 0.2], [8, 4, 1], (count, 3)),
+        rng.uniform(0.7, 1.3, size) * np.exp(2j * np.pi * rng.random(size)),
+    )
+    gains *= np.exp(-1j * np.angle(gains[0]))
+    scatter = rng.normal(0, (10 ** (-k_factor_db / 10) / 2) ** 0.5, (count, 2 * size)).view(complex)
+    return (
+        points,
+        world.channel(points) * gains * (1 + scatter) * np.exp(2j * np.pi * rng.random((count, 1))),
+        gains,
+    )

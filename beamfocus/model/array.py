@@ -112,6 +112,18 @@ class Array:
         local = self.rotation.T @ self.positions.T
         return math.dist(local.max(axis=1), local.min(axis=1))
 
+    def label(self, element: int) -> str | int:
+        return self.names[element] if self.names else element
+
+    def to_local(self, positions: Real) -> Real:
+        """From the users' frame to one about `middle`. Two steps keep the digits of map coordinates."""
+        points: Real = positions - self.anchor - self.middle
+        return points
+
+    def from_local(self, points: Real) -> Real:
+        positions: Real = points + self.middle + self.anchor
+        return positions
+
     def amplitudes(self, points: Real, described: bool = False) -> Real:
         """Each element's pattern towards each point, (N, M): the fit or, if asked for, as `described`."""
         amplitudes = np.ones((len(points), len(self)))

@@ -9,6 +9,7 @@ import numpy as np
 
 from beamfocus.model.array import Array
 from beamfocus.model.channel import SPEED_OF_LIGHT, element_ranges, steering
+from beamfocus.model.planes import Plane, Reflection
 from beamfocus.model.region import Gaussian, Region
 from beamfocus.model.types import Complex, Real
 
@@ -60,6 +61,8 @@ class Scene:
     scatter: float = 0.0
     normalize_channels: bool = False
     half_band: float = 0.0
+    planes: tuple[Plane, ...] = ()
+    reflections: tuple[Reflection, ...] = ()
 
     @property
     def carrier_hz(self) -> float:
@@ -73,6 +76,13 @@ class Scene:
     @cached_property
     def centers(self) -> Real:
         return np.array([user.region.center for user in self.users])
+
+    @cached_property
+    def strengths(self) -> Real:
+        """Each reflection's amplitude on the ray from the elements' centroid to each centre: (K, paths)."""
+        source, centers = self.array.to_local(self.array.centroid), self.array.to_local(self.centers)
+        strengths = [reflection.strengths(source, centers) for reflection in self.reflections]
+        return np.reshape(strengths, (-1, len(centers))).T
 
     @cached_property
     def noise_powers(self) -> Real:
@@ -132,16 +142,23 @@ class Scene:
         return np.concatenate([np.abs(channel @ weights.T) ** 2 for channel in self.channels(points)])
 
     def sinr(self, weights: Complex, user: int, points: Real, detuning: float = 0.0) -> Real:
-        """The SINR that one user would have at each of the points."""
-        loads = np.sum(np.abs(weights) ** 2, axis=0)
-        parts = []
-        for channel in self.channels(points, detuning):
-            power = np.abs(channel @ weights.T) ** 2
-            impairment = np.delete(power, user, axis=1).sum(axis=1) + self.users[user].noise_power
-            if self.diffuse:
-                impairment += self.diffuse * np.abs(channel) ** 2 @ loads
-            parts.append(power[:, user] / impairment)
-        return np.concatenate(parts)
+        """One user's SINR at each of the points, with every reflection at its worst phase."""
+        own, others, ambient = np.zeros(len(points)), np.zeros(len(points)), self.users[user].noise_power
+        for path, (strength, places) in enumerate(self.paths(user, points)):
+            channel = strength * np.concatenate(list(self.channels(places, detuning)))
+            streams = np.abs(channel @ weights.T)
+            own += -streams[:, user] if path else streams[:, user]
+            others += np.linalg.norm(np.delete(streams, user, axis=1), axis=1)
+            if not path:
+                ambient += self.diffuse * np.abs(channel) ** 2 @ np.sum(np.abs(weights) ** 2, axis=0)
+        sinr: Real = np.maximum(own, 0) ** 2 / (others**2 + ambient)
+        return sinr
+
+    def paths(self, user: int, points: Real) -> Iterator[tuple[float, Real]]:
+        """The direct path and then each reflection: its strength for this user, and the points' images."""
+        yield 1.0, points
+        for reflection, strength in zip(self.reflections, self.strengths[user], strict=True):
+            yield strength, self.array.from_local(reflection.image(self.array.to_local(points)))
 
     def channels(self, points: Real, detuning: float = 0.0) -> Iterator[Complex]:
         """The direct path's mean channel, for a few points at a time."""

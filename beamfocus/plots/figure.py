@@ -8,12 +8,11 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.patheffects import withStroke
 
 from beamfocus.errors import RequestError
-from beamfocus.model.array import Array
 from beamfocus.model.scene import Scene
 from beamfocus.model.types import Complex, Real
+from beamfocus.plots.marks import EDGED, draw_boresights, draw_planes, is_level, nearby_walls
 from beamfocus.plots.slices import Slice, close_up, floor, floor_extent
 from beamfocus.schema.layouts import in_three_dimensions
 from beamfocus.schema.request import AnyRequest
@@ -26,9 +25,6 @@ _MAX_COLUMNS = 6
 _WORK = 12_000_000
 # A pattern makes an element this many times as costly.
 _PATTERN_COST = 6
-# An arrow's share of the map's width, how many are drawn at most, and the level part of an upright boresight.
-_ARROW, _MOST_ARROWS, _UPRIGHT = 0.09, 128, 0.2
-_EDGED = [withStroke(linewidth=2.5, foreground="black")]
 
 
 def draw(request: AnyRequest | Mapping[str, Any], result: Result) -> Figure:
@@ -44,7 +40,9 @@ def draw(request: AnyRequest | Mapping[str, Any], result: Result) -> Figure:
     shown = sorted(by_guarantee[:_MAX_COLUMNS].tolist())
     figure = Figure(figsize=(max(4.5 * len(shown), 7.2), 7.6), layout="constrained")
     columns = figure.subplots(2, len(shown), squeeze=False).T
-    extent = floor_extent(scene.array.positions, [user.region for user in scene.users])
+    extent = floor_extent(
+        np.vstack([scene.array.positions, nearby_walls(scene)]), [user.region for user in scene.users]
+    )
     maps: dict[float, Real] = {}
     for k, (above, below) in zip(shown, columns, strict=True):
         cut = floor(extent, height := float(scene.centers[k, 2]))
@@ -60,7 +58,9 @@ def draw(request: AnyRequest | Mapping[str, Any], result: Result) -> Figure:
         title += f", within {result.gap_db:.2f} dB of the optimum"
     if len(shown) < len(scene.users):
         title += f" (the {len(shown)} weakest of {len(scene.users)} users)"
-    figure.suptitle(title, wrap=True)
+    if level := [plane.name for plane in scene.planes if is_level(plane)]:
+        title += f"\nReflecting, above or below the maps: {', '.join(level[:_MAX_COLUMNS])}"
+    figure.suptitle(title, wrap=True, parse_math=False)
     figure.legend(
         handles=[line for axes in columns[0] for line in axes.get_legend_handles_labels()[0]],
         loc="outside lower center",
@@ -84,12 +84,20 @@ def _pixel_cost(scene: Scene) -> int:
 
 def _beam(axes: Axes, scene: Scene, k: int, cut: Slice, power_dbm: Real, weights: Complex) -> None:
     at_user = float(_decibels(scene.received_power(weights[k : k + 1], scene.centers[k : k + 1]))[0, 0]) + 30
-    _image(axes, cut, power_dbm, (at_user - 35, at_user + 8), "magma", "received power (dBm)")
+    _image(
+        axes,
+        cut,
+        power_dbm,
+        (at_user - 35, at_user + 8),
+        "magma",
+        "direct power (dBm)" if scene.planes else "received power (dBm)",
+    )
     elements, working = cut.project(scene.array.positions), scene.array.working
     axes.plot(*elements[working].T, "s", color="deepskyblue", markersize=3, label="elements")
     if not working.all():
         axes.plot(*elements[~working].T, "x", color="red", markersize=4, label="disabled")
-    _boresights(axes, scene.array, cut)
+    draw_boresights(axes, scene.array, cut)
+    draw_planes(axes, scene, cut)
     for j, user in enumerate(scene.users):
         color, center = "lime" if j == k else "white", cut.project(user.region.center)
         axes.plot(*cut.outline(user.region).T, color=color, linewidth=1.2)
@@ -104,7 +112,7 @@ def _beam(axes: Axes, scene: Scene, k: int, cut: Slice, power_dbm: Real, weights
                 textcoords="offset points",
                 color=color,
                 fontsize=9,
-                path_effects=_EDGED,
+                path_effects=EDGED,
                 parse_math=False,
             )
 
@@ -116,47 +124,19 @@ def _beam(axes: Axes, scene: Scene, k: int, cut: Slice, power_dbm: Real, weights
     axes.set_title(f"Beam for {_name(scene.users[k].id)}{height}", parse_math=False)
 
 
-def _boresights(axes: Axes, array: Array, cut: Slice) -> None:
-    """An arrow for each group of elements that face one way from one place. A ring faces up or down."""
-    if not array.runs and np.allclose(array.frames, np.eye(3)):
-        return
-    size, places = _ARROW * (cut.extent[1] - cut.extent[0]), cut.project(array.positions)
-    faces = array.frames[:, :, 1] @ cut.basis.T
-    style = {"color": "deepskyblue", "path_effects": _EDGED}
-    # The elements of a panel follow each other closely.
-    breaks = (np.abs(np.diff(places, axis=0)).max(axis=1) > size) | np.diff(faces, axis=0).any(axis=1)
-    groups = np.split(np.arange(len(array)), np.flatnonzero(breaks) + 1)
-    groups = groups[:: len(groups) // _MOST_ARROWS + 1]
-    starts, ways = (np.array([each[group].mean(axis=0) for group in groups]) for each in (places, faces))
-    upright = np.linalg.norm(ways, axis=1) < _UPRIGHT
-    for start, way in zip(starts[~upright], ways[~upright], strict=True):
-        axes.annotate("", tuple(start + size * way), tuple(start), arrowprops={"arrowstyle": "->", **style})
-    if not upright.all():
-        axes.plot(
-            [], [], marker=r"$\rightarrow$", linestyle="", markersize=10, color="deepskyblue", label="facing"
-        )
-    if upright.any():
-        axes.plot(
-            *starts[upright].T,
-            "o",
-            fillstyle="none",
-            markersize=8,
-            color="deepskyblue",
-            label="facing up or down",
-        )
-
-
 def _close_up(axes: Axes, scene: Scene, k: int, weights: Complex, user: UserResult) -> None:
     region, worst = scene.users[k].region, in_three_dimensions([user.worst_position])[0]
     cut = close_up(region, worst, 2 * scene.wavelength)
-    points, shape = cut.grid(min(20_000, _WORK // 3 // _pixel_cost(scene)))
+    points, shape = cut.grid(
+        min(20_000, max(_WORK // 3 // _pixel_cost(scene) // (1 + len(scene.reflections)), 64))
+    )
     detuning = (user.worst_frequency_hz or scene.carrier_hz) / scene.carrier_hz - 1
     sinr = _decibels(scene.sinr(weights, k, points, detuning))
     inside = np.append(sinr[region.holds(points, 0.03 * cut.extent[1])], user.nominal_sinr_db or 0)
     top = float(inside.max()) + 0.5
     bottom = max(-np.inf if user.worst_case_sinr_db is None else user.worst_case_sinr_db - 3, top - 40)
     _image(axes, cut, sinr.reshape(shape), (bottom, top), "viridis", "SINR (dB)")
-    axes.plot(*cut.outline(region).T, color="white", linewidth=1.5, path_effects=_EDGED, label="region")
+    axes.plot(*cut.outline(region).T, color="white", linewidth=1.5, path_effects=EDGED, label="region")
     axes.plot(0, 0, "+", color="black", markersize=9, label="estimate")
     axes.plot(
         *cut.project(worst), "X", color="red", markeredgecolor="white", markersize=10, label="worst point"

@@ -10,9 +10,10 @@ from beamfocus.model.array import Array, Calibration, Run
 from beamfocus.model.patterns import ISOTROPIC
 from beamfocus.model.types import Real
 from beamfocus.schema.chains import AnyGains, CalibrationError
-from beamfocus.schema.fields import Items, Label, Name, fault, of_known_kind
+from beamfocus.schema.fields import Choice, Items, Label, Name, fault, of_known_kind
 from beamfocus.schema.layouts import Anywhere, Grid, Layout, Line, Part, Rigid
 from beamfocus.schema.patterns import AnyPattern, build_pattern
+from beamfocus.schema.planes import Polarization
 
 KINDS = ("ula", "upa", "custom", "panels")
 
@@ -26,6 +27,8 @@ class _Whole(Layout):
     """A name for each element."""
     calibration_error: CalibrationError | None = None
     """With it, the guarantee holds on average over the errors."""
+    polarization: Annotated[Polarization, Choice] | None = None
+    """Sets how strongly planes reflect. If it is unknown, the stronger reflection is taken."""
 
     @model_validator(mode="after")
     def _one_for_each_element(self) -> "_Whole":

@@ -100,13 +100,14 @@ def _as_name(data: Any) -> Any:
 
 
 def _tag(data: Any) -> str:
-    return "name" if isinstance(data, str) else data["kind"] if isinstance(data, dict) else data.kind
+    return "named" if isinstance(data, str) else data["kind"] if isinstance(data, dict) else data.kind
 
 
-TAGS = ("name", "cosine", "table")
+# The names of the union's branches, which are no part of a pointer.
+TAGS = ("named", "cosine", "table")
 PatternName = Literal["isotropic", "3gpp", "dipole"]
 AnyPattern = Annotated[
-    Annotated[PatternName, Tag("name")]
+    Annotated[PatternName, Tag("named")]
     | Annotated[CosinePattern, Tag("cosine")]
     | Annotated[TablePattern, Tag("table")],
     Discriminator(_tag),

@@ -22,6 +22,7 @@ from beamfocus.schema.fields import (
     fault,
     number,
 )
+from beamfocus.schema.planes import Reflector, Room, Side
 from beamfocus.schema.units import check_one_spelling, given, spellings
 from beamfocus.schema.user import UserSpec
 
@@ -107,6 +108,12 @@ class _SceneRequest(Site):
     weights: WeightsSpec | None = None
     k_factor_db: Annotated[float, number(-40, 200)] | None = None
     """Allows for diffuse multipath with this Rician factor."""
+    reflectors: Items[Reflector] | None = None
+    """Planes that reflect. The guarantee holds for every phase of each reflection."""
+    room: Room | None = None
+    """Up to six such planes."""
+    bounces: Annotated[Whole, Field(ge=1, le=3)] | None = None
+    """The most reflections on one path. 2 by default."""
     reliability: Chance | None = None
     """0.99 or 99. Adds the SINR that each user has with this probability, by seeded trials."""
     normalize_channels: bool = False
@@ -125,6 +132,12 @@ class _SceneRequest(Site):
     valid_for_s: Annotated[float, number(0, 1e6)] | None = None
     """How long the guarantee must hold for users that give `velocity_mps`."""
 
+    @property
+    def sides(self) -> list[Side]:
+        """The reflectors' planes, and then the room's."""
+        single = [reflector.side(index) for index, reflector in enumerate(self.reflectors or ())]
+        return [*single, *(self.room.sides() if self.room else ())]
+
     @model_validator(mode="after")
     def _consistent(self) -> "_SceneRequest":
         for name in ("power", "antenna_power", "noise"):
@@ -141,6 +154,8 @@ class _SceneRequest(Site):
             *(user.noise_figure_db for user in self.users),
         } != {None}:
             raise fault("A noise figure needs the bandwidth, in Hz, to become a noise power", "bandwidth_hz")
+        for side in self.sides if self.reflectors or self.room else ():
+            side.check_range(self.carrier_hz)
         first_with: dict[str, int] = {}
         has_noise = given(self, "noise")
         for index, user in enumerate(self.users):

@@ -160,3 +160,19 @@ class Result(ResultSummary):
         return to_json(
             {name: value for name, value in vars(self).items() if name in ResultSummary.model_fields}
         )
+
+
+class Calibration(Reply):
+    """What a survey says of an array and its room."""
+
+    gains: ComplexArray
+    """For `array.gains`: one for each element. The first has phase 0, and their level is the channels'."""
+    k_factor_db: float
+    """For the request: the power that the model explains at a new point, over the rest."""
+    correlation: float
+    """Of the model with the channels at held-out points, as a root mean square. 1 is perfect."""
+    conjugated: bool
+    """Whether the channels had the other sign convention. The gains are for ours either way."""
+    points: int
+    """How many could be used."""
+    warnings: list[ResultWarning]

@@ -1,6 +1,7 @@
 """From a typed request to a `Scene`, with the checks that need geometry."""
 
 import math
+from dataclasses import replace
 from functools import lru_cache
 
 import numpy as np
@@ -16,6 +17,7 @@ from beamfocus.schema.array import AnyArray, LineArray
 from beamfocus.schema.fields import probability
 from beamfocus.schema.layouts import in_three_dimensions
 from beamfocus.schema.limits import Limits
+from beamfocus.schema.reflections import build_planes, build_reflections
 from beamfocus.schema.request import AnyRequest, Evaluation, WeightsSpec
 from beamfocus.schema.units import noise_watts, watts
 from beamfocus.schema.validation import canonical_json
@@ -65,6 +67,13 @@ def build_scene(request: AnyRequest, limits: Limits | None) -> Scene:
         request.normalize_channels,
         bandwidth / request.carrier_hz / 2,
     )
+    if request.reflectors or request.room:
+        planes = build_planes(
+            request, array, {f"/users/{k}": user.region.center for k, user in enumerate(users)}
+        )
+        reflections = build_reflections(request, planes, len(users) * len(array), limits)
+        scene = replace(scene, planes=planes, reflections=reflections)
+        _check_images(scene)
 
     _check_regions(scene, limits)
     if limits and scene.half_band:
@@ -105,9 +114,9 @@ def _check_regions(scene: Scene, limits: Limits | None) -> None:
         if distance <= scene.array.aperture + user.region.lengths[0] + clearance:
             inside = np.flatnonzero(user.region.holds(scene.array.positions, clearance))
             if len(inside):
-                element = scene.array.names[inside[0]] if scene.array.names else inside[0]
                 detail = (
-                    f"The region holds element {element}. Check its size, and that users and array share "
+                    f"The region holds element {scene.array.label(inside[0])}. Check its size, "
+                    "and that users and array share "
                     "one frame and their heights"
                 )
                 raise RequestError.at(f"/users/{index}", detail)
@@ -117,6 +126,27 @@ def _check_regions(scene: Scene, limits: Limits | None) -> None:
                 "Check that lengths are in m and Q in m², or send a smaller region"
             )
             raise RequestError.at(f"/users/{index}", detail)
+
+
+def _check_images(scene: Scene) -> None:
+    """A region may reach through a plane, but its image must then stay clear of the elements."""
+    array, clearance = scene.array, _CLEARANCE * scene.wavelength
+    for index, user in enumerate(scene.users):
+        center, axes = array.to_local(user.region.center), user.region.axes
+        if all(
+            abs(center @ plane.normal - plane.offset) > np.linalg.norm(axes @ plane.normal) + clearance
+            for plane in scene.planes
+        ):
+            continue
+        for reflection in scene.reflections:
+            sources = array.from_local((array.about_middle.T - reflection.shift) @ reflection.turn)
+            if user.region.holds(sources, clearance).any():
+                detail = (
+                    f"The region reaches through {reflection.routes[0][-1].name}, "
+                    "and holds an element's mirror "
+                    "image. Check its size"
+                )
+                raise RequestError.at(f"/users/{index}", detail)
 
 
 def _check_band(scene: Scene, limits: Limits) -> None:
@@ -132,9 +162,11 @@ def _check_trials(scene: Scene, trials: int, limits: Limits) -> None:
     if trials > limits.max_trials:
         detail = f"This takes {trials:,} trials, and the limit is {limits.max_trials:,}. Send a lower one"
         raise RequestError.at("/reliability", detail)
-    if (channels := trials * len(scene.users) * len(scene.array)) > limits.max_trial_channels:
+    if (
+        channels := trials * len(scene.users) * len(scene.array) * (1 + len(scene.reflections))
+    ) > limits.max_trial_channels:
         detail = (
-            f"The limit is {limits.max_trial_channels:,} trials × users × elements, "
+            f"The limit is {limits.max_trial_channels:,} trials × users × elements × paths, "
             f"and this takes {trials:,} "
             f"trials, which makes {channels:,}. Send a lower one"
         )

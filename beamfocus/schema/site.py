@@ -15,17 +15,25 @@ from beamfocus.schema.scene import build_array, build_scene, check_points
 from beamfocus.schema.validation import parse_either, validated
 
 
-def read_site(request: AnyRequest | Mapping[str, Any]) -> Scene:
-    """A scene that has no users, unless the channel's scale depends on them."""
+def read_site(request: AnyRequest | Mapping[str, Any], uncalibrated: bool = False) -> Scene:
+    """A scene that has no users, unless the channel's scale depends on them.
+
+    An `uncalibrated` one has no gains, errors or scale.
+    """
     data = dict(request) if isinstance(request, Site | Mapping) else request
     if not isinstance(data, dict):
         raise RequestError.at("", "Send an object with carrier_hz and array")
-    if data.get("normalize_channels"):
+    if data.get("normalize_channels") and not uncalibrated:
         return build_scene(parse_either(request), None)
     others = Evaluation.model_fields.keys() - Site.model_fields.keys()
     site = validated(Site, {name: value for name, value in data.items() if name not in others})
     wavelength = SPEED_OF_LIGHT / site.carrier_hz
-    return Scene(wavelength, build_array(site.array, wavelength), ())
+    spec = (
+        site.array.model_copy(update={"gains": None, "calibration_error": None})
+        if uncalibrated
+        else site.array
+    )
+    return Scene(wavelength, build_array(spec, wavelength), ())
 
 
 def read_points(points: ArrayLike, scene: Scene) -> Real:

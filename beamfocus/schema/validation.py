@@ -7,7 +7,7 @@ from pydantic import BaseModel, ValidationError
 from pydantic_core import ErrorDetails
 
 from beamfocus.errors import Fault, RequestError
-from beamfocus.schema import chains, layouts, patterns
+from beamfocus.schema import chains, layouts, patterns, planes
 from beamfocus.schema.array import KINDS
 from beamfocus.schema.limits import Limits
 from beamfocus.schema.reading import pointer
@@ -18,7 +18,7 @@ Model = TypeVar("Model", bound=BaseModel)
 
 _MAX_FAULTS = 8
 # Pydantic puts these into an error's place. No field has such a name, but for `panels`.
-_UNION_TAGS = {*KINDS[:-1], *chains.TAGS, *layouts.TAGS, *patterns.TAGS}
+_UNION_TAGS = {*KINDS[:-1], *chains.TAGS, *layouts.TAGS, *patterns.TAGS, *planes.TAGS}
 _ENTRIES, _COARSER = "entries in all tables", ". Send coarser steps, or one pattern for the whole array"
 _MESSAGES = {
     "missing": "This field is required",
@@ -95,6 +95,7 @@ def _check_lengths(data: dict[str, Any], limits: Limits) -> None:
     """Refuses long lists before any work is spent on their items."""
     _over("/users", "users", _length(data, "users"), limits.max_users)
     _over("/points", "points × precoders", _length(data, "points"), limits.max_received_powers)
+    _over("/reflectors", "reflected paths", _length(data, "reflectors"), limits.max_paths)
     array = data.get("array")
     if not isinstance(array, dict) or array.keys().isdisjoint(("panels", "positions", "pattern")):
         return

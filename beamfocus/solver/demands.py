@@ -34,6 +34,14 @@ class Demands(NamedTuple):
     serves: IndexVector
 
 
+class Paths(NamedTuple):
+    """One demand's centre, axes and scale on the direct path, and then at each of its mirror images."""
+
+    centers: Matrix
+    axes: Tensor
+    scales: Vector
+
+
 @kernel
 def place(units: Matrix, center: Vector, axes: Matrix) -> Matrix:
     """The points center + v @ axes, for each row v of `units`."""

@@ -2,12 +2,13 @@
 
 import math
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
 from beamfocus.model.scene import Scene
 from beamfocus.model.types import Complex, Indexes, Real
-from beamfocus.solver.demands import Demands, place_each, turn_axes
+from beamfocus.solver.demands import Demands, Paths, place_each, turn_axes
 from beamfocus.solver.numerics.chebyshev import AXES
 from beamfocus.solver.numerics.compiled import ComplexMatrix, Matrix, kernel
 from beamfocus.solver.numerics.linalg import energies
@@ -24,9 +25,43 @@ def _at_units(elements: Elements, demands: Demands, units: Matrix) -> tuple[Matr
     return points, channels_with_phase(elements, points, demands.scales)
 
 
+class Mirrors(NamedTuple):
+    """Path q reaches a point as the direct path reaches point @ turns[q] + shifts[q].
+
+    Path 0 is the direct one. `scales` is (D, Q): each demand's scale, times the path's strength.
+    """
+
+    turns: Real
+    shifts: Real
+    scales: Real
+
+    @classmethod
+    def of(cls, scene: Scene, scales: Real) -> "Mirrors":
+        count = 1 + len(scene.reflections)
+        turns, shifts = np.tile(np.eye(AXES), (count, 1, 1)), np.zeros((count, 1, AXES))
+        turns[1:, :3, :3] = [reflection.turn.T for reflection in scene.reflections]
+        shifts[1:, 0, :3] = [reflection.shift for reflection in scene.reflections]
+        strengths = np.column_stack([np.ones(len(scales)), scene.strengths])
+        return cls(turns, shifts, np.multiply(scales[:, None], strengths, order="C"))
+
+    def images(self, points: Real) -> Real:
+        """(Q, N, 4)."""
+        images: Real = points @ self.turns + self.shifts
+        return images
+
+    def channels(self, elements: Elements, owners: Indexes, points: Real) -> Complex:
+        return channels_with_phase(
+            elements, self.images(points).reshape(-1, AXES), self.scales[owners].T.ravel()
+        )
+
+
 @dataclass(frozen=True)
 class Downlink:
-    """M elements and D demands, placed about the elements' centroid. Weights are (J, M), in √`power`."""
+    """M elements and D demands, placed about the elements' centroid. Weights are (J, M), in √`power`.
+
+    Channels "on all paths" have a row for each point on the direct path, and then as many for each
+    reflection.
+    """
 
     scene: Scene
     power: float
@@ -34,8 +69,10 @@ class Downlink:
     demands: Demands
     element_limits: Real  # (M,), or empty where there is only the total
     one_point_each: Roles
-    estimates: Complex  # (D, M): the channels at the centres, with their full phase
-    snrs: list[float]  # of each demand alone, at its centre, with all the power
+    mirrors: Mirrors | None
+    at_centers: Complex  # the channels there, on all paths, with their full phase
+    estimates: Complex  # (D, M): those of the direct path
+    snrs: list[float]  # of each demand alone, at its centre, on the direct path, with all the power
 
     @classmethod
     def of(cls, scene: Scene, power: float) -> "Downlink":
@@ -43,7 +80,7 @@ class Downlink:
         patterns, gains = compile_patterns(array)
         elements = Elements(array.about_middle, gains, scene.wavelength, patterns)
         centers, axes = np.zeros((count, AXES)), np.zeros((count, AXES, AXES))
-        centers[:, :3] = scene.centers - array.anchor - array.middle
+        centers[:, :3] = array.to_local(scene.centers)
         for own, user in zip(axes, scene.users, strict=True):
             own[:3, :3], own[DETUNING, DETUNING] = user.region.axes, scene.half_band
         at_one_metre = scene.channel_scale * scene.wavelength / (4 * math.pi)
@@ -52,13 +89,26 @@ class Downlink:
             centers, axes, turn_axes(elements.coordinates, centers, axes), scales, np.arange(count)
         )
         estimates = channels_with_phase(elements, centers, scales)
+        mirrors = Mirrors.of(scene, scales) if scene.reflections else None
+        at_centers = mirrors.channels(elements, demands.serves, centers) if mirrors else estimates
         roles = Roles(np.arange(count + 1), demands.serves)
         limits = (
             _NO_LIMITS
             if scene.radio.antenna_power is None
             else scene.radio.antenna_power[array.working] / power
         )
-        return cls(scene, power, elements, demands, limits, roles, estimates, energies(estimates).tolist())
+        return cls(
+            scene,
+            power,
+            elements,
+            demands,
+            limits,
+            roles,
+            mirrors,
+            at_centers,
+            estimates,
+            energies(estimates).tolist(),
+        )
 
     @property
     def weakest_snr(self) -> float:
@@ -73,28 +123,41 @@ class Downlink:
         return len(self.elements.gains)
 
     def to_local(self, positions: Real) -> Real:
-        """From the users' frame. Two steps keep the digits of map coordinates."""
-        points: Real = positions - self.scene.array.anchor - self.scene.array.middle
-        return points
+        return self.scene.array.to_local(positions)
 
     def from_local(self, points: Real) -> Real:
-        positions: Real = points[:, :3] + self.scene.array.middle + self.scene.array.anchor
-        return positions
+        return self.scene.array.from_local(points[:, :3])
+
+    @property
+    def path_count(self) -> int:
+        return 1 + len(self.scene.reflections)
+
+    def paths(self, demand: int) -> Paths:
+        demands, own = self.demands, slice(demand, demand + 1)
+        if not self.mirrors:
+            return Paths(demands.centers[own], demands.axes[own], demands.scales[own])
+        centers = self.mirrors.images(demands.centers[own]).reshape(-1, AXES)
+        return Paths(centers, demands.axes[demand] @ self.mirrors.turns, self.mirrors.scales[demand])
 
     def channel(self, demand: int, points: Real) -> Complex:
         """One demand's channel at some points, less the phase of a wave from the centroid: (N, M)."""
         return channel(self.elements, points, CENTROID, self.demands.scales[demand])
 
     def channels(self, owners: Indexes, points: Real) -> Complex:
-        """Channels with their full phase, where point i belongs to demand owners[i]."""
+        """On all paths, with their full phase, where point i belongs to demand owners[i]."""
+        if self.mirrors:
+            return self.mirrors.channels(self.elements, owners, points)
         return channels_with_phase(self.elements, points, self.demands.scales[owners])
 
     def at_units(self, units: Real) -> tuple[Real, Complex]:
-        """For one point of each demand's unit ball and band, (D, 4): its place, and the channel there."""
+        """For one point of each demand's unit ball and band, (D, 4): its place, and `channels` there."""
+        if self.mirrors:
+            points = place_each(self.demands, owners := np.arange(len(units)), units)
+            return points, self.channels(owners, points)
         return _at_units(self.elements, self.demands, units)
 
     def sinr(self, weights: Complex, channels: Complex) -> Real:
-        """Each demand's SINR, given a channel for each."""
+        """Each demand's SINR, given a channel for each, on all paths or on the direct one."""
         return sinr(channels, weights, self.one_point_each, self.scene.diffuse)
 
     def in_watts(self, weights: Complex) -> Complex:

@@ -1,4 +1,4 @@
-"""Seeded trials of the plain SINR, under random positions, frequencies, errors and scatter. No proof."""
+"""Seeded trials of the plain SINR, under random positions, frequencies, errors, scatter and phases."""
 
 import math
 from typing import NamedTuple
@@ -34,7 +34,7 @@ class Trials(NamedTuple):
 
 
 def time_to_reserve(link: Downlink, reliability: float, time_limit: float) -> float:
-    channels = trial_count(reliability) * link.demand_count * link.element_count
+    channels = trial_count(reliability) * link.demand_count * link.element_count * link.path_count
     return min(_SECONDS_FOR_A_CHANNEL * channels, _MOST_RESERVED * time_limit)
 
 
@@ -42,7 +42,7 @@ def run_trials(
     link: Downlink, weights: Complex, guaranteed: list[float], reliability: float, seed: int, control: Control
 ) -> Trials:
     rng, wanted, count = np.random.default_rng(seed), trial_count(reliability), 0
-    step = max(_FEWEST_ROWS, _CHUNK_ENTRIES // link.element_count)
+    step = max(_FEWEST_ROWS, _CHUNK_ENTRIES // (link.element_count * link.path_count))
     found = np.empty((link.demand_count, wanted))
     while count < wanted and control.proof_time_left > 0:
         control.progress("running the trials", count / wanted)
@@ -80,16 +80,21 @@ def _draw_sinr(link: Downlink, weights: Complex, rng: np.random.Generator, size:
         factors = factors * rng.normal(1, calibration.gain_error, shape)
     if calibration.phase_error:
         factors = factors * np.exp(1j * rng.normal(0, calibration.phase_error, shape))
+    scatter: Complex | float = 0.0
     if scene.scatter:
-        factors = factors * (
-            1 + rng.normal(0, math.sqrt(scene.scatter / 2), (*shape, 2)).view(np.complex128)[..., 0]
-        )
+        scatter = rng.normal(0, math.sqrt(scene.scatter / 2), (*shape, 2)).view(np.complex128)[..., 0]
+    on_direct = factors * (1 + scatter)
     found = []
     for demand, user in enumerate(scene.users):
         detunings = rng.uniform(-scene.half_band, scene.half_band, size)
         points = np.column_stack([_draw_positions(link, user, rng, size), detunings])
         rows = link.channel(demand, points)
-        rows *= factors
+        rows *= on_direct
+        if link.mirrors:
+            images = link.channels(np.full(size, demand), points)[size:].reshape(-1, *shape)
+            rows += factors * np.einsum(
+                "qn,qnm->nm", np.exp(2j * np.pi * rng.random(images.shape[:2])), images
+            )
         found.append(sinr(rows, weights, all_at(demand, size, link.demands.serves), 0.0))
     return found
 

@@ -3,7 +3,11 @@
 import argparse
 import logging
 import os
+import sys
+from pathlib import Path
+from typing import Any
 
+import beamfocus
 from beamfocus.machine import ONE_BLAS_THREAD, cores
 
 
@@ -28,3 +32,20 @@ def start_logging(level: str) -> None:
     logging.basicConfig(level="WARNING", format="%(asctime)s %(levelname)s %(message)s")
     for package in ("beamfocus", "beamfocus_worker", "beamfocus_service"):
         logging.getLogger(package).setLevel(level)
+
+
+def read_document(name: str, limits: "beamfocus.Limits") -> Any:
+    """A file's ending says what it is. Otherwise, text that starts with a bracket is JSON."""
+    from beamfocus.schema.packing import unpacked
+    from beamfocus.schema.reading import decode, read_json
+    from beamfocus.schema.yaml_reading import read_yaml
+
+    body = unpacked(
+        sys.stdin.buffer.read() if name == "-" else Path(name).read_bytes(), limits.max_body_bytes
+    )
+    suffix, text = Path(name.lower().removesuffix(".gz")).suffix, decode(body).lstrip()
+    if not text:
+        raise beamfocus.UnreadableError("The request is empty")
+    if suffix == ".json" or (suffix not in (".yaml", ".yml") and text.startswith(("{", "["))):
+        return read_json(body, limits.max_nesting)
+    return read_yaml(body)

@@ -5,14 +5,15 @@ import os
 import sys
 
 import beamfocus
-from beamfocus_cli import reproduce, serve, solve, worker
+from beamfocus_cli import calibrate, reproduce, serve, solve, worker
 
 
 def main(arguments: list[str] | None = None) -> int:
     parser = argparse.ArgumentParser(prog="beamfocus", description=beamfocus.__doc__)
     parser.add_argument("--version", action="version", version=f"beamfocus {beamfocus.__version__}")
     commands = parser.add_subparsers(required=True, metavar="COMMAND")
-    for name, command in {"serve": serve, "worker": worker, "solve": solve, "reproduce": reproduce}.items():
+    for command in (serve, worker, solve, calibrate, reproduce):
+        name = command.__name__.rpartition(".")[2]
         subparser = commands.add_parser(name, help=command.__doc__, description=command.__doc__)
         command.add_arguments(subparser)
         subparser.set_defaults(run=command.run)

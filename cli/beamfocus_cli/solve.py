@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any, cast
 
 import beamfocus
-from beamfocus_cli.common import use_one_blas_thread
+from beamfocus_cli.common import read_document, use_one_blas_thread
 
 if TYPE_CHECKING:
     from beamfocus.client.flows import OnProgress
@@ -53,7 +53,7 @@ def run(options: Namespace) -> None:
     from beamfocus_worker.settings import Settings
 
     limits = Settings.from_environment().limits
-    data = _read(options.file, limits)
+    data = read_document(options.file, limits)
     is_object = isinstance(data, dict)
     if options.method and is_object:
         data["method"] = options.method
@@ -91,23 +91,6 @@ def run(options: Namespace) -> None:
 
         draw(request, result).savefig(options.plot, dpi=100)
         print(f"Saved {options.plot}", file=sys.stderr)
-
-
-def _read(name: str, limits: "beamfocus.Limits") -> Any:
-    """A file's ending says what it is. Otherwise, text that starts with a bracket is JSON."""
-    from beamfocus.schema.packing import unpacked
-    from beamfocus.schema.reading import decode, read_json
-    from beamfocus.schema.yaml_reading import read_yaml
-
-    body = unpacked(
-        sys.stdin.buffer.read() if name == "-" else Path(name).read_bytes(), limits.max_body_bytes
-    )
-    suffix, text = Path(name.lower().removesuffix(".gz")).suffix, decode(body).lstrip()
-    if not text:
-        raise beamfocus.UnreadableError("The request is empty")
-    if suffix == ".json" or (suffix not in (".yaml", ".yml") and text.startswith(("{", "["))):
-        return read_json(body, limits.max_nesting)
-    return read_yaml(body)
 
 
 def _local(request: Any, limits: "beamfocus.Limits", on_progress: "OnProgress") -> "beamfocus.Result":

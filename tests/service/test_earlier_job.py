@@ -6,7 +6,7 @@ import pytest
 import beamfocus
 from beamfocus_service.earlier_job import _INHERITED
 from tests.physics import World, assert_honest
-from tests.scenes import disc, fitted, small
+from tests.scenes import disc, fitted, small, world_case
 
 ANNA, BERT = disc([-2, 11], 0.15, id="anna"), disc([5, 18], 0.25, id=7)
 
@@ -67,6 +67,14 @@ def test_a_real_array_and_its_band_are_inherited(client):
     fixed = array | {"panels": [panel | {"spacing_m": World(small()).wavelength / 2} for panel in panels]}
     changes = {"carrier_hz": 16.2e9, "noise_dbm": -60}
     assert_honest(small(array=fixed, bandwidth_hz=4e8, **changes), client.evaluate(job | changes), fitted)
+
+
+def test_a_room_is_inherited(client):
+    request = world_case("room-floor-line")["request"]
+    job, first = solved(client, request)
+    assert client.evaluate(job).worst_case_sinr_db == pytest.approx(first.worst_case_sinr_db, abs=0.02)
+    wall = {"reflectors": [{"point": [12, 0], "normal": [1, 0], "material": "metal"}]}
+    assert_honest(request | wall, client.evaluate(job | wall))
 
 
 def test_every_field_of_the_scene_is_inherited():

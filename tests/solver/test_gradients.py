@@ -18,6 +18,11 @@ from tests.physics import World
 from tests.scenes import small
 
 LIMITS = [{}, {"k_factor_db": 5}, {"antenna_power_dbm": 6}, {"antenna_power_dbm": 4, "k_factor_db": 0}]
+PLANES = [
+    {"point": [9, 0], "normal": [1, 0], "loss_db": 1},
+    {"point": [0, 0, -4], "normal": [0, 0, 1], "loss_db": 6},
+]
+LIMITS += [{"reflectors": PLANES}, {"reflectors": PLANES, "antenna_power_dbm": 4, "k_factor_db": 10}]
 
 
 def assert_gradient(function, point, step=1e-6):
@@ -45,8 +50,9 @@ def test_the_descents_objective(link_of, limits, kind):
     assert_gradient(objective, near, 0.01 if kind == "whitened" else 0.004)
 
 
-def test_the_sampled_sinr_is_the_true_one(link_of):
-    request = small(k_factor_db=10)
+@pytest.mark.parametrize("planes", [None, PLANES])
+def test_the_sampled_sinr_is_the_true_one(link_of, planes):
+    request = small(k_factor_db=10, reflectors=planes)
     link, world = link_of(request), World(request)
     samples = Samples(link, Control())
     weights = next(cold_starts(samples, 0))
@@ -63,12 +69,9 @@ def test_the_soft_bound(link_of, limits):
     link, rng = link_of(small(**limits)), np.random.default_rng(0)
     owners = np.repeat([0, 1], 4)
     prices = rng.random(33) if len(link.element_limits) else None
-    soft = SoftBound(
-        link,
-        Multipliers(
-            owners, link.demands.centers[owners, :3] + rng.normal(0, 0.1, (8, 3)), rng.random(8), prices
-        ),
-    )
+    mixes = rng.uniform(-0.6, 0.6, (3, 16)).view(complex) if link.mirrors else None
+    points = link.demands.centers[owners] + rng.normal(0, 0.1, (8, 4)) * [1, 1, 1, 0]
+    soft = SoftBound(link, Multipliers(owners, points, rng.random(8), prices, mixes))
     assert_gradient(lambda x: soft.value_and_gradient(x, 5.0), soft.start)
     sharp = soft.value_and_gradient(soft.start, 1e5)[0]
     assert np.exp(sharp) == pytest.approx(upper_bound(link, soft.multipliers(soft.start)), rel=1e-4)

@@ -10,7 +10,7 @@ import yaml
 
 import beamfocus
 from tests.cluster import BEAMFOCUS, clean_environment, free_port
-from tests.scenes import disc, slow, small
+from tests.scenes import CEILING, disc, slow, small, survey
 
 
 @pytest.fixture
@@ -49,6 +49,30 @@ def test_an_average_a_percentile_and_a_worst_frequency_are_shown(run):
     assert "holds on average" in out
     row = ["1", f"{user.worst_frequency_hz / 1e6:.1f}", f"{user.reliable_sinr_db:.2f}", f"{user.outage:.1%}"]
     assert row in map(str.split, out.splitlines())
+
+
+@pytest.mark.slow
+def test_a_survey_becomes_lines_to_paste(run, tmp_path):
+    points, channels, gains = survey(k_factor_db=40)
+    channels[3, 5] = np.nan
+    document = CEILING | {
+        "points": points.tolist(),
+        "channels": {"real": channels.real.tolist(), "imag": (-channels.imag).tolist()},
+    }
+    (tmp_path / "survey.json").write_text(json.dumps(document))
+    (tmp_path / "survey.yaml").write_text(yaml.safe_dump(document))
+    code, out, _ = run("calibrate", "survey.json")
+    assert (code, "conjugated" in out) == (0, True)
+    assert run("calibrate", "survey.yaml")[1] == out
+    pasted = json.loads("{" + ",".join(line for line in out.splitlines() if line.startswith('"')) + "}")
+    assert pasted["k_factor_db"] == pytest.approx(40, abs=1)
+    found = beamfocus.Request(
+        **small(array=CEILING["array"] | {"gains": pasted["gains"]})
+    ).array.gains.values()
+    assert found == pytest.approx(gains, abs=0.02)
+    assert json.loads(run("calibrate", "survey.json", "--json")[1])["conjugated"] is True
+    code, _, error = run("calibrate", "-", stdin=json.dumps(CEILING).encode())
+    assert (code, "/points" in error) == (2, True)
 
 
 @pytest.mark.slow

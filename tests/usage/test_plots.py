@@ -3,17 +3,15 @@ import pytest
 
 import beamfocus
 from beamfocus.plots import draw
-from tests.scenes import disc, request_of, small, world_case
+from tests.scenes import CASES, disc, request_of, small, world_case
 
 
 @pytest.mark.parametrize(
-    "name", ["paper-2", "room-ceiling", "room-planar", "array-band-line", "array-ceiling"]
+    "name", ["paper-2", "room-ceiling", "room-planar", "array-band-line", "array-ceiling", "room-corner"]
 )
 @pytest.mark.slow
 def test_each_close_up_shows_the_guarantee_at_the_marked_point(name):
-    request = beamfocus.Request(
-        **(world_case(name)["request"] if name.startswith("array") else request_of(name))
-    )
+    request = beamfocus.Request(**(world_case(name)["request"] if name not in CASES else request_of(name)))
     result = beamfocus.solve(request)
     for axes, user in zip(draw(request, result).axes[3:6], result.users, strict=True):
         image, (x, y) = (
@@ -50,3 +48,13 @@ def test_the_picture_shows_the_pattern_the_facing_and_an_average():
         pixels[len(pixels) // 2, int((x - left) / (right - left) * pixels.shape[1])] for x in (0.3, -0.3)
     )
     assert ahead - behind == pytest.approx(30, abs=2)
+
+
+@pytest.mark.slow
+def test_the_picture_shows_the_planes():
+    request = world_case("room-corner")["request"]
+    figure = draw(request, beamfocus.solve(request))
+    [wall] = [line for line in figure.axes[0].lines if line.get_label() == "plane"]
+    assert (wall.get_xy1()[0], wall.get_xy2()[0]) == pytest.approx((4.5, 4.5))
+    assert figure.axes[0].get_xlim()[1] > 4.5
+    assert "reflector 0 (concrete)" in figure.get_suptitle()

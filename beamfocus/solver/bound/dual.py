@@ -27,13 +27,15 @@ class Multipliers:
     """Weights λ on points of the regions, sorted by owner, and prices on the power limits.
 
     `prices` holds each element's share of the cost of power and, last, the total limit's; None puts
-    everything on the total.
+    everything on the total. `mixes`, (reflections, points), holds a factor of size 1 at most for each
+    reflection, by which it is added to the direct channel. The worst phases do no better than any such sum.
     """
 
     owners: Indexes
     points: Real
     values: Real
     prices: Real | None = None
+    mixes: Complex | None = None
 
 
 def upper_bound(link: Downlink, multipliers: Multipliers) -> float:
@@ -51,6 +53,19 @@ def upper_bound(link: Downlink, multipliers: Multipliers) -> float:
     return ((1 + margin) / smallest - 1) * _CHANNEL_MARGIN if smallest > 0 and margin < 1 else math.inf
 
 
+def worst_mixes(link: Downlink, owners: Indexes, points: Real, weights: Complex, corner: float) -> Complex:
+    """The factors by which each reflection takes most from these weights' signal.
+
+    One whose stream is under the amplitude `corner` is all but nulled, and gets a smaller factor.
+    """
+    channels = link.channels(owners, points).reshape(link.path_count, len(owners), -1)
+    streams = np.einsum("qnm,nm->qn", channels, weights[owners])
+    mixes: Complex = (
+        -np.exp(1j * np.angle(streams[0])) * streams[1:].conj() / np.hypot(np.abs(streams[1:]), corner)
+    )
+    return mixes
+
+
 def _smallest_eigenvalue(matrix: Complex) -> float:
     """0 if LAPACK fails. It is called directly, since numpy's checks take longer than a small matrix does."""
     values, _, failed = zheev(matrix, compute_v=0)
@@ -60,12 +75,16 @@ def _smallest_eigenvalue(matrix: Complex) -> float:
 def whitened_rows(
     link: Downlink, channels: Complex, multipliers: Multipliers
 ) -> tuple[Complex, Real | float]:
-    """Z, and the diagonal by which its columns are divided."""
+    """Z, from the channels on all paths, and the diagonal by which its columns are divided."""
     shares = multipliers.values / multipliers.values.sum()
-    rows = channels * np.sqrt(shares)[:, None]
+    rows = direct = channels[: len(shares)]
+    if multipliers.mixes is not None:
+        reflected = channels[len(shares) :].reshape(-1, *direct.shape)
+        rows = direct + np.einsum("qn,qnm->nm", multipliers.mixes, reflected)
+    rows = rows * np.sqrt(shares)[:, None]
     if multipliers.prices is None and not link.scene.diffuse:
         return rows, 1.0
-    diagonal = link.scene.diffuse * np.sum(np.abs(rows) ** 2, axis=0)
+    diagonal = link.scene.diffuse * shares @ (direct.real**2 + direct.imag**2)
     if multipliers.prices is None or not len(link.element_limits):
         diagonal += 1
     else:

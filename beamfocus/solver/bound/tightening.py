@@ -1,5 +1,6 @@
 """Tightens the upper bound by descending on its multipliers."""
 
+import math
 from contextlib import suppress
 from dataclasses import replace
 from functools import partial
@@ -7,9 +8,8 @@ from itertools import pairwise
 
 import numpy as np
 from scipy.linalg import LinAlgError, solve_triangular
-from scipy.special import logsumexp, softmax
 
-from beamfocus.model.types import Real
+from beamfocus.model.types import Complex, Real
 from beamfocus.solver.bound.dual import Multipliers, whitened_rows
 from beamfocus.solver.control import Control
 from beamfocus.solver.downlink import Downlink
@@ -19,22 +19,46 @@ from beamfocus.solver.numerics.lbfgs import Lbfgs
 _SHARPNESS, _STEPS, _TOLERANCE = (30.0, 300.0), 40, 1e-3
 # A multiplier of 0 could never grow, so each starts with this share of the mean.
 _SEED = 1e-3
+# A mix of size 1 could never move, so each starts with its square this far under that.
+_LEAST_ROOM = 0.02
+# The bound changes slowly with a mix, so its steps are this many times a logarithm's.
+_MIX_STEP = 15.0
+
+
+def _soft_maximum(logs: Real) -> tuple[float, Real]:
+    """And each entry's share in it. SciPy's functions for the two take longer than the rest of a step."""
+    top = logs.max()
+    terms = np.exp(logs - top)
+    return float(top + np.log(terms.sum())), terms / terms.sum()
 
 
 class SoftBound:
-    """A smooth version of the bound's logarithm, in the logarithms of the multipliers and prices."""
+    """A smooth version of the bound's logarithm, in the logarithms of the multipliers and prices.
+
+    Then follow the real and imaginary parts of a u for each mix, which is u/√(1 + |u|²).
+    """
 
     def __init__(self, link: Downlink, multipliers: Multipliers) -> None:
         self._link, self._given = link, multipliers
+        # The lowest bound itself that has been seen, and its multipliers.
+        self.lowest, self.best = math.inf, multipliers
         self._channels = link.channels(multipliers.owners, multipliers.points)
         self._edges = np.searchsorted(multipliers.owners, np.arange(link.demand_count + 1))
         parts = [part for part in (multipliers.values, multipliers.prices) if part is not None]
         self.start = np.concatenate([np.log(part + _SEED * part.mean()) for part in parts])
+        self._logs = len(self.start)
+        if (mixes := multipliers.mixes) is not None:
+            free = mixes / np.sqrt(np.maximum(1 - np.abs(mixes) ** 2, _LEAST_ROOM))
+            self.start = np.append(self.start, free.ravel().view(np.float64) / _MIX_STEP)
 
     def multipliers(self, unknowns: Real) -> Multipliers:
-        count = len(self._channels)
-        prices = None if self._given.prices is None else softmax(unknowns[count:]) + 1e-30
-        return replace(self._given, values=softmax(unknowns[:count]) + 1e-30, prices=prices)
+        count, given = len(self._given.owners), self._given
+        prices = None if given.prices is None else _soft_maximum(unknowns[count : self._logs])[1] + 1e-30
+        mixes = None
+        if given.mixes is not None:
+            free = _MIX_STEP * unknowns[self._logs :].view(np.complex128).reshape(given.mixes.shape)
+            mixes = free / np.hypot(np.abs(free), 1)
+        return replace(given, values=_soft_maximum(unknowns[:count])[1] + 1e-30, prices=prices, mixes=mixes)
 
     def value_and_gradient(self, unknowns: Real, sharpness: float) -> tuple[float, Real]:
         """A soft maximum of log γ over all the blocks' eigenvalues."""
@@ -48,29 +72,49 @@ class SoftBound:
         pairs = [(slice(a, b), *np.linalg.eigh(inverse[a:b, a:b])) for a, b in pairwise(self._edges)]
         values = np.clip(np.concatenate([pair[1] for pair in pairs]), 1e-30, 1 - 1e-15)
         vectors = np.hstack([inverse[:, block] @ basis for block, _, basis in pairs])
-        logs = sharpness * np.log(1 / values - 1)
-        pull = softmax(logs) / (values * (1 - values))
+        if (bound := 1 / values.min() - 1) < self.lowest:
+            self.lowest, self.best = bound, current
+        highest, shares = _soft_maximum(sharpness * np.log(1 / values - 1))
+        pull = shares / (values * (1 - values))
         near = pull > 1e-9 * pull.max()
-        by_entry = (rows.conj() * ((vectors[:, near] * pull[near]) @ (vectors[:, near].conj().T @ rows))).real
+        by_conjugate = (vectors[:, near] * pull[near]) @ (vectors[:, near].conj().T @ rows)
+        by_entry = (rows.conj() * by_conjugate).real
         by_diagonal, by_point = -by_entry.sum(axis=0) / diagonal, by_entry.sum(axis=1)
         if link.scene.diffuse:
-            by_point += link.scene.diffuse * np.abs(rows) ** 2 @ (by_diagonal * diagonal)
+            by_point += (
+                link.scene.diffuse * current.values * (np.abs(self._channels[: len(rows)]) ** 2 @ by_diagonal)
+            )
         gradient = [by_point - current.values * by_point.sum()]
         if current.prices is not None and len(link.element_limits):
             by_price = current.prices * np.append(by_diagonal / link.element_limits, by_diagonal.sum())
             gradient.append(by_price - current.prices * by_price.sum())
-        return float(logsumexp(logs)) / sharpness, np.concatenate(gradient)
+        if current.mixes is not None:
+            by_channel = by_conjugate * np.sqrt(current.values[:, None] / diagonal)
+            gradient.append(self._by_free_mixes(current.mixes, by_channel))
+        return highest / sharpness, np.concatenate(gradient)
+
+    def _by_free_mixes(self, mixes: Complex, by_channel: Complex) -> Real:
+        """From the derivative by the conjugates of the summed channels."""
+        reflected = self._channels[len(by_channel) :].reshape(-1, *by_channel.shape)
+        by_mix = 2 * np.einsum("qnm,nm->qn", reflected, by_channel.conj()).conj()
+        by_free = np.sqrt(np.maximum(1 - np.abs(mixes) ** 2, 0)) * (
+            by_mix - mixes * (mixes.conj() * by_mix).real
+        )
+        parts: Real = _MIX_STEP * by_free.ravel().view(np.float64)
+        return parts
 
 
-def tighten(link: Downlink, start: Multipliers, control: Control) -> Multipliers:
-    """Descends on the bound itself."""
+def tighten(link: Downlink, start: Multipliers, control: Control, enough: float) -> Multipliers:
+    """Descends on the bound itself, but no further than to `enough`."""
     soft = SoftBound(link, start)
     lbfgs = Lbfgs(soft.start)
+
+    def stop() -> bool:
+        return soft.lowest <= enough or control.out_of_time()
+
     with suppress(LinAlgError), np.errstate(all="ignore"):  # a trial step may overflow, and is then shortened
         for stage, sharpness in enumerate(_SHARPNESS):
             control.progress("tightening the bound", stage / len(_SHARPNESS))
             lbfgs.forget()
-            lbfgs.minimize(
-                partial(soft.value_and_gradient, sharpness=sharpness), _STEPS, _TOLERANCE, control.out_of_time
-            )
-    return soft.multipliers(lbfgs.point)
+            lbfgs.minimize(partial(soft.value_and_gradient, sharpness=sharpness), _STEPS, _TOLERANCE, stop)
+    return soft.best

@@ -52,6 +52,7 @@ class Source(NamedTuple):
     columns: ComplexMatrix
     loads: Vector
     serves: IndexVector
+    noise: float
     diffuse: float
     path_rounding: float
     sum_rounding: float
@@ -174,7 +175,7 @@ def _noise_and_diffuse(
         magnification *= lebesgue(counts[axis])
     values = np.zeros((term_count(counts), 2))
     for node in range(len(values)):
-        values[node, IMPAIRMENT] = 1
+        values[node, IMPAIRMENT] = source.noise
     if source.diffuse > 0:
         fitted, error = interpolate(scattered, tile.counts), diffuse_error(scattered, tile, source, scale)
         for coefficient in fitted[0]:

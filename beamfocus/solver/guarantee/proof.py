@@ -10,6 +10,7 @@ from beamfocus.errors import SolveError
 from beamfocus.model.types import Complex, Real
 from beamfocus.solver.control import Control
 from beamfocus.solver.downlink import Downlink
+from beamfocus.solver.guarantee.reflected import ReflectedProver
 from beamfocus.solver.guarantee.region import TIGHT, Precision, Prover, Proving
 from beamfocus.solver.guarantee.search import Witness
 from beamfocus.solver.numerics.chebyshev import AXES
@@ -57,16 +58,17 @@ def certify(
     if not math.isfinite(power := energy(weights.ravel())):
         raise SolveError("The method broke down numerically on this scene. Try another method.")
     points = np.zeros((link.demand_count, AXES)) if hints is None else hints.copy()
-    ratios = link.sinr(weights, link.estimates if hints is None else link.at_units(points)[1])
+    ratios = link.sinr(weights, link.at_centers if hints is None else link.at_units(points)[1])
     bounds, complete = [0.0] * len(ratios), True
     if power > 0:
         started, seconds = perf_counter(), max(control.proof_time_left, _LEAST_S)
         doubtful_last = sorted(range(len(ratios)), key=ratios.tolist().__getitem__, reverse=True)
-        tight = _Round(Prover(link, weights, precision), points, ratios, rival, doubtful_last)
+        prover = ReflectedProver if link.mirrors else Prover
+        tight = _Round(prover(link, weights, precision), points, ratios, rival, doubtful_last)
         if not tight.run(started + _FIRST_SHARE * seconds, control):
             # It keeps its own witnesses, so that a tight proof that ends in time is the same on any machine.
             rough = _Round(
-                Prover(link, weights, _ROUGH), points.copy(), ratios.copy(), rival, tight.unfinished.copy()
+                prover(link, weights, _ROUGH), points.copy(), ratios.copy(), rival, tight.unfinished.copy()
             )
             rough.run(started + seconds, control)
             if not (complete := tight.run(started + seconds, control)):

@@ -1,16 +1,17 @@
 """The proof for one region: tile it, turn each tile into power polynomials, and search those."""
 
 import math
-from collections.abc import Generator
-from typing import NamedTuple
+from collections.abc import Callable, Generator
+from functools import partial
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 
-from beamfocus.model.types import Complex
+from beamfocus.model.types import Complex, Real
 from beamfocus.solver.demands import Demands
 from beamfocus.solver.downlink import Downlink
+from beamfocus.solver.guarantee.fading import Cells
 from beamfocus.solver.guarantee.powers import (
-    Powers,
     Source,
     nodes_between_pauses,
     power_polynomials,
@@ -20,12 +21,13 @@ from beamfocus.solver.guarantee.search import (
     FINISHED,
     PAUSED,
     RESTART,
+    Stack,
     Witness,
     advance,
     look_at_nodes,
     new_stack,
 )
-from beamfocus.solver.guarantee.tiles import BALL_AXES, Box, box_around, plan_tile
+from beamfocus.solver.guarantee.tiles import BALL_AXES, Box, Tile, box_around, plan_tile
 from beamfocus.solver.numerics.chebyshev import EPSILON, term_count
 from beamfocus.solver.numerics.compiled import kernel
 from beamfocus.solver.numerics.linalg import energy
@@ -34,6 +36,7 @@ from beamfocus.solver.physics.sinr import element_loads
 
 # A lower bound on the SINR, from work that pauses every millisecond or so.
 Proving = Generator[None, None, float]
+_Cells = TypeVar("_Cells", Stack, Cells)
 
 # An SINR that counts as a null. Like the tolerance, it shrinks where the weakest user's SNR is below 1.
 _NULL = 2e-5
@@ -50,6 +53,8 @@ _SMALLEST_BOX = 1e-12
 _PATH_ROUNDINGS, _TERM_ROUNDINGS = 16, 32
 # A band raises the wavenumber by half at most, and its own roundings are fewer than the position's.
 _WITH_A_BAND = 3
+# Each of three bounces moves an image by twice its plane's distance, and rounds it as often as a path is.
+_IMAGE_REACH, _WITH_MIRRORS = 6, 4
 
 
 class Precision(NamedTuple):
@@ -74,11 +79,20 @@ def _roundings(link: Downlink) -> tuple[float, float]:
     scene, demands = link.scene, link.demands
     farthest = math.sqrt(3) * max(map(abs, demands.centers.ravel().tolist()))
     farthest += BALL_AXES * max(user.region.lengths[0] for user in scene.users)
+    if link.mirrors:
+        planes = max(abs(plane.offset) for plane in scene.planes) + math.hypot(*scene.array.middle)
+        farthest = _WITH_MIRRORS * (farthest + _IMAGE_REACH * planes)
     path_error = _PATH_ROUNDINGS * EPSILON * (farthest + scene.array.aperture + scene.array.placement_scale)
     sum_error = WAVE_ERROR + EPSILON * (2 * link.element_count + _TERM_ROUNDINGS)
     return float(path_error) * (
         _WITH_A_BAND if scene.half_band else 1
     ), sum_error + link.elements.patterns.rounding
+
+
+class Halve(NamedTuple):
+    """In place of a bound for a box that is too large."""
+
+    axis: int
 
 
 class _Aim(NamedTuple):
@@ -135,47 +149,67 @@ class Prover:
         norm, weakest = math.sqrt(power), min(1.0, link.weakest_snr * power)
         slack = 1 - 10 ** (-precision.slack_db / 10)
         self._aim = _Aim(norm, precision.tolerance * math.sqrt(weakest), slack, _NULL * weakest)
-        self._demands, columns = link.demands, np.multiply(weights.T, 1 / norm, order="C")
+        self._link, columns = link, np.multiply(weights.T, 1 / norm, order="C")
         self.source = Source(
-            elements, columns, loads / power, link.demands.serves, link.scene.diffuse, *_roundings(link)
+            elements, columns, loads / power, link.demands.serves, 1.0, link.scene.diffuse, *_roundings(link)
         )
 
     def prove(self, demand: int, witness: Witness) -> Proving:
-        demands, source, aim = self._demands, self.source, self._aim
-        if (bound := _prove_at_once(source, demands, demand, aim, witness)) >= 0:
+        if (bound := _prove_at_once(self.source, self._link.demands, demand, self._aim, witness)) >= 0:
             return bound
-        center, axes, scale = demands.centers[demand], demands.axes[demand], demands.scales[demand] * aim.norm
-        bound, boxes = math.inf, [box_around(axes)]
+        return (yield from self._prove_in_tiles(demand, witness))
+
+    def _prove_in_tiles(self, demand: int, witness: Witness) -> Proving:
+        aim, bound, boxes = self._aim, math.inf, [box_around(self._link.demands.axes[demand])]
         while boxes and witness.ratio[0] > aim.null:
             yield
             box, tolerance = boxes.pop(), _tolerance(aim, witness, _HIGH_SINR)
-            place = center + box.center @ axes, box.half[:, None] * axes
-            tile = plan_tile(source.elements, *place, scale, _INTERPOLATION_SHARE * tolerance)
-            if tile.axis_to_halve >= 0:
-                boxes += box.halves(tile.axis_to_halve, witness.point)
-                continue
-            powers = yield from power_polynomials(source, tile, scale, tolerance, demand)
-            proved = yield from self._search(powers, box, witness)
-            if tolerance > _tolerance(aim, witness, _STILL_HIGH):
+            proved = yield from self._prove_box(demand, box, tolerance, witness)
+            if isinstance(proved, Halve):
+                boxes += box.halves(proved.axis, witness.point)
+            elif tolerance > _tolerance(aim, witness, _STILL_HIGH):
                 boxes.append(box)
-            elif proved is not None:
-                bound = min(bound, proved)
-            elif box.half.max() > _SMALLEST_BOX and math.isfinite(powers.rounding.sum()):
-                boxes += box.halves(int(box.half.argmax()), witness.point)
-            else:
+            elif not (bound := min(bound, proved)):
                 return 0.0
         return bound if witness.ratio[0] > aim.null else 0.0
 
-    def _search(self, powers: Powers, box: Box, witness: Witness) -> Generator[None, None, float | None]:
-        """A bound for this tile, or None if the box must be halved first."""
+    def _prove_box(
+        self, demand: int, box: Box, tolerance: float, witness: Witness
+    ) -> Generator[None, None, float | Halve]:
+        demands = self._link.demands
+        scale = demands.scales[demand] * self._aim.norm
+        tile = self._plan(demands.centers[demand], demands.axes[demand], box, scale, tolerance)
+        if tile.axis_to_halve >= 0:
+            return Halve(tile.axis_to_halve)
+        powers = yield from power_polynomials(self.source, tile, scale, tolerance, demand)
+        if not math.isfinite(powers.rounding.sum()):
+            return 0.0
         look_at_nodes(powers, box, witness)
+        return (
+            yield from self._search(
+                partial(new_stack, powers, box), advance, box, powers.amplitude_error, witness
+            )
+        )
+
+    def _plan(self, center: Real, axes: Real, box: Box, scale: float, tolerance: float) -> Tile:
+        place = center + box.center @ axes, box.half[:, None] * axes
+        return plan_tile(self.source.elements, *place, scale, _INTERPOLATION_SHARE * tolerance)
+
+    def _search(
+        self,
+        start: Callable[[float], _Cells],
+        go_on: Callable[[_Cells, Witness, float, float, int], int],
+        box: Box,
+        amplitude_error: float,
+        witness: Witness,
+    ) -> Generator[None, None, float | Halve]:
         aim, state = self._aim, RESTART
         while state == RESTART:
             if witness.ratio[0] <= aim.null:
                 return 0.0
-            stack = new_stack(powers, box, witness.ratio[0])
-            while (state := advance(stack, witness, aim.slack, aim.null, _PAUSE_AFTER_TERMS)) == PAUSED:
+            cells = start(witness.ratio[0])
+            while (state := go_on(cells, witness, aim.slack, aim.null, _PAUSE_AFTER_TERMS)) == PAUSED:
                 yield
-        if state != FINISHED:
-            return None
-        return after_amplitude_error(stack.lowest[0], stack.lowest_floor[0], powers.amplitude_error)
+        if state == FINISHED:
+            return after_amplitude_error(cells.lowest[0], cells.lowest_floor[0], amplitude_error)
+        return Halve(int(box.half.argmax())) if box.half.max() > _SMALLEST_BOX else 0.0

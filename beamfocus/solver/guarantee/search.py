@@ -44,19 +44,19 @@ _MOST_CELLS_DEEP = 160
 # The stack has room for this many copies of the root, and for as many small cells as it can be deep.
 _ROOT_COPIES, _SMALL_CELL = 10, 1024
 # The share of the slack that dropped terms may take up in all, and of what is left of that in one step.
-_DROP_SHARE, _DROP_STEP = 0.15, 0.5
+DROP_SHARE, DROP_STEP = 0.15, 0.5
 # An error above this share of the slack can keep a cell from ever being settled.
-_SWAMPING_SHARE = 0.4
+SWAMPING_SHARE = 0.4
 # What was dropped was small beside γ at the start. It no longer is once γ has fallen by this factor.
-_RESTART_BELOW = 0.5
+RESTART_BELOW = 0.5
 # A point is looked at if the model expects it to be this far down through the slack.
-_PROMISING = 0.8
+PROMISING = 0.8
 # Where no axis costs anything, the steepest is halved.
 _TIE_BREAK = 1e-3
 # Work is counted in terms, and a cell's fixed cost as this many.
 _CELL_COST = 100
 # The roundings in a cell's bound, besides those of its sums.
-_OPERATIONS = 64
+OPERATIONS = 64
 
 
 class Witness(NamedTuple):
@@ -132,7 +132,7 @@ def new_stack(powers: Powers, box: Box, ratio: float) -> Stack:
 
 
 @kernel
-def _take_model(
+def take_model(
     terms: Vector, counts: IndexVector, gamma: float, sizes: Vector, model: Matrix
 ) -> tuple[float, float, float]:
     """Puts q's linear and square terms into the model, and the sizes of its others into `sizes`.
@@ -158,7 +158,7 @@ def _take_model(
 
 
 @kernel
-def _axis_to_halve(sums: Matrix, counts: IndexVector, model: Matrix) -> int:
+def axis_to_halve(sums: Matrix, counts: IndexVector, model: Matrix) -> int:
     """The one that costs the bound most: through the other terms, or a dip that the rim may cut off."""
     chosen, highest, reach = 0, -1.0, 0.0
     for axis in range(BALL_AXES):
@@ -174,6 +174,17 @@ def _axis_to_halve(sums: Matrix, counts: IndexVector, model: Matrix) -> int:
 
 
 @kernel
+def halve_box(centers: Matrix, halves: Matrix, top: int, axis: int, upper_first: bool) -> None:
+    """Replaces the top row with its two halves."""
+    halves[top, axis] /= 2
+    for i in range(AXES):
+        centers[top + 1, i], halves[top + 1, i] = centers[top, i], halves[top, i]
+    shift = halves[top, axis] if upper_first else -halves[top, axis]
+    centers[top, axis] -= shift
+    centers[top + 1, axis] += shift
+
+
+@kernel
 def _push_halves(
     stack: Stack, top: int, terms: Vector, counts: IndexVector, axis: int, upper_first: bool
 ) -> None:
@@ -181,13 +192,9 @@ def _push_halves(
     start, size = stack.starts[top], len(terms)
     later, sooner = stack.pool[start : start + size], stack.pool[start + size : start + 2 * size]
     halve(terms, counts, axis, later if upper_first else sooner, sooner if upper_first else later)
-    stack.halves[top, axis] /= 2
+    halve_box(stack.centers, stack.halves, top, axis, upper_first)
     for i in range(AXES):
         stack.counts[top, i] = stack.counts[top + 1, i] = counts[i]
-        stack.centers[top + 1, i], stack.halves[top + 1, i] = stack.centers[top, i], stack.halves[top, i]
-    shift = stack.halves[top, axis] if upper_first else -stack.halves[top, axis]
-    stack.centers[top, axis] -= shift
-    stack.centers[top + 1, axis] += shift
     stack.starts[top + 1] = start + size
     stack.errors[top + 1], stack.floors[top + 1] = stack.errors[top], stack.floors[top]
 
@@ -206,7 +213,7 @@ def advance(stack: Stack, witness: Witness, slack: float, null: float, work: int
     model, kept = np.zeros((MODEL_ROWS, AXES)), np.empty(AXES, np.int64)
     top = stack.depth[0] - 1
     while top >= 0 and work > 0:
-        if witness.ratio[0] <= max(null, _RESTART_BELOW * stack.first_ratio):
+        if witness.ratio[0] <= max(null, RESTART_BELOW * stack.first_ratio):
             return RESTART
         if not touches_ball(centers[top], halves[top]):
             top -= 1
@@ -216,9 +223,9 @@ def advance(stack: Stack, witness: Witness, slack: float, null: float, work: int
         terms, work = pool[start : start + 2 * size], work - size - _CELL_COST
         for i in range(AXES):
             model[CENTER, i], model[HALF, i] = centers[top, i], halves[top, i]
-        rest, signal_size, impairment_size = _take_model(terms, shape, gamma, sizes, model)
+        rest, signal_size, impairment_size = take_model(terms, shape, gamma, sizes, model)
         magnitude = signal_size + stack.first_ratio * impairment_size
-        error = errors[top] + EPSILON * (size + _OPERATIONS) * magnitude
+        error = errors[top] + EPSILON * (size + OPERATIONS) * magnitude
         doubt = error / gamma  # of T
         floors[top] = floor = max(floors[top], 2 * terms[size] - impairment_size - doubt)
         constant = terms[0] - gamma * terms[size]
@@ -230,7 +237,7 @@ def advance(stack: Stack, witness: Witness, slack: float, null: float, work: int
             stack.lowest_floor[0] = min(stack.lowest_floor[0], floor)
             top -= 1
             continue
-        if constant + model_value(model, TRIAL) < _PROMISING * slack * gamma * terms[size]:
+        if constant + model_value(model, TRIAL) < PROMISING * slack * gamma * terms[size]:
             signal = value_at(terms[:size], shape, model[TRIAL], basis)
             ratio = (max(signal, 0.0) + error) / max(
                 value_at(terms[size:], shape, model[TRIAL], basis), floor
@@ -239,17 +246,17 @@ def advance(stack: Stack, witness: Witness, slack: float, null: float, work: int
                 witness.ratio[0] = ratio
                 for i in range(AXES):
                     witness.point[i] = centers[top, i] + halves[top, i] * model[TRIAL, i]
-        swamped = not (error <= _SWAMPING_SHARE * slack * gamma * floor or error < rest)
+        swamped = not (error <= SWAMPING_SHARE * slack * gamma * floor or error < rest)
         if swamped or top + 1 == _MOST_CELLS_DEEP or start + 4 * size > len(pool):
             return TOO_LARGE
         sum_by_degree(sizes, shape, sums)
-        axis = _axis_to_halve(sums, shape, model)
+        axis = axis_to_halve(sums, shape, model)
         for term in range(size):
             sizes[term] = abs(terms[term]) + gamma * abs(terms[size + term])
         sum_by_degree(sizes, shape, sums)
         for i in range(AXES):
             kept[i] = shape[i]
-        budget = _DROP_STEP * (_DROP_SHARE * slack * gamma * floor - errors[top])
+        budget = DROP_STEP * (DROP_SHARE * slack * gamma * floor - errors[top])
         errors[top] += drop_degrees(sums, kept, budget) + halving_rounding(shape[axis]) * magnitude
         truncate(terms, shape, kept, 2, kept_terms)
         _push_halves(stack, top, kept_terms[: 2 * term_count(kept)], kept, axis, model[TRIAL, axis] > 0)

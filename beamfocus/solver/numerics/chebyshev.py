@@ -178,6 +178,19 @@ def truncate(source: Vector, counts: IndexVector, kept: IndexVector, components:
 
 
 @kernel
+def add_terms(source: Vector, counts: IndexVector, factor: float, target: Vector, room: IndexVector) -> None:
+    """Adds a multiple of a polynomial to one that has at least as many terms along each axis."""
+    at, run = np.uint64(0), np.uint64(counts[0])
+    for d in range(counts[3]):
+        for c in range(counts[2]):
+            for b in range(counts[1]):
+                row = np.uint64(((d * room[2] + c) * room[1] + b) * room[0])
+                for a in range(run):
+                    target[row + a] += factor * source[at + a]
+                at += run
+
+
+@kernel
 def halve(source: Vector, counts: IndexVector, axis: int, lower: Vector, upper: Vector) -> None:
     """The same polynomial on each half of an axis, stretched to [−1, 1]. All components stand in a row.
 

@@ -13,7 +13,8 @@ from beamfocus.solver.numerics.linalg import adjoint
 from beamfocus.solver.numerics.stopping import Stop
 from beamfocus.solver.optimizers import Optimizer, Outcome
 from beamfocus.solver.optimizers.objective import batch_of, outcome_of, sampled_sinr
-from beamfocus.solver.physics.sinr import LEAST_SIGNAL, Roles, diffuse_powers, element_loads, split_powers
+from beamfocus.solver.physics.fading import SHARP, fade
+from beamfocus.solver.physics.sinr import Roles, diffuse_powers, element_loads, powers_by_path, worst_powers
 from beamfocus.solver.sampling.samples import Samples
 from beamfocus.solver.transmitter.limits import usage
 from beamfocus.solver.transmitter.steps import Steps
@@ -28,7 +29,7 @@ _SWEEP_PRODUCTS, _FEWEST_WATCHED, _MOST_WATCHED = 1 << 21, 8, 400
 
 
 class _Watched(NamedTuple):
-    """Some samples: their channels, (N, M), and the demand that each belongs to."""
+    """Some samples: their channels on all paths, and the demand that each belongs to."""
 
     channels: ComplexMatrix
     owners: IndexVector
@@ -45,7 +46,7 @@ class StepSearch(Optimizer):
 
     def run(self, samples: Samples, weights: Complex, control: Control) -> Outcome:
         link, weights, stop = samples.link, weights.copy(), Stop.STEP_LIMIT
-        most = max(_FEWEST_WATCHED, min(_MOST_WATCHED, _SWEEP_PRODUCTS // weights.size))
+        most = max(_FEWEST_WATCHED, min(_MOST_WATCHED, _SWEEP_PRODUCTS // (weights.size * link.path_count)))
         for sweep in range(_MOST_SWEEPS):
             if control.out_of_time():
                 stop = Stop.OUT_OF_TIME
@@ -79,21 +80,17 @@ def _sweep(watched: _Watched, weights: ComplexMatrix, moves: ComplexTensor) -> f
     """
     channels, owners, roles, diffuse, limits = watched
     count, loads, conjugates = len(owners), element_loads(weights), adjoint(channels)
-    arrived = np.dot(channels, weights.T)
-    (signals, impairments), scattered = (
-        split_powers(arrived, roles, 0.0),
-        diffuse_powers(channels, loads, diffuse),
-    )
-    total, peak, lowest = usage(loads, limits[:0]), 0.0, math.inf
+    arrived, scattered = np.dot(channels, weights.T), diffuse_powers(channels[:count], loads, diffuse)
+    (own, others), (signals, impairments) = powers_by_path(arrived, roles), worst_powers(arrived, roles, 0.0)
+    total, peak, lowest, faint = usage(loads, limits[:0]), 0.0, math.inf, np.empty(count)
     for m in range(len(limits)):
         peak = max(peak, loads[m] / limits[m])
     for i in range(count):
-        impairments[i] += scattered[i]
         # A silent beam must not take the others' terms to 0.
-        signals[i] += _FAINT * (impairments[i] + total)
-        lowest = min(lowest, signals[i] / (impairments[i] + max(total, peak)))
+        faint[i] = _FAINT * (impairments[i] + scattered[i] + total)
+        lowest = min(lowest, (signals[i] + faint[i]) / (impairments[i] + scattered[i] + max(total, peak)))
     streams, first_cost, cost = adjoint(arrived), math.inf, math.inf  # conjugated, like the channels
-    new_signals, new_impairments = np.empty(count), np.empty(count)
+    new_own, new_others = np.empty_like(own), np.empty_like(own)
     for m in range(len(loads)):
         for j in range(len(weights)):
             # The very first trial moves nothing, and so measures the starting cost.
@@ -102,18 +99,31 @@ def _sweep(watched: _Watched, weights: ComplexMatrix, moves: ComplexTensor) -> f
                 extra, change = new.real**2 + new.imag**2 - old.real**2 - old.imag**2, (new - old).conjugate()
                 new_peak = max(peak, (loads[m] + extra) / limits[m]) if len(limits) else 0.0
                 noise, trial, served = max(total + extra, new_peak), 0.0, roles.serves[j]
-                for i in range(count):
-                    gain, stream = conjugates[m, i], streams[j, i]
-                    moved = stream + change * gain
-                    added = moved.real**2 + moved.imag**2 - stream.real**2 - stream.imag**2
-                    new_signals[i] = max(signals[i] + (added if owners[i] == served else 0.0), LEAST_SIGNAL)
-                    new_impairments[i] = impairments[i] + (0.0 if owners[i] == served else added)
-                    new_impairments[i] += diffuse * extra * (gain.real**2 + gain.imag**2)
-                    trial += (lowest * (new_impairments[i] + noise) / new_signals[i]) ** _SHARPNESS
-                if trial < cost * (1 - _MOVE_GAIN):
+                for path in range(len(own)):
                     for i in range(count):
-                        streams[j, i] += change * conjugates[m, i]
-                        signals[i], impairments[i] = new_signals[i], new_impairments[i]
+                        row = np.uint64(path * count + i)
+                        stream = streams[j, row]
+                        moved = stream + change * conjugates[m, row]
+                        added = moved.real**2 + moved.imag**2 - stream.real**2 - stream.imag**2
+                        new_own[path, i] = max(own[path, i] + (added if owners[i] == served else 0.0), 0.0)
+                        new_others[path, i] = max(
+                            others[path, i] + (0.0 if owners[i] == served else added), 0.0
+                        )
+                signals, impairments = new_own[0], new_others[0]
+                if len(own) > 1:
+                    signals, impairments = fade(new_own.copy(), new_others.copy(), SHARP)
+                for i in range(count):
+                    gain = conjugates[m, i]
+                    ambient = scattered[i] + diffuse * extra * (gain.real**2 + gain.imag**2) + noise
+                    trial += (lowest * (impairments[i] + ambient) / (signals[i] + faint[i])) ** _SHARPNESS
+                if trial < cost * (1 - _MOVE_GAIN):
+                    for at in range(len(channels)):
+                        streams[j, at] += change * conjugates[m, at]
+                    for i in range(count):
+                        scattered[i] += (
+                            diffuse * extra * (conjugates[m, i].real ** 2 + conjugates[m, i].imag ** 2)
+                        )
+                    own, others, new_own, new_others = new_own, new_others, own, others
                     first_cost = trial if cost == math.inf else first_cost
                     weights[j, m], cost, total, peak = new, trial, total + extra, new_peak
                     loads[m] += extra

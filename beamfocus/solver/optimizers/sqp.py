@@ -74,7 +74,7 @@ class Sqp(Optimizer):
     most_steps: int = 60
 
     def run(self, samples: Samples, weights: Complex, control: Control) -> Outcome:
-        (frame, table), working = samples.span, self._first_set(samples, weights)
+        (frame, table, _), working = samples.span, self._first_set(samples, weights)
         beams = frame @ weights.T
         state = _State(beams, beams.copy(), np.zeros(len(samples.owners)), working.shares.copy(), np.zeros(1))
         early_steps, step, stop = _EARLY_STEPS if self.joining is None else 0, 0, None

@@ -4,7 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from beamfocus.solver.numerics.compiled import ComplexMatrix, IndexVector, Vector, kernel
+from beamfocus.solver.numerics.compiled import ComplexMatrix, IndexVector, Matrix, Vector, kernel
+from beamfocus.solver.physics.fading import SHARP, fade
 
 # Added to every signal, so that its logarithm exists.
 LEAST_SIGNAL = 1e-300
@@ -64,6 +65,30 @@ def split_powers(streams: ComplexMatrix, roles: Roles, noise: float) -> tuple[Ve
 
 
 @kernel
+def powers_by_path(streams: ComplexMatrix, roles: Roles) -> tuple[Matrix, Matrix]:
+    """`split_powers` for streams on several paths, one path after another: (paths, points)."""
+    count = roles.offsets[-1]
+    own, others = np.empty((len(streams) // count, count)), np.empty((len(streams) // count, count))
+    for path in range(len(own)):
+        signals, interference = split_powers(streams[path * count : (path + 1) * count], roles, 0.0)
+        for i in range(count):
+            own[path, i], others[path, i] = signals[i], interference[i]
+    return own, others
+
+
+@kernel
+def worst_powers(streams: ComplexMatrix, roles: Roles, noise: float) -> tuple[Vector, Vector]:
+    """`split_powers` for streams on one path or on several, whose phases are then taken at their worst."""
+    if len(streams) == roles.offsets[-1]:
+        return split_powers(streams, roles, noise)
+    own, others = powers_by_path(streams, roles)
+    signals, impairments = fade(own, others, SHARP)
+    for i in range(len(signals)):
+        signals[i], impairments[i] = signals[i] + LEAST_SIGNAL, impairments[i] + noise
+    return signals, impairments
+
+
+@kernel
 def weigh_streams(streams: ComplexMatrix, roles: Roles, by_signal: Vector, by_impairment: Vector) -> None:
     """Turns the streams, in place, into the derivative of Σ (a S − b I) by their conjugates.
 
@@ -79,9 +104,9 @@ def weigh_streams(streams: ComplexMatrix, roles: Roles, by_signal: Vector, by_im
 
 @kernel
 def sinr(channels: ComplexMatrix, weights: ComplexMatrix, roles: Roles, diffuse: float) -> Vector:
-    """At each point, for channels in units of the noise amplitude."""
-    ratios, impairments = split_powers(np.dot(channels, weights.T), roles, 1.0)
-    scattered = diffuse_powers(channels, element_loads(weights), diffuse)
+    """At each point, for channels in units of the noise amplitude, on one path or on several."""
+    ratios, impairments = worst_powers(np.dot(channels, weights.T), roles, 1.0)
+    scattered = diffuse_powers(channels[: len(ratios)], element_loads(weights), diffuse)
     for i in range(len(ratios)):
         ratios[i] = (ratios[i] - LEAST_SIGNAL) / (impairments[i] + scattered[i])
     return ratios

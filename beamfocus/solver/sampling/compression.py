@@ -1,7 +1,7 @@
 """Finds the few directions in which a region's rows vary, and builds a `Table` on them."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from itertools import accumulate
 
 import numpy as np
@@ -31,7 +31,7 @@ _COVARIANCE_SHIFT, _SPAN_SHIFT = 1e-12, 1e-11
 
 
 class Compression:
-    def __init__(self, bases: list[Complex], projections: list[Complex], offsets: Indexes) -> None:
+    def __init__(self, bases: Sequence[Complex], projections: Sequence[Complex], offsets: Indexes) -> None:
         """Takes each demand's orthonormal basis, and its rows in that basis."""
         self.bases = np.concatenate(bases)
         coordinates = np.zeros((offsets[-1], max(map(len, bases))), np.complex64)
@@ -48,11 +48,17 @@ class Compression:
         self.table.coordinates[samples, : last - first] = coordinates
 
 
-def pivoted_basis(rows: Complex, max_rank: int, check: Callable[[], None]) -> tuple[Complex, Indexes]:
-    """Gram–Schmidt, largest remainder first, until no remainder matters. Also says which rows it took."""
+def pivoted_basis(
+    rows: Complex, max_rank: int, check: Callable[[], None], faint: float = 0.0
+) -> tuple[Complex, Indexes]:
+    """Gram–Schmidt, largest remainder first, until no remainder matters. Also says which rows it took.
+
+    A remainder whose power is `faint` never matters.
+    """
     max_rank, rank, wanted = min(max_rank, *rows.shape), 0, 0
     basis, pivots = np.empty((max_rank, rows.shape[1]), np.complex128), np.empty(max_rank, np.int64)
     remainders, negligible = _energies(rows)
+    negligible = max(negligible, faint)
     while rank == wanted < max_rank:
         if rank:
             check()
@@ -107,7 +113,7 @@ def _decorrelate(projection: ComplexMatrix, basis: ComplexMatrix, table: Table, 
     covariance = product(adjoint(projection), projection)
     rescale(covariance.reshape(-1), 1 / len(projection))
     for i in range(len(covariance)):
-        covariance[i, i] *= 1 + _COVARIANCE_SHIFT
+        covariance[i, i] = covariance[i, i] * (1 + _COVARIANCE_SHIFT) + 1e-200
     root = inverse_root(covariance, 0.0)[0]
     change = adjoint(root)
     coordinates, modes = product(projection, change), product(product(root, covariance), basis)

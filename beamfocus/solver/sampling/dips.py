@@ -13,7 +13,7 @@ from beamfocus.solver.physics.channel import DETUNING
 from beamfocus.solver.physics.sinr import all_at, sinr
 from beamfocus.solver.sampling.picking import LEAST_REACH, lowest_apart
 from beamfocus.solver.sampling.samples import Samples
-from beamfocus.solver.sampling.views import View, rows_at
+from beamfocus.solver.sampling.views import View, rows_on_all_paths
 
 # Samples up to this factor above the lowest may lie beside a lower dip.
 _SUSPECT = 1.15
@@ -32,7 +32,7 @@ class Dips(NamedTuple):
 class _Probe(NamedTuple):
     """All that one demand's SINR depends on, but for the point."""
 
-    direct: View
+    channels: View
     demand: int
     serves: IndexVector
     weights: ComplexMatrix
@@ -64,7 +64,7 @@ def _sinr_at(probe: _Probe, units: Matrix) -> Vector:
             units[i, axis] /= radius
         units[i, DETUNING] = min(max(units[i, DETUNING], -1.0), 1.0)
     roles = all_at(probe.demand, len(units), probe.serves)
-    return sinr(rows_at(probe.direct, units), probe.weights, roles, probe.diffuse)
+    return sinr(rows_on_all_paths(probe.channels, units), probe.weights, roles, probe.diffuse)
 
 
 @kernel

@@ -7,7 +7,8 @@ from typing import NamedTuple
 import numpy as np
 
 from beamfocus.model.types import Real
-from beamfocus.solver.demands import Demands
+from beamfocus.solver.demands import Demands, turn_axes
+from beamfocus.solver.downlink import Downlink
 from beamfocus.solver.numerics.chebyshev import AXES
 from beamfocus.solver.numerics.compiled import Matrix, kernel
 from beamfocus.solver.numerics.linalg import length
@@ -32,7 +33,7 @@ class Grid(NamedTuple):
 
 
 @kernel
-def phase_reach(elements: Elements, demands: Demands) -> Matrix:
+def _reach(elements: Elements, demands: Demands) -> Matrix:
     """How far, in radians, an element's phase drifts from the mean along each axis of each region."""
     reach, axes = np.zeros((len(demands.centers), AXES)), demands.axes
     for d in range(len(reach)):
@@ -51,6 +52,18 @@ def phase_reach(elements: Elements, demands: Demands) -> Matrix:
                 1.0, length(axes[d, i, 0], axes[d, i, 1], axes[d, i, 2]) / nearest
             )
         reach[d, DETUNING] = axes[d, DETUNING, DETUNING] * (2 * math.pi / elements.wavelength * delay + total)
+    return reach
+
+
+def phase_reach(link: Downlink) -> Real:
+    """(D, 4), on the path where it is largest."""
+    reach = _reach(link.elements, link.demands)
+    for demand in range(link.demand_count if link.mirrors else 0):
+        centers, axes, scales = link.paths(demand)
+        means = turn_axes(link.elements.coordinates, centers, axes.copy())
+        reach[demand] = _reach(link.elements, Demands(centers, axes, means, scales, link.demands.serves)).max(
+            axis=0
+        )
     return reach
 
 

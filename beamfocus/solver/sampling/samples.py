@@ -2,9 +2,10 @@
 
 import copy
 import math
-from collections.abc import Callable
-from functools import cached_property
+from collections.abc import Callable, Iterator
+from functools import cached_property, partial
 from itertools import accumulate
+from typing import NamedTuple
 
 import numpy as np
 
@@ -18,14 +19,30 @@ from beamfocus.solver.sampling.compression import Compression, joint_span, pivot
 from beamfocus.solver.sampling.grids import grid_for, phase_reach
 from beamfocus.solver.sampling.picking import Places
 from beamfocus.solver.sampling.table import Table
-from beamfocus.solver.sampling.views import rows_at, view_of
+from beamfocus.solver.sampling.views import rows_on, view_of
 
 _CHUNK_ENTRIES, _FEWEST_ROWS = 1 << 15, 64
 # These bound time and memory for the widest regions. They can cost SINR, never rigour.
 _FEWEST_SAMPLES, _MAX_SAMPLES, _MAX_RANK, _MAX_MODES = 32, 24_000, 512, 3072
 _MAX_SPANNING_ENTRIES, _MAX_STORED_ENTRIES = 1 << 23, 1 << 24
+_MAX_REFLECTED_ENTRIES, _FEWEST_MODES, _MAX_ECHOES = 1 << 24, 4, 256
+# What is left of a reflection's row does not matter below this share of the noise.
+_FAINT = 1e-3
+# Whitening need not know of a mode under this share of the noise.
+_WEAK_ECHO = 0.01
 # Waves from all sides have a mean bearing shorter than this, and a focus reaches about this many radians.
 _ALL_SIDES, _FOCUS_REACH = 0.92, 3
+
+
+class Span(NamedTuple):
+    """An orthonormal frame, (n, M), that holds every demand's modes, and the channels in that frame.
+
+    In it, too, `echoes` are a few rows with the mean covariance of all reflections together.
+    """
+
+    frame: Complex
+    channels: Table
+    echoes: Complex
 
 
 class Samples:
@@ -38,7 +55,7 @@ class Samples:
     def __init__(self, link: Downlink, control: Control) -> None:
         self.link, self._control = link, control
         demands, count, size = link.demands, link.demand_count, link.element_count
-        self.reach = phase_reach(link.elements, demands)
+        self.reach = phase_reach(link)
         reaches = self.reach.tolist()
         self.among_antennas = [
             math.hypot(*bearing[:3]) < _ALL_SIDES for bearing in demands.mean_bearings.tolist()
@@ -49,9 +66,8 @@ class Samples:
         ]
         self._max_rank = min(_MAX_RANK, _MAX_MODES // count + 1, size)
         # A sample takes a row of coordinates, and one of streams.
-        even = max(
-            _FEWEST_SAMPLES, min(_MAX_SAMPLES, _MAX_STORED_ENTRIES // (count * max(self._max_rank, count)))
-        )
+        stored = count * max(self._max_rank, count) * link.path_count
+        even = max(_FEWEST_SAMPLES, min(_MAX_SAMPLES, _MAX_STORED_ENTRIES // stored))
         spanning = max(_FEWEST_SAMPLES, min(even // 4, _MAX_SPANNING_ENTRIES // size))
         self._grids = [grid_for(reach, spanning, even) for reach in reaches]
         self.spares, units = [grid.spares for grid in self._grids], [grid.units for grid in self._grids]
@@ -60,11 +76,9 @@ class Samples:
         self.places = Places(np.concatenate(units), self.offsets, self.reach)
         self.roles = Roles(self.offsets, demands.serves)
         self._added = [0] * count
-        self.views = [
-            view_of(link.elements, demands.centers[d], demands.axes[d], demands.scales[d], math.sqrt(snr))
-            for d, snr in enumerate(link.snrs)
-        ]
+        self.views = [view_of(link, demand) for demand in range(count)]
         self._channels, self.skeleton = self._compress(self._rows)
+        self._reflections = self._compress_reflections() if link.mirrors else None
         self._gains = self._compress(self._power_gains)[0] if link.scene.diffuse else None
 
     @property
@@ -75,6 +89,16 @@ class Samples:
     def gains(self) -> Table | None:
         """Each element's |g|², where there is a diffuse term."""
         return self._gains.table if self._gains else None
+
+    @property
+    def reflections(self) -> Table | None:
+        """The channels of one reflection after another, each with all the demands."""
+        return self._reflections.table if self._reflections else None
+
+    def on_reflections(self, chosen: Indexes) -> Indexes:
+        """Where these samples stand in `reflections`."""
+        places: Indexes = chosen + len(self.owners) * np.arange(self.link.path_count - 1)[:, None]
+        return places.ravel()
 
     def for_beams(self, serves: Indexes) -> "Samples":
         """The same samples, for another set of beams."""
@@ -89,13 +113,28 @@ class Samples:
         return place_each(self.link.demands, self.owners[chosen], self.places.units.take(chosen, axis=0))
 
     @cached_property
-    def span(self) -> tuple[Complex, Table]:
-        """An orthonormal frame, (n, M), that holds every demand's modes, and the channels in that frame."""
-        table = self.channels
-        if len(table.modes) >= table.modes.shape[1]:
-            return np.eye(table.modes.shape[1], dtype=np.complex128), table
-        frame, modes = joint_span(self._channels.bases, table.modes)
-        return frame, table._replace(modes=modes)
+    def span(self) -> Span:
+        table, bases, echoes = self.channels, self._channels.bases, self.channels.modes[:0]
+        if self._reflections:
+            echo_bases, echoes = self._echoes(self._reflections.table)
+            bases = np.concatenate([bases, echo_bases])
+        if len(bases) >= table.modes.shape[1]:
+            return Span(np.eye(table.modes.shape[1], dtype=np.complex128), table, echoes)
+        frame, modes = joint_span(bases, table.modes)
+        return Span(
+            frame, table._replace(modes=modes), inner_products(echoes, frame) if len(echoes) else modes[:0]
+        )
+
+    def _echoes(self, reflections: Table) -> tuple[Complex, Complex]:
+        """An orthonormal basis for the strongest modes of all reflections, and `Span.echoes`."""
+        # Weak users get more of the power, so what reaches them counts for more.
+        shares = 1 / np.array(self.link.snrs)
+        counts = np.diff(reflections.mode_offsets)
+        modes = (
+            reflections.modes * np.sqrt(np.resize(shares / shares.sum(), len(counts)).repeat(counts))[:, None]
+        )
+        basis = pivoted_basis(modes, _MAX_ECHOES, lambda: None, _WEAK_ECHO)[0]
+        return basis, np.linalg.qr(inner_products(modes, basis), mode="r") @ basis
 
     def add(self, demand: int, units: Real) -> Indexes:
         """Takes in more points, in place of the demand's oldest spares, and returns their indexes."""
@@ -107,29 +146,57 @@ class Samples:
         self._channels.replace(demand, indexes, self._rows(demand, units))
         if self._gains:
             self._gains.replace(demand, indexes, self._power_gains(demand, units))
+        if self._reflections:
+            for earlier, places in enumerate(
+                self.on_reflections(indexes).reshape(self.link.path_count - 1, -1)
+            ):
+                rows = self._rows(demand, units, earlier + 1)
+                self._reflections.replace(earlier * len(self.views) + demand, places, rows)
         return indexes
 
-    def _rows(self, demand: int, units: Real) -> Complex:
-        return rows_at(self.views[demand], units)
+    def _rows(self, demand: int, units: Real, path: int = 0) -> Complex:
+        return rows_on(self.views[demand], path, units)
 
     def _power_gains(self, demand: int, units: Real) -> Complex:
         rows = self._rows(demand, units)
         return np.asarray(rows.real**2 + rows.imag**2, np.complex128)
 
     def _compress(self, rows_of: Callable[[int, Real], Complex]) -> tuple[Compression, list[Indexes]]:
-        bases, projections, skeleton = [], [], []
+        bases, projections, skeleton = zip(*self._project(rows_of, self._max_rank), strict=True)
+        return Compression(bases, projections, self.offsets), list(skeleton)
+
+    def _compress_reflections(self) -> Compression:
+        link, count = self.link, self.link.path_count - 1
+        fitting = _MAX_REFLECTED_ENTRIES // (count * link.demand_count * link.element_count)
+        max_rank, faint = (
+            min(self._max_rank, max(fitting, _FEWEST_MODES)),
+            _FAINT * min(1.0, link.weakest_snr),
+        )
+        found = [
+            each
+            for path in range(1, count + 1)
+            for each in self._project(partial(self._rows, path=path), max_rank, faint)
+        ]
+        bases, projections, _ = zip(*found, strict=True)
+        return Compression(bases, projections, np.append(0, self.on_reflections(self.offsets[1:])))
+
+    def _project(
+        self, rows_of: Callable[[int, Real], Complex], max_rank: int, faint: float = 0.0
+    ) -> Iterator[tuple[Complex, Complex, Indexes]]:
+        """For each demand: a basis, its rows in that basis, and the samples that the basis came from."""
         step = max(_FEWEST_ROWS, _CHUNK_ENTRIES // self.link.element_count)
         for demand, grid in enumerate(self._grids):
             self._control.check()
             self._control.progress("sampling the regions", demand / len(self._grids))
             units = self.places.units[self.of(demand)]
             rows = rows_of(demand, units[: max(step, grid.spanning)])
-            basis, pivots = pivoted_basis(rows[: grid.spanning], self._max_rank, self._control.check)
+            basis, pivots = pivoted_basis(rows[: grid.spanning], max_rank, self._control.check, faint)
             blocks = [inner_products(rows, basis)]
             for first in range(len(rows), len(units), step):
                 self._control.check()
                 blocks.append(inner_products(rows_of(demand, units[first : first + step]), basis))
-            bases.append(basis.copy())
-            projections.append(np.concatenate(blocks) if len(blocks) > 1 else blocks[0])
-            skeleton.append(pivots + self.offsets[demand])
-        return Compression(bases, projections, self.offsets), skeleton
+            yield (
+                basis.copy(),
+                np.concatenate(blocks) if len(blocks) > 1 else blocks[0],
+                pivots + self.offsets[demand],
+            )

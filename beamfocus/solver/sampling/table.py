@@ -23,7 +23,7 @@ class Table(NamedTuple):
 
 
 @kernel
-def expand(table: Table, responses: ComplexMatrix) -> ComplexMatrix:
+def expand_into(table: Table, responses: ComplexMatrix, result: ComplexMatrix) -> None:
     """From each mode's response to each beam to each sample's."""
     coordinates, offsets, mode_offsets = table.coordinates, table.offsets, table.mode_offsets
     streams = np.empty((len(coordinates), responses.shape[1]), np.complex64)
@@ -33,10 +33,15 @@ def expand(table: Table, responses: ComplexMatrix) -> ComplexMatrix:
             for j in range(responses.shape[1]):
                 own[mode, j] = responses[mode_offsets[d] + mode, j]
         np.dot(coordinates[offsets[d] : offsets[d + 1]], own, streams[offsets[d] : offsets[d + 1]])
-    result = np.empty(streams.shape, np.complex128)
     single, double = streams.reshape(-1), result.reshape(-1)
     for i in range(len(single)):
         double[i] = single[i]
+
+
+@kernel
+def expand(table: Table, responses: ComplexMatrix) -> ComplexMatrix:
+    result = np.empty((len(table.coordinates), responses.shape[1]), np.complex128)
+    expand_into(table, responses, result)
     return result
 
 

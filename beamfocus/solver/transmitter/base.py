@@ -75,7 +75,7 @@ class Transmitter(ABC):
         """Among ways to round, `judge` picks; by default by the lowest SINR at the estimates."""
         if self.steps is None:
             return Sendable(weights)
-        judge = judge or (lambda candidate: float(self.link.sinr(candidate, self.link.estimates).min()))
+        judge = judge or (lambda candidate: float(self.link.sinr(candidate, self.link.at_centers).min()))
         weights = weights * headroom(weights, self.link.element_limits)
         candidates = (self.at_full_power(each) for each in self.steps.roundings(weights))
         best = next(candidates)

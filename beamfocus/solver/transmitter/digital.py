@@ -15,6 +15,8 @@ from beamfocus.solver.transmitter.base import Transmitter, Unknowns
 _STEP = 0.03
 # Where a direction is all but wholly a beam's own, this keeps its stretch finite.
 _LEAST_OTHERS = 1e-14
+# Reflections are only partly nulled, so they count at this share of their amplitude.
+_ECHO_SHARE = 0.25
 
 
 class Digital(Transmitter):
@@ -42,16 +44,17 @@ class _Whitening(NamedTuple):
 
 
 class Whitened:
-    """Free weights, with each beam's whitened by noise plus the other demands' mean channel covariance.
+    """Free weights, with each beam's whitened by the noise, the other demands' channels and all reflections.
 
     That is the whitening by all demands, followed by a low-rank stretch that undoes the beam's own part.
     """
 
     def __init__(self, samples: Samples, weights: Complex) -> None:
-        (frame, table), serves = samples.span, samples.roles.serves
+        (frame, table, echoes), serves = samples.span, samples.roles.serves
         self._origin = weights / np.linalg.norm(weights)
         powers = np.bincount(serves, np.sum(np.abs(self._origin) ** 2, axis=1), samples.link.demand_count)
         weighted = table.modes * np.sqrt(np.repeat(powers, np.diff(table.mode_offsets)))[:, None]
+        weighted = np.concatenate([weighted, echoes * _ECHO_SHARE])
         # Diffuse power acts as more noise.
         weighted /= np.sqrt(1 + samples.link.scene.diffuse * np.sum(np.abs(weighted) ** 2) / weights.shape[1])
         _, sizes, turn = np.linalg.svd(weighted, full_matrices=False)

@@ -20,7 +20,11 @@ _LINEAR_BASELINES = (baselines.regularized_zero_forcing, baselines.zero_forcing,
 
 def exact(link: Downlink, options: Options, control: Control) -> Design:
     best, scene = Incumbent(link, options, control), link.scene
-    work = link.element_count * (link.demand_count + sum(scene.beamwidths) + sum(scene.band_beamwidths))
+    work = (
+        link.element_count
+        * link.path_count
+        * (link.demand_count + sum(scene.beamwidths) + sum(scene.band_beamwidths))
+    )
     simple_first = work > _HEAVY * control.time_limit
     if simple_first:
         _try_simple_weights(best)

@@ -7,16 +7,18 @@ from typing import NamedTuple
 import numpy as np
 
 from beamfocus.model.types import Complex, Indexes, Real
-from beamfocus.solver.bound.dual import Multipliers
+from beamfocus.solver.bound.dual import Multipliers, worst_mixes
 from beamfocus.solver.control import Control
 from beamfocus.solver.numerics.stopping import Stop
 from beamfocus.solver.optimizers import Outcome
 from beamfocus.solver.optimizers.descent import Descent, Stage
+from beamfocus.solver.optimizers.objective import batch_of, rounding_for
 from beamfocus.solver.optimizers.sqp import Sqp
 from beamfocus.solver.sampling.dips import Dips, find_dips
 from beamfocus.solver.sampling.picking import gather, lowest_of_each
 from beamfocus.solver.sampling.samples import Samples
 from beamfocus.solver.transmitter.base import Transmitter
+from beamfocus.solver.transmitter.limits import headroom
 
 # A softer first stage would trade the worst samples for the rest, and let a null in between them.
 STAGES = (Stage(8, 80), Stage(32, 200), Stage(128, 300), Stage(512, 200))
@@ -66,7 +68,7 @@ class Improver:
     def __init__(self, samples: Samples, transmitter: Transmitter, control: Control) -> None:
         self.samples, self.transmitter, self.control = samples, transmitter, control
         link = samples.link
-        self.sqp_applies = not len(link.element_limits) and not link.scene.diffuse
+        self.sqp_applies = not len(link.element_limits) and not link.scene.diffuse and not link.mirrors
         self._searches_dips = (
             len(samples.owners) > _MANY_SAMPLES * link.demand_count or link.scene.half_band > 0
         )
@@ -112,7 +114,13 @@ class Improver:
     def multipliers(self, outcome: Outcome) -> Multipliers:
         samples, lambdas = self.samples, self.active(outcome.lambdas)
         chosen = lambdas.nonzero()[0]
-        return Multipliers(samples.owners[chosen], samples.points(chosen), lambdas[chosen], outcome.prices)
+        link, owners, points, mixes = samples.link, samples.owners[chosen], samples.points(chosen), None
+        if link.mirrors:
+            corner = rounding_for(batch_of(samples).snr, 1.0, STAGES[-1].sharpness).own
+            mixes = worst_mixes(
+                link, owners, points, outcome.weights * headroom(outcome.weights, link.element_limits), corner
+            )
+        return Multipliers(owners, points, lambdas[chosen], outcome.prices, mixes)
 
     def active(self, values: Real) -> Real:
         """The samples' values, gathered on no more samples than can be active at an optimum."""

@@ -11,7 +11,7 @@ from beamfocus.solver.design import WarmStart
 from beamfocus.solver.numerics.chebyshev import AXES
 from beamfocus.solver.numerics.compiled import ComplexMatrix, ComplexVector, IndexVector, Vector, kernel
 from beamfocus.solver.numerics.linalg import adjoint, energy, gram, length, product, rescale, whitener
-from beamfocus.solver.optimizers.objective import batch_of, sampled_sinr
+from beamfocus.solver.optimizers.objective import batch_of, sampled_sinr, score
 from beamfocus.solver.physics.channel import CENTROID, DETUNING, Elements, bearings, channel
 from beamfocus.solver.sampling.picking import LEAST_REACH, Places
 from beamfocus.solver.sampling.samples import Samples
@@ -25,13 +25,14 @@ _RAMP, _CHIRP = 0.4, 0.2
 _RAMPS, _CHIRPS = (-0.6, 0.6), (0.1, 0.4)
 _LONGEST_RAMP = 8.0
 # Past this reach, a region among the antennas always starts from one element's wave.
-_VERY_WIDE = 5
+VERY_WIDE = 5
 # A second beam starts at this share of the first's amplitude.
 _SECOND_BEAM = 0.4
 # The fit's regularisation, relative to the strength of the modes that it uses.
 _FIT_SHIFT = 0.03
 # An element that a user has taken counts as this much weaker to the next.
 _TAKEN = 1e-12
+_JUDGING_SHARPNESS = 8
 
 
 def cold_starts(samples: Samples, seed: int) -> Iterator[Complex]:
@@ -53,7 +54,7 @@ def cold_starts(samples: Samples, seed: int) -> Iterator[Complex]:
         )
         chosen = (
             np.array(samples.among_antennas)
-            & ((samples.reach[:, [0, DETUNING]].max(axis=1) > _VERY_WIDE) | (attempt % 2 == 0))
+            & ((samples.reach[:, [0, DETUNING]].max(axis=1) > VERY_WIDE) | (attempt % 2 == 0))
         ).tolist()
         yield fit_beams(samples, _with_element_waves(samples, waves, chosen, orders[:, attempt]))
 
@@ -171,7 +172,8 @@ def warm_start(samples: Samples, previous: WarmStart) -> Complex:
     """The last weights as they were, moved with their users, or refitted: whichever is best."""
     link, batch = samples.link, batch_of(samples)
     kept = link.from_watts(previous.weights)
-    before = link.channels(np.arange(link.demand_count), link.to_local(previous.centers))
+    centers = np.pad(link.to_local(previous.centers), ((0, 0), (0, 1)))
+    before = link.channels(np.arange(link.demand_count), centers)[: link.demand_count]
     moved = kept * np.exp(1j * np.angle(before * link.estimates.conj()))
     own = responses_to(samples.channels, moved)[np.arange(len(samples.owners)), samples.owners]
     candidates = [kept, moved, fit_beams(samples, np.exp(1j * np.angle(own)))]
@@ -179,13 +181,23 @@ def warm_start(samples: Samples, previous: WarmStart) -> Complex:
 
 
 def fit_beams(samples: Samples, targets: Complex) -> Complex:
-    """Weights that make the target wave over each user's own samples, and little over the others'."""
-    frame, table = samples.span
-    return combine(frame, _fit(table.modes, table.mode_offsets, contract(table, targets[:, None])))
+    """Weights that make the target wave over each user's own samples, and little elsewhere."""
+    frame, table, echoes = samples.span
+    wanted = contract(table, targets[:, None])
+    fitted = combine(frame, _fit(table.modes, table.mode_offsets, echoes, wanted))
+    if not len(echoes):
+        return fitted
+    # Where the array cannot tell a reflection from the direct path, avoiding it only wastes the power.
+    heedless = combine(frame, _fit(table.modes, table.mode_offsets, echoes[:0], wanted))
+    return max(
+        fitted, heedless, key=lambda weights: score(batch_of(samples), weights, _JUDGING_SHARPNESS).value
+    )
 
 
 @kernel
-def _fit(modes: ComplexMatrix, mode_offsets: IndexVector, wanted: ComplexMatrix) -> ComplexMatrix:
+def _fit(
+    modes: ComplexMatrix, mode_offsets: IndexVector, echoes: ComplexMatrix, wanted: ComplexMatrix
+) -> ComplexMatrix:
     """Regularised least squares, whitened by a dual uplink in which all users arrive equally strong."""
     count, weighted, total = len(mode_offsets) - 1, modes.copy(), 0.0
     for k in range(count):
@@ -193,7 +205,13 @@ def _fit(modes: ComplexMatrix, mode_offsets: IndexVector, wanted: ComplexMatrix)
         power = 1 / energy(own)
         rescale(own, power)
         total += power
-    unwhiten = adjoint(whitener(product(adjoint(modes), weighted), total))
+    covariance = product(adjoint(modes), weighted)
+    if len(echoes):
+        reflected = product(adjoint(echoes), echoes)
+        for a in range(len(covariance)):
+            for b in range(len(covariance)):
+                covariance[a, b] += total * reflected[a, b]
+    unwhiten = adjoint(whitener(covariance, total))
     whitened, mix = product(modes, unwhiten), np.zeros((len(modes), count), np.complex128)
     for k in range(count):
         rows, target = (

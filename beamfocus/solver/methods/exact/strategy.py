@@ -10,7 +10,7 @@ from beamfocus.solver.design import WarmStart
 from beamfocus.solver.methods.exact.finishing import Finisher
 from beamfocus.solver.methods.exact.incumbent import Incumbent, gap_db
 from beamfocus.solver.methods.exact.runs import Improver, Run
-from beamfocus.solver.methods.exact.starts import cold_starts, second_beams, warm_start
+from beamfocus.solver.methods.exact.starts import VERY_WIDE, cold_starts, second_beams, warm_start
 from beamfocus.solver.optimizers import Outcome
 from beamfocus.solver.optimizers.descent import Descent, Stage
 from beamfocus.solver.sampling.samples import Samples
@@ -27,6 +27,10 @@ _CONTENDER = 0.85
 _KEEP_GAP_DB, _KEEP_GROWTH_DB = 1.5, 0.25
 # A descent on the bound follows above this gap. Neither is tried for less than this part of the gap.
 _DESCEND_ABOVE_DB, _BOUNDS_PART = 0.09, 0.1
+# With reflections that descent is slow, and ends at this gap.
+_REFLECTED_GAP_DB = 0.15
+# Under this SINR, or this share of a bound below 1, a start has let reflections cancel a signal.
+_CANCELLED = 0.01
 
 
 class Strategy:
@@ -73,7 +77,16 @@ class Strategy:
 
     def _may_gain(self, decibels: float) -> bool:
         """Whether another start could gain that much. Starts differ only in their free weights."""
+        if self.samples.link.mirrors and not self._starts_differ:
+            return False
         return self._open(decibels) and gap_db(self.best.bound, self._free_sinr) + self._slack_db > decibels
+
+    @property
+    def _starts_differ(self) -> bool:
+        """With reflections the bound can be loose by several dB, so a gap alone calls for no other start."""
+        samples = self.samples
+        cancelled = self._free_sinr < _CANCELLED * min(self.best.bound, 1.0)
+        return cancelled or any(samples.surrounded) or samples.reach.max() > VERY_WIDE
 
     def _add(self, free: Outcome, near: Complex | None = None) -> None:
         self.runs.append(run := self.improver.complete(free, near))
@@ -85,7 +98,7 @@ class Strategy:
         self.best.start_count += 1
         # SQP is far quicker, but only from a start that is close, as it is for a compact array.
         surrounded = any(self.samples.surrounded)
-        if link.scene.diffuse or surrounded:
+        if link.scene.diffuse or link.mirrors or surrounded:
             self._add(improver.by_descent(start))
         elif improver.sqp_applies:
             self._add(improver.by_sqp(start))
@@ -136,15 +149,17 @@ class Strategy:
         if self._relaxed_sinr <= self._tightened_at or not self._bound_is_open(TIGHT_GAP_DB):
             return
         multipliers = self.improver.multipliers(relaxed)
-        if not samples.link.scene.diffuse:
+        if not samples.link.scene.diffuse and not samples.link.mirrors:
             beams = np.vstack([relaxed.weights, second_beams(samples, relaxed.weights)])
             outcome = self.improver.with_two_beams(relaxed, beams)
             if self.improver.sqp_applies:
                 self._relaxed_sinr = max(self._relaxed_sinr, outcome.lowest)
             if best.lower_the_bound(doubled := self.improver.multipliers(outcome)):
                 multipliers = replace(doubled, prices=multipliers.prices)
-        if self._bound_is_open(_DESCEND_ABOVE_DB):
-            best.lower_the_bound(tighten(samples.link, multipliers, self.control))
+        enough_db = max(_REFLECTED_GAP_DB * bool(samples.link.mirrors), self.options.gap_goal_db)
+        if self._bound_is_open(max(_DESCEND_ABOVE_DB, enough_db)):
+            enough = self._leader.reached * 10 ** ((enough_db - self._slack_db) / 10)
+            best.lower_the_bound(tighten(samples.link, multipliers, self.control, enough))
         self._tightened_at = self._relaxed_sinr
 
     def _bound_is_open(self, good_enough_db: float) -> bool:

@@ -1,0 +1,183 @@
+"""The transmit chains' gains and the room's scatter, from channels that were measured at surveyed points."""
+
+import math
+from collections.abc import Iterator, Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from beamfocus.errors import RequestError
+from beamfocus.model.types import Complex, Indexes, Mask, Real
+from beamfocus.schema.request import AnyRequest
+from beamfocus.schema.result import Calibration, ResultWarning
+from beamfocus.schema.site import read_points, read_site
+from beamfocus.schema.survey import read_channels
+
+FEWEST_POINTS = 8
+# Each of so many parts of the survey is held out in turn.
+_FOLDS = 8
+_MOST_ROUNDS, _SETTLED = 200, 1e-10
+# The range that a request takes.
+_LOWEST_K_DB, _HIGHEST_K_DB = -40.0, 200.0
+# Where an element's pattern is under this share of its highest, a measurement says less about its gain.
+_WEAK_PATTERN = 0.15
+# A fit is near chance unless it explains twice what chance would, and so many standard deviations more.
+_DEVIATIONS = 4
+# The other sign is ruled out only if it leaves this many times as much unexplained.
+_CLEARLY_WORSE = 1.05
+_MOST_NAMED = 10
+
+
+class _Ratios(NamedTuple):
+    """Measured over modelled, points × elements, and how much each counts: 0 where it is missing."""
+
+    values: Complex
+    weights: Real
+
+    def rows(self, chosen: Mask) -> "_Ratios":
+        return _Ratios(self.values[chosen], self.weights[chosen])
+
+
+class _HeldOut(NamedTuple):
+    """Over the held-out points, the mean share of the power that the fit explains, and that chance would."""
+
+    explained: float
+    chance: float
+
+    @property
+    def k_factor(self) -> float:
+        """The direct path's power over the rest, which has an even share of the fit's direction too."""
+        return max(self.explained - self.chance, 0.0) / max(1 - self.explained, 1e-30)
+
+
+def calibrate(
+    scene: AnyRequest | Mapping[str, Any], points: ArrayLike, channels: ArrayLike | Mapping[str, Any]
+) -> Calibration:
+    """Fits channels, points × elements, that were measured at known points.
+
+    Each point may have any common phase, and the channels either sign convention. NaN marks a missing entry.
+    `scene` needs only `carrier_hz` and `array`, whose own `gains` the result replaces.
+    """
+    site = read_site(scene, uncalibrated=True)
+    array, places = site.array, read_points(points, site)
+    measured = read_channels(channels, len(places), len(array))
+    known = np.isfinite(measured) & (measured != 0) & array.working
+    usable = known.sum(axis=1) >= min(2, array.working.sum())
+    _check_coverage(places[usable], known[usable])
+    places, measured, known = places[usable], measured[usable], known[usable]
+
+    modelled = np.where(known, np.concatenate(list(site.channels(places))), 1)
+    patterns = np.abs(array.amplitudes(places))
+    weights = known * np.minimum(patterns / (_WEAK_PATTERN * patterns.max(axis=0)), 1) ** 2
+    measured = np.where(known, measured, 0)
+    # In other units, the squares below could overflow.
+    unit = float(np.abs(measured / modelled).max())
+    both = [_Ratios(each / modelled / unit, weights) for each in (measured, measured.conj())]
+    # A point that was measured twice must not vouch for itself.
+    folds = np.unique(places, axis=0, return_inverse=True)[1].ravel() % _FOLDS
+    scores = [_held_out(ratios, folds) for ratios in both]
+    conjugated = scores[1].explained > scores[0].explained
+    ratios, best, other = both[conjugated], scores[conjugated], scores[not conjugated]
+
+    k_factor_db = min(max(10 * math.log10(best.k_factor + 1e-30), _LOWEST_K_DB), _HIGHEST_K_DB)
+    gains, seen = _fit(ratios), known.any(axis=0)
+    gains *= _level(ratios, gains, k_factor_db) * np.exp(-1j * np.angle(gains[seen][0]))
+    gains[~seen] = math.sqrt(np.mean(np.abs(gains[seen]) ** 2))
+    unseen = [str(array.label(element)) for element in np.flatnonzero(array.working & ~seen).tolist()]
+    return Calibration(
+        gains=gains * unit,
+        k_factor_db=k_factor_db,
+        correlation=math.sqrt(best.explained),
+        conjugated=conjugated,
+        points=len(places),
+        warnings=list(_warnings(best, other, len(places), unseen)),
+    )
+
+
+def _check_coverage(places: Real, known: Mask) -> None:
+    from scipy.sparse import csr_array  # slow to import
+    from scipy.sparse.csgraph import connected_components
+
+    if (count := len(np.unique(places, axis=0))) < FEWEST_POINTS:
+        detail = (
+            f"Send at least {FEWEST_POINTS} different points that each have two elements measured, "
+            f"not {count}. "
+            "Indoors, take 16 to 32"
+        )
+        raise RequestError.at("/points", detail)
+    links = known[:, known.any(axis=0)].astype(np.float32)
+    if links.shape[1] < 2:
+        raise RequestError.at(
+            "/channels", "Gains are relative to each other. Send channels for two elements or more"
+        )
+    if (groups := connected_components(csr_array(links.T @ links))[0]) > 1:
+        detail = (
+            f"The elements fall into {groups} groups that were never measured at one point, "
+            "so the phases between "
+            "the groups are unknown. Measure some points from several"
+        )
+        raise RequestError.at("/channels", detail)
+
+
+def _point_factors(ratios: _Ratios, gains: Complex) -> tuple[Complex, Real]:
+    """The factor on the gains that fits each point best, and the gains' power as that point sees them."""
+    powers = ratios.weights @ np.abs(gains) ** 2 + 1e-300
+    return (ratios.weights * ratios.values) @ gains.conj() / powers, powers
+
+
+def _fit(ratios: _Ratios) -> Complex:
+    """The leading singular vector, of norm 1, by alternating least squares, which skips missing entries."""
+    weighted = ratios.weights * ratios.values
+    gains = weighted[ratios.weights.sum(axis=1).argmax()]
+    for _ in range(_MOST_ROUNDS):
+        factors = _point_factors(ratios, gains)[0]
+        before, gains = gains, factors.conj() @ weighted / (np.abs(factors) ** 2 @ ratios.weights + 1e-300)
+        gains /= np.linalg.norm(gains) + 1e-300
+        if np.linalg.norm(gains - before) < _SETTLED:
+            break
+    return np.asarray(gains)
+
+
+def _held_out(ratios: _Ratios, folds: Indexes) -> _HeldOut:
+    explained, chance = [], []
+    for fold in np.unique(folds):
+        gains, held = _fit(ratios.rows(folds != fold)), ratios.rows(folds == fold)
+        held = held._replace(weights=held.weights * (gains != 0))
+        held = held.rows(np.count_nonzero(held.weights, axis=1) > 1)
+        factors, powers = _point_factors(held, gains)
+        explained += (
+            np.abs(factors) ** 2 * powers / np.sum(held.weights * np.abs(held.values) ** 2, axis=1)
+        ).tolist()
+        # Scatter is as strong on each element as that element's own wave is.
+        chance += (held.weights**2 @ np.abs(gains) ** 4 / powers**2).tolist()
+    return _HeldOut(min(float(np.mean(explained or 0)), 1.0), float(np.mean(chance or 1)))
+
+
+def _level(ratios: _Ratios, gains: Complex, k_factor_db: float) -> float:
+    """The factor with which the direct path and its scatter add up to the power that was measured."""
+    power = np.sum(ratios.weights * np.abs(ratios.values) ** 2) / np.sum(ratios.weights @ np.abs(gains) ** 2)
+    return math.sqrt(power / (1 + 10 ** (-k_factor_db / 10)))
+
+
+def _warnings(best: _HeldOut, other: _HeldOut, count: int, unseen: list[str]) -> Iterator[ResultWarning]:
+    doubt = min(best.chance * max(1, _DEVIATIONS / math.sqrt(count)), (1 - best.chance) * 0.9)
+    if best.explained <= best.chance + doubt:
+        detail = (
+            f"On held-out points the fit correlates {math.sqrt(best.explained):.2f}, and chance gives "
+            f"{math.sqrt(best.chance):.2f}. Do not use these gains. Check the carrier, "
+            "the order and positions of the "
+            "elements, and that the points are in metres and in the array's frame."
+        )
+        yield ResultWarning(code="fit_near_chance", detail=detail)
+    elif 1 - other.explained <= _CLEARLY_WORSE * (1 - best.explained) + _SETTLED:
+        detail = "Both sign conventions fit, and they give different gains. Spread the points more widely."
+        yield ResultWarning(code="convention_ambiguous", detail=detail)
+    if unseen:
+        more = f" and {len(unseen) - _MOST_NAMED} more" * (len(unseen) > _MOST_NAMED)
+        detail = (
+            f"Nothing was measured from element(s) {', '.join(unseen[:_MOST_NAMED])}{more}, "
+            "so their gains are "
+            "placeholders. List them in `disabled`, or measure them."
+        )
+        yield ResultWarning(code="elements_unmeasured", detail=detail)

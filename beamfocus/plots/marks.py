@@ -1,0 +1,80 @@
+"""What is drawn over a map: which way the elements face, and the planes."""
+
+import math
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.patheffects import withStroke
+
+from beamfocus.model.array import Array
+from beamfocus.model.planes import Plane
+from beamfocus.model.scene import Scene
+from beamfocus.model.types import Real
+from beamfocus.plots.slices import Slice
+
+# An arrow's share of the map's width, how many are drawn at most, and the level part of an upright boresight.
+_ARROW, _MOST_ARROWS, _UPRIGHT = 0.09, 128, 0.2
+# A map takes in the walls within so many times the scene's own size.
+_NEARBY = 3
+EDGED = [withStroke(linewidth=2.5, foreground="black")]
+
+
+def draw_boresights(axes: Axes, array: Array, cut: Slice) -> None:
+    """An arrow for each group of elements that face one way from one place. A ring faces up or down."""
+    if not array.runs and np.allclose(array.frames, np.eye(3)):
+        return
+    size, places = _ARROW * (cut.extent[1] - cut.extent[0]), cut.project(array.positions)
+    faces = array.frames[:, :, 1] @ cut.basis.T
+    style = {"color": "deepskyblue", "path_effects": EDGED}
+    # The elements of a panel follow each other closely.
+    breaks = (np.abs(np.diff(places, axis=0)).max(axis=1) > size) | np.diff(faces, axis=0).any(axis=1)
+    groups = np.split(np.arange(len(array)), np.flatnonzero(breaks) + 1)
+    groups = groups[:: len(groups) // _MOST_ARROWS + 1]
+    starts, ways = (np.array([each[group].mean(axis=0) for group in groups]) for each in (places, faces))
+    upright = np.linalg.norm(ways, axis=1) < _UPRIGHT
+    for start, way in zip(starts[~upright], ways[~upright], strict=True):
+        axes.annotate("", tuple(start + size * way), tuple(start), arrowprops={"arrowstyle": "->", **style})
+    if not upright.all():
+        axes.plot(
+            [], [], marker=r"$\rightarrow$", linestyle="", markersize=10, color="deepskyblue", label="facing"
+        )
+    if upright.any():
+        axes.plot(
+            *starts[upright].T,
+            "o",
+            fillstyle="none",
+            markersize=8,
+            color="deepskyblue",
+            label="facing up or down",
+        )
+
+
+def is_level(plane: Plane) -> bool:
+    """Such a plane leaves no line on a map."""
+    return math.hypot(*plane.normal[:2]) < _UPRIGHT
+
+
+def _foot(plane: Plane, array: Array, point: Real) -> Real:
+    """The nearest point of the plane at the same height."""
+    across = np.array([*plane.normal[:2], 0])
+    foot: Real = point - (array.to_local(point) @ plane.normal - plane.offset) * across / (across @ across)
+    return foot
+
+
+def nearby_walls(scene: Scene) -> Real:
+    """A point of each, (N, 3), for a map to take in."""
+    middle = scene.centers.mean(axis=0)
+    feet = [_foot(plane, scene.array, middle) for plane in scene.planes if not is_level(plane)]
+    reach = _NEARBY * (max(scene.distances) + scene.array.aperture)
+    return np.reshape([foot for foot in feet if math.dist(foot, middle) < reach], (-1, 3))
+
+
+def draw_planes(axes: Axes, scene: Scene, cut: Slice) -> None:
+    """Where each meets the map."""
+    label = "plane"
+    for plane in scene.planes:
+        if not is_level(plane):
+            foot = cut.project(_foot(plane, scene.array, np.append(scene.array.centroid[:2], cut.origin[2])))
+            along = np.array([-plane.normal[1], plane.normal[0]])
+            axes.axline(tuple(foot), tuple(foot + along), color="silver", linewidth=2, label=label)
+            label = "_listed"

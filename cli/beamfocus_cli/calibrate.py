@@ -1,0 +1,49 @@
+"""Fit gains and k_factor_db to channels that were measured at surveyed points."""
+
+import json
+import sys
+from argparse import ArgumentParser, Namespace
+
+import beamfocus
+from beamfocus_cli.common import read_document, use_one_blas_thread
+
+
+def add_arguments(parser: ArgumentParser) -> None:
+    parser.add_argument(
+        "file",
+        metavar="FILE",
+        help="JSON or YAML with carrier_hz, array, points and channels; - reads standard input",
+    )
+    parser.add_argument("--json", action="store_true", help="print the result alone, as JSON")
+
+
+def run(options: Namespace) -> None:
+    use_one_blas_thread()
+
+    import numpy as np
+
+    from beamfocus.schema.result import to_json
+
+    data = read_document(options.file, beamfocus.Limits())
+    for field in ("points", "channels"):
+        if not isinstance(data, dict) or data.get(field) is None:
+            raise beamfocus.RequestError.at(
+                f"/{field}", "Send an object with carrier_hz, array, points and channels"
+            )
+    points, channels = data.pop("points"), data.pop("channels")
+    result = beamfocus.calibrate(data, points, channels)
+    if options.json:
+        sys.stdout.buffer.write(to_json(result) + b"\n")
+        return
+    print(f"Fitted {result.points} points. On held-out ones the correlation is {result.correlation:.3f}.")
+    if result.conjugated:
+        print("The channels were stored conjugated, and the gains allow for that.")
+    for warning in result.warnings:
+        print(f"Warning ({warning.code}): {warning.detail}")
+    gains = {
+        "gain_db": (20 * np.log10(np.abs(result.gains))).round(2).tolist(),
+        "phase_deg": np.angle(result.gains, deg=True).round(2).tolist(),
+    }
+    # These lines are both JSON and YAML, but for the commas that JSON needs between fields.
+    print(f'\nInto `array`:\n"gains": {json.dumps(gains)}')
+    print(f'\nInto the request:\n"k_factor_db": {result.k_factor_db:.1f}')

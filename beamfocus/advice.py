@@ -45,14 +45,18 @@ def about_design(
     is_wide = (design.upper_bound or 0) > lowest * 10 ** (max(WIDE_GAP_DB, gap_goal_db) / 10)
     if is_wide and not scene.reflections:
         yield Notice("gap_wide", _gap_detail(scene, design))
-    if lowest < 1.001:  # where two regions share a point, no weights give both users more than 0 dB
+    if (
+        min(guarantee.sinr) < 1.001
+    ):  # where two regions share a point, no weights give both users more than 0 dB
         yield from _overlaps(scene)
     if scene.radio.rounds and (
         silent := [str(user.id) for user, power in zip(scene.users, powers, strict=True) if not power]
     ):
         detail = f"All weights of user(s) {', '.join(silent)} are 0. Use more bits, or fewer users."
         yield Notice("user_silenced", detail)
-    if guarantee.complete:  # or the lowest may only be the one that time left unproved
+    # Without a whole proof, the lowest may only be the one that time left out. Unequal targets are meant to
+    # differ.
+    if guarantee.complete and max(guarantee.targets) == 1:
         yield from _bottleneck(scene, guarantee, powers)
     if any(
         seen > max(proven * 10 ** (within_db / 10), proven + 1e-4)
@@ -106,7 +110,7 @@ def _gap_detail(scene: Scene, design: Design) -> str:
         f"After {design.start_count} start{'s' * (design.start_count != 1)} the guarantee is over "
         f"{WIDE_GAP_DB} dB below the upper bound, which may itself be loose."
     )
-    if scene.radio.rounds or scene.radio.constant_modulus:
+    if scene.radio.rounds or scene.radio.constant_modulus or scene.radio.hybrid:
         return f"{found} The bound ignores the limits in `weights`; looser ones would narrow the gap."
     span = max(scene.beamwidths)
     if (squint := max(scene.band_beamwidths)) > span:
@@ -124,7 +128,7 @@ def _overlaps(scene: Scene) -> Iterator[Notice]:
         more = f" and {len(pairs) - _MAX_PAIRS_NAMED} more pairs" * (len(pairs) > _MAX_PAIRS_NAMED)
         detail = (
             f"The regions of users {'; '.join(pairs[:_MAX_PAIRS_NAMED])}{more} overlap, so no weights can "
-            "guarantee 0 dB. Serve them at different times or frequencies, or localise them better."
+            "guarantee 0 dB. Send `slots` to serve them at different times, or localise them better."
         )
         yield Notice("regions_overlap", detail)
 
@@ -143,5 +147,6 @@ def _bottleneck(scene: Scene, guarantee: Guarantee, powers: list[float]) -> Iter
         return
     yield Notice(
         "bottleneck_user",
-        f"User {user.id} {cause}, and holds the rest back. Serve it separately, or localise it better.",
+        f"User {user.id} {cause}, and holds the rest back. Serve it separately, with `slots`, "
+        "or localise it better.",
     )

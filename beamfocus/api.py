@@ -1,41 +1,43 @@
 """Solving in this process: request → scene → design → guarantee → result."""
 
-import math
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import replace
 from functools import cache
 from typing import Any
 
-import numpy as np
 from threadpoolctl import ThreadpoolController
 
-from beamfocus.advice import POINTS_LEFT_OUT, about_given_weights, about_trials
+from beamfocus.advice import POINTS_LEFT_OUT, about_trials
+from beamfocus.evaluating import power_at_points, prove_as_given
 from beamfocus.listening import Listener
 from beamfocus.model.scene import Scene
-from beamfocus.model.types import Complex, Real
-from beamfocus.report import report
+from beamfocus.planning.bystanders import spare_bystanders
+from beamfocus.planning.estimate import Group
+from beamfocus.planning.least_power import least_power
+from beamfocus.planning.slots import find_slots, solve_groups
+from beamfocus.planning.solving import Solved, Solver
+from beamfocus.previous import earlier_grouping, warm_start
+from beamfocus.report import report, report_slots
 from beamfocus.schema.fields import probability
 from beamfocus.schema.job import Progress
 from beamfocus.schema.layouts import in_three_dimensions
 from beamfocus.schema.limits import Limits
 from beamfocus.schema.request import AnyRequest, Evaluation, Request
-from beamfocus.schema.result import Result
-from beamfocus.schema.scene import build_scene, given_weights
+from beamfocus.schema.result import Result, ResultWarning
+from beamfocus.schema.scene import build_scene
 from beamfocus.schema.validation import parse
 from beamfocus.solver.control import Control
-from beamfocus.solver.design import Design, Options, SdrOptions, WarmStart
+from beamfocus.solver.design import Design, Options, SdrOptions
 from beamfocus.solver.downlink import Downlink
-from beamfocus.solver.guarantee import certify
 from beamfocus.solver.methods import METHODS
 from beamfocus.solver.numerics.compiled import load_kernels
 from beamfocus.solver.pipeline import finish
 from beamfocus.solver.reliability import run_trials, time_to_reserve
 
 _DEFAULT_LIMITS = Limits()
-_CHUNK_ENTRIES = 1 << 18
-# An evaluation's points may take this long past the limit, since there is no looser answer for them.
-_POINTS_GRACE_S = 1.0
+# With the least power in each slot, finding the slots may take this share of the time.
+_GROUPING_SHARE = 0.5
 
 
 def solve(
@@ -65,14 +67,12 @@ def solve_scene(
 ) -> Result:
     """`solve`, for a request whose scene is built already."""
     with _solver():
-        control = Control(typed.time_limit_s)
-        link = Downlink.of(scene, scene.power_budget)
-        if typed.reliability:
-            control.reserved_s = time_to_reserve(link, probability(typed.reliability), typed.time_limit_s)
+        control = _control_for(typed, scene)
 
         def so_far(design: Design) -> Result:
+            link = Downlink.of(scene, scene.power_budget)
             return report(
-                typed, link, finish(link, design, options, control), replace(control, cut_short=True)
+                typed, Solved(link, finish(link, design, options, control)), replace(control, cut_short=True)
             )
 
         listener = Listener(control, so_far, on_progress, on_best) if on_progress or on_best else None
@@ -81,38 +81,84 @@ def solve_scene(
             typed.seed,
             typed.gap_goal_db or 0.0,
             SdrOptions(**vars(typed.sdr)) if typed.sdr else SdrOptions(),
-            _warm_start(scene, previous) if previous else None,
+            warm_start(scene, previous) if previous else None,
             listener.take if listener else None,
         )
-        design = finish(link, METHODS[typed.method](link, options, control), options, control)
-        return report(typed, link, _with_trials(typed, link, design, control), control)
+        solve = Solver(METHODS[typed.method], options)
+        if typed.slots:
+            slots = _slots(typed, scene, solve, control, previous)
+            return report_slots(
+                typed, {group: _with_trials(typed, slot, control) for group, slot in slots.items()}, control
+            )
+        if typed.objective == "min_power":
+            solved = least_power(scene, solve, control)
+        else:
+            solved = solve.on(Downlink.of(scene, scene.power_budget), control)
+            if typed.method == "exact":
+                solved = spare_bystanders(solved, solve, control)
+        return report(typed, _with_trials(typed, solved, control), control)
+
+
+def _slots(
+    typed: Request, scene: Scene, solve: Solver, control: Control, previous: Result | None
+) -> dict[Group, Solved]:
+    groups, most, frugal = typed.given_groups, typed.most_in_a_slot, typed.objective == "min_power"
+    if not groups:
+        earlier = earlier_grouping(scene, previous, most) if previous else None
+        with control.part(_GROUPING_SHARE if frugal else 1.0) as part:
+            slots = find_slots(
+                scene,
+                most,
+                typed.has_targets,
+                solve,
+                part,
+                earlier,
+            )
+        if not frugal:
+            return slots
+        groups = list(slots)
+    return solve_groups(
+        scene, groups, (lambda some, part: least_power(some, solve, part)) if frugal else solve, control
+    )
 
 
 def evaluate(request: Evaluation | Mapping[str, Any], *, limits: Limits | None = _DEFAULT_LIMITS) -> Result:
     """Proves the SINR that the request's `precoders` guarantee, and gives their power at its `points`."""
     typed = parse(Evaluation, request, limits)
-    scene, weights = build_scene(typed, limits), given_weights(typed)
+    scene = build_scene(typed, limits)
     with _solver():
-        control = Control(typed.time_limit_s)
-        link = Downlink.of(scene, float(np.sum(np.abs(weights) ** 2)) or 1.0)
-        unit = link.from_watts(weights)
-        guarantee = certify(link, unit, control, Options(gap_goal_db=typed.gap_goal_db or 0.0).precision)
-        received, notices = None, about_given_weights(scene, weights)
+        control, weights, slots = _control_for(typed, scene), typed.transmit_weights, {}
+        precision = Options(gap_goal_db=typed.gap_goal_db or 0.0).precision
+        for group in typed.given_groups or [tuple(range(len(weights)))]:
+            slots[group] = prove_as_given(scene.of_some(group), weights[list(group)], control, precision)
+        received = None
         if typed.points:
-            received = _received_power(link, unit, in_three_dimensions(typed.points), control)
-            notices += (POINTS_LEFT_OUT,) * (received is None)
-        design = _with_trials(typed, link, Design(unit, guarantee, notices=notices), control)
-        return report(typed, link, design, control, weights, received)
+            received = power_at_points(scene, weights, in_three_dimensions(typed.points), control)
+        slots = {group: _with_trials(typed, slot, control) for group, slot in slots.items()}
+        result = report_slots(typed, slots, control) if typed.slots else report(typed, slots[group], control)
+    # They come back to the last digit.
+    result.precoders = weights if typed.convention == "transmit" else weights.conj()
+    result.received_power_w = received
+    if typed.points and received is None:
+        result.warnings.insert(0, ResultWarning(**POINTS_LEFT_OUT._asdict()))
+    return result
 
 
-def _with_trials(request: AnyRequest, link: Downlink, design: Design, control: Control) -> Design:
+def _control_for(request: AnyRequest, scene: Scene) -> Control:
+    control = Control(request.time_limit_s)
+    if request.reliability:
+        control.reserved_s = time_to_reserve(scene, probability(request.reliability), request.time_limit_s)
+    return control
+
+
+def _with_trials(request: AnyRequest, solved: Solved, control: Control) -> Solved:
     if not request.reliability:
-        return design
-    assert design.guarantee is not None
+        return solved
+    link, design = solved
     trials = run_trials(
-        link, design.weights, design.guarantee.sinr, probability(request.reliability), request.seed, control
+        link, design.weights, design.proved.sinr, probability(request.reliability), request.seed, control
     )
-    return replace(design, trials=trials, notices=design.notices + about_trials(trials))
+    return Solved(link, replace(design, trials=trials, notices=design.notices + about_trials(trials)))
 
 
 def warm_up() -> None:
@@ -138,34 +184,3 @@ def _solver() -> Iterator[None]:
     finally:
         for library, threads in busy:
             library.set_num_threads(threads)
-
-
-def _warm_start(scene: Scene, previous: Result) -> WarmStart | None:
-    """None unless the previous result has these users, in any order, and a beam for each."""
-    rows = {user.id: row for row, user in enumerate(previous.users)}
-    if previous.precoders.shape != (len(scene.users), len(scene.array)) or any(
-        user.id not in rows for user in scene.users
-    ):
-        return None
-    order = [rows[user.id] for user in scene.users]
-    weights = previous.transmit_weights[order]
-    if not previous.worst_case_sinr or not weights[:, scene.array.working].any(axis=1).all():
-        return None
-    centers = in_three_dimensions([previous.users[row].position for row in order])
-    cut_short = any(warning.code == "time_limit_reached" for warning in previous.warnings)
-    searched = (previous.starts or 0) > 1 and not cut_short
-    return WarmStart(weights, centers, previous.worst_case_sinr, previous.gap_db or 0.0, searched)
-
-
-def _received_power(link: Downlink, weights: Complex, points: Real, control: Control) -> Real | None:
-    """None if time runs out."""
-    parts = []
-    for chunk in np.array_split(
-        link.to_local(points), math.ceil(len(points) * link.element_count / _CHUNK_ENTRIES)
-    ):
-        if control.elapsed > control.time_limit + _POINTS_GRACE_S:
-            return None
-        parts.append(np.abs(link.channel(0, chunk) @ weights.T) ** 2)
-    # The channel above is in units of the first user's noise.
-    power: Real = np.concatenate(parts) * link.scene.noise_powers[0]
-    return power

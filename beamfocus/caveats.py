@@ -42,6 +42,7 @@ def _left_out(method: str, scene: Scene) -> Iterator[Notice]:
     parts = {
         "the band": scene.half_band,
         "reflections": scene.reflections,
+        "the protected zones, to which the weights were scaled": scene.zones,
         "calibration errors": scene.array.calibration.excess and method in _BLIND_TO_ERRORS,
     }
     if names := [name for name, present in parts.items() if present]:

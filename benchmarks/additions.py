@@ -3,6 +3,7 @@
 import statistics
 
 import beamfocus
+from beamfocus.scenarios import paper_draw
 from benchmarks.memory import in_fresh_process, peak_mb
 from benchmarks.timing import table, timed
 from tests.scenes import table_of, world_case
@@ -24,6 +25,13 @@ ADDITIONS = [
     ("room-floor-panel", "reflectors", 4),
     ("room-floor-line", "reflectors", 4),
     ("room-box", "room", 25),
+    ("goal-targets", "target_sinr_db", 2),
+    ("goal-targets-antenna", "target_sinr_db", 2),
+    ("goal-least-power", "objective", 5),
+    ("goal-protected", "protected", 5),
+    ("goal-all", "protected", 5),
+    ("hybrid-full", "hybrid", 30),
+    ("hybrid-subarrays", "hybrid", 30),
 ]
 
 
@@ -57,6 +65,11 @@ def rows():
     request = world_case("array-pattern")["request"]
     tabulated = request | {"array": request["array"] | {"pattern": TABLE}}
     yield row("array-pattern", "a table in steps of 5°", 2, tabulated, without(request, "pattern"))
+    for elements, slots in ((128, "auto"), (32, "auto"), (128, {"max_users": 4})):
+        request = paper_draw(0, 0.3, 35, elements, 20) | {"slots": slots}
+        found = {"slots": {"groups": [slot.users for slot in beamfocus.solve(request).slots]}}
+        limit = "" if slots == "auto" else " of 4"
+        yield row(f"{elements} × 20", f"finding the slots{limit}", 5, request, request | found)
 
 
 def _time_and_rest(request):

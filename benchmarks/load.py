@@ -45,6 +45,7 @@ def largest_requests():
         "floor": "concrete",
         "ceiling": "wood",
     }
+    zones = [{"position": [x, 300], "radius_m": 3, "max_power_dbw": 0} for x in range(-160, 160, 20)]
     small_balls = [ball | {"radius_m": 0.1} for ball in balls]
     return [
         ("/beamforming", line),
@@ -69,6 +70,11 @@ def largest_requests():
         ("/beamforming", line | {"users": wide}),
         ("/beamforming", line | {"array": panel, "users": balls}),
         ("/beamforming", line | {"array": panel, "users": balls[:16], "method": "sdr"}),
+        ("/beamforming", line | {"slots": "auto", "protected": zones}),
+        (
+            "/beamforming",
+            line | {"weights": {"hybrid": {"rf_chains": 64, "wiring": "full", "phase_bits": 5}}},
+        ),
         ("/evaluations", line | {"precoders": weights}),
         ("/evaluations", line | field | {"users": line["users"][:1]}),
     ]

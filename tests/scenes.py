@@ -5,6 +5,7 @@ from functools import cache
 from pathlib import Path
 
 import numpy as np
+import orjson
 from pydantic import TypeAdapter
 
 import beamfocus
@@ -42,7 +43,7 @@ def traced_case(name):
 
 def fitted(pattern, directions):
     """The pattern that is proved, for `World`. Other tests tie it to the one that was described."""
-    return _fit(json.dumps(pattern)).amplitude(directions)
+    return _fit(orjson.dumps(pattern)).amplitude(directions)
 
 
 @cache
@@ -208,3 +209,35 @@ def survey(count=24, k_factor_db=10, seed=0, scene=CEILING):
         world.channel(points) * gains * (1 + scatter) * np.exp(2j * np.pi * rng.random((count, 1))),
         gains,
     )
+
+
+def random_goals(seed):
+    """A random scene of any physics, with some of: targets, least power, a zone, slots and a radio."""
+    rng = np.random.default_rng([seed, 3])
+    request = (random_scene, random_real_array, random_room)[rng.choice(3, p=[0.5, 0.25, 0.25])](seed)
+    users, size = request["users"], len(World(request).elements)
+    if rng.random() < 0.5:
+        request["users"] = [user | {"target_sinr_db": rng.uniform(-10, 15)} for user in users]
+    if rng.random() < 0.25:
+        request["objective"] = "min_power"
+    if rng.random() < 0.4:
+        place = np.add(users[0]["position"], rng.uniform(-0.5, 0.5, 3) * [1, 1, 0])
+        request["protected"] = [
+            disc(
+                place.tolist(),
+                rng.choice([0, 0.03, 0.1]),
+                max_power_dbw=request["power_dbw"] - rng.uniform(0, 40),
+            )
+        ]
+    if rng.random() < 0.3:
+        request["slots"] = "auto" if rng.random() < 0.5 else {"max_users": 2}
+    if rng.random() < 0.2:
+        request["antenna_power_dbw"] = request["power_dbw"] - 10 * np.log10(size) + rng.uniform(-1, 3)
+    chains = 2 if "slots" in request else len(users)
+    radios = [
+        {"hybrid": {"rf_chains": chains + int(rng.integers(2)), "wiring": "full", "phase_bits": 5}},
+        {"hybrid": {"rf_chains": 4, "wiring": (np.arange(size) % 4).tolist()}},
+        {"iq_bits": 8, "iq_headroom": True},
+        {"constant_modulus": True, "phase_bits": 5},
+    ]
+    return request | ({"weights": radios[choice]} if (choice := rng.integers(9)) < len(radios) else {})

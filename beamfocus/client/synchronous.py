@@ -65,7 +65,7 @@ class Client:
         )
 
     def precoders(self, job: Job | str, format: str = "npy") -> bytes:
-        """The job's precoders as a file: npy, mat, csv or iq16."""
+        """The job's precoders as a file: npy, mat, csv, iq16, fc32 or phases."""
         return self._run(self._flows.download(job, "precoders", format=format))
 
     def plot(self, job: Job | str) -> bytes:

@@ -1,8 +1,8 @@
 """Everything that a method designs for."""
 
 import math
-from collections.abc import Iterator
-from dataclasses import dataclass, field
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
@@ -11,7 +11,7 @@ from beamfocus.model.array import Array
 from beamfocus.model.channel import SPEED_OF_LIGHT, element_ranges, steering
 from beamfocus.model.planes import Plane, Reflection
 from beamfocus.model.region import Gaussian, Region
-from beamfocus.model.types import Complex, Real
+from beamfocus.model.types import Complex, Mask, Real
 
 _CHUNK_ENTRIES = 1 << 14
 
@@ -29,6 +29,15 @@ class User:
     position_dimensions: int = 3
     shape_dimensions: int = 3
     gaussian: Gaussian | None = None
+    target: float = 1.0
+
+
+@dataclass(frozen=True)
+class Wiring:
+    """Which RF chain reaches which element through a phase shifter: (chains, M)."""
+
+    wired: Mask
+    phase_bits: int | None = None
 
 
 @dataclass(frozen=True)
@@ -40,6 +49,8 @@ class Radio:
     constant_modulus: bool = False
     phase_bits: int | None = None
     iq_bits: int | None = None
+    iq_headroom: bool = False
+    hybrid: Wiring | None = None
 
     @property
     def rounds(self) -> bool:
@@ -51,7 +62,8 @@ class Scene:
     """An array, K users and a radio.
 
     `scatter` is 1/κ for a Rician factor κ, and 0 for line of sight. The band reaches `half_band` times the
-    carrier to either side of it.
+    carrier to either side of it. A protected zone is held as a user is, with its cap as the noise power.
+    A scene that was made from another keeps that one's `channel_scale`, as `fixed_scale`.
     """
 
     wavelength: float
@@ -63,6 +75,26 @@ class Scene:
     half_band: float = 0.0
     planes: tuple[Plane, ...] = ()
     reflections: tuple[Reflection, ...] = ()
+    zones: tuple[User, ...] = ()
+    fixed_scale: float | None = None
+
+    def with_users(self, users: Iterable[User]) -> "Scene":
+        return replace(self, users=tuple(users), fixed_scale=self.channel_scale)
+
+    def of_some(self, users: Iterable[int]) -> "Scene":
+        return self.with_users(self.users[user] for user in users)
+
+    def within(self, total_power: float) -> "Scene":
+        return replace(self, radio=replace(self.radio, total_power=total_power))
+
+    @cached_property
+    def of_zones(self) -> "Scene":
+        """With the zones in the users' place."""
+        return replace(self.with_users(self.zones), zones=())
+
+    @property
+    def least_target(self) -> float:
+        return min(user.target for user in self.users)
 
     @property
     def carrier_hz(self) -> float:
@@ -98,6 +130,8 @@ class Scene:
     def channel_scale(self) -> float:
         """From `steering` to the mean channel."""
         array = self.array
+        if self.fixed_scale is not None:
+            return self.fixed_scale
         if not self.normalize_channels:
             return array.calibration.mean
         sizes = (array.gain_sizes / element_ranges(array, self.centers)).ravel()

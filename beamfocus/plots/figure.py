@@ -12,7 +12,7 @@ from matplotlib.figure import Figure
 from beamfocus.errors import RequestError
 from beamfocus.model.scene import Scene
 from beamfocus.model.types import Complex, Real
-from beamfocus.plots.marks import EDGED, draw_boresights, draw_planes, is_level, nearby_walls
+from beamfocus.plots.marks import EDGED, draw_boresights, draw_planes, draw_zones, is_level, nearby_walls
 from beamfocus.plots.slices import Slice, close_up, floor, floor_extent
 from beamfocus.schema.layouts import in_three_dimensions
 from beamfocus.schema.request import AnyRequest
@@ -28,20 +28,24 @@ _PATTERN_COST = 6
 
 
 def draw(request: AnyRequest | Mapping[str, Any], result: Result) -> Figure:
-    """With more than six users, the six with the lowest guarantee get a column."""
+    """With more than six users, the six with the lowest margin, or else guarantee, get a column."""
     scene, weights = build_scene(parse_either(request), None), result.transmit_weights
     if weights.shape != (len(scene.users), len(scene.array)):
         raise RequestError.at(
             "", "The result has other numbers of users or elements. Give the request that it answers"
         )
     by_guarantee = np.argsort(
-        [-np.inf if user.worst_case_sinr_db is None else user.worst_case_sinr_db for user in result.users]
+        [
+            next(level for level in (user.margin_db, user.worst_case_sinr_db, -np.inf) if level is not None)
+            for user in result.users
+        ]
     )
     shown = sorted(by_guarantee[:_MAX_COLUMNS].tolist())
     figure = Figure(figsize=(max(4.5 * len(shown), 7.2), 7.6), layout="constrained")
     columns = figure.subplots(2, len(shown), squeeze=False).T
     extent = floor_extent(
-        np.vstack([scene.array.positions, nearby_walls(scene)]), [user.region for user in scene.users]
+        np.vstack([scene.array.positions, nearby_walls(scene)]),
+        [user.region for user in scene.users + scene.zones],
     )
     maps: dict[float, Real] = {}
     for k, (above, below) in zip(shown, columns, strict=True):
@@ -51,11 +55,19 @@ def draw(request: AnyRequest | Mapping[str, Any], result: Result) -> Figure:
             if height not in maps:
                 maps[height] = _decibels(scene.received_power(weights[shown], points)) + 30
             _beam(above, scene, k, cut, maps[height][:, shown.index(k)].reshape(shape), weights)
-            _close_up(below, scene, k, weights, result.users[k])
+            draw_zones(above, scene, result, cut)
+            # Only the beams of its own slot disturb a user.
+            together = np.array([[user.slot == result.users[k].slot] for user in result.users])
+            _close_up(below, scene, k, weights * together, result.users[k])
     promise = _promise(scene, result.worst_case_sinr_db)
     title = f"{result.method}: {promise}, {result.worst_case_rate:.2f} bit/s/Hz"
     if result.gap_db is not None:
-        title += f", within {result.gap_db:.2f} dB of the optimum"
+        best = "least power" if result.lower_bound_power_w else "optimum"
+        title += f", within {result.gap_db:.2f} dB of the {best}"
+    if result.margin_db is not None:
+        title += f", margin {result.margin_db:+.2f} dB"
+    if result.slots:
+        title += f", in {len(result.slots)} slot(s)"
     if len(shown) < len(scene.users):
         title += f" (the {len(shown)} weakest of {len(scene.users)} users)"
     if level := [plane.name for plane in scene.planes if is_level(plane)]:
@@ -145,6 +157,10 @@ def _close_up(axes: Axes, scene: Scene, k: int, weights: Complex, user: UserResu
     title = f"{_name(user.id)}: {_promise(scene, user.worst_case_sinr_db)}"
     if user.worst_frequency_hz:
         title += f"\nat its worst frequency, {detuning * scene.carrier_hz / 1e6:+.4g} MHz"
+    if user.margin_db is not None:
+        title += f"\nmargin {user.margin_db:+.2f} dB"
+    if user.slot is not None:
+        title += f"\nin slot {user.slot}: {user.rate:.2f} bit/s/Hz"
     if user.reliable_sinr_db is not None:
         title += f"\nreliably {_level(user.reliable_sinr_db)}"
     axes.set_title(title, parse_math=False)

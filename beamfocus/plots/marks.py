@@ -1,6 +1,7 @@
-"""What is drawn over a map: which way the elements face, and the planes."""
+"""What is drawn over a map: which way the elements face, the planes and the zones."""
 
 import math
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -11,6 +12,7 @@ from beamfocus.model.planes import Plane
 from beamfocus.model.scene import Scene
 from beamfocus.model.types import Real
 from beamfocus.plots.slices import Slice
+from beamfocus.schema.result import Result
 
 # An arrow's share of the map's width, how many are drawn at most, and the level part of an upright boresight.
 _ARROW, _MOST_ARROWS, _UPRIGHT = 0.09, 128, 0.2
@@ -78,3 +80,19 @@ def draw_planes(axes: Axes, scene: Scene, cut: Slice) -> None:
             along = np.array([-plane.normal[1], plane.normal[0]])
             axes.axline(tuple(foot), tuple(foot + along), color="silver", linewidth=2, label=label)
             label = "_listed"
+
+
+def draw_zones(axes: Axes, scene: Scene, result: Result, cut: Slice) -> None:
+    for index, (zone, answer) in enumerate(zip(scene.zones, result.protected or (), strict=False)):
+        center, level = cut.project(zone.region.center), answer.worst_case_power_dbm
+        axes.plot(
+            *cut.outline(zone.region).T,
+            "--",
+            color="cyan",
+            linewidth=1.2,
+            label="_listed" if index else "protected",
+        )
+        axes.plot(*center, "x", color="cyan", markersize=3)
+        text = str(zone.id)[:24] + ("" if level is None else f" ≤ {level:.1f} dBm")
+        style: dict[str, Any] = {"color": "cyan", "fontsize": 8, "path_effects": EDGED, "parse_math": False}
+        axes.annotate(text, tuple(center), (0, -14), textcoords="offset points", ha="center", **style)

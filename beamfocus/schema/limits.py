@@ -12,6 +12,8 @@ class Limits(BaseModel):
     max_received_powers: PositiveInt = 1_000_000
     max_patterns: PositiveInt = 16
     max_pattern_entries: PositiveInt = 300_000
+    max_zones: PositiveInt = 16
+    max_rf_chains: PositiveInt = 64
     max_paths: PositiveInt = 128
     max_path_channels: PositiveInt = 1_100_000
     max_trials: PositiveInt = 2_500_000

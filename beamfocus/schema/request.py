@@ -1,9 +1,11 @@
 """The two requests: design precoders, and evaluate precoders from anywhere."""
 
+from collections.abc import Sequence
 from typing import Annotated, Literal
 
 from pydantic import AfterValidator, Field, model_validator
 
+from beamfocus.model.types import Complex
 from beamfocus.schema.array import AnyArray
 from beamfocus.schema.fields import (
     Chance,
@@ -17,14 +19,17 @@ from beamfocus.schema.fields import (
     OneOrEach,
     Point,
     Rows,
+    Target,
     Watts,
     Whole,
     fault,
     number,
 )
+from beamfocus.schema.goals import Slots, SlotsSpec, ZoneSpec
 from beamfocus.schema.planes import Reflector, Room, Side
+from beamfocus.schema.radios import WeightsSpec
 from beamfocus.schema.units import check_one_spelling, given, spellings
-from beamfocus.schema.user import UserSpec
+from beamfocus.schema.user import RegionSpec, UserSpec
 
 MethodName = Literal["exact", "sdr", "nominal", "rzf", "zf", "mrt"]
 Convention = Literal["transmit", "hermitian"]
@@ -61,21 +66,8 @@ class SdrSpec(Document):
         return self
 
 
-class WeightsSpec(Document):
-    """What the radio can send."""
-
-    constant_modulus: bool = False
-    """Within a user's precoder, all working elements have one magnitude."""
-    phase_bits: Annotated[Whole, Field(ge=1, le=32)] | None = None
-    """Phases are multiples of 360° / 2^bits."""
-    iq_bits: Annotated[Whole, Field(ge=2, le=32)] | None = None
-    """Real and imaginary parts are signed integers of this many bits, times `iq_scale`."""
-
-    @model_validator(mode="after")
-    def _one_kind(self) -> "WeightsSpec":
-        if self.iq_bits and (self.constant_modulus or self.phase_bits):
-            raise fault("Send either iq_bits, or constant_modulus and phase_bits", "iq_bits")
-        return self
+def _labels(regions: Sequence[RegionSpec]) -> list[str]:
+    return [str(index if region.id is None else region.id) for index, region in enumerate(regions)]
 
 
 class Site(Document):
@@ -116,6 +108,14 @@ class _SceneRequest(Site):
     """The most reflections on one path. 2 by default."""
     reliability: Chance | None = None
     """0.99 or 99. Adds the SINR that each user has with this probability, by seeded trials."""
+    target_sinr_db: Target | None = None
+    """For users that give none of their own; 0 by default. The lowest margin over the targets is raised."""
+    objective: Annotated[Literal["max_min", "min_power"], Choice] | None = None
+    """`max_min`, the default, or `min_power`: the least total power that guarantees every target."""
+    protected: Items[ZoneSpec] | None = None
+    """Zones in which the power of all streams together is proved to stay under a cap."""
+    slots: Slots | None = None
+    """Shares the time: `auto`, or a limit on the users in one slot."""
     normalize_channels: bool = False
     """Divides all channels by the RMS norm of the users' estimated channels, as the paper does."""
     convention: Annotated[Convention, Choice] = "transmit"
@@ -138,6 +138,22 @@ class _SceneRequest(Site):
         single = [reflector.side(index) for index, reflector in enumerate(self.reflectors or ())]
         return [*single, *(self.room.sides() if self.room else ())]
 
+    @property
+    def has_targets(self) -> bool:
+        levels = (self.target_sinr_db, *(user.target_sinr_db for user in self.users))
+        return self.objective == "min_power" or levels.count(None) < len(levels)
+
+    @property
+    def given_groups(self) -> list[tuple[int, ...]]:
+        """The slots' users, by their indexes, if the request lists them."""
+        return self.slots.indexes(_labels(self.users)) if isinstance(self.slots, SlotsSpec) else []
+
+    @property
+    def most_in_a_slot(self) -> int:
+        chains = self.weights.hybrid.rf_chains if self.weights and self.weights.hybrid else None
+        asked = self.slots.max_users if isinstance(self.slots, SlotsSpec) else None
+        return min(limit for limit in (len(self.users), chains, asked) if limit)
+
     @model_validator(mode="after")
     def _consistent(self) -> "_SceneRequest":
         for name in ("power", "antenna_power", "noise"):
@@ -156,28 +172,31 @@ class _SceneRequest(Site):
             raise fault("A noise figure needs the bandwidth, in Hz, to become a noise power", "bandwidth_hz")
         for side in self.sides if self.reflectors or self.room else ():
             side.check_range(self.carrier_hz)
-        first_with: dict[str, int] = {}
-        has_noise = given(self, "noise")
-        for index, user in enumerate(self.users):
-            label = str(index if user.id is None else user.id)
-            if first_with.setdefault(label, index) != index:
-                raise fault(
-                    f"User {first_with[label]} has the id {label!r} too. Ids must be unique",
-                    "users",
-                    index,
-                    "id",
-                )
-            if not has_noise and not given(user, "noise"):
+        self._check_regions("users", "User", self.users)
+        for index, user in enumerate(() if given(self, "noise") else self.users):
+            if not given(user, "noise"):
                 raise fault(
                     f"User {index} has no noise power. Send {spellings('noise')}, here or in every user; "
                     "or noise_figure_db with bandwidth_hz",
                     "noise_dbm",
                 )
-            if user.velocity_mps and any(user.velocity_mps) and self.valid_for_s is None:
-                raise fault(
-                    f"User {index} has a velocity, so say for how long the guarantee must hold", "valid_for_s"
-                )
+        if self.protected:
+            self._check_regions("protected", "Zone", self.protected)
+        if isinstance(self.slots, SlotsSpec):
+            self.slots.indexes(_labels(self.users))
+        if self.weights and self.weights.hybrid:
+            self.weights.hybrid.check(self.array.size)
         return self
+
+    def _check_regions(self, field: str, noun: str, regions: Sequence[RegionSpec]) -> None:
+        first_with: dict[str, int] = {}
+        for index, (region, label) in enumerate(zip(regions, _labels(regions), strict=True)):
+            if first_with.setdefault(label, index) != index:
+                detail = f"{noun} {first_with[label]} has the id {label!r} too. Ids must be unique"
+                raise fault(detail, field, index, "id")
+            if region.velocity_mps and any(region.velocity_mps) and self.valid_for_s is None:
+                detail = f"{noun} {index} has a velocity, so say for how long the guarantee must hold"
+                raise fault(detail, "valid_for_s")
 
 
 class Request(_SceneRequest):
@@ -186,11 +205,31 @@ class Request(_SceneRequest):
     @model_validator(mode="after")
     def _has_a_limit(self) -> "Request":
         if not given(self, "power") and not given(self, "antenna_power"):
+            if self.objective == "min_power" and self.slots and not self.given_groups:
+                raise fault("How many slots are needed depends on the power. Send a limit too", "power_dbm")
+            if self.objective == "min_power":
+                return self
             raise fault(
                 f"Send a power limit: {spellings('power')} in total, or {spellings('antenna_power')} "
                 "per element",
                 "power_dbm",
             )
+        return self
+
+    @model_validator(mode="after")
+    def _enough_chains(self) -> "Request":
+        if self.weights and self.weights.hybrid and (not self.slots or self.given_groups):
+            chains, at_once = (
+                self.weights.hybrid.rf_chains,
+                max(map(len, self.given_groups), default=len(self.users)),
+            )
+            if at_once > chains:
+                detail = (
+                    f"{chains} chain(s) cannot serve {at_once} users at once. Send `slots`, or more chains"
+                )
+                raise fault(
+                    detail, *(("slots", "groups") if self.slots else ("weights", "hybrid", "rf_chains"))
+                )
         return self
 
 
@@ -204,12 +243,24 @@ class Evaluation(_SceneRequest):
     points: Rows[Point] | None = None
     """Where to report each precoder's received power."""
 
+    @property
+    def transmit_weights(self) -> Complex:
+        """The precoders as they are sent, (K, M)."""
+        assert self.precoders is not None
+        weights = self.precoders.values().reshape(len(self.users), -1)
+        return weights if self.convention == "transmit" else weights.conj()
+
     @model_validator(mode="after")
     def _has_precoders(self) -> "Evaluation":
         if self.precoders is None:
             raise fault("Send precoders or, to a service, the id of an earlier job as `job`", "precoders")
         if self.job is not None:
             raise fault("Send either precoders or job", "job")
+        if self.slots and not self.given_groups:
+            raise fault(
+                "Precoders are made for their slots. Send those as groups: the ids of each slot's users",
+                "slots",
+            )
         shape, wanted = (
             (len(self.precoders.real), len(self.precoders.real[0])),
             (len(self.users), self.array.size),

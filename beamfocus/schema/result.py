@@ -1,5 +1,6 @@
 """What a solve returns, here or from a service."""
 
+from collections.abc import Sequence
 from typing import Annotated, Any, Literal, Self
 
 import numpy as np
@@ -76,6 +77,48 @@ class UserResult(Reply):
     """With `reliability`: met with that probability, under random positions, errors and scatter."""
     outage: float | None = None
     """With `reliability`: the share of the trials that fell below this user's guarantee."""
+    margin_db: float | None = None
+    """With targets: the guarantee less this user's target."""
+    slot: int | None = None
+    """With `slots`: the index of this user's."""
+    rate: float | None = None
+    """With `slots`: its slot's share × log2(1 + its guarantee), in bit/s/Hz."""
+
+
+class ZoneResult(Reply):
+    id: str | int
+    worst_case_power_dbm: float | None
+    """Proven: no point of the zone gets more. Null where nothing is sent, or where time left no proof."""
+    max_power_dbm: float
+    """The cap."""
+    worst_position: list[float]
+    worst_frequency_hz: float | None = None
+
+
+class HybridResult(Reply):
+    """The precoders are digital · exp(j phases), in either convention."""
+
+    phases_deg: list[list[float | None]]
+    """chains × elements; null where there is no wire, or the element is disabled."""
+    digital: ComplexArray
+    """users × chains, in √W."""
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, HybridResult) and to_json(self) == to_json(other)
+
+
+class SlotSummary(Reply):
+    users: list[str | int]
+    """Their ids."""
+    share: float
+    """Of the time."""
+    power_w: float
+    iq_scale: float | None = None
+
+
+class SlotResult(SlotSummary):
+    hybrid: HybridResult | None = None
+    """`digital` has a row for each of this slot's users, in their order."""
 
 
 class SdrStepResult(Reply):
@@ -111,7 +154,7 @@ class ResultSummary(Reply):
     """A proof: no position in any user's region does worse."""
     worst_case_sinr_db: float | None
     worst_case_rate: float
-    """log2(1 + worst_case_sinr), in bit/s/Hz."""
+    """log2(1 + worst_case_sinr), in bit/s/Hz. With `slots`, the lowest of the users' rates."""
     holds: Literal["always", "on_average"] | None = None
     """`on_average` with scatter or calibration errors: a single draw of them may fall below the guarantee."""
     upper_bound_sinr_db: float | None
@@ -123,7 +166,15 @@ class ResultSummary(Reply):
     """With `weights.iq_bits`: the precoders are integers times this."""
     starts: int | None
     """How many starts `exact` tried."""
+    margin_db: float | None = None
+    """With targets: the lowest of the users' margins. `limiting_user` and `gap_db` then speak of it."""
+    lower_bound_power_w: float | None = None
+    """With `min_power`: no linear precoder meets the targets with less. `gap_db` is the distance from it."""
+    phase_bits: int | None = None
+    """The steps that the precoders' phases are on or, on a hybrid array, its shifters'."""
     users: list[UserResult]
+    protected: list[ZoneResult] | None = None
+    slots: Sequence[SlotSummary] | None = None
     sdr: SdrResult | None
     timing: Timing
     warnings: list[ResultWarning]
@@ -134,6 +185,8 @@ class Result(ResultSummary):
     """K rows of M, in √W."""
     received_power_w: RealArray | None = None
     """For an evaluation with `points`: one row for each point, one column for each precoder."""
+    slots: list[SlotResult] | None = None
+    hybrid: HybridResult | None = None
 
     def __eq__(self, other: object) -> bool:
         if not isinstance(other, Result):
@@ -154,12 +207,13 @@ class Result(ResultSummary):
 
     def to_json(self) -> bytes:
         """With the large arrays first, so that a terminal ends on the figures."""
-        return to_json({"precoders": None, "received_power_w": None} | vars(self))
+        return to_json({"precoders": None, "received_power_w": None, "hybrid": None} | vars(self))
 
     def summary_json(self) -> bytes:
-        return to_json(
-            {name: value for name, value in vars(self).items() if name in ResultSummary.model_fields}
-        )
+        summary = {name: value for name, value in vars(self).items() if name in ResultSummary.model_fields}
+        if self.slots:
+            summary["slots"] = [slot.model_dump(exclude={"hybrid"}) for slot in self.slots]
+        return to_json(summary)
 
 
 class Calibration(Reply):

@@ -1,4 +1,4 @@
-"""From a typed request to a `Scene`, with the checks that need geometry."""
+"""From a typed request to a `Scene`."""
 
 import math
 from dataclasses import replace
@@ -7,88 +7,81 @@ from functools import lru_cache
 import numpy as np
 from pydantic import TypeAdapter
 
-from beamfocus.errors import RequestError
 from beamfocus.model.array import Array
 from beamfocus.model.channel import SPEED_OF_LIGHT
 from beamfocus.model.scene import Radio, Scene, User
-from beamfocus.model.trials import trial_count
-from beamfocus.model.types import Complex, Real
-from beamfocus.schema.array import AnyArray, LineArray
-from beamfocus.schema.fields import probability
-from beamfocus.schema.layouts import in_three_dimensions
+from beamfocus.schema.array import AnyArray
 from beamfocus.schema.limits import Limits
+from beamfocus.schema.radios import WeightsSpec
 from beamfocus.schema.reflections import build_planes, build_reflections
-from beamfocus.schema.request import AnyRequest, Evaluation, WeightsSpec
+from beamfocus.schema.request import AnyRequest
+from beamfocus.schema.scene_checks import check_scene
 from beamfocus.schema.units import noise_watts, watts
+from beamfocus.schema.user import RegionSpec
 from beamfocus.schema.validation import canonical_json
 
-# An element this close, in wavelengths, counts as inside a region: the channel is infinite at it.
-_CLEARANCE = 1e-3
-# Beyond this SNR a unit is wrong, and double precision would not carry the proof.
-_MAX_SNR_DB = 200
 _ANY_WEIGHTS = WeightsSpec()
 _ARRAY_SPEC: TypeAdapter[AnyArray] = TypeAdapter(AnyArray)
 
 
 def build_scene(request: AnyRequest, limits: Limits | None) -> Scene:
-    wavelength = SPEED_OF_LIGHT / request.carrier_hz
-    array, users = build_array(request.array, wavelength), []
-    bandwidth, valid_for = request.bandwidth_hz or 0.0, request.valid_for_s or 0.0
-    common_noise = noise_watts(request, bandwidth)
+    wavelength, bandwidth = SPEED_OF_LIGHT / request.carrier_hz, request.bandwidth_hz or 0.0
+    array, common_noise = build_array(request.array, wavelength), noise_watts(request, bandwidth)
+    users, zones = [], []
     for index, spec in enumerate(request.users):
-        region, position_dimensions, shape_dimensions = spec.region(array.centroid, valid_for)
+        target_db = (request.target_sinr_db or 0.0) if spec.target_sinr_db is None else spec.target_sinr_db
         noise = noise_watts(spec, bandwidth) or common_noise
-        gaussian = spec.gaussian(valid_for) if request.reliability else None
-        users.append(
-            User(
-                index if spec.id is None else spec.id,
-                region,
-                noise,
-                position_dimensions,
-                shape_dimensions,
-                gaussian,
-            )
-        )
-    per_element, weights = watts(request, "antenna_power"), request.weights or _ANY_WEIGHTS
-    radio = Radio(
-        watts(request, "power") or math.inf,
-        None if per_element is None else np.broadcast_to(per_element, len(array)),
-        weights.constant_modulus,
-        weights.phase_bits,
-        weights.iq_bits,
-    )
-    scatter = 0.0 if request.k_factor_db is None else 10 ** (-request.k_factor_db / 10)
+        users.append(_receiver(request, array, index, spec, noise, 10 ** (target_db / 10)))
+    for index, zone in enumerate(request.protected or ()):
+        zones.append(_receiver(request, array, index, zone, zone.cap(wavelength), 1.0))
     scene = Scene(
         wavelength,
         array,
         tuple(users),
-        radio,
-        scatter,
-        request.normalize_channels,
-        bandwidth / request.carrier_hz / 2,
+        _radio(request, len(array)),
+        scatter=0.0 if request.k_factor_db is None else 10 ** (-request.k_factor_db / 10),
+        normalize_channels=request.normalize_channels,
+        half_band=bandwidth / request.carrier_hz / 2,
+        zones=tuple(zones),
     )
     if request.reflectors or request.room:
-        planes = build_planes(
-            request, array, {f"/users/{k}": user.region.center for k, user in enumerate(users)}
-        )
-        reflections = build_reflections(request, planes, len(users) * len(array), limits)
+        centers = {f"/users/{k}": user.region.center for k, user in enumerate(users)}
+        centers |= {f"/protected/{k}": zone.region.center for k, zone in enumerate(zones)}
+        planes = build_planes(request, array, centers)
+        reflections = build_reflections(request, planes, len(centers) * len(array), limits)
         scene = replace(scene, planes=planes, reflections=reflections)
-        _check_images(scene)
-
-    _check_regions(scene, limits)
-    if limits and scene.half_band:
-        _check_band(scene, limits)
-    if limits and request.reliability:
-        _check_trials(scene, trial_count(probability(request.reliability)), limits)
-    if isinstance(request, Evaluation):
-        _check_snr(scene, float(np.sum(np.abs(given_weights(request)) ** 2)))
-        if request.points:
-            check_points(scene, in_three_dimensions(request.points))
-    else:
-        _check_snr(scene, scene.power_budget)
-        if request.method == "sdr" and request.sdr and request.sdr.linearization == "printed":
-            _check_printed(scene, isinstance(request.array, LineArray))
+    check_scene(request, scene, limits)
     return scene
+
+
+def _receiver(
+    request: AnyRequest, array: Array, index: int, spec: RegionSpec, noise: float, target: float
+) -> User:
+    valid_for = request.valid_for_s or 0.0
+    region, position_dimensions, shape_dimensions = spec.region(array.centroid, valid_for)
+    gaussian = spec.gaussian(valid_for) if request.reliability else None
+    return User(
+        index if spec.id is None else spec.id,
+        region,
+        noise,
+        position_dimensions,
+        shape_dimensions,
+        gaussian,
+        target,
+    )
+
+
+def _radio(request: AnyRequest, elements: int) -> Radio:
+    per_element, weights = watts(request, "antenna_power"), request.weights or _ANY_WEIGHTS
+    return Radio(
+        watts(request, "power") or math.inf,
+        None if per_element is None else np.broadcast_to(per_element, elements),
+        weights.constant_modulus,
+        weights.phase_bits,
+        weights.iq_bits,
+        bool(weights.iq_headroom),
+        weights.hybrid.build(elements) if weights.hybrid else None,
+    )
 
 
 def build_array(spec: AnyArray, wavelength: float) -> Array:
@@ -99,121 +92,3 @@ def build_array(spec: AnyArray, wavelength: float) -> Array:
 def _array(spec: bytes, wavelength: float) -> Array:
     """A controller sends the same array with every fix."""
     return _ARRAY_SPEC.validate_json(spec).build(wavelength)
-
-
-def given_weights(request: Evaluation) -> Complex:
-    """An evaluation's precoders as transmitted, (K, M)."""
-    assert request.precoders is not None
-    weights = request.precoders.values().reshape(len(request.users), -1)
-    return weights if request.convention == "transmit" else weights.conj()
-
-
-def _check_regions(scene: Scene, limits: Limits | None) -> None:
-    clearance = _CLEARANCE * scene.wavelength
-    for index, (user, distance) in enumerate(zip(scene.users, scene.distances, strict=True)):
-        if distance <= scene.array.aperture + user.region.lengths[0] + clearance:
-            inside = np.flatnonzero(user.region.holds(scene.array.positions, clearance))
-            if len(inside):
-                detail = (
-                    f"The region holds element {scene.array.label(inside[0])}. Check its size, "
-                    "and that users and array share "
-                    "one frame and their heights"
-                )
-                raise RequestError.at(f"/users/{index}", detail)
-        if limits and (span := scene.beamwidths[index]) > limits.max_beamwidths:
-            detail = (
-                f"The region spans {span:.4g} beamwidths, and the limit is {limits.max_beamwidths:g}. "
-                "Check that lengths are in m and Q in m², or send a smaller region"
-            )
-            raise RequestError.at(f"/users/{index}", detail)
-
-
-def _check_images(scene: Scene) -> None:
-    """A region may reach through a plane, but its image must then stay clear of the elements."""
-    array, clearance = scene.array, _CLEARANCE * scene.wavelength
-    for index, user in enumerate(scene.users):
-        center, axes = array.to_local(user.region.center), user.region.axes
-        if all(
-            abs(center @ plane.normal - plane.offset) > np.linalg.norm(axes @ plane.normal) + clearance
-            for plane in scene.planes
-        ):
-            continue
-        for reflection in scene.reflections:
-            sources = array.from_local((array.about_middle.T - reflection.shift) @ reflection.turn)
-            if user.region.holds(sources, clearance).any():
-                detail = (
-                    f"The region reaches through {reflection.routes[0][-1].name}, "
-                    "and holds an element's mirror "
-                    "image. Check its size"
-                )
-                raise RequestError.at(f"/users/{index}", detail)
-
-
-def _check_band(scene: Scene, limits: Limits) -> None:
-    if (span := max(scene.band_beamwidths)) > limits.max_beamwidths:
-        detail = (
-            f"Across this band the beam for user {scene.band_beamwidths.index(span)} moves by {span:.4g} "
-            f"beamwidths, and the limit is {limits.max_beamwidths:g}. Solve for narrower sub-bands"
-        )
-        raise RequestError.at("/bandwidth_hz", detail)
-
-
-def _check_trials(scene: Scene, trials: int, limits: Limits) -> None:
-    if trials > limits.max_trials:
-        detail = f"This takes {trials:,} trials, and the limit is {limits.max_trials:,}. Send a lower one"
-        raise RequestError.at("/reliability", detail)
-    if (
-        channels := trials * len(scene.users) * len(scene.array) * (1 + len(scene.reflections))
-    ) > limits.max_trial_channels:
-        detail = (
-            f"The limit is {limits.max_trial_channels:,} trials × users × elements × paths, "
-            f"and this takes {trials:,} "
-            f"trials, which makes {channels:,}. Send a lower one"
-        )
-        raise RequestError.at("/reliability", detail)
-
-
-def _check_snr(scene: Scene, power: float) -> None:
-    """A rough figure is enough here, so it takes every element to be at a typical distance."""
-    array = scene.array
-    if array.power_gain < 1e-30:
-        raise RequestError.at(
-            "/array/gains", "Every working element has a gain of 0. Gains are linear, and 1 is ideal"
-        )
-    typical = [math.hypot(distance, array.aperture / 2) for distance in scene.distances]
-    gains = [array.power_gain * (scene.wavelength / (4 * math.pi * each)) ** 2 for each in typical]
-    scale = len(gains) / sum(gains) if scene.normalize_channels else 1.0
-    for index, gain in enumerate(gains):
-        snr = gain * scale * power / scene.users[index].noise_power
-        level = 10 * math.log10(snr + 1e-300)
-        if power and not abs(level) <= _MAX_SNR_DB:
-            detail = (
-                f"With all the power this user's SNR would be about {level:.0f} dB, beyond ±{_MAX_SNR_DB}. "
-                "Check the units of power, noise and position"
-            )
-            raise RequestError.at(f"/users/{index}", detail)
-
-
-def check_points(scene: Scene, points: Real) -> None:
-    from scipy.spatial import KDTree  # slow to import, and rarely needed
-
-    ranges = KDTree(scene.array.positions).query(points, distance_upper_bound=_CLEARANCE * scene.wavelength)[
-        0
-    ]
-    if len(touching := np.flatnonzero(np.isfinite(ranges))):
-        raise RequestError.at(
-            f"/points/{touching[0]}",
-            "This point lies on an element, where the power is infinite. Move it or leave it out",
-        )
-
-
-def _check_printed(scene: Scene, is_line: bool) -> None:
-    normal = scene.array.rotation[:, 2]
-    heights = [
-        np.vstack([user.region.center - scene.array.centroid, user.region.axes]) @ normal
-        for user in scene.users
-    ]
-    if not is_line or np.abs(heights).max() > 1e-6:
-        raise RequestError.at(
-            "/sdr/linearization", "`printed` is for a ula with all regions in its x–y plane. Send `spherical`"
-        )

@@ -11,7 +11,8 @@ from beamfocus.model.channel import SPEED_OF_LIGHT
 from beamfocus.model.scene import Scene
 from beamfocus.model.types import Real
 from beamfocus.schema.request import AnyRequest, Evaluation, Site
-from beamfocus.schema.scene import build_array, build_scene, check_points
+from beamfocus.schema.scene import build_array, build_scene
+from beamfocus.schema.scene_checks import check_points
 from beamfocus.schema.validation import parse_either, validated
 
 

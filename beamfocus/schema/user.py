@@ -20,6 +20,7 @@ from beamfocus.schema.fields import (
     NoiseFigure,
     Point,
     Table,
+    Target,
     Watts,
     fault,
     number,
@@ -123,8 +124,8 @@ class Location3gpp(_Foreign):
     uncertaintyEllipse: Ellipse3gpp
 
 
-class UserSpec(Document):
-    """A user, with exactly one of Q, radius_m, ellipse, covariance and location_3gpp."""
+class RegionSpec(Document):
+    """A place, with exactly one of Q, radius_m, ellipse, covariance and location_3gpp."""
 
     id: Label | None = None
     """Unique, and returned as given. By default, the index."""
@@ -144,14 +145,9 @@ class UserSpec(Document):
     """Multiplies the region's axes."""
     velocity_mps: Point | None = None
     """With the request's `valid_for_s`, stretches the region along the user's path."""
-    noise_w: Watts | None = None
-    noise_dbm: Decibels | None = None
-    noise_dbw: Decibels | None = None
-    noise_figure_db: NoiseFigure | None = None
-    """With the request's `bandwidth_hz`, another spelling of this user's noise."""
 
     @model_validator(mode="after")
-    def _one_region(self) -> "UserSpec":
+    def _one_region(self) -> "RegionSpec":
         regions = [field for field in _REGION_FIELDS if getattr(self, field) is not None]
         if not regions:
             raise fault(
@@ -170,7 +166,6 @@ class UserSpec(Document):
             raise fault("location_3gpp holds the position. Leave this out", "position")
         if not self.location_3gpp and not self.position:
             raise fault("Send the estimated position, [x, y] or [x, y, z], in metres", "position")
-        check_one_spelling(self, "noise")
         return self
 
     @property
@@ -222,3 +217,20 @@ class UserSpec(Document):
             quantile = float(chdtri(len(self.covariance), 1 - probability(self.confidence)))
             return [[entry * quantile for entry in row] for row in self.covariance]
         return self.Q or []
+
+
+class UserSpec(RegionSpec):
+    """A user, with exactly one of Q, radius_m, ellipse, covariance and location_3gpp."""
+
+    noise_w: Watts | None = None
+    noise_dbm: Decibels | None = None
+    noise_dbw: Decibels | None = None
+    noise_figure_db: NoiseFigure | None = None
+    """With the request's `bandwidth_hz`, another spelling of this user's noise."""
+    target_sinr_db: Target | None = None
+    """In place of the request's."""
+
+    @model_validator(mode="after")
+    def _one_noise(self) -> "UserSpec":
+        check_one_spelling(self, "noise")
+        return self

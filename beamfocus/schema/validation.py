@@ -7,7 +7,7 @@ from pydantic import BaseModel, ValidationError
 from pydantic_core import ErrorDetails
 
 from beamfocus.errors import Fault, RequestError
-from beamfocus.schema import chains, layouts, patterns, planes
+from beamfocus.schema import chains, goals, layouts, patterns, planes, radios
 from beamfocus.schema.array import KINDS
 from beamfocus.schema.limits import Limits
 from beamfocus.schema.reading import pointer
@@ -18,7 +18,15 @@ Model = TypeVar("Model", bound=BaseModel)
 
 _MAX_FAULTS = 8
 # Pydantic puts these into an error's place. No field has such a name, but for `panels`.
-_UNION_TAGS = {*KINDS[:-1], *chains.TAGS, *layouts.TAGS, *patterns.TAGS, *planes.TAGS}
+_UNION_TAGS = {
+    *KINDS[:-1],
+    *chains.TAGS,
+    *layouts.TAGS,
+    *patterns.TAGS,
+    *planes.TAGS,
+    *goals.TAGS,
+    *radios.TAGS,
+}
 _ENTRIES, _COARSER = "entries in all tables", ". Send coarser steps, or one pattern for the whole array"
 _MESSAGES = {
     "missing": "This field is required",
@@ -95,6 +103,7 @@ def _check_lengths(data: dict[str, Any], limits: Limits) -> None:
     """Refuses long lists before any work is spent on their items."""
     _over("/users", "users", _length(data, "users"), limits.max_users)
     _over("/points", "points × precoders", _length(data, "points"), limits.max_received_powers)
+    _over("/protected", "zones", _length(data, "protected"), limits.max_zones)
     _over("/reflectors", "reflected paths", _length(data, "reflectors"), limits.max_paths)
     array = data.get("array")
     if not isinstance(array, dict) or array.keys().isdisjoint(("panels", "positions", "pattern")):
@@ -132,6 +141,11 @@ def _check_limits(request: AnyRequest, limits: Limits) -> None:
     if specs := request.array.patterns:
         _check_patterns(specs, limits)
     _over("/users", "users", len(request.users), limits.max_users)
+    _over("/protected", "zones", len(request.protected or ()), limits.max_zones)
+    if request.weights and request.weights.hybrid:
+        _over(
+            "/weights/hybrid/rf_chains", "RF chains", request.weights.hybrid.rf_chains, limits.max_rf_chains
+        )
     _over("/time_limit_s", "seconds", request.time_limit_s, limits.max_time_limit_s)
     if isinstance(request, Evaluation):
         _over(
@@ -141,7 +155,13 @@ def _check_limits(request: AnyRequest, limits: Limits) -> None:
             limits.max_received_powers,
         )
     elif request.method == "sdr":
-        _over("/users", "users for `sdr`", len(request.users), limits.max_sdr_users, ". Use `exact`")
+        _over(
+            "/users",
+            "users for `sdr`",
+            max(map(len, request.given_groups), default=request.most_in_a_slot),
+            limits.max_sdr_users,
+            ". Use `exact`",
+        )
         _over(
             "/sdr/randomizations",
             "draws",

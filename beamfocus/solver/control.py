@@ -1,7 +1,8 @@
 """A solve's time, and who hears of its progress."""
 
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass, field
 
 # Optimisers stop at this share of the limit, which leaves time to prove what they found.
@@ -25,6 +26,7 @@ class Control:
     cut_short: bool = False
     reserved_s: float = 0.0  # for what follows the proof
     started: float = field(default_factory=time.perf_counter)
+    whole: "Control | None" = None  # that this is a part of
     _reported: float = 0.0
 
     @property
@@ -38,7 +40,20 @@ class Control:
     @property
     def proof_time_left(self) -> float:
         grace = min(_LEAST_GRACE_S + _GRACE_SHARE * self.time_limit, _MOST_GRACE_S)
-        return self.time_limit + grace - self.elapsed
+        left = self.time_limit + grace - self.elapsed
+        return min(left, self.whole.proof_time_left) if self.whole else left
+
+    @contextmanager
+    def part(self, share: float) -> Iterator["Control"]:
+        """For one of several solves, with this share of the time that is left."""
+        left = max(self.time_limit - self.reserved_s - self.elapsed, 0.0)
+        yield (part := Control(share * left, whole=self))
+        self.cut_short |= part.cut_short
+
+    def no_time_for_more(self) -> bool:
+        """As `out_of_time`, for a loop over solves, which goes on even if one of them was cut short."""
+        self.cut_short |= (late := self.design_time_left <= 0)
+        return late
 
     def out_of_time(self) -> bool:
         """Whether to stop optimising. Ask only with work left to do: a yes puts a warning on the result."""
@@ -55,6 +70,8 @@ class Control:
             raise OutOfTimeError
 
     def progress(self, stage: str, fraction: float) -> None:
-        if self.on_progress and self.elapsed > self._reported + REPORT_EVERY_S:
+        if self.whole:
+            self.whole.progress(stage, fraction)
+        elif self.on_progress and self.elapsed > self._reported + REPORT_EVERY_S:
             self._reported = self.elapsed
             self.on_progress(stage, fraction)

@@ -1,6 +1,6 @@
 """What must hold, and where. A demand is a region, and the beams that are signal in it.
 
-Today each user makes one demand and has one beam. Nothing below the methods assumes that.
+A user makes one demand and has one beam. A protected zone is a demand with none.
 """
 
 import math

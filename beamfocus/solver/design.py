@@ -1,12 +1,15 @@
 """What a method is given and what it returns."""
 
+import math
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 from beamfocus.model.types import Complex, Real
-from beamfocus.solver.guarantee import TIGHT, TIGHT_DB, Guarantee, Precision
+from beamfocus.solver.bound.dual import Multipliers
+from beamfocus.solver.guarantee import TIGHT, TIGHT_DB, Guarantee, Peaks, Precision
 from beamfocus.solver.reliability import Trials
+from beamfocus.solver.transmitter.base import Parts
 
 # The share of the gap's goal that the proof may use up.
 _PROOF_SHARE = 0.2
@@ -84,6 +87,7 @@ class Design:
     """Weights, (J, M), in the downlink's units.
 
     A method that has already fitted them to the radio and proved them says so by giving `guarantee`.
+    `upper_bound` is on the lowest level, and came from the `multipliers`. `least_power` is a bound in watts.
     """
 
     weights: Complex
@@ -94,3 +98,26 @@ class Design:
     sdr: SdrReport | None = None
     notices: tuple[Notice, ...] = ()
     trials: Trials | None = None
+    parts: Parts | None = None
+    peaks: Peaks | None = None
+    multipliers: Multipliers | None = None
+    least_power: float | None = None
+
+    @property
+    def proved(self) -> Guarantee:
+        assert self.guarantee is not None
+        return self.guarantee
+
+    @property
+    def gap_db(self) -> float:
+        """0 without a bound."""
+        lowest = self.proved.lowest
+        return 10 * math.log10(self.upper_bound / lowest) if self.upper_bound and lowest else 0.0
+
+    def scaled(self, factor: float) -> "Design":
+        """With smaller weights, which stay on the radio's steps. They need a new guarantee."""
+        parts = self.parts and self.parts._replace(digital=self.parts.digital * factor)
+        iq_scale, peaks = self.iq_scale and self.iq_scale * factor, self.peaks and self.peaks.scaled(factor)
+        return replace(
+            self, weights=self.weights * factor, guarantee=None, iq_scale=iq_scale, parts=parts, peaks=peaks
+        )

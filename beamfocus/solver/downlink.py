@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from operator import truediv
 from typing import NamedTuple
 
 import numpy as np
@@ -14,9 +15,11 @@ from beamfocus.solver.numerics.compiled import ComplexMatrix, Matrix, kernel
 from beamfocus.solver.numerics.linalg import energies
 from beamfocus.solver.physics.channel import CENTROID, DETUNING, Elements, channel, channels_with_phase
 from beamfocus.solver.physics.patterns import compile_patterns
-from beamfocus.solver.physics.sinr import Roles, sinr
+from beamfocus.solver.physics.sinr import Roles, received, sinr
 
 _NO_LIMITS = np.zeros(0)
+# The signal that a zone is taken to have. It keeps the ratio far above what the proof takes for a null.
+BEACON = 3e7
 
 
 @kernel
@@ -61,6 +64,9 @@ class Downlink:
 
     Channels "on all paths" have a row for each point on the direct path, and then as many for each
     reflection.
+
+    `targets` are the users' over the least of them. A user's level is its SINR over that, and the solver
+    raises the lowest level. In the downlink to the `zones`, each zone's cap is its noise.
     """
 
     scene: Scene
@@ -73,9 +79,12 @@ class Downlink:
     at_centers: Complex  # the channels there, on all paths, with their full phase
     estimates: Complex  # (D, M): those of the direct path
     snrs: list[float]  # of each demand alone, at its centre, on the direct path, with all the power
+    targets: Real
+    zones: "Downlink | None"
 
     @classmethod
-    def of(cls, scene: Scene, power: float) -> "Downlink":
+    def of(cls, scene: Scene, power: float, unheard: Indexes | None = None) -> "Downlink":
+        """For a scene of zones, `unheard` has a −1 for each beam."""
         array, count = scene.array, len(scene.users)
         patterns, gains = compile_patterns(array)
         elements = Elements(array.about_middle, gains, scene.wavelength, patterns)
@@ -83,15 +92,23 @@ class Downlink:
         centers[:, :3] = array.to_local(scene.centers)
         for own, user in zip(axes, scene.users, strict=True):
             own[:3, :3], own[DETUNING, DETUNING] = user.region.axes, scene.half_band
+        owners, least = np.arange(count), scene.least_target
+        targets = np.array([user.target / least for user in scene.users])
         at_one_metre = scene.channel_scale * scene.wavelength / (4 * math.pi)
         scales = np.array([at_one_metre * math.sqrt(power / user.noise_power) for user in scene.users])
         demands = Demands(
-            centers, axes, turn_axes(elements.coordinates, centers, axes), scales, np.arange(count)
+            centers,
+            axes,
+            turn_axes(elements.coordinates, centers, axes),
+            scales,
+            owners if unheard is None else unheard,
         )
         estimates = channels_with_phase(elements, centers, scales)
         mirrors = Mirrors.of(scene, scales) if scene.reflections else None
-        at_centers = mirrors.channels(elements, demands.serves, centers) if mirrors else estimates
-        roles = Roles(np.arange(count + 1), demands.serves)
+        at_centers = mirrors.channels(elements, owners, centers) if mirrors else estimates
+        roles = Roles(
+            np.arange(count + 1), demands.serves, np.ones(count), 0.0 if unheard is None else BEACON
+        )
         limits = (
             _NO_LIMITS
             if scene.radio.antenna_power is None
@@ -108,11 +125,23 @@ class Downlink:
             at_centers,
             estimates,
             energies(estimates).tolist(),
+            targets,
+            cls.of(scene.of_zones, power, np.full(count, -1)) if scene.zones else None,
         )
 
     @property
     def weakest_snr(self) -> float:
         return min(self.snrs)
+
+    @property
+    def is_plain(self) -> bool:
+        """Whether it is in line of sight, with no diffuse power and no zone."""
+        return not (self.scene.diffuse or self.mirrors or self.zones)
+
+    @property
+    def ceiling(self) -> float:
+        """No user's level is above what it would have alone."""
+        return float(min(map(truediv, self.snrs, self.targets.tolist())))
 
     @property
     def demand_count(self) -> int:
@@ -159,6 +188,13 @@ class Downlink:
     def sinr(self, weights: Complex, channels: Complex) -> Real:
         """Each demand's SINR, given a channel for each, on all paths or on the direct one."""
         return sinr(channels, weights, self.one_point_each, self.scene.diffuse)
+
+    def lowest_level(self, weights: Complex, channels: Complex) -> float:
+        return float(min((self.sinr(weights, channels) / self.targets).tolist()))
+
+    def powers(self, weights: Complex, channels: Complex) -> Real:
+        """What each zone gets of all streams together, as a share of its cap."""
+        return received(channels, weights, self.one_point_each, self.scene.diffuse, 0.0)[1]
 
     def in_watts(self, weights: Complex) -> Complex:
         """Weights for the whole array, in √W, with 0 for disabled elements."""

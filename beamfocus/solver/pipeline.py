@@ -6,8 +6,8 @@ from dataclasses import replace
 from beamfocus.solver.control import Control
 from beamfocus.solver.design import Design, Notice, Options
 from beamfocus.solver.downlink import Downlink
-from beamfocus.solver.guarantee import certify
 from beamfocus.solver.numerics.linalg import energy
+from beamfocus.solver.proving import prove
 from beamfocus.solver.transmitter import transmitter_of
 
 # Weights that use this share of the budget count as not scaled down.
@@ -19,16 +19,17 @@ def finish(link: Downlink, design: Design, options: Options, control: Control) -
     if design.guarantee is not None:
         return design
     transmitter, notices = transmitter_of(link), list(design.notices)
-    weights = transmitter.unrounded(design.weights)
-    if transmitter.constraint:
-        detail = f"The weights were projected to {transmitter.constraint}. `exact` designs for it."
+    if transmitter.projection:
+        detail = f"The weights were projected to {transmitter.projection}. `exact` designs for it."
         notices.append(Notice("weights_projected", detail))
-    elif (used := energy(weights.ravel())) < _FULL_POWER:
+    elif (
+        len(link.element_limits)
+        and (used := energy(transmitter.unrounded(design.weights).ravel())) < _FULL_POWER
+    ):
         detail = (
             f"The weights were scaled down by {-10 * math.log10(used):.2f} dB to meet the per-antenna "
             "limits. `exact` designs for them."
         )
         notices.append(Notice("weights_scaled", detail))
-    weights, iq_scale = transmitter.rounded(weights)
-    guarantee = certify(link, weights, control, options.precision)
-    return replace(design, weights=weights, guarantee=guarantee, iq_scale=iq_scale, notices=tuple(notices))
+    proved = prove(link, transmitter.send(design.weights), control, options.precision)
+    return replace(proved, sdr=design.sdr, notices=tuple(notices))

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import bdtr
 
-from beamfocus.model.scene import User
+from beamfocus.model.scene import Scene, User
 from beamfocus.model.trials import trial_count
 from beamfocus.model.types import Complex, Real
 from beamfocus.solver.control import Control
@@ -33,8 +33,8 @@ class Trials(NamedTuple):
     enough: bool
 
 
-def time_to_reserve(link: Downlink, reliability: float, time_limit: float) -> float:
-    channels = trial_count(reliability) * link.demand_count * link.element_count * link.path_count
+def time_to_reserve(scene: Scene, reliability: float, time_limit: float) -> float:
+    channels = trial_count(reliability) * len(scene.users) * len(scene.array) * (1 + len(scene.reflections))
     return min(_SECONDS_FOR_A_CHANNEL * channels, _MOST_RESERVED * time_limit)
 
 

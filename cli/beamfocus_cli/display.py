@@ -19,10 +19,12 @@ _COLUMNS: list[Column] = [
     ("guaranteed (dB)", lambda user: _level(user.worst_case_sinr_db)),
     ("at estimate (dB)", lambda user: _level(user.nominal_sinr_db)),
     ("power (dBm)", lambda user: _level(decibels(user.power_w * 1000))),
-    ("worst position (m)", lambda user: ", ".join(f"{value:.2f}" for value in user.worst_position)),
+    ("worst position (m)", lambda user: _place(user.worst_position)),
 ]
 # These stand in a second table, each if the result has the field that it is listed under.
 _FURTHER_COLUMNS: dict[str, list[Column]] = {
+    "margin_db": [("margin (dB)", lambda user: _level(user.margin_db))],
+    "slot": [("slot", lambda user: str(user.slot)), ("rate (bit/s/Hz)", lambda user: _level(user.rate))],
     "worst_frequency_hz": [("worst at (MHz)", lambda user: f"{(user.worst_frequency_hz or 0) / 1e6:.1f}")],
     "outage": [
         ("reliable (dB)", lambda user: _level(user.reliable_sinr_db)),
@@ -57,7 +59,7 @@ def progress() -> Iterator[Callable[[job.Progress], None]]:
 
 def show(result: Result) -> None:
     console = Console(markup=False, highlight=False, emoji=False)
-    console.print(_table(result.users, _COLUMNS))
+    console.print(_users_table(result.users, _COLUMNS))
     further = [
         column
         for field, columns in _FURTHER_COLUMNS.items()
@@ -65,7 +67,29 @@ def show(result: Result) -> None:
         for column in columns
     ]
     if further:
-        console.print("", _table(result.users, further))
+        console.print("", _users_table(result.users, further))
+    if result.slots:
+        rows = [
+            [
+                str(index),
+                f"{slot.share:.1%}",
+                _level(decibels(slot.power_w * 1000)),
+                ", ".join(map(str, slot.users)),
+            ]
+            for index, slot in enumerate(result.slots)
+        ]
+        console.print("", _table(["slot", "share", "power (dBm)", "users"], rows))
+    if result.protected:
+        rows = [
+            [
+                str(zone.id),
+                _level(zone.worst_case_power_dbm),
+                _level(zone.max_power_dbm),
+                _place(zone.worst_position),
+            ]
+            for zone in result.protected
+        ]
+        console.print("", _table(["zone", "at most (dBm)", "cap (dBm)", "worst position (m)"], rows))
     lines = [
         f"\n{result.method} guarantees {_level(result.worst_case_sinr_db, ' dB')}, or "
         f"{result.worst_case_rate:.2f} bit/s/Hz (solved in {result.timing.solve_s * 1000:.1f} ms)."
@@ -75,6 +99,13 @@ def show(result: Result) -> None:
             "That holds on average over the scatter and the calibration errors, not in every draw of them."
             + " `reliability` gives a percentile." * (result.users[0].outage is None)
         )
+    if result.margin_db is not None:
+        lines.append(f"The lowest margin is {result.margin_db:.2f} dB, for user {result.limiting_user}.")
+    if result.lower_bound_power_w:
+        used, least = (
+            _level(decibels(1000 * power), " dBm") for power in (result.power_w, result.lower_bound_power_w)
+        )
+        lines.append(f"It takes {used}, and no precoder meets the targets with less than {least}.")
     if result.upper_bound_sinr_db is not None:
         lines.append(f"No precoder guarantees more than {result.upper_bound_sinr_db:.2f} dB.")
     if result.sdr:
@@ -86,14 +117,23 @@ def show(result: Result) -> None:
     console.print("\n".join(lines), soft_wrap=True)
 
 
-def _table(users: list[UserResult], columns: list[Column]) -> Table:
+def _users_table(users: list[UserResult], columns: list[Column]) -> Table:
+    rows = [[str(user.id), *(cell(user) for _, cell in columns)] for user in users]
+    return _table(["user", *(heading for heading, _ in columns)], rows)
+
+
+def _table(headings: list[str], rows: list[list[str]]) -> Table:
     table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False)
-    table.add_column("user", overflow="fold")
-    for heading, _ in columns:
+    table.add_column(headings[0], overflow="fold")
+    for heading in headings[1:]:
         table.add_column(heading, justify="right")
-    for user in users:
-        table.add_row(Text(str(user.id)), *(cell(user) for _, cell in columns))
+    for row in rows:
+        table.add_row(*map(Text, row))
     return table
+
+
+def _place(position: list[float]) -> str:
+    return ", ".join(f"{value:.2f}" for value in position)
 
 
 def _level(value: float | None, unit: str = "") -> str:

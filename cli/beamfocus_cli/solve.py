@@ -21,9 +21,9 @@ def add_arguments(parser: ArgumentParser) -> None:
     parser.add_argument("--method", help="use this method in place of the request's")
     parser.add_argument(
         "--weights",
-        type=_ending("npy", "mat", "csv", "iq16"),
+        type=_ending("npy", "mat", "csv", "iq16", "fc32", "phases"),
         metavar="OUT",
-        help="save the precoders as .npy, .mat, .csv or .iq16",
+        help="save the precoders as .npy, .mat, .csv, .iq16 or .fc32, or a hybrid array's .phases",
     )
     parser.add_argument(
         "--plot",
@@ -78,9 +78,11 @@ def run(options: Namespace) -> None:
         display.show(result)
     if options.weights:
         from beamfocus.exports import export
+        from beamfocus.schema.site import read_site
 
         file_format = cast("Format", options.weights.suffix[1:].lower())
-        file = export(result, file_format, request.array.names if request else None)
+        array = read_site(request, uncalibrated=True).array if request else None
+        file = export(result, file_format, *((array.names, array.positions) if array else ()))
         options.weights.write_bytes(file.data)
         print(
             f"Saved {options.weights}" + (f", in steps of {file.iq_scale!r} √W" if file.iq_scale else ""),

@@ -6,6 +6,7 @@ from beamfocus import exports
 from beamfocus.schema.job import Kind
 from beamfocus.schema.request import Evaluation, Request
 from beamfocus.schema.result import Result
+from beamfocus.schema.site import read_site
 from beamfocus_service.intake import admit
 
 __all__ = ["admit", "export", "plot", "prepare"]
@@ -16,7 +17,9 @@ def prepare() -> None:
 
 
 def export(request: bytes, result: bytes, file_format: exports.Format) -> exports.File:
-    return exports.export(Result.from_json(result), file_format, orjson.loads(request)["array"].get("names"))
+    data = orjson.loads(request)
+    positions = read_site(data, uncalibrated=True).array.positions if file_format == "mat" else None
+    return exports.export(Result.from_json(result), file_format, data["array"].get("names"), positions)
 
 
 def plot(kind: Kind, request: bytes, result: bytes) -> bytes:

@@ -9,6 +9,7 @@ import orjson
 from beamfocus.errors import RequestError
 from beamfocus.model.channel import SPEED_OF_LIGHT
 from beamfocus.schema.fields import ComplexTable, as_list
+from beamfocus.schema.goals import SlotsSpec
 from beamfocus.schema.limits import Limits
 from beamfocus.schema.request import Evaluation, Request
 from beamfocus.schema.result import Result
@@ -16,7 +17,17 @@ from beamfocus.schema.units import UNITS, quantity
 from beamfocus.schema.validation import parse
 
 # How that job was to be run. Every other field describes the scene, so a new one is inherited unasked.
-_NOT_INHERITED = {"method", "sdr", "weights", "seed", "time_limit_s", "gap_goal_db", "expires_in_s", "stream"}
+_NOT_INHERITED = {
+    "method",
+    "sdr",
+    "weights",
+    "slots",
+    "seed",
+    "time_limit_s",
+    "gap_goal_db",
+    "expires_in_s",
+    "stream",
+}
 _INHERITED = Request.model_fields.keys() - _NOT_INHERITED
 
 
@@ -26,6 +37,8 @@ def evaluation_of(data: dict[str, Any], request: bytes, result: bytes, limits: L
     given = {
         name: value for name, value in data.items() if name != "job" and value is not None and value != []
     }
+    if answer.slots and given.get("slots") == earlier.get("slots"):
+        given.pop("slots")
     inherited = {} if given.keys() >= {"carrier_hz", "array", "users"} else _missing(given, earlier)
     hermitian = str((inherited | given).get("convention")).strip().lower() == "hermitian"
     weights = answer.transmit_weights.conj() if hermitian else answer.transmit_weights
@@ -36,10 +49,17 @@ def evaluation_of(data: dict[str, Any], request: bytes, result: bytes, limits: L
     if "array" in inherited and evaluation.carrier_hz != earlier["carrier_hz"]:
         # A default spacing is half of the wavelength that the array was built for.
         evaluation.array = evaluation.array.built_for(SPEED_OF_LIGHT / earlier["carrier_hz"])
-    rows = None
+    rows, ids = None, [index if user.id is None else user.id for index, user in enumerate(evaluation.users)]
     if any(user.id is not None for user in evaluation.users):
-        ids = [index if user.id is None else user.id for index, user in enumerate(evaluation.users)]
         rows = _new_order([user.id for user in answer.users], ids)
+    if answer.slots and not evaluation.slots:
+        # The slots belong to the precoders, whatever the scene.
+        places = [answer.users[row].slot for row in rows or range(len(ids))]
+        groups = [
+            [label for label, place in zip(ids, places, strict=True) if place == slot]
+            for slot in range(len(answer.slots))
+        ]
+        evaluation.slots = SlotsSpec(groups=groups)
     if columns := _new_order(earlier["array"].get("names", ()), evaluation.array.names or ()):
         for name in inherited.keys() & {f"antenna_power_{unit}" for unit in UNITS}:
             setattr(evaluation, name, np.broadcast_to(inherited[name], len(columns))[columns].tolist())

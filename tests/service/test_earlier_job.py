@@ -1,7 +1,10 @@
 """An evaluation that names an earlier job."""
 
+import io
+
 import numpy as np
 import pytest
+from scipy.io import loadmat
 
 import beamfocus
 from beamfocus_service.earlier_job import _INHERITED
@@ -75,6 +78,32 @@ def test_a_room_is_inherited(client):
     assert client.evaluate(job).worst_case_sinr_db == pytest.approx(first.worst_case_sinr_db, abs=0.02)
     wall = {"reflectors": [{"point": [12, 0], "normal": [1, 0], "material": "metal"}]}
     assert_honest(request | wall, client.evaluate(job | wall))
+
+
+def test_slots_zones_and_targets_are_inherited(client):
+    cleo = ANNA | {"id": "cleo"}
+    hybrid = {"hybrid": {"rf_chains": 2, "wiring": "full"}}
+    goals = {"slots": "auto", "target_sinr_db": 3, "protected": [disc([1, 9], 0.2, max_power_dbm=-70)]}
+    job, first = solved(client, small(users=[ANNA, BERT, cleo], weights=hybrid, **goals))
+    assert first.users[0].slot != first.users[2].slot
+    for changes in ({}, {"users": [cleo, ANNA, BERT]}, {"slots": "auto"}):
+        again = client.evaluate(job | changes)
+        assert {frozenset(slot.users) for slot in again.slots} == {
+            frozenset(slot.users) for slot in first.slots
+        }
+        assert again.margin_db == pytest.approx(first.margin_db, abs=0.02)
+        assert again.protected[0].worst_case_power_dbm == pytest.approx(
+            first.protected[0].worst_case_power_dbm, abs=0.02
+        )
+        assert "zone_exceeded" not in [warning.code for warning in again.warnings]
+    listed = next(each for each in client.jobs().jobs if each.id == job["job"])
+    assert [slot.users for slot in listed.result.slots] == [slot.users for slot in first.slots]
+    variables = loadmat(io.BytesIO(client.precoders(job["job"], "mat")), squeeze_me=True)
+    assert variables["ids"].tolist() == ["anna", "7", "cleo"]
+    assert variables["positions"] == pytest.approx(World(small()).elements)
+    for row, slot in enumerate(variables["slot"]):
+        analog = np.exp(1j * np.radians(variables["phases_deg"][..., slot]))
+        assert variables["digital"][row] @ analog == pytest.approx(variables["precoders"][row])
 
 
 def test_every_field_of_the_scene_is_inherited():

@@ -13,9 +13,10 @@ from beamfocus.solver.optimizers.sqp_step import sqp_step
 from beamfocus.solver.physics.sinr import Roles
 from beamfocus.solver.sampling.samples import Samples
 from beamfocus.solver.transmitter.digital import Whitened
+from beamfocus.solver.transmitter.hybrid import Hybrid, HybridUnknowns
 from beamfocus.solver.transmitter.phased import Phases, modulus_spread
 from tests.physics import World
-from tests.scenes import small
+from tests.scenes import disc, small
 
 LIMITS = [{}, {"k_factor_db": 5}, {"antenna_power_dbm": 6}, {"antenna_power_dbm": 4, "k_factor_db": 0}]
 PLANES = [
@@ -23,6 +24,9 @@ PLANES = [
     {"point": [0, 0, -4], "normal": [0, 0, 1], "loss_db": 6},
 ]
 LIMITS += [{"reflectors": PLANES}, {"reflectors": PLANES, "antenna_power_dbm": 4, "k_factor_db": 10}]
+ZONES = {"protected": [disc([1, 9], 0.3, max_power_dbm=-70), disc([-4, 9], 0, max_power_dbm=-72)]}
+TARGETS = {"users": [disc([-2, 11], 0.15, target_sinr_db=3), disc([5, 18], 0.25)]}
+LIMITS += [ZONES, ZONES | TARGETS | LIMITS[-1]]
 
 
 def assert_gradient(function, point, step=1e-6):
@@ -34,11 +38,18 @@ def assert_gradient(function, point, step=1e-6):
 
 
 @pytest.mark.parametrize("limits", LIMITS, ids=str)
-@pytest.mark.parametrize("kind", ["whitened", "phases"])
+@pytest.mark.parametrize("kind", ["whitened", "phases", "hybrid"])
 def test_the_descents_objective(link_of, limits, kind):
-    samples = Samples(link_of(small(**limits)), Control())
+    samples = Samples(
+        link_of(small(**limits, weights={"hybrid": {"rf_chains": 4, "wiring": "subarrays"}})), Control()
+    )
     start = next(cold_starts(samples, 0))
     coordinates = Whitened(samples, start) if kind == "whitened" else Phases(start)
+    if kind == "hybrid":
+        hybrid = Hybrid(samples.link)
+        coordinates = HybridUnknowns(
+            samples, next(hybrid.starts(start)), hybrid.wired & (np.arange(32) % 5 > 0)
+        )
 
     def objective(unknowns):
         weights = coordinates.weights(unknowns)
@@ -47,7 +58,7 @@ def test_the_descents_objective(link_of, limits, kind):
 
     # The samples' streams are in single precision, which needs a longer step.
     near = coordinates.start + 0.1 * np.random.default_rng(0).normal(size=coordinates.start.shape)
-    assert_gradient(objective, near, 0.01 if kind == "whitened" else 0.004)
+    assert_gradient(objective, near, 0.004 if kind == "phases" else 0.01)
 
 
 @pytest.mark.parametrize("planes", [None, PLANES])
@@ -67,10 +78,15 @@ def test_the_sampled_sinr_is_the_true_one(link_of, planes):
 @pytest.mark.parametrize("limits", LIMITS, ids=str)
 def test_the_soft_bound(link_of, limits):
     link, rng = link_of(small(**limits)), np.random.default_rng(0)
-    owners = np.repeat([0, 1], 4)
-    prices = rng.random(33) if len(link.element_limits) else None
-    mixes = rng.uniform(-0.6, 0.6, (3, 16)).view(complex) if link.mirrors else None
-    points = link.demands.centers[owners] + rng.normal(0, 0.1, (8, 4)) * [1, 1, 1, 0]
+    centers = np.vstack([each.demands.centers for each in (link, link.zones) if each])
+    owners = np.repeat(np.arange(len(centers)), 4)
+    prices = (
+        rng.random(len(link.element_limits) + len(owners) - 7)
+        if len(link.element_limits) or link.zones
+        else None
+    )
+    mixes = rng.uniform(-0.6, 0.6, (3, 2 * len(owners))).view(complex) if link.mirrors else None
+    points = centers[owners] + rng.normal(0, 0.1, (len(owners), 4)) * [1, 1, 1, 0]
     soft = SoftBound(link, Multipliers(owners, points, rng.random(8), prices, mixes))
     assert_gradient(lambda x: soft.value_and_gradient(x, 5.0), soft.start)
     sharp = soft.value_and_gradient(soft.start, 1e5)[0]
@@ -85,7 +101,7 @@ def test_sqp_steps_reach_a_point_where_the_multipliers_balance_the_gradients():
     beams, shares, roles = (
         np.ascontiguousarray(rows[[0, 3]].conj().T),
         np.full(6, 1 / 6),
-        Roles(np.array([0, 3, 6]), np.arange(2)),
+        Roles(np.array([0, 3, 6]), np.arange(2), np.array([1.0, 3.0]), 0.0),
     )
     beams /= np.linalg.norm(beams)
 

@@ -49,7 +49,7 @@ def test_the_compiled_channel_and_sinr_are_the_models(link_of, seed):
 
 def test_a_demand_may_have_several_beams_or_none():
     channels, weights = np.array([[1, 2, 3]] * 3, complex), np.eye(3, dtype=complex)
-    roles = Roles(np.arange(4), np.array([2, 0, 2]))
+    roles = Roles(np.arange(4), np.array([2, 0, 2]), np.ones(3), 0.0)
     assert sinr(channels, weights, roles, 0.0) == pytest.approx([4 / 11, 0, 10 / 5])
 
 

@@ -24,8 +24,12 @@ def test_gains_and_scatter_are_found_in_either_convention(k_factor_db, least_lik
     assert np.linalg.norm(fit.gains) == pytest.approx(
         np.linalg.norm(gains) * likeness(fit.gains, gains), rel=0.12
     )
-    assert k_factor_db - 1.2 < fit.k_factor_db < k_factor_db + 0.4
+    assert k_factor_db - (2 if k_factor_db < 0 else 0.6) < fit.k_factor_db < k_factor_db + 0.4
     assert fit.correlation**2 == pytest.approx(1 / (1 + 10 ** (-k_factor_db / 10)), abs=0.04)
+
+
+def test_with_more_points_the_scatter_tends_to_the_truth():
+    assert beamfocus.calibrate(CEILING, *survey(600, -5)[:2]).k_factor_db == pytest.approx(-5, abs=0.25)
 
 
 def test_exact_channels_give_the_gains_themselves_in_any_unit():

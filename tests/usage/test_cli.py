@@ -76,6 +76,28 @@ def test_a_survey_becomes_lines_to_paste(run, tmp_path):
 
 
 @pytest.mark.slow
+def test_margins_zones_slots_and_a_hybrid_arrays_phases(run, tmp_path):
+    hybrid = {"hybrid": {"rf_chains": 1, "wiring": "full", "phase_bits": 4}}
+    request = small(
+        target_sinr_db=5,
+        slots="auto",
+        weights=hybrid,
+        protected=[disc([1, 9], 0.2, id="[b]", max_power_dbm=-70)],
+    )
+    out, result = (
+        run("solve", "-", "--weights", "w.phases", stdin=json.dumps(request).encode())[1],
+        beamfocus.solve(request),
+    )
+    rows, user = [line.split() for line in out.splitlines()], result.users[1]
+    assert ["1", f"{user.margin_db:.2f}", "1", f"{user.rate:.2f}"] in rows
+    assert any(row[:2] == ["1", "50.0%"] for row in rows)
+    assert any(
+        row[:3] == ["[b]", f"{result.protected[0].worst_case_power_dbm:.2f}", "-70.00"] for row in rows
+    )
+    assert len((tmp_path / "w.phases").read_text().splitlines()) == 1 + 2 * 32
+
+
+@pytest.mark.slow
 def test_json_from_standard_input_on_a_service_and_then_evaluated(run, embedded):
     code, out, _ = run(
         "solve", "-", "--json", "--url", embedded.url, "--method", "ZF", stdin=json.dumps(small()).encode()

@@ -58,3 +58,17 @@ def test_the_picture_shows_the_planes():
     assert (wall.get_xy1()[0], wall.get_xy2()[0]) == pytest.approx((4.5, 4.5))
     assert figure.axes[0].get_xlim()[1] > 4.5
     assert "reflector 0 (concrete)" in figure.get_suptitle()
+
+
+@pytest.mark.slow
+def test_the_picture_shows_margins_zones_and_slots():
+    request = small(
+        target_sinr_db=5,
+        slots={"max_users": 1},
+        protected=[disc([1, 9], 0.2, id="$bench$", max_power_dbm=-70)],
+    )
+    result = beamfocus.solve(request)
+    figure = draw(request, result)
+    assert f"margin {result.margin_db:+.2f} dB, in 2 slot(s)" in figure.get_suptitle()
+    assert any(text.get_text().startswith("$bench$ ≤ ") for text in figure.axes[0].texts)
+    assert f"in slot 1: {result.users[1].rate:.2f}" in figure.axes[3].get_title()

@@ -24,11 +24,13 @@ _CHANNEL_MARGIN = 1 + 1e-6
 
 @dataclass(frozen=True)
 class Multipliers:
-    """Weights λ on points of the regions, sorted by owner, and prices on the power limits.
+    """Weights λ on points of the regions, sorted by owner, and prices on the limits.
 
-    `prices` holds each element's share of the cost of power and, last, the total limit's; None puts
-    everything on the total. `mixes`, (reflections, points), holds a factor of size 1 at most for each
-    reflection, by which it is added to the direct channel. The worst phases do no better than any such sum.
+    The users' points, which have the `values`, come first. Then come the zones', whose owners count on from
+    the users'. `prices` holds each element's share of the cost of power, then the total limit's, and then
+    each of the zones' points'; None puts everything on the total. `mixes`, (reflections, points), holds a
+    factor of size 1 at most for each reflection, by which it is added to the direct channel. The worst phases
+    do no better than any such sum.
     """
 
     owners: Indexes
@@ -39,31 +41,48 @@ class Multipliers:
 
 
 def upper_bound(link: Downlink, multipliers: Multipliers) -> float:
-    """1 + γ* ≤ 1 / min_k λmin(block k of (I + ZZᴴ)⁻¹), on the true channel in all M dimensions."""
+    """On the lowest level γ: for some k, 1 + γ t_k ≤ 1 / λmin(block k of (I + ZZᴴ)⁻¹)."""
     if not len(multipliers.values):
         return math.inf
-    channels = link.channels(multipliers.owners, multipliers.points)
-    rows = whitened_rows(link, channels, multipliers)[0]
+    rows = whitened_rows(link, channels_at(link, multipliers.owners, multipliers.points), multipliers)[0]
     root, definite = inverse_root(gram(rows), 1.0)
     if not definite:
         return math.inf
-    smallest = min(map(_smallest_eigenvalue, _blocks(root, multipliers.owners, link.demand_count)))
+    blocks = _blocks(root, multipliers.owners[: len(multipliers.values)], link.demand_count)
+    smallest = [_smallest_eigenvalue(block) for block in blocks]
     # Rounding changes I + ZZᴴ ⪰ I by at most this share of itself.
     margin = 4 * sum(rows.shape) * EPSILON * (len(rows) + energy(rows.ravel()))
-    return ((1 + margin) / smallest - 1) * _CHANNEL_MARGIN if smallest > 0 and margin < 1 else math.inf
+    if not (min(smallest) > 0 and margin < 1):
+        return math.inf
+    levels = [
+        ((1 + margin) / each - 1) / target
+        for each, target in zip(smallest, link.targets.tolist(), strict=True)
+    ]
+    return float(max(levels)) * _CHANNEL_MARGIN
+
+
+def channels_at(link: Downlink, owners: Indexes, points: Real) -> Complex:
+    """At the users' and the zones' points: (paths, points, M)."""
+    if not link.zones:
+        return link.channels(owners, points).reshape(link.path_count, len(owners), -1)
+    users = int(np.searchsorted(owners, link.demand_count))
+    parts = (
+        link.channels(owners[:users], points[:users]),
+        link.zones.channels(owners[users:] - link.demand_count, points[users:]),
+    )
+    return np.hstack([part.reshape(link.path_count, -1, link.element_count) for part in parts])
 
 
 def worst_mixes(link: Downlink, owners: Indexes, points: Real, weights: Complex, corner: float) -> Complex:
-    """The factors by which each reflection takes most from these weights' signal.
+    """The factors by which each reflection takes most from these weights' signal, or adds most to a zone.
 
-    One whose stream is under the amplitude `corner` is all but nulled, and gets a smaller factor.
+    One whose own stream is under the amplitude `corner` is all but nulled, and gets a smaller factor.
     """
-    channels = link.channels(owners, points).reshape(link.path_count, len(owners), -1)
-    streams = np.einsum("qnm,nm->qn", channels, weights[owners])
-    mixes: Complex = (
-        -np.exp(1j * np.angle(streams[0])) * streams[1:].conj() / np.hypot(np.abs(streams[1:]), corner)
-    )
-    return mixes
+    streams, users = channels_at(link, owners, points) @ weights.T, np.flatnonzero(owners < link.demand_count)
+    mixes = np.exp(1j * np.angle(np.sum(streams[0] * streams[1:].conj(), axis=2)))
+    own = streams[:, users, owners[users]]
+    mixes[:, users] = -np.exp(1j * np.angle(own[0])) * own[1:].conj() / np.hypot(np.abs(own[1:]), corner)
+    return np.ascontiguousarray(mixes)
 
 
 def _smallest_eigenvalue(matrix: Complex) -> float:
@@ -74,24 +93,24 @@ def _smallest_eigenvalue(matrix: Complex) -> float:
 
 def whitened_rows(
     link: Downlink, channels: Complex, multipliers: Multipliers
-) -> tuple[Complex, Real | float]:
-    """Z, from the channels on all paths, and the diagonal by which its columns are divided."""
-    shares = multipliers.values / multipliers.values.sum()
-    rows = direct = channels[: len(shares)]
-    if multipliers.mixes is not None:
-        reflected = channels[len(shares) :].reshape(-1, *direct.shape)
-        rows = direct + np.einsum("qn,qnm->nm", multipliers.mixes, reflected)
-    rows = rows * np.sqrt(shares)[:, None]
-    if multipliers.prices is None and not link.scene.diffuse:
-        return rows, 1.0
-    diagonal = link.scene.diffuse * shares @ (direct.real**2 + direct.imag**2)
-    if multipliers.prices is None or not len(link.element_limits):
-        diagonal += 1
-    else:
+) -> tuple[Complex, Real, Real | float]:
+    """Z, the weight that each of its rows has, and the diagonal by which its columns are divided."""
+    shares, costs, limits = multipliers.values / multipliers.values.sum(), 1.0, link.element_limits
+    if multipliers.prices is not None:
         prices = multipliers.prices + _LEAST_PRICE
         prices /= prices.sum()
-        diagonal += prices[:-1] / link.element_limits + prices[-1]
-    return rows / np.sqrt(diagonal), diagonal
+        shares = np.append(shares, prices[len(limits) + 1 :])
+        costs = prices[len(limits)] + (
+            prices[: len(limits)] / limits if len(limits) else np.zeros(link.element_count)
+        )
+    rows = direct = channels[0]
+    if multipliers.mixes is not None:
+        rows = direct + np.einsum("qn,qnm->nm", multipliers.mixes, channels[1:])
+    rows = rows * np.sqrt(shares)[:, None]
+    if multipliers.prices is None and not link.scene.diffuse:
+        return rows, shares, 1.0
+    diagonal = costs + link.scene.diffuse * shares @ (direct.real**2 + direct.imag**2)
+    return rows / np.sqrt(diagonal), shares, diagonal
 
 
 @kernel

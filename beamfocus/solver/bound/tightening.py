@@ -10,7 +10,7 @@ import numpy as np
 from scipy.linalg import LinAlgError, solve_triangular
 
 from beamfocus.model.types import Complex, Real
-from beamfocus.solver.bound.dual import Multipliers, whitened_rows
+from beamfocus.solver.bound.dual import Multipliers, channels_at, whitened_rows
 from beamfocus.solver.control import Control
 from beamfocus.solver.downlink import Downlink
 from beamfocus.solver.numerics.lbfgs import Lbfgs
@@ -42,7 +42,7 @@ class SoftBound:
         self._link, self._given = link, multipliers
         # The lowest bound itself that has been seen, and its multipliers.
         self.lowest, self.best = math.inf, multipliers
-        self._channels = link.channels(multipliers.owners, multipliers.points)
+        self._channels = channels_at(link, multipliers.owners, multipliers.points)
         self._edges = np.searchsorted(multipliers.owners, np.arange(link.demand_count + 1))
         parts = [part for part in (multipliers.values, multipliers.prices) if part is not None]
         self.start = np.concatenate([np.log(part + _SEED * part.mean()) for part in parts])
@@ -52,7 +52,7 @@ class SoftBound:
             self.start = np.append(self.start, free.ravel().view(np.float64) / _MIX_STEP)
 
     def multipliers(self, unknowns: Real) -> Multipliers:
-        count, given = len(self._given.owners), self._given
+        count, given = len(self._given.values), self._given
         prices = None if given.prices is None else _soft_maximum(unknowns[count : self._logs])[1] + 1e-30
         mixes = None
         if given.mixes is not None:
@@ -63,7 +63,7 @@ class SoftBound:
     def value_and_gradient(self, unknowns: Real, sharpness: float) -> tuple[float, Real]:
         """A soft maximum of log γ over all the blocks' eigenvalues."""
         link, current = self._link, self.multipliers(unknowns)
-        rows, diagonal = whitened_rows(link, self._channels, current)
+        rows, weights, diagonal = whitened_rows(link, self._channels, current)
         identity = np.eye(len(rows))
         root = solve_triangular(
             np.linalg.cholesky(rows @ rows.conj().T + identity), identity, lower=True, check_finite=False
@@ -72,31 +72,32 @@ class SoftBound:
         pairs = [(slice(a, b), *np.linalg.eigh(inverse[a:b, a:b])) for a, b in pairwise(self._edges)]
         values = np.clip(np.concatenate([pair[1] for pair in pairs]), 1e-30, 1 - 1e-15)
         vectors = np.hstack([inverse[:, block] @ basis for block, _, basis in pairs])
-        if (bound := 1 / values.min() - 1) < self.lowest:
-            self.lowest, self.best = bound, current
-        highest, shares = _soft_maximum(sharpness * np.log(1 / values - 1))
+        levels = (1 / values - 1) / link.targets[current.owners[: len(values)]]
+        if levels.max() < self.lowest:
+            self.lowest, self.best = levels.max(), current
+        highest, shares = _soft_maximum(sharpness * np.log(levels))
         pull = shares / (values * (1 - values))
         near = pull > 1e-9 * pull.max()
         by_conjugate = (vectors[:, near] * pull[near]) @ (vectors[:, near].conj().T @ rows)
         by_entry = (rows.conj() * by_conjugate).real
         by_diagonal, by_point = -by_entry.sum(axis=0) / diagonal, by_entry.sum(axis=1)
         if link.scene.diffuse:
-            by_point += (
-                link.scene.diffuse * current.values * (np.abs(self._channels[: len(rows)]) ** 2 @ by_diagonal)
-            )
-        gradient = [by_point - current.values * by_point.sum()]
-        if current.prices is not None and len(link.element_limits):
-            by_price = current.prices * np.append(by_diagonal / link.element_limits, by_diagonal.sum())
+            by_point += link.scene.diffuse * weights * (np.abs(self._channels[0]) ** 2 @ by_diagonal)
+        by_user, by_zone, limits = by_point[: len(values)], by_point[len(values) :], link.element_limits
+        gradient = [by_user - current.values * by_user.sum()]
+        if current.prices is not None:
+            by_limit = np.append(by_diagonal[: len(limits)] / limits, by_diagonal.sum())
+            by_price = np.append(current.prices[: len(by_limit)] * by_limit, by_zone)
             gradient.append(by_price - current.prices * by_price.sum())
         if current.mixes is not None:
-            by_channel = by_conjugate * np.sqrt(current.values[:, None] / diagonal)
-            gradient.append(self._by_free_mixes(current.mixes, by_channel))
+            gradient.append(
+                self._by_free_mixes(current.mixes, by_conjugate * np.sqrt(weights[:, None] / diagonal))
+            )
         return highest / sharpness, np.concatenate(gradient)
 
     def _by_free_mixes(self, mixes: Complex, by_channel: Complex) -> Real:
         """From the derivative by the conjugates of the summed channels."""
-        reflected = self._channels[len(by_channel) :].reshape(-1, *by_channel.shape)
-        by_mix = 2 * np.einsum("qnm,nm->qn", reflected, by_channel.conj()).conj()
+        by_mix = 2 * np.einsum("qnm,nm->qn", self._channels[1:], by_channel.conj()).conj()
         by_free = np.sqrt(np.maximum(1 - np.abs(mixes) ** 2, 0)) * (
             by_mix - mixes * (mixes.conj() * by_mix).real
         )

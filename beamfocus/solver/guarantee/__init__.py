@@ -2,5 +2,6 @@
 
 from beamfocus.solver.guarantee.proof import Guarantee, certify
 from beamfocus.solver.guarantee.region import TIGHT, TIGHT_DB, Precision
+from beamfocus.solver.guarantee.zones import Peaks, prove_zones
 
-__all__ = ["TIGHT", "TIGHT_DB", "Guarantee", "Precision", "certify"]
+__all__ = ["TIGHT", "TIGHT_DB", "Guarantee", "Peaks", "Precision", "certify", "prove_zones"]

@@ -52,6 +52,7 @@ class Source(NamedTuple):
     columns: ComplexMatrix
     loads: Vector
     serves: IndexVector
+    beacon: float
     noise: float
     diffuse: float
     path_rounding: float
@@ -175,7 +176,7 @@ def _noise_and_diffuse(
         magnification *= lebesgue(counts[axis])
     values = np.zeros((term_count(counts), 2))
     for node in range(len(values)):
-        values[node, IMPAIRMENT] = source.noise
+        values[node, SIGNAL], values[node, IMPAIRMENT] = source.beacon, source.noise
     if source.diffuse > 0:
         fitted, error = interpolate(scattered, tile.counts), diffuse_error(scattered, tile, source, scale)
         for coefficient in fitted[0]:

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass, field
+from operator import truediv
 from time import perf_counter
 
 import numpy as np
@@ -37,10 +38,16 @@ class Guarantee:
     worst_channels: Complex
     worst_sinr: list[float]
     complete: bool
+    targets: list[float]
 
     @property
     def lowest(self) -> float:
-        return min(self.sinr)
+        """Of the proven levels."""
+        return float(min(map(truediv, self.sinr, self.targets)))
+
+    @property
+    def lowest_seen(self) -> float:
+        return float(min(map(truediv, self.worst_sinr, self.targets)))
 
 
 def certify(
@@ -53,22 +60,26 @@ def certify(
 ) -> Guarantee:
     """`hints`, (D, 4), are points of the unit balls that are thought to be bad.
 
-    Once the weights are seen to be no better than `rival`, the remaining bounds are left at 0.
+    Once the weights are seen to be no better than the level `rival`, the remaining bounds are left at 0.
     """
     if not math.isfinite(power := energy(weights.ravel())):
         raise SolveError("The method broke down numerically on this scene. Try another method.")
     points = np.zeros((link.demand_count, AXES)) if hints is None else hints.copy()
     ratios = link.sinr(weights, link.at_centers if hints is None else link.at_units(points)[1])
+    targets = link.targets.tolist()
+    rivals = [rival * target for target in targets]
     bounds, complete = [0.0] * len(ratios), True
     if power > 0:
         started, seconds = perf_counter(), max(control.proof_time_left, _LEAST_S)
-        doubtful_last = sorted(range(len(ratios)), key=ratios.tolist().__getitem__, reverse=True)
+        doubtful_last = sorted(
+            range(len(ratios)), key=(ratios / link.targets).tolist().__getitem__, reverse=True
+        )
         prover = ReflectedProver if link.mirrors else Prover
-        tight = _Round(prover(link, weights, precision), points, ratios, rival, doubtful_last)
+        tight = _Round(prover(link, weights, precision), points, ratios, rivals, doubtful_last)
         if not tight.run(started + _FIRST_SHARE * seconds, control):
             # It keeps its own witnesses, so that a tight proof that ends in time is the same on any machine.
             rough = _Round(
-                prover(link, weights, _ROUGH), points.copy(), ratios.copy(), rival, tight.unfinished.copy()
+                prover(link, weights, _ROUGH), points.copy(), ratios.copy(), rivals, tight.unfinished.copy()
             )
             rough.run(started + seconds, control)
             if not (complete := tight.run(started + seconds, control)):
@@ -76,7 +87,9 @@ def certify(
                 tight.bounds, points[worse] = rough.bounds | tight.bounds, rough.points[worse]
         bounds = [tight.bounds.get(demand, 0.0) for demand in range(len(ratios))]
     places, channels = link.at_units(points)
-    return Guarantee(bounds, points, places, channels, link.sinr(weights, channels).tolist(), complete)
+    return Guarantee(
+        bounds, points, places, channels, link.sinr(weights, channels).tolist(), complete, targets
+    )
 
 
 @dataclass
@@ -86,7 +99,7 @@ class _Round:
     prover: Prover
     points: Real
     ratios: Real
-    rival: float
+    rivals: list[float]
     unfinished: list[int]
     bounds: dict[int, float] = field(default_factory=dict)
     _proving: Proving | None = None
@@ -95,7 +108,7 @@ class _Round:
         """Whether it is over."""
         while self.unfinished and perf_counter() < deadline:
             demand = self.unfinished[-1]
-            if self.ratios[demand] <= self.rival:
+            if self.ratios[demand] <= self.rivals[demand]:
                 self.unfinished.clear()
                 break
             if self._proving is None:
@@ -107,6 +120,6 @@ class _Round:
             except StopIteration as proved:
                 self.bounds[demand], self._proving = proved.value, None
                 self.unfinished.pop()
-                if proved.value <= self.rival:
+                if proved.value <= self.rivals[demand]:
                     self.unfinished.clear()
         return not self.unfinished

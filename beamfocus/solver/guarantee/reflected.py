@@ -43,6 +43,7 @@ class ReflectedProver(Prover):
         streams_only, paths = self.source._replace(noise=0.0, diffuse=0.0), []
         for tile, scale in zip(tiles, scales, strict=True):
             paths.append((yield from _polynomials(streams_only, tile, scale, tolerance, demand)))
+            streams_only = streams_only._replace(beacon=0.0)
         ambient = _NOISE_ALONE
         if self.source.diffuse:
             silent = self.source._replace(

@@ -146,12 +146,19 @@ class Prover:
             used = np.flatnonzero(loads)
             elements, weights, loads = elements.some(used), weights[:, used], loads[used]
         power = energy(weights.ravel())
-        norm, weakest = math.sqrt(power), min(1.0, link.weakest_snr * power)
+        norm, weakest = math.sqrt(power), min(1.0, link.one_point_each.beacon or link.weakest_snr * power)
         slack = 1 - 10 ** (-precision.slack_db / 10)
         self._aim = _Aim(norm, precision.tolerance * math.sqrt(weakest), slack, _NULL * weakest)
         self._link, columns = link, np.multiply(weights.T, 1 / norm, order="C")
         self.source = Source(
-            elements, columns, loads / power, link.demands.serves, 1.0, link.scene.diffuse, *_roundings(link)
+            elements,
+            columns,
+            loads / power,
+            link.demands.serves,
+            link.one_point_each.beacon,
+            1.0,
+            link.scene.diffuse,
+            *_roundings(link),
         )
 
     def prove(self, demand: int, witness: Witness) -> Proving:

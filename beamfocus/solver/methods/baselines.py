@@ -20,7 +20,7 @@ _SINR_SETTLED, _MOST_ALTERNATIONS = 1e-7, 100
 
 
 def nominal(link: Downlink, options: Options, control: Control) -> Design:
-    return Design(nominal_optimum(link.estimates, link.scene.diffuse)[0])
+    return Design(nominal_optimum(link.estimates, link.scene.diffuse, link.targets)[0])
 
 
 def regularized_zero_forcing(link: Downlink, options: Options, control: Control) -> Design:
@@ -47,14 +47,18 @@ def maximum_ratio(link: Downlink, options: Options, control: Control) -> Design:
 
 
 def _balanced(link: Downlink, directions: Complex) -> Design:
-    return Design(share_power(link.estimates, np.ascontiguousarray(directions), link.scene.diffuse)[0])
+    return Design(
+        share_power(link.estimates, np.ascontiguousarray(directions), link.scene.diffuse, link.targets)[0]
+    )
 
 
 @kernel
-def _couplings(channels: ComplexMatrix, directions: ComplexMatrix, diffuse: float) -> tuple[Matrix, Vector]:
+def _couplings(
+    channels: ComplexMatrix, directions: ComplexMatrix, diffuse: float, targets: Vector
+) -> tuple[Matrix, Vector]:
     """Scales the directions to unit norm; returns what each adds to each user's denominator, and the signals.
 
-    The powers sum to 1, so the noise is a coupling of 1 to every stream.
+    Those are over their targets. The powers sum to 1, so the noise is a coupling of 1 to every stream.
     """
     count = len(channels)
     for j in range(count):
@@ -65,7 +69,7 @@ def _couplings(channels: ComplexMatrix, directions: ComplexMatrix, diffuse: floa
         for k in range(count):
             power = streams[k, j].real ** 2 + streams[k, j].imag ** 2
             if j == k:
-                signals[k] = power + 1e-100
+                signals[k] = power / targets[k] + 1e-100
             else:
                 couplings[k, j] += power
         if diffuse > 0:
@@ -77,7 +81,7 @@ def _couplings(channels: ComplexMatrix, directions: ComplexMatrix, diffuse: floa
 
 @kernel
 def _equalize(couplings: Matrix, signals: Vector, uplink: bool) -> tuple[Vector, float]:
-    """The powers that sum to 1 and give all users one SINR, and that SINR.
+    """The powers that sum to 1 and give all users one level, and that level.
 
     They are a positive matrix's Perron vector. Repeated squaring finds it without a subtraction, so
     tiny powers stay accurate.
@@ -112,10 +116,10 @@ def _equalize(couplings: Matrix, signals: Vector, uplink: bool) -> tuple[Vector,
 
 @kernel
 def share_power(
-    channels: ComplexMatrix, directions: ComplexMatrix, diffuse: float
+    channels: ComplexMatrix, directions: ComplexMatrix, diffuse: float, targets: Vector
 ) -> tuple[ComplexMatrix, float]:
-    """Scales the directions, in place, for the highest minimum SINR; returns them and that SINR."""
-    couplings, signals = _couplings(channels, directions, diffuse)
+    """Scales the directions, in place, for the highest lowest level; returns them and that level."""
+    couplings, signals = _couplings(channels, directions, diffuse, targets)
     powers, sinr = _equalize(couplings, signals, False)
     for k in range(len(powers)):
         rescale(directions[k], math.sqrt(powers[k]))
@@ -123,8 +127,8 @@ def share_power(
 
 
 @kernel
-def nominal_optimum(channels: ComplexMatrix, diffuse: float) -> tuple[ComplexMatrix, float]:
-    """The weights with the highest minimum SINR on known channels, and that SINR.
+def nominal_optimum(channels: ComplexMatrix, diffuse: float, targets: Vector) -> tuple[ComplexMatrix, float]:
+    """The weights with the highest lowest level on known channels, and that level.
 
     It alternates the dual uplink's MMSE receivers and its powers; those receivers are the best beams.
     """
@@ -147,9 +151,9 @@ def nominal_optimum(channels: ComplexMatrix, diffuse: float) -> tuple[ComplexMat
         for k in range(count):
             for m in range(size):
                 directions[k, m] = receivers[k, m].conjugate() * damping[m]
-        couplings, signals = _couplings(channels, directions, diffuse)
+        couplings, signals = _couplings(channels, directions, diffuse, targets)
         powers, sinr = _equalize(couplings, signals, True)
         if sinr <= reached * (1 + _SINR_SETTLED):
             break
         reached = sinr
-    return share_power(channels, directions, diffuse)
+    return share_power(channels, directions, diffuse, targets)

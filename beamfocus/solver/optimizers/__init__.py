@@ -1,4 +1,4 @@
-"""Optimisers raise the lowest SINR over the samples. All are called alike, and say why they stopped."""
+"""Optimisers raise the lowest level over the samples. All are called alike, and say why they stopped."""
 
 from typing import NamedTuple, Protocol
 
@@ -9,10 +9,11 @@ from beamfocus.solver.sampling.samples import Samples
 
 
 class Outcome(NamedTuple):
-    """Weights, of any scale, and each sample's SINR and the lowest when they are sent at full power.
+    """Weights, of any scale, and each sample's level (`sinr`) and the lowest, when sent at full power.
 
     `shares` (π) is each sample's part in the minimum, and `lambdas` is π over its impairment. `prices` is
-    each element limit's part in the cost of power, and last the total's. The bound is made from these.
+    each element limit's part in the cost of power, then the total's, and then that of each of the zones'
+    samples. The bound is made from these.
     """
 
     weights: Complex

@@ -1,7 +1,7 @@
-"""A soft minimum of log SINR over some samples.
+"""A soft minimum of the log of the level over some samples.
 
-The noise is scaled by how much of the tightest power limit is used. That removes the limits, and makes the
-weights' scale immaterial.
+The noise is scaled by how much of the tightest limit is used, be it on power or a zone's cap. That removes
+the limits, and makes the weights' scale immaterial.
 """
 
 import math
@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from beamfocus.model.types import Complex, Indexes
-from beamfocus.solver.numerics.compiled import ComplexMatrix, IndexVector, Matrix, Vector, kernel
+from beamfocus.solver.numerics.compiled import ComplexMatrix, Matrix, Vector, kernel
 from beamfocus.solver.numerics.stopping import Stop
 from beamfocus.solver.optimizers import Outcome
 from beamfocus.solver.physics.fading import Rounding, fade
@@ -31,21 +31,33 @@ from beamfocus.solver.transmitter.limits import soft_usage, usage
 _NEGLIGIBLE_LOG = 25.0
 # `Rounding` at a sharpness of 1: in a user's amplitude, in the noise's, and as a share.
 _OWN_CORNER, _OTHERS_CORNER, _CANCELLED_CORNER = 0.1, 0.4, 0.3
+# A zone is taken to get at least this share of its cap, so that its logarithm exists.
+_QUIET = 1e-9
 
 
-class Batch(NamedTuple):
-    """Samples to optimise on.
+class _Rows(NamedTuple):
+    """The users' samples, or the zones'.
 
     `gains` is read only where `diffuse` is not 0, and `reflections` only where there are several `paths`.
-    `snr` is about what a user gets.
     """
 
     channels: Table
     gains: Table
     reflections: Table
-    serves: IndexVector
+    roles: Roles
     diffuse: float
     paths: int
+
+
+class Batch(NamedTuple):
+    """Samples to optimise on.
+
+    `zones` is read only if it `has_zones`. `snr` is about the level that a user gets.
+    """
+
+    users: _Rows
+    zones: _Rows
+    has_zones: bool
     snr: float
     element_limits: Vector
 
@@ -61,19 +73,24 @@ class Score(NamedTuple):
 
 
 def batch_of(samples: Samples, chosen: Indexes | None = None) -> Batch:
-    channels, gains, reflections, link = samples.channels, samples.gains, samples.reflections, samples.link
+    link, users, zones = samples.link, _rows_of(samples, chosen), samples.zones
+    snr = link.ceiling / link.demand_count
+    return Batch(users, _rows_of(zones, None) if zones else users, bool(zones), snr, link.element_limits)
+
+
+def _rows_of(samples: Samples, chosen: Indexes | None) -> _Rows:
+    channels, gains, reflections, roles = samples.channels, samples.gains, samples.reflections, samples.roles
     if chosen is not None:
         channels, gains = take(channels, chosen), gains and take(gains, chosen)
         reflections = reflections and take(reflections, samples.on_reflections(chosen))
-    return Batch(
+        roles = roles._replace(offsets=channels.offsets)
+    return _Rows(
         channels,
         gains or channels,
         reflections or channels,
-        samples.roles.serves,
-        link.scene.diffuse,
-        link.path_count,
-        link.weakest_snr / link.demand_count,
-        link.element_limits,
+        roles,
+        samples.link.scene.diffuse,
+        samples.link.path_count,
     )
 
 
@@ -87,30 +104,49 @@ def outcome_of(samples: Samples, weights: Complex, sharpness: int, stop: Stop) -
 
 
 @kernel
-def _streams(batch: Batch, weights: ComplexMatrix) -> ComplexMatrix:
+def _streams(rows: _Rows, weights: ComplexMatrix) -> ComplexMatrix:
     """On all paths."""
-    count = len(batch.channels.coordinates)
-    streams = np.empty((batch.paths * count, len(weights)), np.complex128)
-    expand_into(batch.channels, np.dot(batch.channels.modes, weights.T), streams[:count])
-    if batch.paths > 1:
-        expand_into(batch.reflections, np.dot(batch.reflections.modes, weights.T), streams[count:])
+    count = len(rows.channels.coordinates)
+    streams = np.empty((rows.paths * count, len(weights)), np.complex128)
+    expand_into(rows.channels, np.dot(rows.channels.modes, weights.T), streams[:count])
+    if rows.paths > 1:
+        expand_into(rows.reflections, np.dot(rows.reflections.modes, weights.T), streams[count:])
     return streams
 
 
 @kernel
-def _add_diffuse(batch: Batch, loads: Vector, impairments: Vector) -> None:
-    if batch.diffuse > 0:
-        scattered = responses_to(batch.gains, loads.astype(np.complex128).reshape(1, -1))
+def _add_diffuse(rows: _Rows, loads: Vector, impairments: Vector) -> None:
+    if rows.diffuse > 0:
+        scattered = responses_to(rows.gains, loads.astype(np.complex128).reshape(1, -1))
         for i in range(len(impairments)):
-            impairments[i] += batch.diffuse * max(scattered[i, 0].real, 0.0)
+            impairments[i] += rows.diffuse * max(scattered[i, 0].real, 0.0)
+
+
+@kernel
+def _powers(rows: _Rows, weights: ComplexMatrix, noise: float) -> tuple[Vector, Vector]:
+    signals, impairments = worst_powers(_streams(rows, weights), rows.roles, noise)
+    _add_diffuse(rows, element_loads(weights), impairments)
+    return signals, impairments
+
+
+@kernel
+def zone_powers(batch: Batch, weights: ComplexMatrix) -> Vector:
+    """At each of the zones' samples, as a share of the cap."""
+    return _powers(batch.zones, weights, 0.0)[1] if batch.has_zones else np.zeros(0)
+
+
+@kernel
+def sampled_usage(batch: Batch, weights: ComplexMatrix) -> float:
+    used = usage(element_loads(weights), batch.element_limits)
+    for power in zone_powers(batch, weights):
+        used = max(used, power)
+    return used
 
 
 @kernel
 def sampled_sinr(batch: Batch, weights: ComplexMatrix) -> Vector:
-    """At full power."""
-    loads, roles = element_loads(weights), Roles(batch.channels.offsets, batch.serves)
-    ratios, impairments = worst_powers(_streams(batch, weights), roles, usage(loads, batch.element_limits))
-    _add_diffuse(batch, loads, impairments)
+    """The levels, with the weights scaled to the first limit that they meet."""
+    ratios, impairments = _powers(batch.users, weights, sampled_usage(batch, weights))
     for i in range(len(ratios)):
         ratios[i] /= impairments[i]
     return ratios
@@ -156,17 +192,46 @@ def _by_corner(slopes: Matrix, powers: Matrix, corner: float) -> float:
     return total * corner
 
 
-@kernel
-def _score_streams(
-    batch: Batch, streams: ComplexMatrix, loads: Vector, noise: float, sharpness: int
-) -> tuple[float, Vector, Vector, float]:
-    """Turns the streams into the value's derivative by their conjugates.
+class _Part(NamedTuple):
+    """A soft minimum over some rows, and its derivative by the weights' conjugates at a fixed noise.
 
-    Returns the value, the shares, the lambdas, and minus the derivative by the noise.
+    `by_noise` is minus its derivative by the noise, and `by_corners` minus that by the log of their squares.
     """
-    roles, count = Roles(batch.channels.offsets, batch.serves), len(batch.channels.coordinates)
-    rounding = rounding_for(batch.snr, noise, sharpness)
-    if batch.paths == 1:
+
+    value: float
+    gradient: ComplexMatrix
+    shares: Vector
+    lambdas: Vector
+    by_noise: float
+    by_corners: float
+
+
+@kernel
+def _gradient(
+    rows: _Rows, weights: ComplexMatrix, by_streams: ComplexMatrix, lambdas: Vector
+) -> ComplexMatrix:
+    gradient = combine(rows.channels.modes, contract(rows.channels, by_streams[: len(lambdas)]))
+    if rows.paths > 1:
+        reflected = combine(rows.reflections.modes, contract(rows.reflections, by_streams[len(lambdas) :]))
+        for j in range(len(weights)):
+            for m in range(weights.shape[1]):
+                gradient[j, m] += reflected[j, m]
+    if rows.diffuse > 0:
+        by_load = combine(
+            rows.gains.modes, contract(rows.gains, lambdas.astype(np.complex128).reshape(-1, 1))
+        )
+        for j in range(len(weights)):
+            for m in range(weights.shape[1]):
+                gradient[j, m] -= rows.diffuse * by_load[0, m].real * weights[j, m]
+    return gradient
+
+
+@kernel
+def _score_rows(
+    rows: _Rows, weights: ComplexMatrix, loads: Vector, noise: float, rounding: Rounding, sharpness: int
+) -> _Part:
+    roles, count, streams = rows.roles, len(rows.channels.coordinates), _streams(rows, weights)
+    if rows.paths == 1:
         pulls, lambdas = split_powers(streams, roles, noise)
         own = others = by_own = by_others = np.empty((0, 0))
     else:
@@ -175,46 +240,61 @@ def _score_streams(
         pulls, lambdas = fade(by_own, by_others, rounding)
         for i in range(count):
             pulls[i], lambdas[i] = pulls[i] + LEAST_SIGNAL, lambdas[i] + noise
-    _add_diffuse(batch, loads, lambdas)
+    _add_diffuse(rows, loads, lambdas)
     value, shares = _soft_minimum(pulls, lambdas, sharpness)
-    by_noise = 0.0
+    by_noise, by_corners = 0.0, 0.0
     for i in range(count):
         pulls[i], lambdas[i] = shares[i] / pulls[i], shares[i] / lambdas[i]
         by_noise += lambdas[i]
-    if batch.paths == 1:
+    if rows.paths == 1:
         weigh_streams(streams, roles, pulls, lambdas)
-        return value, shares, lambdas, by_noise
-    for path in range(batch.paths):
-        for i in range(count):
-            by_own[path, i] *= pulls[i]
-            by_others[path, i] *= lambdas[i]
-        weigh_streams(streams[path * count : (path + 1) * count], roles, by_own[path], by_others[path])
-    by_corners = _by_corner(by_others, others, rounding.others) - _by_corner(
-        by_own[1:], own[1:], rounding.own
-    )
-    return value, shares, lambdas, by_noise + by_corners / noise
+    else:
+        for path in range(rows.paths):
+            for i in range(count):
+                by_own[path, i] *= pulls[i]
+                by_others[path, i] *= lambdas[i]
+            weigh_streams(streams[path * count : (path + 1) * count], roles, by_own[path], by_others[path])
+        by_corners = _by_corner(by_others, others, rounding.others)
+        by_corners -= _by_corner(by_own[1:], own[1:], rounding.own)
+    return _Part(value, _gradient(rows, weights, streams, lambdas), shares, lambdas, by_noise, by_corners)
 
 
 @kernel
 def score(batch: Batch, weights: ComplexMatrix, sharpness: int) -> Score:
-    table, loads, streams = batch.channels, element_loads(weights), _streams(batch, weights)
-    noise, costs, prices = soft_usage(loads, batch.element_limits, 2.0 * sharpness)
-    value, shares, lambdas, by_noise = _score_streams(batch, streams, loads, noise, sharpness)
-    gradient = combine(table.modes, contract(table, streams[: len(shares)]))
-    if batch.paths > 1:
-        reflected = combine(batch.reflections.modes, contract(batch.reflections, streams[len(shares) :]))
+    loads, norm = element_loads(weights), 2 * sharpness
+    power, costs, prices = soft_usage(loads, batch.element_limits, float(norm))
+    noise, zones_part = power, 0.0
+    if batch.has_zones:
+        # A zone's signal is 1, so its soft minimum is one over a soft maximum of its power.
+        zones = _score_rows(
+            batch.zones, weights, loads, _QUIET * power, rounding_for(0.0, power, sharpness), norm
+        )
+        loudest = math.exp(-zones.value)
+        larger = max(power, loudest)
+        both = (power / larger) ** norm + (loudest / larger) ** norm
+        noise, zones_part = larger * both ** (1 / norm), (loudest / larger) ** norm / both
+    users = _score_rows(
+        batch.users, weights, loads, noise, rounding_for(batch.snr, noise, sharpness), sharpness
+    )
+    by_log_noise, gradient, power_part = (
+        users.by_noise * noise + users.by_corners,
+        users.gradient,
+        1 - zones_part,
+    )
+    if batch.has_zones:
+        by_zones, all_prices = by_log_noise * zones_part, np.empty(len(prices) + len(zones.shares))
         for j in range(len(weights)):
             for m in range(len(costs)):
-                gradient[j, m] += reflected[j, m]
-    for m in range(len(costs)):
-        costs[m] *= by_noise
-    if batch.diffuse > 0:
-        by_load = combine(
-            batch.gains.modes, contract(batch.gains, lambdas.astype(np.complex128).reshape(-1, 1))
+                gradient[j, m] += by_zones * zones.gradient[j, m]
+        for i in range(len(all_prices)):
+            all_prices[i] = (
+                power_part * prices[i] if i < len(prices) else zones_part * zones.shares[i - len(prices)]
+            )
+        prices, power_part = (
+            all_prices,
+            power_part + zones_part * (zones.by_noise * _QUIET * power + zones.by_corners),
         )
-        for m in range(len(costs)):
-            costs[m] += batch.diffuse * by_load[0, m].real
     for j in range(len(weights)):
         for m in range(len(costs)):
-            gradient[j, m] -= costs[m] * weights[j, m]
-    return Score(value, gradient, shares, lambdas, prices)
+            gradient[j, m] -= by_log_noise * power_part / power * costs[m] * weights[j, m]
+    return Score(users.value, gradient, users.shares, users.lambdas, prices)

@@ -12,7 +12,7 @@ from beamfocus.solver.numerics.compiled import ComplexMatrix, ComplexTensor, Ind
 from beamfocus.solver.numerics.linalg import adjoint
 from beamfocus.solver.numerics.stopping import Stop
 from beamfocus.solver.optimizers import Optimizer, Outcome
-from beamfocus.solver.optimizers.objective import batch_of, outcome_of, sampled_sinr
+from beamfocus.solver.optimizers.objective import batch_of, outcome_of, sampled_sinr, zone_powers
 from beamfocus.solver.physics.fading import SHARP, fade
 from beamfocus.solver.physics.sinr import Roles, diffuse_powers, element_loads, powers_by_path, worst_powers
 from beamfocus.solver.sampling.samples import Samples
@@ -36,6 +36,7 @@ class _Watched(NamedTuple):
     roles: Roles
     diffuse: float
     element_limits: Vector
+    users: int  # how many of the samples are users'; the rest are zones'
 
 
 @dataclass(frozen=True)
@@ -54,13 +55,31 @@ class StepSearch(Optimizer):
             control.progress("searching the rounded weights", sweep / _MOST_SWEEPS)
             chosen = _choose(samples, sampled_sinr(batch_of(samples), weights), most)
             owners = samples.owners[chosen]
-            roles = Roles(np.searchsorted(owners, np.arange(link.demand_count + 1)), samples.roles.serves)
+            roles = samples.roles._replace(offsets=np.searchsorted(owners, np.arange(link.demand_count + 1)))
             channels = link.channels(owners, samples.points(chosen))
-            watched = _Watched(channels, owners, roles, link.scene.diffuse, link.element_limits)
+            watched = _Watched(channels, owners, roles, link.scene.diffuse, link.element_limits, len(owners))
+            if samples.zones:
+                watched = _with_zones(watched, samples, weights, most)
             if _sweep(watched, weights, self.steps.neighbours(weights)) < _SWEEP_GAIN:
                 stop = Stop.CONVERGED
                 break
         return outcome_of(samples, weights, _SHARPNESS, stop)
+
+
+def _with_zones(watched: _Watched, samples: Samples, weights: Complex, most: int) -> _Watched:
+    """Adds the zones' loudest samples, as one more demand, which no beam serves."""
+    zones, link, roles = samples.zones, samples.link, watched.roles
+    assert zones is not None
+    chosen = _choose(zones, -zone_powers(batch_of(samples), weights), most)
+    both = watched.channels, zones.link.channels(zones.owners[chosen], zones.points(chosen))
+    channels = np.hstack([each.reshape(link.path_count, -1, link.element_count) for each in both])
+    return watched._replace(
+        channels=channels.reshape(-1, link.element_count),
+        owners=np.append(watched.owners, np.full(len(chosen), link.demand_count)),
+        roles=roles._replace(
+            offsets=np.append(roles.offsets, channels.shape[1]), targets=np.append(roles.targets, 1.0)
+        ),
+    )
 
 
 def _choose(samples: Samples, sinr: Real, most: int) -> Indexes:
@@ -78,17 +97,20 @@ def _sweep(watched: _Watched, weights: ComplexMatrix, moves: ComplexTensor) -> f
 
     A move changes one stream, so the powers are updated rather than worked out again.
     """
-    channels, owners, roles, diffuse, limits = watched
+    channels, owners, roles, diffuse, limits, users = watched
     count, loads, conjugates = len(owners), element_loads(weights), adjoint(channels)
     arrived, scattered = np.dot(channels, weights.T), diffuse_powers(channels[:count], loads, diffuse)
     (own, others), (signals, impairments) = powers_by_path(arrived, roles), worst_powers(arrived, roles, 0.0)
     total, peak, lowest, faint = usage(loads, limits[:0]), 0.0, math.inf, np.empty(count)
     for m in range(len(limits)):
         peak = max(peak, loads[m] / limits[m])
-    for i in range(count):
+    noise = max(total, peak)
+    for i in range(users, count):
+        noise = max(noise, impairments[i] + scattered[i])
+    for i in range(users):
         # A silent beam must not take the others' terms to 0.
         faint[i] = _FAINT * (impairments[i] + scattered[i] + total)
-        lowest = min(lowest, (signals[i] + faint[i]) / (impairments[i] + scattered[i] + max(total, peak)))
+        lowest = min(lowest, (signals[i] + faint[i]) / (impairments[i] + scattered[i] + noise))
     streams, first_cost, cost = adjoint(arrived), math.inf, math.inf  # conjugated, like the channels
     new_own, new_others = np.empty_like(own), np.empty_like(own)
     for m in range(len(loads)):
@@ -99,20 +121,27 @@ def _sweep(watched: _Watched, weights: ComplexMatrix, moves: ComplexTensor) -> f
                 extra, change = new.real**2 + new.imag**2 - old.real**2 - old.imag**2, (new - old).conjugate()
                 new_peak = max(peak, (loads[m] + extra) / limits[m]) if len(limits) else 0.0
                 noise, trial, served = max(total + extra, new_peak), 0.0, roles.serves[j]
+                worth = 1 / roles.targets[served]
                 for path in range(len(own)):
                     for i in range(count):
                         row = np.uint64(path * count + i)
                         stream = streams[j, row]
                         moved = stream + change * conjugates[m, row]
                         added = moved.real**2 + moved.imag**2 - stream.real**2 - stream.imag**2
-                        new_own[path, i] = max(own[path, i] + (added if owners[i] == served else 0.0), 0.0)
+                        new_own[path, i] = max(
+                            own[path, i] + (added * worth if owners[i] == served else 0.0), 0.0
+                        )
                         new_others[path, i] = max(
                             others[path, i] + (0.0 if owners[i] == served else added), 0.0
                         )
                 signals, impairments = new_own[0], new_others[0]
                 if len(own) > 1:
                     signals, impairments = fade(new_own.copy(), new_others.copy(), SHARP)
-                for i in range(count):
+                for i in range(users, count):
+                    noise = max(
+                        noise, impairments[i] + scattered[i] + diffuse * extra * abs(conjugates[m, i]) ** 2
+                    )
+                for i in range(users):
                     gain = conjugates[m, i]
                     ambient = scattered[i] + diffuse * extra * (gain.real**2 + gain.imag**2) + noise
                     trial += (lowest * (impairments[i] + ambient) / (signals[i] + faint[i])) ** _SHARPNESS

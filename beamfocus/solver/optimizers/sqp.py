@@ -13,7 +13,7 @@ from beamfocus.solver.numerics.linalg import energies, energy, product, rescale
 from beamfocus.solver.numerics.stopping import Stop
 from beamfocus.solver.optimizers import Optimizer, Outcome
 from beamfocus.solver.optimizers.sqp_step import sqp_step
-from beamfocus.solver.physics.sinr import Roles, split_powers
+from beamfocus.solver.physics.sinr import Roles, at_points, split_powers
 from beamfocus.solver.sampling.picking import Places, lowest_apart
 from beamfocus.solver.sampling.samples import Samples
 from beamfocus.solver.sampling.table import Table, combine, expand, rows_of, take
@@ -82,7 +82,7 @@ class Sqp(Optimizer):
             # With no time left, one more call still takes stock of the samples.
             late = control.out_of_time()
             plan = _Plan(step, step if late else self.most_steps, early_steps, self.tolerance)
-            step, status = _iterate(table, samples.places, samples.roles.serves, working, state, plan)
+            step, status = _iterate(table, samples.places, samples.roles, working, state, plan)
             stop = Stop.OUT_OF_TIME if late else _STOPS[status]
             control.progress("optimising", step / self.most_steps)
         best = combine(frame, state.best_beams)
@@ -106,7 +106,7 @@ class Sqp(Optimizer):
 def _exchange(
     table: Table,
     places: Places,
-    serves: IndexVector,
+    roles: Roles,
     beams: ComplexMatrix,
     working: _WorkingSet,
     leave_above: float,
@@ -117,7 +117,7 @@ def _exchange(
     """
     members, shares = working
     streams = expand(table, product(table.modes, beams))
-    sinr, impairments = split_powers(streams, Roles(table.offsets, serves), 1.0)
+    sinr, impairments = split_powers(streams, roles, 1.0)
     lowest, known = math.inf, math.inf
     for demand in range(len(table.offsets) - 1):
         first, last, total, level = table.offsets[demand], table.offsets[demand + 1], 0.0, math.inf
@@ -149,14 +149,14 @@ def _copy(target: ComplexMatrix, source: ComplexMatrix) -> None:
 
 @kernel
 def _step(
-    table: Table, chosen: IndexVector, serves: IndexVector, shares: Vector, state: _State, enough: float
+    table: Table, chosen: IndexVector, roles: Roles, shares: Vector, state: _State, enough: float
 ) -> float:
     """`sqp_step` on the chosen samples. Returns its predicted gain, or 0 if it did not move."""
     picked, own = take(table, chosen), np.empty(len(chosen))
     for row in range(len(chosen)):
         own[row] = shares[chosen[row]]
     moved, multipliers, gain = sqp_step(
-        rows_of(picked), Roles(picked.offsets, serves), state.beams, own, enough
+        rows_of(picked), at_points(roles, picked.offsets), state.beams, own, enough
     )
     _copy(state.beams, moved)
     state.lambdas.fill(0)
@@ -167,14 +167,14 @@ def _step(
 
 @kernel
 def _iterate(
-    table: Table, places: Places, serves: IndexVector, working: _WorkingSet, state: _State, plan: _Plan
+    table: Table, places: Places, roles: Roles, working: _WorkingSet, state: _State, plan: _Plan
 ) -> tuple[int, int]:
     """Returns the next step's number, and why it stopped."""
     step, products, beams = plan.first_step, 0, state.beams
     rescale(beams.reshape(-1), 1 / math.sqrt(energy(beams.reshape(-1))))
     while products < _PAUSE_AFTER_PRODUCTS:
         leave_above = _LEAVE_EARLY if step < plan.early_steps else _LEAVE_LATE
-        sinr, lowest, missed, chosen = _exchange(table, places, serves, beams, working, leave_above)
+        sinr, lowest, missed, chosen = _exchange(table, places, roles, beams, working, leave_above)
         if lowest >= state.highest[0]:
             _copy(state.best_beams, beams)
             state.highest[0] = lowest
@@ -185,8 +185,8 @@ def _iterate(
         if lowest < _SETBACK * state.highest[0]:
             _copy(beams, state.best_beams)  # with the samples that have just joined, the step will be better
         enough = plan.tolerance * (1 if missed < 2 * plan.tolerance else _EAGERNESS)
-        if _step(table, chosen, serves, working.shares, state, enough) == 0:
+        if _step(table, chosen, roles, working.shares, state, enough) == 0:
             return step, _CONVERGED
         step += 1
-        products += table.coordinates.size * len(serves) + (len(chosen) + len(beams)) ** 3
+        products += table.coordinates.size * len(roles.serves) + (len(chosen) + len(beams)) ** 3
     return step, _PAUSED

@@ -87,6 +87,9 @@ def _model_at(rows: ComplexMatrix, roles: Roles, beams: ComplexMatrix, shares: V
         lambdas[i], pulls[i] = shares[i] * nus[i], shares[i] * by_signal[i]
         noise += lambdas[i]
         rescale(weighted[i], lambdas[i])
+    for demand in range(len(roles.targets)):
+        for i in range(roles.offsets[demand], roles.offsets[demand + 1]):
+            pulls[i] /= roles.targets[demand]
     weigh_streams(slopes, roles, by_signal, nus)
     conjugates = adjoint(rows)
     root = whitener(product(conjugates, weighted), noise)
@@ -102,7 +105,7 @@ def _model_at(rows: ComplexMatrix, roles: Roles, beams: ComplexMatrix, shares: V
 @kernel
 def _dual_hessian(model: _Model) -> Matrix:
     """Twice the inner products of the samples' gradients under the inverse Hessians."""
-    (offsets, serves), slopes, nus = model.roles, model.slopes, model.nus
+    offsets, serves, slopes, nus = model.roles.offsets, model.roles.serves, model.slopes, model.nus
     kernel_matrix, overlaps, corrections = model.kernel_matrix, model.overlaps, model.corrections
     count, beam_count, beam_energy, width = len(nus), len(serves), energy(model.beams.reshape(-1)), 0
     for demand in serves:
@@ -136,7 +139,8 @@ def _dual_hessian(model: _Model) -> Matrix:
 @kernel
 def _direction(model: _Model, multipliers: Vector) -> ComplexMatrix:
     """The inverse Hessians times the gradients, mixed by `multipliers`."""
-    (offsets, serves), nus, overlaps, corrections = model.roles, model.nus, model.overlaps, model.corrections
+    offsets, serves = model.roles.offsets, model.roles.serves
+    nus, overlaps, corrections = model.nus, model.overlaps, model.corrections
     mix, noise = model.slopes.copy(), 0.0
     for i in range(len(nus)):
         rescale(mix[i], multipliers[i])

@@ -15,19 +15,27 @@ class Roles(NamedTuple):
     """Which stream is the signal where.
 
     Points offsets[d] to offsets[d + 1] belong to demand d. Beam j is signal at the points of demand
-    serves[j], and interference at all others.
+    serves[j], and interference at all others. A demand's signal counts as divided by its entry of `targets`.
+    A `beacon` is a signal at every point that no beam sends.
     """
 
     offsets: IndexVector
     serves: IndexVector
+    targets: Vector
+    beacon: float
 
 
 @kernel
 def all_at(demand: int, count: int, serves: IndexVector) -> Roles:
-    """The roles at so many points that all belong to one demand."""
+    """The roles at so many points that all belong to one demand, with no target and no beacon."""
     offsets = np.zeros(demand + 2, np.int64)
     offsets[-1] = count
-    return Roles(offsets, serves)
+    return Roles(offsets, serves, np.ones(demand + 1), 0.0)
+
+
+@kernel
+def at_points(roles: Roles, offsets: IndexVector) -> Roles:
+    return Roles(offsets, roles.serves, roles.targets, roles.beacon)
 
 
 @kernel
@@ -55,12 +63,14 @@ def diffuse_powers(channels: ComplexMatrix, loads: Vector, diffuse: float) -> Ve
 @kernel
 def split_powers(streams: ComplexMatrix, roles: Roles, noise: float) -> tuple[Vector, Vector]:
     """From the streams, (points, beams): each point's signal, and its interference plus `noise`."""
-    signals, impairments = np.full(len(streams), LEAST_SIGNAL), np.full(len(streams), noise)
+    signals, impairments = np.full(len(streams), LEAST_SIGNAL + roles.beacon), np.full(len(streams), noise)
     for demand in range(len(roles.offsets) - 1):
         for j in range(streams.shape[1]):
-            total = signals if roles.serves[j] == demand else impairments
+            total, factor = (
+                (signals, 1 / roles.targets[demand]) if roles.serves[j] == demand else (impairments, 1.0)
+            )
             for i in range(np.uint64(roles.offsets[demand]), np.uint64(roles.offsets[demand + 1])):
-                total[i] += streams[i, j].real ** 2 + streams[i, j].imag ** 2
+                total[i] += factor * (streams[i, j].real ** 2 + streams[i, j].imag ** 2)
     return signals, impairments
 
 
@@ -72,7 +82,7 @@ def powers_by_path(streams: ComplexMatrix, roles: Roles) -> tuple[Matrix, Matrix
     for path in range(len(own)):
         signals, interference = split_powers(streams[path * count : (path + 1) * count], roles, 0.0)
         for i in range(count):
-            own[path, i], others[path, i] = signals[i], interference[i]
+            own[path, i], others[path, i] = signals[i] - (roles.beacon if path else 0.0), interference[i]
     return own, others
 
 
@@ -96,17 +106,30 @@ def weigh_streams(streams: ComplexMatrix, roles: Roles, by_signal: Vector, by_im
     """
     for demand in range(len(roles.offsets) - 1):
         for j in range(streams.shape[1]):
-            factors, sign = (by_signal, 1.0) if roles.serves[j] == demand else (by_impairment, -1.0)
+            factors, sign = (
+                (by_signal, 1 / roles.targets[demand]) if roles.serves[j] == demand else (by_impairment, -1.0)
+            )
             for i in range(np.uint64(roles.offsets[demand]), np.uint64(roles.offsets[demand + 1])):
                 factor = sign * factors[i]
                 streams[i, j] = complex(streams[i, j].real * factor, streams[i, j].imag * factor)
 
 
 @kernel
+def received(
+    channels: ComplexMatrix, weights: ComplexMatrix, roles: Roles, diffuse: float, noise: float
+) -> tuple[Vector, Vector]:
+    """Each point's signal, and all that impairs it, for channels on one path or on several."""
+    signals, impairments = worst_powers(np.dot(channels, weights.T), roles, noise)
+    scattered = diffuse_powers(channels[: len(signals)], element_loads(weights), diffuse)
+    for i in range(len(signals)):
+        signals[i], impairments[i] = signals[i] - LEAST_SIGNAL, impairments[i] + scattered[i]
+    return signals, impairments
+
+
+@kernel
 def sinr(channels: ComplexMatrix, weights: ComplexMatrix, roles: Roles, diffuse: float) -> Vector:
     """At each point, for channels in units of the noise amplitude, on one path or on several."""
-    ratios, impairments = worst_powers(np.dot(channels, weights.T), roles, 1.0)
-    scattered = diffuse_powers(channels[: len(ratios)], element_loads(weights), diffuse)
+    ratios, impairments = received(channels, weights, roles, diffuse, 1.0)
     for i in range(len(ratios)):
-        ratios[i] = (ratios[i] - LEAST_SIGNAL) / (impairments[i] + scattered[i])
+        ratios[i] /= impairments[i]
     return ratios

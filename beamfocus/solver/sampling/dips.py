@@ -7,10 +7,10 @@ import numpy as np
 
 from beamfocus.model.types import Complex, Indexes, Real
 from beamfocus.solver.numerics.chebyshev import AXES
-from beamfocus.solver.numerics.compiled import ComplexMatrix, IndexVector, Matrix, Vector, kernel
+from beamfocus.solver.numerics.compiled import ComplexMatrix, Matrix, Vector, kernel
 from beamfocus.solver.numerics.linalg import length
 from beamfocus.solver.physics.channel import DETUNING
-from beamfocus.solver.physics.sinr import all_at, sinr
+from beamfocus.solver.physics.sinr import Roles, all_at, at_points, sinr
 from beamfocus.solver.sampling.picking import LEAST_REACH, lowest_apart
 from beamfocus.solver.sampling.samples import Samples
 from beamfocus.solver.sampling.views import View, rows_on_all_paths
@@ -34,7 +34,7 @@ class _Probe(NamedTuple):
 
     channels: View
     demand: int
-    serves: IndexVector
+    roles: Roles
     weights: ComplexMatrix
     diffuse: float
 
@@ -46,7 +46,7 @@ def find_dips(samples: Samples, weights: Complex, sampled: Real) -> list[Dips]:
         origins = lowest_apart(samples.places, demand, sampled, below, samples.spares[demand] // 2)
         units = samples.places.units[origins]
         values = _descend(
-            _Probe(samples.views[demand], demand, samples.roles.serves, weights, link.scene.diffuse),
+            _Probe(samples.views[demand], demand, samples.roles, weights, link.scene.diffuse),
             reach,
             units,
         )
@@ -63,7 +63,7 @@ def _sinr_at(probe: _Probe, units: Matrix) -> Vector:
         for axis in range(3):
             units[i, axis] /= radius
         units[i, DETUNING] = min(max(units[i, DETUNING], -1.0), 1.0)
-    roles = all_at(probe.demand, len(units), probe.serves)
+    roles = at_points(probe.roles, all_at(probe.demand, len(units), probe.roles.serves).offsets)
     return sinr(rows_on_all_paths(probe.channels, units), probe.weights, roles, probe.diffuse)
 
 

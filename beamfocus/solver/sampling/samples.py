@@ -28,6 +28,8 @@ _MAX_SPANNING_ENTRIES, _MAX_STORED_ENTRIES = 1 << 23, 1 << 24
 _MAX_REFLECTED_ENTRIES, _FEWEST_MODES, _MAX_ECHOES = 1 << 24, 4, 256
 # What is left of a reflection's row does not matter below this share of the noise.
 _FAINT = 1e-3
+# A zone counts in the whitening at this many times its power over its cap.
+_ZONE_PRICE = 2.0
 # Whitening need not know of a mode under this share of the noise.
 _WEAK_ECHO = 0.01
 # Waves from all sides have a mean bearing shorter than this, and a focus reaches about this many radians.
@@ -37,7 +39,8 @@ _ALL_SIDES, _FOCUS_REACH = 0.92, 3
 class Span(NamedTuple):
     """An orthonormal frame, (n, M), that holds every demand's modes, and the channels in that frame.
 
-    In it, too, `echoes` are a few rows with the mean covariance of all reflections together.
+    In it, too, `echoes` are a few rows with the mean covariance of all that the beams avoid besides: the
+    reflections and the zones.
     """
 
     frame: Complex
@@ -74,12 +77,13 @@ class Samples:
         self.offsets = np.array([0, *accumulate(map(len, units))])
         self.owners = np.arange(count).repeat([len(each) for each in units])
         self.places = Places(np.concatenate(units), self.offsets, self.reach)
-        self.roles = Roles(self.offsets, demands.serves)
+        self.roles = Roles(self.offsets, demands.serves, link.targets, float(link.one_point_each.beacon > 0))
         self._added = [0] * count
         self.views = [view_of(link, demand) for demand in range(count)]
         self._channels, self.skeleton = self._compress(self._rows)
         self._reflections = self._compress_reflections() if link.mirrors else None
         self._gains = self._compress(self._power_gains)[0] if link.scene.diffuse else None
+        self.zones: Samples | None = Samples(link.zones, control) if link.zones else None
 
     @property
     def channels(self) -> Table:
@@ -103,7 +107,7 @@ class Samples:
     def for_beams(self, serves: Indexes) -> "Samples":
         """The same samples, for another set of beams."""
         other = copy.copy(self)
-        other.roles = Roles(self.offsets, serves)
+        other.roles = self.roles._replace(serves=serves)
         return other
 
     def of(self, demand: int) -> slice:
@@ -115,8 +119,8 @@ class Samples:
     @cached_property
     def span(self) -> Span:
         table, bases, echoes = self.channels, self._channels.bases, self.channels.modes[:0]
-        if self._reflections:
-            echo_bases, echoes = self._echoes(self._reflections.table)
+        if self._reflections or self.zones:
+            echo_bases, echoes = self._echoes()
             bases = np.concatenate([bases, echo_bases])
         if len(bases) >= table.modes.shape[1]:
             return Span(np.eye(table.modes.shape[1], dtype=np.complex128), table, echoes)
@@ -125,14 +129,23 @@ class Samples:
             frame, table._replace(modes=modes), inner_products(echoes, frame) if len(echoes) else modes[:0]
         )
 
-    def _echoes(self, reflections: Table) -> tuple[Complex, Complex]:
-        """An orthonormal basis for the strongest modes of all reflections, and `Span.echoes`."""
-        # Weak users get more of the power, so what reaches them counts for more.
-        shares = 1 / np.array(self.link.snrs)
-        counts = np.diff(reflections.mode_offsets)
-        modes = (
-            reflections.modes * np.sqrt(np.resize(shares / shares.sum(), len(counts)).repeat(counts))[:, None]
-        )
+    def _echoes(self) -> tuple[Complex, Complex]:
+        """An orthonormal basis for the strongest modes of all reflections and zones, and `Span.echoes`."""
+        parts = []
+        if reflections := self.reflections:
+            # Weak users get more of the power, so what reaches them counts for more.
+            shares, counts = self.link.targets / self.link.snrs, np.diff(reflections.mode_offsets)
+            parts.append(
+                reflections.modes
+                * np.sqrt(np.resize(shares / shares.sum(), len(counts)).repeat(counts))[:, None]
+            )
+        if self.zones:
+            parts += [
+                math.sqrt(_ZONE_PRICE) * table.modes
+                for table in (self.zones.channels, self.zones.reflections)
+                if table
+            ]
+        modes = np.concatenate(parts)
         basis = pivoted_basis(modes, _MAX_ECHOES, lambda: None, _WEAK_ECHO)[0]
         return basis, np.linalg.qr(inner_products(modes, basis), mode="r") @ basis
 

@@ -3,9 +3,10 @@
 from beamfocus.solver.downlink import Downlink
 from beamfocus.solver.transmitter.base import Transmitter
 from beamfocus.solver.transmitter.digital import Digital
+from beamfocus.solver.transmitter.hybrid import Hybrid
 from beamfocus.solver.transmitter.phased import Phased
 
-_KINDS: tuple[type[Transmitter], ...] = (Phased, Digital)
+_KINDS: tuple[type[Transmitter], ...] = (Hybrid, Phased, Digital)
 
 
 def transmitter_of(link: Downlink) -> Transmitter:

@@ -7,9 +7,9 @@ from typing import ClassVar, NamedTuple, Protocol
 import numpy as np
 
 from beamfocus.model.scene import Radio
-from beamfocus.model.types import Complex, Real
+from beamfocus.model.types import Complex, Mask, Real
 from beamfocus.solver.downlink import Downlink
-from beamfocus.solver.numerics.compiled import ComplexMatrix, IndexVector, kernel
+from beamfocus.solver.numerics.compiled import ComplexMatrix, ComplexVector, IndexVector, kernel
 from beamfocus.solver.sampling.samples import Samples
 from beamfocus.solver.transmitter.limits import headroom
 from beamfocus.solver.transmitter.steps import steps_of
@@ -32,16 +32,36 @@ class Unknowns(Protocol):
         """From a derivative by these weights' conjugates to the gradient by the unknowns."""
 
 
+class Parts(NamedTuple):
+    """A hybrid array's digital matrix, (J, chains), and its phases in radians and wires, (chains, M)."""
+
+    digital: Complex
+    phases: Real
+    wired: Mask
+
+    @property
+    def analog(self) -> Complex:
+        analog: Complex = np.exp(1j * self.phases) * self.wired
+        return analog
+
+    @property
+    def weights(self) -> Complex:
+        return self.digital @ self.analog
+
+
 class Sendable(NamedTuple):
     """Weights on the radio's steps and within its limits, and the size of an IQ step if it has one."""
 
     weights: Complex
     iq_scale: float | None = None
+    parts: Parts | None = None
 
 
 class Transmitter(ABC):
-    # What a projection does to weights that were designed freely; None if it leaves them as they are.
-    constraint: ClassVar[str | None] = None
+    # What free weights are projected to; None if they can be sent as they are.
+    projection: ClassVar[str | None] = None
+    # Whether the search must go on among its `unknowns` once it has free weights.
+    constraint: ClassVar[bool] = False
 
     def __init__(self, link: Downlink) -> None:
         self.link, self.steps = link, steps_of(link.scene.radio)
@@ -65,17 +85,19 @@ class Transmitter(ABC):
 
     def unrounded(self, weights: Complex) -> Complex:
         """Projected, at full power, and arriving at each estimate with phase 0."""
-        link = self.link
-        weights = _zero_phase(
-            np.ascontiguousarray(self.project(weights)), link.estimates, link.demands.serves
-        )
-        return weights * headroom(weights, link.element_limits)
+        link, weights = self.link, np.ascontiguousarray(self.project(weights))
+        turns = arrival_turns(weights, link.estimates, link.demands.serves)
+        return weights * (turns * headroom(weights, link.element_limits))[:, None]
+
+    def send(self, weights: Complex) -> Sendable:
+        """From any weights to the nearest that it can send."""
+        return self.rounded(self.unrounded(weights))
 
     def rounded(self, weights: Complex, judge: Callable[[Complex], float] | None = None) -> Sendable:
         """Among ways to round, `judge` picks; by default by the lowest SINR at the estimates."""
         if self.steps is None:
             return Sendable(weights)
-        judge = judge or (lambda candidate: float(self.link.sinr(candidate, self.link.at_centers).min()))
+        judge = judge or (lambda candidate: self.link.lowest_level(candidate, self.link.at_centers))
         weights = weights * headroom(weights, self.link.element_limits)
         candidates = (self.at_full_power(each) for each in self.steps.roundings(weights))
         best = next(candidates)
@@ -92,14 +114,13 @@ class Transmitter(ABC):
 
 
 @kernel
-def _zero_phase(weights: ComplexMatrix, channels: ComplexMatrix, serves: IndexVector) -> ComplexMatrix:
-    turned = weights.copy()
+def arrival_turns(weights: ComplexMatrix, channels: ComplexMatrix, serves: IndexVector) -> ComplexVector:
+    """The factor with which each beam arrives with phase 0."""
+    turns = np.ones(len(weights), np.complex128)
     for j in range(len(weights)):
         stream = 0j
         for m in range(weights.shape[1]):
             stream += channels[serves[j], m] * weights[j, m]
         if stream != 0:
-            turn = stream.conjugate() * (1 / abs(stream))
-            for m in range(weights.shape[1]):
-                turned[j, m] *= turn
-    return turned
+            turns[j] = stream.conjugate() * (1 / abs(stream))
+    return turns

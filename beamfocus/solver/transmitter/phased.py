@@ -16,7 +16,7 @@ _AMPLITUDE_STEP = 0.3
 
 
 class Phased(Transmitter):
-    constraint = "constant modulus"
+    constraint, projection = True, "constant modulus"
 
     @staticmethod
     def fits(radio: Radio) -> bool:

@@ -79,7 +79,37 @@ class IqSteps:
         return np.asarray(np.where(allowed, moved, stepped[:, :, None]), np.complex128)
 
 
+@dataclass(frozen=True)
+class SummedIqSteps(IqSteps):
+    """Whole numbers whose magnitudes, summed over the beams, are `largest` at most on every element."""
+
+    def roundings(self, weights: Complex) -> Iterator[Complex]:
+        def peak(candidate: Complex) -> float:
+            return float(np.abs(candidate).sum(axis=0).max())
+
+        scaled = weights * (self.largest / peak(weights))
+        # Rounding adds under one step for each beam.
+        low, high = max(1 - len(weights) / self.largest, 0.0), 1 + len(weights) / self.largest
+        for _ in range(_BISECTIONS):
+            gain = (low + high) / 2
+            low, high = (gain, high) if peak(np.rint(gain * scaled)) <= self.largest else (low, gain)
+        stepped = np.rint(low * scaled)
+        if not stepped.any():
+            stepped.flat[np.abs(weights).argmax()] = 1
+        yield stepped
+
+    def neighbours(self, stepped: Complex) -> Complex:
+        sizes, moved = np.abs(stepped), stepped[:, :, None] + np.array([1, -1, 1j, -1j])
+        # All beams may move in one sweep, so they share what room an element has.
+        room = (self.largest - sizes.sum(axis=0)) / len(stepped) * (1 - 1e-9)
+        allowed = np.abs(moved) <= (sizes + room)[:, :, None]
+        allowed.reshape(stepped.size, -1)[sizes.argmax()] = False  # so they never all fall silent
+        return np.asarray(np.where(allowed, moved, stepped[:, :, None]), np.complex128)
+
+
 def steps_of(radio: Radio) -> Steps | None:
     if radio.phase_bits is not None:
         return PhaseSteps(2 * math.pi / (1 << radio.phase_bits))
-    return None if radio.iq_bits is None else IqSteps((1 << (radio.iq_bits - 1)) - 1)
+    if radio.iq_bits is None:
+        return None
+    return (SummedIqSteps if radio.iq_headroom else IqSteps)((1 << (radio.iq_bits - 1)) - 1)

@@ -50,7 +50,8 @@ async def download_precoders(
     async with gateway.room_for((await gateway.call(gateway.jobs.get, id)).record.size):
         record, spec, result = await request_and_result(gateway, id)
         file = await gateway.chore(chores.export, spec, result, format, small=record.size <= SMALL_BYTES)
-    headers = {"Content-Disposition": f'attachment; filename="precoders-{record.id[:8]}.{format}"'}
+    name = f"phases-{record.id[:8]}.csv" if format == "phases" else f"precoders-{record.id[:8]}.{format}"
+    headers = {"Content-Disposition": f'attachment; filename="{name}"'}
     if file.iq_scale is not None:
         headers["X-IQ-Scale"] = repr(file.iq_scale)
     return Response(file.data, headers=headers, media_type=MEDIA_TYPES[format])

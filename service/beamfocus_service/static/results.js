@@ -56,7 +56,7 @@ export class Card {
         { class: "actions" },
         button("Picture", () => this.showPicture()),
         html("span", { class: "detail" }, "Weights:"),
-        ...["npy", "mat", "csv", "iq16"].map((format) => button(format, () => this.download(format))),
+        ...["npy", "mat", "csv", "iq16", "fc32"].map((format) => button(format, () => this.download(format))),
       ),
       ...result.warnings.map((warning) => html("p", { class: "warning" }, warning.detail)),
     );

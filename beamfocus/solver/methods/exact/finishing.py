@@ -3,14 +3,18 @@
 import numpy as np
 
 from beamfocus.model.types import Complex
-from beamfocus.solver.guarantee import Guarantee
+from beamfocus.solver.design import Design
 from beamfocus.solver.methods.exact.incumbent import Incumbent, gap_db
 from beamfocus.solver.methods.exact.runs import NULL_GOT_IN, SAMPLES_SUFFICE, Improver, Run
+from beamfocus.solver.methods.exact.wiring import wire
 from beamfocus.solver.optimizers.objective import batch_of, sampled_sinr
 from beamfocus.solver.optimizers.rounding import StepSearch
 from beamfocus.solver.transmitter.base import Sendable
+from beamfocus.solver.transmitter.hybrid import Hybrid
 
 _MOST_PROOFS = 6
+# The zones' proof has a slack of its own, by which the weights are scaled down.
+_ZONES_SLACK = 10**-0.002
 # Another round of mending must gain this factor, and rounding that leaves this share needs no search.
 _WORTH_MENDING, _LOSSLESS = 1.001, 0.998
 # With a little dither, weights round differently. While rounding leaves less than this share, it is tried
@@ -23,9 +27,9 @@ _DITHER = 0.3
 class Finisher:
     def __init__(self, best: Incumbent, improver: Improver) -> None:
         self._best, self._improver = best, improver
-        self._last: tuple[Run, Guarantee] | None = None
+        self._last: tuple[Run, Design] | None = None
 
-    def prove(self, run: Run) -> Guarantee:
+    def prove(self, run: Run) -> Design:
         if self._last is None or self._last[0] is not run:
             self._last = run, self._best.prove(self._sendable(run), run.worst)
         return self._last[1]
@@ -35,14 +39,15 @@ class Finisher:
         best, improver = self._best, self._improver
         for _ in range(_MOST_PROOFS):
             *runs, run = sorted(runs, key=lambda run: run.reached)
-            guarantee = self.prove(run)
-            seen = min(guarantee.worst_sinr)
-            # Rounding moves the worst points, so there only a null is a surprise.
-            as_expected = seen >= (NULL_GOT_IN if best.transmitter.steps else SAMPLES_SUFFICE) * run.reached
+            design = self.prove(run)
+            seen = design.proved.lowest_seen
+            # Rounding and wiring move the worst points, so there only a null is a surprise.
+            expected = NULL_GOT_IN if best.transmitter.steps or design.parts else SAMPLES_SUFFICE
+            as_expected = seen >= expected * run.reached * (_ZONES_SLACK if design.peaks else 1)
             if as_expected or gap_db(best.bound, best.sinr) <= best.options.gap_goal_db:
                 return
             if seen > NULL_GOT_IN * run.reached and not best.control.out_of_time():
-                runs.append(mended := improver.mend(run, guarantee.worst_units))
+                runs.append(mended := improver.mend(run, design.proved.worst_units, design.peaks))
                 best.lower_the_bound(improver.multipliers(mended.relaxed))
             runs = [each for each in runs if each.reached > _WORTH_MENDING * seen]
             if not runs or best.control.out_of_time():
@@ -50,6 +55,8 @@ class Finisher:
 
     def _sendable(self, run: Run) -> Sendable:
         transmitter, samples, control = self._best.transmitter, self._improver.samples, self._best.control
+        if isinstance(transmitter, Hybrid):
+            return wire(transmitter, samples, run.outcome.weights, control)
         weights = transmitter.unrounded(run.outcome.weights)
         if transmitter.steps is None:
             return Sendable(weights)
@@ -69,7 +76,7 @@ class Finisher:
                 break
             dither = rng.uniform(-_DITHER, _DITHER, weights.shape) if attempt > 1 else 0
             turned = weights * np.exp(1j * dither * transmitter.steps.turn)
-            stepped, iq_scale = transmitter.rounded(turned, judge if attempt % 2 == 0 else lambda _: 1.0)
+            stepped, iq_scale, _ = transmitter.rounded(turned, judge if attempt % 2 == 0 else lambda _: 1.0)
             stepped = np.rint(stepped / iq_scale) if iq_scale else stepped
             if (searched := StepSearch(transmitter.steps).run(samples, stepped, control)).lowest > reached:
                 best, reached = transmitter.at_full_power(searched.weights), searched.lowest

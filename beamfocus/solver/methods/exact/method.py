@@ -63,6 +63,6 @@ def _try_simple_weights(best: Incumbent) -> None:
     link = best.link
     single, alone = one_element_each(link.estimates)
     if alone >= best.sinr:
-        best.challenge(*baselines.share_power(link.estimates, single, link.scene.diffuse))
+        best.challenge(*baselines.share_power(link.estimates, single, link.scene.diffuse, link.targets))
     if best.control.may_prove():
-        best.challenge(*baselines.nominal_optimum(link.estimates, link.scene.diffuse))
+        best.challenge(*baselines.nominal_optimum(link.estimates, link.scene.diffuse, link.targets))

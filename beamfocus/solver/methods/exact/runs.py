@@ -9,6 +9,8 @@ import numpy as np
 from beamfocus.model.types import Complex, Indexes, Real
 from beamfocus.solver.bound.dual import Multipliers, worst_mixes
 from beamfocus.solver.control import Control
+from beamfocus.solver.guarantee import Peaks
+from beamfocus.solver.methods.exact.refining import add_peaks, at_limits
 from beamfocus.solver.numerics.stopping import Stop
 from beamfocus.solver.optimizers import Outcome
 from beamfocus.solver.optimizers.descent import Descent, Stage
@@ -18,7 +20,6 @@ from beamfocus.solver.sampling.dips import Dips, find_dips
 from beamfocus.solver.sampling.picking import gather, lowest_of_each
 from beamfocus.solver.sampling.samples import Samples
 from beamfocus.solver.transmitter.base import Transmitter
-from beamfocus.solver.transmitter.limits import headroom
 
 # A softer first stage would trade the worst samples for the rest, and let a null in between them.
 STAGES = (Stage(8, 80), Stage(32, 200), Stage(128, 300), Stage(512, 200))
@@ -48,6 +49,7 @@ _SQP_CELLS = 150
 _TWO_BEAM_TOLERANCE, _TWO_BEAM_STEPS, _FINISHING_STEPS = 1e-4, 40, 10
 # About as many samples as can be active at an optimum: a few, some for each cell of one radian, and two caps.
 _FEWEST_ACTIVE, _ACTIVE_IN_A_CELL, _MOST_ACTIVE, _MOST_ACTIVE_IN_ALL = 6, 3, 60, 600
+_MOST_ACTIVE_IN_A_ZONE = 30
 
 
 class Run(NamedTuple):
@@ -68,9 +70,11 @@ class Improver:
     def __init__(self, samples: Samples, transmitter: Transmitter, control: Control) -> None:
         self.samples, self.transmitter, self.control = samples, transmitter, control
         link = samples.link
-        self.sqp_applies = not len(link.element_limits) and not link.scene.diffuse and not link.mirrors
+        self.sqp_applies = not len(link.element_limits) and link.is_plain
         self._searches_dips = (
-            len(samples.owners) > _MANY_SAMPLES * link.demand_count or link.scene.half_band > 0
+            len(samples.owners) > _MANY_SAMPLES * link.demand_count
+            or link.scene.half_band > 0
+            or bool(link.zones)
         )
         self._polishes_by_sqp = self.sqp_applies and (not self._searches_dips or self._cells <= _SQP_CELLS)
         self._is_rough = self._searches_dips and self._polishes_by_sqp and not transmitter.constraint
@@ -105,8 +109,11 @@ class Improver:
             outcome = Descent(_CONSTRAINED, transmitter.unknowns).run(self.samples, near, self.control)
         return self._settle(outcome, free)
 
-    def mend(self, run: Run, worst: Real) -> Run:
-        """Goes on, with one more point for each demand."""
+    def mend(self, run: Run, worst: Real, peaks: Peaks | None) -> Run:
+        """Goes on, with one more point for each demand and zone."""
+        if peaks and self.samples.zones:
+            for zone, unit in enumerate(peaks.units):
+                self.samples.zones.add(zone, unit[None])
         self._searches_dips = True  # the samples have just been shown to miss some
         added = [self.samples.add(demand, unit[None]) for demand, unit in enumerate(worst)]
         return self._settle(self._polish(run.outcome, np.concatenate(added)), run.relaxed)
@@ -115,12 +122,19 @@ class Improver:
         samples, lambdas = self.samples, self.active(outcome.lambdas)
         chosen = lambdas.nonzero()[0]
         link, owners, points, mixes = samples.link, samples.owners[chosen], samples.points(chosen), None
+        prices, limits = outcome.prices, len(link.element_limits) + 1
+        if (zones := samples.zones) and prices is not None:
+            on_zones = gather(zones.places, prices[limits:], _MOST_ACTIVE_IN_A_ZONE)
+            loud = on_zones.nonzero()[0]
+            owners, points = (
+                np.append(owners, link.demand_count + zones.owners[loud]),
+                np.vstack([points, zones.points(loud)]),
+            )
+            prices = np.append(prices[:limits], on_zones[loud])
         if link.mirrors:
             corner = rounding_for(batch_of(samples).snr, 1.0, STAGES[-1].sharpness).own
-            mixes = worst_mixes(
-                link, owners, points, outcome.weights * headroom(outcome.weights, link.element_limits), corner
-            )
-        return Multipliers(owners, points, lambdas[chosen], outcome.prices, mixes)
+            mixes = worst_mixes(link, owners, points, at_limits(samples, outcome.weights), corner)
+        return Multipliers(owners, points, lambdas[chosen], prices, mixes)
 
     def active(self, values: Real) -> Real:
         """The samples' values, gathered on no more samples than can be active at an optimum."""
@@ -153,6 +167,9 @@ class Improver:
         runs = []
         for left in reversed(range(_MOST_ROUNDS)):
             weights, lowest = self.transmitter.unrounded(outcome.weights), outcome.lowest
+            if samples.zones:
+                add_peaks(samples, weights)
+                weights = at_limits(samples, weights)
             dips = find_dips(samples, weights, outcome.sinr)
             reached, worst = min(each.sinr[0] for each in dips), np.array([each.units[0] for each in dips])
             runs.append(Run(outcome, relaxed if constrained else outcome, reached, worst))

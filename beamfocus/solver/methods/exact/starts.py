@@ -183,12 +183,12 @@ def warm_start(samples: Samples, previous: WarmStart) -> Complex:
 def fit_beams(samples: Samples, targets: Complex) -> Complex:
     """Weights that make the target wave over each user's own samples, and little elsewhere."""
     frame, table, echoes = samples.span
-    wanted = contract(table, targets[:, None])
-    fitted = combine(frame, _fit(table.modes, table.mode_offsets, echoes, wanted))
+    wanted, levels = contract(table, targets[:, None]), samples.link.targets
+    fitted = combine(frame, _fit(table.modes, table.mode_offsets, echoes, wanted, levels))
     if not len(echoes):
         return fitted
-    # Where the array cannot tell a reflection from the direct path, avoiding it only wastes the power.
-    heedless = combine(frame, _fit(table.modes, table.mode_offsets, echoes[:0], wanted))
+    # Where the array cannot tell a reflection or a zone from a user, avoiding it only wastes the power.
+    heedless = combine(frame, _fit(table.modes, table.mode_offsets, echoes[:0], wanted, levels))
     return max(
         fitted, heedless, key=lambda weights: score(batch_of(samples), weights, _JUDGING_SHARPNESS).value
     )
@@ -196,13 +196,17 @@ def fit_beams(samples: Samples, targets: Complex) -> Complex:
 
 @kernel
 def _fit(
-    modes: ComplexMatrix, mode_offsets: IndexVector, echoes: ComplexMatrix, wanted: ComplexMatrix
+    modes: ComplexMatrix,
+    mode_offsets: IndexVector,
+    echoes: ComplexMatrix,
+    wanted: ComplexMatrix,
+    levels: Vector,
 ) -> ComplexMatrix:
-    """Regularised least squares, whitened by a dual uplink in which all users arrive equally strong."""
+    """Regularised least squares, whitened by a dual uplink in which the users arrive at these levels."""
     count, weighted, total = len(mode_offsets) - 1, modes.copy(), 0.0
     for k in range(count):
         own = weighted[mode_offsets[k] : mode_offsets[k + 1]].reshape(-1)
-        power = 1 / energy(own)
+        power = levels[k] / energy(own)
         rescale(own, power)
         total += power
     covariance = product(adjoint(modes), weighted)
@@ -221,7 +225,7 @@ def _fit(
         overlaps = gram(rows)
         root = whitener(overlaps, _FIT_SHIFT * energy(overlaps.reshape(-1)) / energy(rows.reshape(-1)))
         solution = product(adjoint(root), product(root, target))
-        scale = 1 / math.sqrt(energy(product(overlaps, solution).reshape(-1)) + 1e-300)
+        scale = math.sqrt(levels[k] / (energy(product(overlaps, solution).reshape(-1)) + 1e-300))
         for a in range(len(rows)):
             mix[mode_offsets[k] + a, k] = scale * solution[a, 0]
     return product(unwhiten, product(adjoint(whitened), mix))

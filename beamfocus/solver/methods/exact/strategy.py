@@ -98,7 +98,7 @@ class Strategy:
         self.best.start_count += 1
         # SQP is far quicker, but only from a start that is close, as it is for a compact array.
         surrounded = any(self.samples.surrounded)
-        if link.scene.diffuse or link.mirrors or surrounded:
+        if not link.is_plain or surrounded:
             self._add(improver.by_descent(start))
         elif improver.sqp_applies:
             self._add(improver.by_sqp(start))
@@ -149,7 +149,7 @@ class Strategy:
         if self._relaxed_sinr <= self._tightened_at or not self._bound_is_open(TIGHT_GAP_DB):
             return
         multipliers = self.improver.multipliers(relaxed)
-        if not samples.link.scene.diffuse and not samples.link.mirrors:
+        if samples.link.is_plain:
             beams = np.vstack([relaxed.weights, second_beams(samples, relaxed.weights)])
             outcome = self.improver.with_two_beams(relaxed, beams)
             if self.improver.sqp_applies:

@@ -25,14 +25,16 @@ def sdr(link: Downlink, options: Options, control: Control) -> Design:
         if not control.may_prove():
             return _nominal_instead(link, "ran out of time")
         models.append(linearize(link, user, settings.linearization))
-    relaxation = Relaxation(models, link.scene.diffuse, backend(settings.backend), settings.tolerance)
-    ceiling = nominal_optimum(np.array([model[-1] for model in models]), link.scene.diffuse)[1]
+    relaxation = Relaxation(
+        models, link.scene.diffuse, link.targets, backend(settings.backend), settings.tolerance
+    )
+    ceiling = nominal_optimum(np.array([model[-1] for model in models]), link.scene.diffuse, link.targets)[1]
 
     def design(bracket: Bracket, randomizations: int) -> Design:
         assert bracket.solution is not None
         covariances = bracket.solution.covariances
         weights, ratios, recovery = recover(
-            covariances, relaxation.frame, models, randomizations, options.seed
+            covariances, relaxation.frame, models, link.targets, randomizations, options.seed
         )
         report = SdrReport(bracket.lower, list(bracket.steps), ratios, recovery)
         return Design(weights, sdr=report, notices=_notices(bracket, settings, ceiling))
@@ -51,7 +53,7 @@ def sdr(link: Downlink, options: Options, control: Control) -> Design:
 
 def _nominal_instead(link: Downlink, cause: str) -> Design:
     detail = f"`sdr` {cause}, so these are `nominal`'s weights. Their guarantee holds; `exact` may do better."
-    weights = nominal_optimum(link.estimates, link.scene.diffuse)[0]
+    weights = nominal_optimum(link.estimates, link.scene.diffuse, link.targets)[0]
     return Design(weights, notices=(Notice("sdr_not_converged", detail),))
 
 

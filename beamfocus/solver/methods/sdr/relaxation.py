@@ -1,7 +1,7 @@
 """The least power p(γ) with which the relaxation reaches γ, from its dual in the span of all F_k.
 
-    p(γ) = max Σ_k Z_k[-1, -1]  subject to the S-procedure and  B_k − F_k Z_k F_kᴴ / γ ⪰ 0,
-    where B_k = I + Σ_{j≠k} F_j Z_j F_jᴴ + the diffuse terms.
+    p(γ) = max Σ_k Z_k[-1, -1]  subject to the S-procedure and  B_k − F_k Z_k F_kᴴ / (γ t_k) ⪰ 0,
+    where B_k = I + Σ_{j≠k} F_j Z_j F_jᴴ + the diffuse terms, and t_k is the relative target.
 
 A first-order solver needs this well scaled, so each solve is preconditioned by the last one's B_k. The
 optimal W_k lies in the range of B_k⁻¹F_k, so with many users each constraint is kept on a few directions,
@@ -35,7 +35,9 @@ class Solution(NamedTuple):
 
 
 class Relaxation:
-    def __init__(self, models: list[Complex], diffuse: float, backend: Backend, tolerance: float) -> None:
+    def __init__(
+        self, models: list[Complex], diffuse: float, targets: Real, backend: Backend, tolerance: float
+    ) -> None:
         """`models` are the users' F, (rank + 1, M), in units of noise and power budget."""
         factors, axis_weights = zip(*(_scaled(model) for model in models), strict=True)
         left, sizes, _ = np.linalg.svd(
@@ -51,11 +53,11 @@ class Relaxation:
         self._scatter = [
             diffuse * (self.frame.conj().T * np.abs(f[:, -1]) ** 2) @ self.frame for f in factors if diffuse
         ]
-        self._stalled = False
+        self._stalled, self._targets = False, targets
         self._width = min(self.frame.shape[1], _GENERATIONS * max(factor.shape[1] for factor in factors))
 
         # The first guess: all users arrive equally strong, from all over their regions.
-        shares = np.array([1 / np.sum(np.abs(factor[:, -1]) ** 2) for factor in factors])
+        shares = targets * np.array([1 / np.sum(np.abs(factor[:, -1]) ** 2) for factor in factors])
         shares /= shares.sum()
         self._duals = [
             share * np.diag(np.append(np.full(len(w), 0.3), 1))
@@ -120,7 +122,7 @@ class Relaxation:
         """With each Z_k in units of its last value."""
         columns = [
             [
-                side.conj().T @ factor * np.sqrt(scales[j] / (gamma if j == k else 1))
+                side.conj().T @ factor * np.sqrt(scales[j] / (gamma * self._targets[k] if j == k else 1))
                 for j, factor in enumerate(self._factors)
             ]
             for k, side in enumerate(sides)
@@ -164,9 +166,10 @@ class Relaxation:
         if self._width == self.frame.shape[1]:
             return True
         kept, everywhere = 0.0, 0.0
-        for side, factor, dual, b in zip(
-            sides, self._factors, self._duals, self._interference(self._duals), strict=True
+        for side, factor, own, b, target in zip(
+            sides, self._factors, self._duals, self._interference(self._duals), self._targets, strict=True
         ):
+            dual = own / target
             kept = max(kept, _largest_ratio(side.conj().T @ factor, dual, side.conj().T @ b @ side))
             everywhere = max(everywhere, _largest_ratio(factor, dual, b))
         return everywhere <= kept * (1 + self._tolerance)

@@ -1,0 +1,71 @@
+"""Users whom the array cannot tell apart hold each other near 0 dB. This raises the others above them."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from beamfocus.planning.solving import Solved, Solver
+from beamfocus.solver.control import Control
+from beamfocus.solver.design import Notice
+
+# Users are in conflict only if their SINR is under this, and this many times under what noise alone leaves.
+_UNSERVED, _NOT_FOR_NOISE = 2.0, 10.0
+# Two users are, if each one's interference at the other, over that one's impairment, multiplies to this.
+_MUTUAL = 0.02
+# What the lowest margin may lose.
+_LOSS = 10**-0.007
+# The bystanders are asked for so many dB less than they get without the conflict, until that loss is kept to.
+_CONCESSIONS_DB = (1.0, 2.2, 2.8, 5.0, 9.0, 15.0, 25.0)
+_WORTH_IT, _TIME_SHARE = 1.25, 0.4
+
+
+def spare_bystanders(solved: Solved, solve: Solver, control: Control) -> Solved:
+    (link, design), scene = solved, solved.link.scene
+    groups = _conflicts(solved)
+    involved = sorted(user for group in groups for user in group)
+    others = [user for user in range(link.demand_count) if user not in involved]
+    if not groups or not others or control.no_time_for_more():
+        return solved
+    with control.part(_TIME_SHARE) as part:
+        free = solve(scene.of_some(sorted(others + [group[0] for group in groups])), part)
+    for concession_db in _CONCESSIONS_DB:
+        gain = free.margin / solved.margin * 10 ** (-concession_db / 10)
+        if gain < _WORTH_IT or control.no_time_for_more():
+            break
+        users = [
+            replace(user, target=user.target * gain) if k in others else user
+            for k, user in enumerate(scene.users)
+        ]
+        with control.part(_TIME_SHARE) as part:
+            raised = solve(scene.with_users(users), part).design
+        guarantee = replace(raised.proved, targets=design.proved.targets)
+        if guarantee.lowest >= _LOSS * design.proved.lowest:
+            names = "; ".join(" and ".join(str(scene.users[user].id) for user in group) for group in groups)
+            detail = (
+                f"The array cannot tell users {names} apart, so they hold each other down. "
+                "The others were raised "
+                "above them. Send `slots` to serve them at different times."
+            )
+            notices = (*raised.notices, Notice("users_conflict", detail))
+            kept = replace(raised, guarantee=guarantee, upper_bound=design.upper_bound, notices=notices)
+            return Solved(link, kept)
+    return solved
+
+
+def _conflicts(solved: Solved) -> list[list[int]]:
+    """Groups of users that interfere with each other both ways, which no share of the power can mend."""
+    link, guarantee = solved.link, solved.design.proved
+    if link.demand_count < 3 or not 0 < min(guarantee.sinr) < _UNSERVED:
+        return []
+    sinr, heard = (
+        np.array(guarantee.sinr),
+        np.abs(guarantee.worst_channels[: link.demand_count] @ solved.design.weights.T) ** 2,
+    )
+    np.fill_diagonal(heard, 0)
+    shares = heard / (heard.sum(axis=1, keepdims=True) + 1)
+    held = (sinr < _UNSERVED) & (sinr * _NOT_FOR_NOISE * link.demand_count < link.snrs)
+    groups: list[set[int]] = []
+    for pair in np.argwhere(np.triu(shares * shares.T * np.outer(held, held) > _MUTUAL)).tolist():
+        joined = set(pair).union(*(group for group in groups if not group.isdisjoint(pair)))
+        groups = [group for group in groups if group.isdisjoint(joined)] + [joined]
+    return sorted(map(sorted, groups))

@@ -1,0 +1,174 @@
+"""Sharing time. Groups are ranked by an estimate, and only the best are solved."""
+
+import math
+import statistics
+from collections.abc import Callable
+from dataclasses import replace
+
+from beamfocus.model.scene import Scene
+from beamfocus.planning.estimate import Estimator, Group
+from beamfocus.planning.grouping import Grouping, improve, spread_over_slots
+from beamfocus.planning.solving import Solved, Solver
+from beamfocus.solver.control import Control
+from beamfocus.solver.downlink import Downlink
+
+# With up to this many users, far more groups are solved, and every grouping that was dealt is improved.
+_FEW_USERS = 12
+# How many times each user is solved in all, on average: with few users, with many, and with many and targets.
+_THOROUGH, _QUICK, _UNTIL_MET = 30, 2, 3
+# With many users, the estimates may take so many products for each pair of users. A call counts as the
+# second.
+_WORK_FOR_A_PAIR, _CALL_WORK = 40_000, 20_000
+# With few users, estimates are raised by this factor, so that groups which are nearly as good get solved too.
+_HOPE = 1.25
+# With targets a slot costs 1. One that misses them costs so much more, and a thin margin breaks a tie.
+_MISSING, _TIE_BREAK = 3.0, 1e-3
+# The search leaves the rest of the time for the solves that make the first answer.
+_SEARCH_SHARE = 0.3
+
+
+def shares_of(slots: list[Solved], equal: bool) -> list[float]:
+    """Of the time. The lowest rate is highest if every slot's is the same."""
+    rates = [math.log2(1 + min(slot.design.proved.sinr)) for slot in slots]
+    times = [1.0 if equal or not all(rates) else 1 / rate for rate in rates]
+    return [time / sum(times) for time in times]
+
+
+class SlotSearch:
+    """With targets it looks for the fewest slots that meet them, and else for the highest lowest rate."""
+
+    def __init__(self, scene: Scene, most: int, for_targets: bool, solve: Solver, control: Control) -> None:
+        self._scene, self._most, self._for_targets, self._solve, self._control = (
+            scene,
+            most,
+            for_targets,
+            solve,
+            control,
+        )
+        self._estimator, self._count = Estimator(Downlink.of(scene, scene.power_budget)), len(scene.users)
+        self._few = self._count <= _FEW_USERS
+        self._estimates: dict[Group, float] = {}
+        self._solved: dict[Group, Solved] = {}
+        self._work, self._bias = 0, 1.0
+
+    def run(self, earlier: Grouping | None) -> dict[Group, Solved]:
+        """`earlier` is a stream's last grouping, which is kept unless another is better."""
+        users = sorted(range(self._count), key=lambda user: self._estimate((user,)))
+        starts = spread_over_slots(
+            users, self._most, self._cost, lambda group: 1 / self._estimate(group), self._late
+        )
+        self._work = 0
+        best = earlier or self._best_from(starts if self._few else starts[:1])
+        self._solve_all(best)
+        allowance = self._count * (_THOROUGH if self._few else _UNTIL_MET if self._for_targets else _QUICK)
+        while not self._control.no_time_for_more():
+            self._learn_bias()
+            met = self._for_targets and all(self._margin(group) >= 1 for group in best)
+            if met:
+                # Only fewer slots are better now.
+                rivals = [start for start in starts if len(start) == len(best) - 1]
+            else:
+                rivals = [best, *(starts if self._few else starts[:1] if earlier else ())]
+            candidate = self._best_from(rivals) if rivals else best
+            if met and len(candidate) >= len(best):
+                break
+            unknown = sum(len(group) for group in candidate if group not in self._solved)
+            if unknown and unknown + sum(map(len, self._solved)) > allowance:
+                break
+            self._solve_all(candidate)
+            before, best = best, min(best, candidate, key=self._total)
+            if not unknown and best is before:
+                break
+        return {group: self._solved[group] for group in self._split_until_met(best)}
+
+    def _split_until_met(self, grouping: Grouping) -> Grouping:
+        """Where the search ended on slots that miss their targets, this halves them while that helps."""
+        done, left = [], list(grouping)
+        while left:
+            group = left.pop()
+            if (
+                not self._for_targets
+                or len(group) == 1
+                or self._margin(group) >= 1
+                or self._control.no_time_for_more()
+            ):
+                done.append(group)
+                continue
+            halves = improve(
+                [group[::2], group[1::2]],
+                (len(group) + 1) // 2,
+                lambda part: 1 / self._estimate(part),
+                self._late,
+            )
+            self._solve_all(halves)
+            left += halves
+        return sorted(done)
+
+    def _best_from(self, starts: list[Grouping]) -> Grouping:
+        if self._for_targets:
+            # A new slot mends any miss at once, so swaps get their turn first.
+            starts = [improve(start, self._most, self._cost, self._spent, may_grow=False) for start in starts]
+        return min((improve(start, self._most, self._cost, self._spent) for start in starts), key=self._total)
+
+    def _total(self, grouping: Grouping) -> float:
+        return sum(map(self._cost, grouping))
+
+    def _cost(self, group: Group) -> float:
+        margin = max(self._margin(group), 1e-12)
+        if not self._for_targets:
+            return 1 / math.log2(1 + margin)
+        return 1 + (_TIE_BREAK / margin if margin >= 1 else _MISSING * len(group) * (1 - math.log(margin)))
+
+    def _margin(self, group: Group) -> float:
+        return self._solved[group].margin if group in self._solved else self._bias * self._estimate(group)
+
+    def _estimate(self, group: Group) -> float:
+        if group not in self._estimates:
+            self._estimates[group] = self._estimator.margin(group)
+            self._work += self._estimator.work(group) + _CALL_WORK
+        return self._estimates[group]
+
+    def _learn_bias(self) -> None:
+        ratios = [solved.margin / self._estimate(group) for group, solved in self._solved.items()]
+        self._bias = statistics.median(ratios) * (_HOPE if self._few else 1.0)
+        self._work //= 2
+
+    def _late(self) -> bool:
+        control = self._control
+        if not self._solved and control.elapsed > _SEARCH_SHARE * control.time_limit:
+            control.cut_short = True
+            return True
+        return control.no_time_for_more()
+
+    def _spent(self) -> bool:
+        return self._late() or (not self._few and self._work > _WORK_FOR_A_PAIR * self._count**2)
+
+    def _solve_all(self, grouping: Grouping) -> None:
+        unknown = [group for group in grouping if group not in self._solved]
+        self._solved |= solve_groups(self._scene, unknown, self._solve, self._control)
+
+
+def find_slots(
+    scene: Scene, most: int, for_targets: bool, solve: Solver, control: Control, earlier: Grouping | None
+) -> dict[Group, Solved]:
+    if scene.radio.hybrid is None or for_targets:
+        return SlotSearch(scene, most, for_targets, solve, control).run(earlier)
+    # A hybrid design is slow, and ranks groups much as a digital one does.
+    with control.part(_SEARCH_SHARE) as part:
+        digital = replace(scene, radio=replace(scene.radio, hybrid=None))
+        groups = list(SlotSearch(digital, most, for_targets, solve, part).run(earlier))
+    return solve_groups(scene, groups, solve, control)
+
+
+def solve_groups(
+    scene: Scene, groups: Grouping, solve: Callable[[Scene, Control], Solved], control: Control
+) -> dict[Group, Solved]:
+    """Each gets a part of the time, by its size."""
+    solved: dict[Group, Solved] = {}
+    left = sum(map(len, groups))
+    for group in groups:
+        control.progress("solving the slots", len(solved) / len(groups))
+        with control.part(len(group) / left) as part:
+            solved[group] = solve(scene.of_some(group), part)
+        left -= len(group)
+    return solved

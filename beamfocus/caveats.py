@@ -20,7 +20,8 @@ _CANCELLING = 0.68
 _NARROWEST_HZ = 2000
 # These choose their beams with no regard to diffuse power.
 _BLIND_TO_ERRORS = ("rzf", "zf", "mrt")
-# A region's centre, and the ends of its axes.
+# A region's centre, and the ends of its axes. With more users × elements than this, only the centre.
+_PROBED_ENTRIES = 1 << 15
 _PROBES = np.vstack([np.zeros(3), np.eye(3), -np.eye(3)])
 
 
@@ -96,8 +97,9 @@ def _extrapolated(scene: Scene) -> Iterator[Notice]:
 
 def _poor_fit(link: Downlink) -> Iterator[Notice]:
     """A direction matters if an element's wave along it is strong beside the strongest at that point."""
-    scene, array, count = link.scene, link.scene.array, len(_PROBES)
-    points = np.concatenate([user.region.center + _PROBES @ user.region.axes for user in scene.users])
+    scene, array = link.scene, link.scene.array
+    count = len(_PROBES) if len(scene.users) * len(array) <= _PROBED_ENTRIES else 1
+    points = np.concatenate([user.region.center + _PROBES[:count] @ user.region.axes for user in scene.users])
     fitted = np.abs(link.channel(0, link.to_local(points)))
     sizes = array.gain_sizes * array.amplitudes(points, described=True) / element_ranges(array, points)
     described = link.demands.scales[0] * sizes[:, array.working]

@@ -13,7 +13,7 @@ from beamfocus.model.types import Complex, Indexes, Real
 from beamfocus.solver.control import Control
 from beamfocus.solver.demands import place_each
 from beamfocus.solver.downlink import Downlink
-from beamfocus.solver.numerics.linalg import inner_products
+from beamfocus.solver.numerics.linalg import energies, inner_products
 from beamfocus.solver.physics.sinr import Roles
 from beamfocus.solver.sampling.compression import Compression, joint_span, pivoted_basis
 from beamfocus.solver.sampling.grids import grid_for, phase_reach
@@ -25,7 +25,7 @@ _CHUNK_ENTRIES, _FEWEST_ROWS = 1 << 15, 64
 # These bound time and memory for the widest regions. They can cost SINR, never rigour.
 _FEWEST_SAMPLES, _MAX_SAMPLES, _MAX_RANK, _MAX_MODES = 32, 24_000, 512, 3072
 _MAX_SPANNING_ENTRIES, _MAX_STORED_ENTRIES = 1 << 23, 1 << 24
-_MAX_REFLECTED_ENTRIES, _FEWEST_MODES, _MAX_ECHOES = 1 << 24, 4, 256
+_MAX_REFLECTED_ENTRIES, _FEWEST_MODES, _MAX_ECHOES, _MAX_ECHO_ENTRIES = 1 << 24, 4, 256, 1 << 19
 # What is left of a reflection's row does not matter below this share of the noise.
 _FAINT = 1e-3
 # A zone counts in the whitening at this many times its power over its cap.
@@ -146,7 +146,9 @@ class Samples:
                 if table
             ]
         modes = np.concatenate(parts)
-        basis = pivoted_basis(modes, _MAX_ECHOES, lambda: None, _WEAK_ECHO)[0]
+        most = max(_MAX_ECHOES, _MAX_ECHO_ENTRIES // self.link.element_count)
+        modes = modes[np.argsort(energies(modes))[-most:]] if len(modes) > most else modes
+        basis = pivoted_basis(modes, _MAX_ECHOES, self._control.check, _WEAK_ECHO)[0]
         return basis, np.linalg.qr(inner_products(modes, basis), mode="r") @ basis
 
     def add(self, demand: int, units: Real) -> Indexes:

@@ -18,7 +18,14 @@ _DIGITAL_STEP, _PHASE_STEP = 0.03, 0.03
 # A chain that is all but idle takes the steps of one that has this share of the busiest's amplitude.
 _IDLE = 0.1
 # Keeps a matrix definite where two chains have the same phases.
-_SHIFT = 1e-9
+_SHIFT = 1e-13
+
+
+def _fitted(basis: Complex, rows: Complex) -> Complex:
+    """The factors on the basis's rows that come nearest to each row."""
+    overlaps = basis.conj() @ basis.T
+    overlaps += _SHIFT * overlaps.trace().real / len(basis) * np.eye(len(basis))
+    return np.linalg.solve(overlaps, basis.conj() @ rows.T).T.astype(np.complex128, order="C")
 
 
 class Hybrid(Digital):
@@ -58,9 +65,7 @@ class Hybrid(Digital):
         analog = Parts(weights[:, :0], phases, self.wired).analog
         heard = self.link.estimates.T / np.sqrt(len(weights))
         basis, wanted = np.hstack([analog, analog @ heard]), np.hstack([weights, weights @ heard])
-        return Parts(
-            np.linalg.lstsq(basis.T, wanted.T, rcond=_SHIFT)[0].T.astype(complex), phases, self.wired
-        )
+        return Parts(_fitted(basis, wanted), phases, self.wired)
 
     def starts(self, weights: Complex) -> Iterator[Parts]:
         """Ways to split free weights into parts."""
@@ -92,12 +97,12 @@ class Hybrid(Digital):
         """By alternating least squares."""
         analog = Parts(weights[:, :0], phases, self.wired).analog
         for _ in range(_SWEEPS):
-            digital = np.linalg.lstsq(analog.T, weights.T, rcond=_SHIFT)[0].T
-            left = weights - digital @ analog
-            for chain, own in enumerate(digital.T):
-                left += np.outer(own, analog[chain])
-                analog[chain] = np.exp(1j * np.angle(own.conj() @ left)) * self.wired[chain]
-                left -= np.outer(own, analog[chain])
+            digital = _fitted(analog, weights)
+            wanted, overlaps = digital.conj().T @ weights, digital.conj().T @ digital
+            np.fill_diagonal(overlaps, 0)
+            for chain, wires in enumerate(self.wired):
+                best = wanted[chain] - overlaps[chain] @ analog + 1e-300
+                analog[chain] = best / np.abs(best) * wires
         return np.asarray(np.angle(analog))
 
 

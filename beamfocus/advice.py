@@ -25,8 +25,7 @@ def about_design(
     scene: Scene, design: Design, powers: list[float], control: Control, gap_goal_db: float
 ) -> Iterator[Notice]:
     yield from design.notices
-    guarantee, within_db = design.guarantee, Options(gap_goal_db=gap_goal_db).proof_within_db
-    assert guarantee is not None
+    guarantee, within_db = design.proved, Options(gap_goal_db=gap_goal_db).proof_within_db
     lowest = guarantee.lowest
     if control.cut_short:
         yield Notice(

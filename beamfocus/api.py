@@ -86,17 +86,14 @@ def solve_scene(
         )
         solve = Solver(METHODS[typed.method], options)
         if typed.slots:
-            slots = _slots(typed, scene, solve, control, previous)
-            return report_slots(
-                typed, {group: _with_trials(typed, slot, control) for group, slot in slots.items()}, control
-            )
+            return _answer(typed, _slots(typed, scene, solve, control, previous), control)
         if typed.objective == "min_power":
             solved = least_power(scene, solve, control)
         else:
             solved = solve.on(Downlink.of(scene, scene.power_budget), control)
             if typed.method == "exact":
                 solved = spare_bystanders(solved, solve, control)
-        return report(typed, _with_trials(typed, solved, control), control)
+        return _answer(typed, {(): solved}, control)
 
 
 def _slots(
@@ -106,14 +103,7 @@ def _slots(
     if not groups:
         earlier = earlier_grouping(scene, previous, most) if previous else None
         with control.part(_GROUPING_SHARE if frugal else 1.0) as part:
-            slots = find_slots(
-                scene,
-                most,
-                typed.has_targets,
-                solve,
-                part,
-                earlier,
-            )
+            slots = find_slots(scene, most, typed.has_targets, solve, part, earlier)
         if not frugal:
             return slots
         groups = list(slots)
@@ -127,21 +117,33 @@ def evaluate(request: Evaluation | Mapping[str, Any], *, limits: Limits | None =
     typed = parse(Evaluation, request, limits)
     scene = build_scene(typed, limits)
     with _solver():
-        control, weights, slots = _control_for(typed, scene), typed.transmit_weights, {}
+        control, weights = _control_for(typed, scene), typed.transmit_weights
         precision = Options(gap_goal_db=typed.gap_goal_db or 0.0).precision
-        for group in typed.given_groups or [tuple(range(len(weights)))]:
-            slots[group] = prove_as_given(scene.of_some(group), weights[list(group)], control, precision)
+        groups = typed.given_groups or [tuple(range(len(weights)))]
+        proved = [
+            prove_as_given(scene.of_some(each), weights[list(each)], control, precision) for each in groups
+        ]
         received = None
         if typed.points:
             received = power_at_points(scene, weights, in_three_dimensions(typed.points), control)
-        slots = {group: _with_trials(typed, slot, control) for group, slot in slots.items()}
-        result = report_slots(typed, slots, control) if typed.slots else report(typed, slots[group], control)
-    # They come back to the last digit.
-    result.precoders = weights if typed.convention == "transmit" else weights.conj()
+        result = _answer(typed, dict(zip(groups, proved, strict=True)), control)
     result.received_power_w = received
     if typed.points and received is None:
         result.warnings.insert(0, ResultWarning(**POINTS_LEFT_OUT._asdict()))
     return result
+
+
+def _answer(request: AnyRequest, slots: dict[Group, Solved], control: Control) -> Result:
+    """Without `slots` in the request, there is just one."""
+    if request.reliability:
+        slots = {
+            group: _with_trials(request, request.reliability, slot, control) for group, slot in slots.items()
+        }
+    return (
+        report_slots(request, slots, control)
+        if request.slots
+        else report(request, next(iter(slots.values())), control)
+    )
 
 
 def _control_for(request: AnyRequest, scene: Scene) -> Control:
@@ -151,12 +153,10 @@ def _control_for(request: AnyRequest, scene: Scene) -> Control:
     return control
 
 
-def _with_trials(request: AnyRequest, solved: Solved, control: Control) -> Solved:
-    if not request.reliability:
-        return solved
+def _with_trials(request: AnyRequest, reliability: float, solved: Solved, control: Control) -> Solved:
     link, design = solved
     trials = run_trials(
-        link, design.weights, design.proved.sinr, probability(request.reliability), request.seed, control
+        link, design.weights, design.proved.sinr, probability(reliability), request.seed, control
     )
     return Solved(link, replace(design, trials=trials, notices=design.notices + about_trials(trials)))
 

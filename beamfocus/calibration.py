@@ -101,9 +101,8 @@ def _check_coverage(places: Real, known: Mask) -> None:
 
     if (count := len(np.unique(places, axis=0))) < FEWEST_POINTS:
         detail = (
-            f"Send at least {FEWEST_POINTS} different points that each have two elements measured, "
-            f"not {count}. "
-            "Indoors, take 16 to 32"
+            f"Send at least {FEWEST_POINTS} different points that each have two elements measured, not "
+            f"{count}. Indoors, take 16 to 32"
         )
         raise RequestError.at("/points", detail)
     links = known[:, known.any(axis=0)].astype(np.float32)
@@ -113,9 +112,8 @@ def _check_coverage(places: Real, known: Mask) -> None:
         )
     if (groups := connected_components(csr_array(links.T @ links))[0]) > 1:
         detail = (
-            f"The elements fall into {groups} groups that were never measured at one point, "
-            "so the phases between "
-            "the groups are unknown. Measure some points from several"
+            f"The elements fall into {groups} groups that were never measured at one point, so the phases "
+            "between the groups are unknown. Measure some points from several"
         )
         raise RequestError.at("/channels", detail)
 
@@ -165,9 +163,8 @@ def _warnings(best: _HeldOut, other: _HeldOut, count: int, unseen: list[str]) ->
     if best.explained <= best.chance + doubt:
         detail = (
             f"On held-out points the fit correlates {math.sqrt(best.explained):.2f}, and chance gives "
-            f"{math.sqrt(best.chance):.2f}. Do not use these gains. Check the carrier, "
-            "the order and positions of the "
-            "elements, and that the points are in metres and in the array's frame."
+            f"{math.sqrt(best.chance):.2f}. Do not use these gains. Check the carrier, the order and "
+            "positions of the elements, and that the points are in metres and in the array's frame."
         )
         yield ResultWarning(code="fit_near_chance", detail=detail)
     elif 1 - other.explained <= _CLEARLY_WORSE * (1 - best.explained) + _SETTLED:
@@ -176,8 +173,7 @@ def _warnings(best: _HeldOut, other: _HeldOut, count: int, unseen: list[str]) ->
     if unseen:
         more = f" and {len(unseen) - _MOST_NAMED} more" * (len(unseen) > _MOST_NAMED)
         detail = (
-            f"Nothing was measured from element(s) {', '.join(unseen[:_MOST_NAMED])}{more}, "
-            "so their gains are "
-            "placeholders. List them in `disabled`, or measure them."
+            f"Nothing was measured from element(s) {', '.join(unseen[:_MOST_NAMED])}{more}, so their gains "
+            "are placeholders. List them in `disabled`, or measure them."
         )
         yield ResultWarning(code="elements_unmeasured", detail=detail)

@@ -56,15 +56,14 @@ def _left_out(method: str, scene: Scene) -> Iterator[Notice]:
 
 def _cancelling(link: Downlink, design: Design) -> Iterator[Notice]:
     """Where the reflections take most of a signal, or would unless the beam gave up most of it."""
-    assert design.guarantee is not None
     scene, shape = link.scene, (link.path_count, link.demand_count, -1)
-    sent = np.abs(np.einsum("qkm,km->kq", design.guarantee.worst_channels.reshape(shape), design.weights))
+    sent = np.abs(np.einsum("qkm,km->kq", design.proved.worst_channels.reshape(shape), design.weights))
     focused = np.abs(np.einsum("qkm,km->kq", link.at_centers.reshape(shape), link.estimates.conj()))
     culprits: dict[str, list[str]] = {}
     for user, own, plain, snr, beam in zip(
         scene.users, sent, focused, link.snrs, design.weights, strict=True
     ):
-        gave_way = own[0] - own[1:].sum() < (1 - _CANCELLING) * math.sqrt(snr) * np.linalg.norm(beam)
+        gave_way = own[0] - own[1:].sum() <= (1 - _CANCELLING) * math.sqrt(snr) * np.linalg.norm(beam)
         for streams in (own, plain) if gave_way else ():
             if streams[1:].sum() > _CANCELLING * streams[0]:
                 route = scene.reflections[streams[1:].argmax()].routes[0]
@@ -73,10 +72,8 @@ def _cancelling(link: Downlink, design: Design) -> Iterator[Notice]:
     for planes, users in culprits.items():
         detail = (
             f"Reflections can cancel most of the signal of user(s) {', '.join(users)}. "
-            "The strongest comes off "
-            f"{planes}. Move the array or the user away from it, cover it with absorber, "
-            "or make the array longer at "
-            "right angles to it."
+            f"The strongest comes off {planes}. Move the array or the user away from it, cover it with "
+            "absorber, or make the array longer at right angles to it."
         )
         yield Notice("reflections_cancel", detail)
 
@@ -89,8 +86,7 @@ def _extrapolated(scene: Scene) -> Iterator[Notice]:
         if material.beyond(scene.carrier_hz) > 1 + 1e-9:
             detail = (
                 f"ITU-R P.2040 gives {name} from {material.lowest_ghz:g} to {material.highest_ghz:g} GHz, "
-                "and its formula "
-                "was taken beyond that. Send loss_db if you have measured it."
+                "and its formula was taken beyond that. Send loss_db if you have measured it."
             )
             yield Notice("material_extrapolated", detail)
 

@@ -23,7 +23,10 @@ def prove_as_given(scene: Scene, weights: Complex, control: Control, precision: 
     unit = link.from_watts(weights)
     peaks = prove_zones(link.zones, unit, control, precision) if link.zones else None
     guarantee = certify(link, unit, control, precision)
-    return Solved(link, Design(unit, guarantee, notices=about_given_weights(scene, weights), peaks=peaks))
+    return Solved(
+        link,
+        Design(unit, guarantee, notices=about_given_weights(scene, weights), peaks=peaks, as_given=weights),
+    )
 
 
 def power_at_points(scene: Scene, weights: Complex, points: Real, control: Control) -> Real | None:

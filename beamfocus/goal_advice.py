@@ -19,9 +19,8 @@ def about_goals(request: AnyRequest, solved: Solved) -> Iterator[Notice]:
     for zone in scene.zones:
         if users := [str(user.id) for user in scene.users if zone.region.overlaps(user.region)]:
             detail = (
-                f"Zone {zone.id} overlaps the region of user(s) {_some(users)}, "
-                "whose signal can then be no stronger "
-                "than the cap. Move the zone, or localise the user better."
+                f"Zone {zone.id} overlaps the region of user(s) {_some(users)}, whose signal can then be no "
+                "stronger than the cap. Move the zone, or localise the user better."
             )
             yield Notice("zone_overlaps_user", detail)
     if peaks and isinstance(request, Evaluation):

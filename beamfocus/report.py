@@ -79,7 +79,8 @@ def report_slots(request: AnyRequest, slots: dict[Group, Solved], control: Contr
 
 def _fields(request: AnyRequest, solved: Solved, control: Control) -> Fields:
     (link, design), scene, guarantee = solved, solved.link.scene, solved.design.proved
-    weights, given = link.in_watts(design.weights), isinstance(request, Evaluation)
+    weights = link.in_watts(design.weights) if design.as_given is None else design.as_given
+    given = isinstance(request, Evaluation)
     powers, has_targets = energies(weights).tolist(), request.has_targets
     nominal, proven = link.sinr(design.weights, link.at_centers).tolist(), guarantee.sinr
     users = [

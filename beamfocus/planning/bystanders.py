@@ -1,4 +1,4 @@
-"""Users whom the array cannot tell apart hold each other near 0 dB. This raises the others above them."""
+"""Where a few users cannot be served, this keeps the others from sharing their fate."""
 
 from dataclasses import replace
 
@@ -7,6 +7,7 @@ import numpy as np
 from beamfocus.planning.solving import Solved, Solver
 from beamfocus.solver.control import Control
 from beamfocus.solver.design import Notice
+from beamfocus.solver.guarantee import certify
 
 # Users are in conflict only if their SINR is under this, and this many times under what noise alone leaves.
 _UNSERVED, _NOT_FOR_NOISE = 2.0, 10.0
@@ -21,6 +22,8 @@ _WORTH_IT, _TIME_SHARE = 1.25, 0.4
 
 def spare_bystanders(solved: Solved, solve: Solver, control: Control) -> Solved:
     (link, design), scene = solved, solved.link.scene
+    if scene.reflections and not design.proved.lowest and design.proved.complete:
+        return _without_the_cancelled(solved, solve, control)
     groups = _conflicts(solved)
     involved = sorted(user for group in groups for user in group)
     others = [user for user in range(link.demand_count) if user not in involved]
@@ -42,14 +45,50 @@ def spare_bystanders(solved: Solved, solve: Solver, control: Control) -> Solved:
         if guarantee.lowest >= _LOSS * design.proved.lowest:
             names = "; ".join(" and ".join(str(scene.users[user].id) for user in group) for group in groups)
             detail = (
-                f"The array cannot tell users {names} apart, so they hold each other down. "
-                "The others were raised "
-                "above them. Send `slots` to serve them at different times."
+                f"The array cannot tell users {names} apart, so they hold each other down. The others were "
+                "raised above them. Send `slots` to serve them at different times."
             )
             notices = (*raised.notices, Notice("users_conflict", detail))
             kept = replace(raised, guarantee=guarantee, upper_bound=design.upper_bound, notices=notices)
             return Solved(link, kept)
     return solved
+
+
+def _without_the_cancelled(solved: Solved, solve: Solver, control: Control) -> Solved:
+    """A user whom reflections leave no guarantee even alone gets no power, and the rest get it all."""
+    (link, design), scene = solved, solved.link.scene
+
+    def has_hope(user: int) -> bool:
+        if design.proved.sinr[user] or control.no_time_for_more():
+            return True
+        with control.part(_TIME_SHARE / link.demand_count) as part:
+            return bool(solve(scene.of_some([user]), part).margin)
+
+    kept = list(filter(has_hope, range(link.demand_count))) if link.demand_count > 1 else []
+    if not 0 < len(kept) < link.demand_count or control.no_time_for_more():
+        return solved
+    with control.part(2 * _TIME_SHARE) as part:
+        rest = solve(scene.of_some(kept), part).design
+    rows = np.eye(link.demand_count)[:, kept]
+    weights, parts = (
+        rows @ rest.weights,
+        rest.parts and rest.parts._replace(digital=rows @ rest.parts.digital),
+    )
+    names = ", ".join(str(user.id) for k, user in enumerate(scene.users) if k not in kept)
+    detail = f"No guarantee was found for user(s) {names} even alone, so all the power goes to the others."
+    guarantee = certify(link, weights, control, solve.options.precision)
+    notices = (*rest.notices, Notice("user_unserved", detail))
+    return Solved(
+        link,
+        replace(
+            rest,
+            weights=weights,
+            parts=parts,
+            guarantee=guarantee,
+            upper_bound=design.upper_bound,
+            notices=notices,
+        ),
+    )
 
 
 def _conflicts(solved: Solved) -> list[list[int]]:

@@ -70,9 +70,8 @@ class TablePattern(Document):
             raise fault(f"These run from {low:g}° to {high:g}°. Send one turn at most", "azimuth_deg")
         if high - low < 360 and widest > min(_CLOSING_STEPS * max(others, default=0), _CLOSING_DEG):
             raise fault(
-                f"The table must cover the sphere, but these leave a gap of {widest:g}°. "
-                "Send the whole circle, "
-                "in degrees",
+                f"The table must cover the sphere, but these leave a gap of {widest:g}°. Send the whole "
+                "circle, in degrees",
                 "azimuth_deg",
             )
 

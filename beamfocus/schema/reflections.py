@@ -47,9 +47,8 @@ def _check_one_side(side: Side, array: Array, elements: Real, regions: dict[str,
     for at, height in regions.items():
         if -front * height > _ON_THE_PLANE:
             detail = (
-                f"This lies {abs(height):.3g} m beyond {side.name}, as seen from the array. "
-                "Check the position, "
-                "or leave that plane out"
+                f"This lies {abs(height):.3g} m beyond {side.name}, as seen from the array. Check the "
+                "position, or leave that plane out"
             )
             raise RequestError.at(at, detail)
 

@@ -102,6 +102,7 @@ class Design:
     peaks: Peaks | None = None
     multipliers: Multipliers | None = None
     least_power: float | None = None
+    as_given: Complex | None = None  # an evaluation's weights, in √W, which must come back to the last digit
 
     @property
     def proved(self) -> Guarantee:

@@ -201,6 +201,22 @@ def test_other_conflicts(crowd):
     assert min(user.worst_case_sinr_db for user in result.users[:2]) > without.worst_case_sinr_db - 3
 
 
+def test_a_user_whom_a_reflection_cancels_leaves_the_power_to_the_others():
+    planes = [{"point": [0, 0, -1], "normal": [0, 0, 1], "loss_db": 0}]
+    users = [disc([-2, 11, -1], 0.1, id="on the floor"), disc([1, 3, 2], 0.02), disc([-1, 2, 3], 0.02)]
+    request = small(users=users, reflectors=planes)
+    result, without = beamfocus.solve(request), beamfocus.solve(request | {"users": users[1:]})
+    assert_goals_hold(request, result)
+    assert (result.worst_case_sinr, result.users[0].power_w) == (0, 0)
+    assert result.users[1].worst_case_sinr_db == pytest.approx(without.worst_case_sinr_db, abs=0.03)
+    assert all("on the floor" in detail(result, code) for code in ("user_unserved", "reflections_cancel"))
+
+
+def test_an_evaluation_counts_the_power_sent_to_a_disabled_element():
+    request = small(array={"kind": "ula", "elements": 32, "disabled": [0]}, precoders=np.full((2, 32), 0.01j))
+    assert beamfocus.evaluate(request).power_w == pytest.approx(64e-4)
+
+
 @pytest.mark.parametrize(
     ("changes", "pointer", "words"),
     [

@@ -70,9 +70,8 @@ def _notices(bracket: Bracket, options: SdrOptions, ceiling: float) -> tuple[Not
         unknown = sum(step.outcome == "unknown" for step in bracket.steps)
         detail = (
             f"The bisection stopped with γ between {bracket.lower:.4g} and {bracket.upper:.4g}, and "
-            f"{unknown} of "
-            f"its {len(bracket.steps)} steps had no outcome. The guarantee still holds; `exact` may "
-            "do better."
+            f"{unknown} of its {len(bracket.steps)} steps had no outcome. The guarantee still holds; "
+            "`exact` may do better."
         )
         return (Notice("sdr_not_converged", detail),)
     if options.gamma_max is not None and bracket.upper == options.gamma_max < ceiling:

@@ -38,7 +38,7 @@ from beamfocus.solver.physics.sinr import element_loads
 Proving = Generator[None, None, float]
 _Cells = TypeVar("_Cells", Stack, Cells)
 
-# An SINR that counts as a null. Like the tolerance, it shrinks where the weakest user's SNR is below 1.
+# An SINR that counts as a null. Like the tolerance, it shrinks where no level above 1 is possible.
 _NULL = 2e-5
 # At a high SINR an error costs less. Above the first SINR the tolerance is so many times wider, and that
 # holds for as long as no point under the second is found.
@@ -146,7 +146,7 @@ class Prover:
             used = np.flatnonzero(loads)
             elements, weights, loads = elements.some(used), weights[:, used], loads[used]
         power = energy(weights.ravel())
-        norm, weakest = math.sqrt(power), min(1.0, link.one_point_each.beacon or link.weakest_snr * power)
+        norm, weakest = math.sqrt(power), min(1.0, link.one_point_each.beacon or link.ceiling * power)
         slack = 1 - 10 ** (-precision.slack_db / 10)
         self._aim = _Aim(norm, precision.tolerance * math.sqrt(weakest), slack, _NULL * weakest)
         self._link, columns = link, np.multiply(weights.T, 1 / norm, order="C")

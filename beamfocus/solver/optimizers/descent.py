@@ -27,8 +27,8 @@ _WATCH_BELOW = 3.0
 _BATCH_HELD, _NULL_COMING = 0.97, 0.3
 # A stage has converged once a few steps gain less than this, over its sharpness, in log SINR.
 _TOLERANCE = 0.004
-# With reflections the last gains are slow to come, and under 0.01 dB.
-_TOLERANCE_WITH_REFLECTIONS = 0.06
+# With zones, and more so with reflections, the last gains are slow to come, and are about 0.01 dB.
+_WITH_ZONES, _WITH_REFLECTIONS = 0.02, 0.06
 # Multiples of the golden ratio are spread evenly, and fall into step with no grid.
 _GOLDEN = (5**0.5 - 1) / 2
 
@@ -67,7 +67,9 @@ class Descent(Optimizer):
             objective = partial(self._objective, batch, unknowns, stage)
             return lbfgs.minimize(objective, steps, tolerance, control.out_of_time)
 
-        tolerance = _TOLERANCE_WITH_REFLECTIONS if samples.link.mirrors else _TOLERANCE
+        tolerance = (
+            _WITH_REFLECTIONS if samples.link.mirrors else _WITH_ZONES if samples.zones else _TOLERANCE
+        )
         tolerance /= self.patience * stage.sharpness
         whole, spread = batch_of(samples), _FIRST_SPREAD
         if len(samples.owners) <= 2 * (_LOWEST + _FEWEST_SPREAD) * samples.link.demand_count:

@@ -87,7 +87,13 @@ class Improver:
     def by_descent(self, start: Complex, first_stage: int = 0, patient: bool = False) -> Outcome:
         """Free weights. Where SQP applies, it is the quicker way through the sharp stages."""
         stages = STAGES[first_stage:_SMOOTH_STAGES] if self._polishes_by_sqp else STAGES[first_stage:]
-        outcome = Descent(stages, patience=_PATIENCE if patient else 1).run(self.samples, start, self.control)
+        descend = partial(Descent, patience=_PATIENCE if patient else 1)
+        if self.samples.zones:
+            # With the zones' peaks among the samples, the last stage need not be run twice.
+            start, stages = descend(stages[:-1]).run(self.samples, start, self.control).weights, stages[-1:]
+            if not self.control.out_of_time():
+                add_peaks(self.samples, start)
+        outcome = descend(stages).run(self.samples, start, self.control)
         return self._polish_free(outcome) if self._polishes_by_sqp else outcome
 
     def with_two_beams(self, free: Outcome, beams: Complex) -> Outcome:

@@ -133,7 +133,7 @@ def test_ctrl_c_inside_scs_ends_the_solve(monkeypatch, backend):
 def test_randomization_beats_an_eigenvector_that_has_a_null():
     # On the channel [1, v], the principal eigenvector (0, 1) gives nothing at v = 0.
     covariance, frame, model = np.diag([0.45, 0.55]) + 0j, np.eye(2) + 0j, np.array([[0, 1], [1, 0]]) + 0j
-    weights, ratios, recovery = recover([covariance], frame, [model], 50, 0)
+    weights, ratios, recovery = recover([covariance], frame, [model], np.ones(1), 50, 0)
     assert (recovery, ratios) == ("randomization", [pytest.approx(0.55)])
     assert np.abs(weights[0, 0] + np.linspace(-1, 1, 101) * weights[0, 1]).min() > 0.7
     assert recover([covariance], frame, [model], 0, 0)[2] == "eigenvector"

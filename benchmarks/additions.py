@@ -8,7 +8,7 @@ from benchmarks.memory import in_fresh_process, peak_mb
 from benchmarks.timing import table, timed
 from tests.scenes import table_of, world_case
 
-SECONDS_FOR_EACH = 3
+SECONDS_FOR_EACH = 2
 TABLE = table_of("3gpp", turn=25)
 # The scene, the field that is taken out of it, and the most that the field should cost.
 ADDITIONS = [

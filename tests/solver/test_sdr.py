@@ -136,4 +136,4 @@ def test_randomization_beats_an_eigenvector_that_has_a_null():
     weights, ratios, recovery = recover([covariance], frame, [model], np.ones(1), 50, 0)
     assert (recovery, ratios) == ("randomization", [pytest.approx(0.55)])
     assert np.abs(weights[0, 0] + np.linspace(-1, 1, 101) * weights[0, 1]).min() > 0.7
-    assert recover([covariance], frame, [model], 0, 0)[2] == "eigenvector"
+    assert recover([covariance], frame, [model], np.ones(1), 0, 0)[2] == "eigenvector"

@@ -23,10 +23,13 @@ if TYPE_CHECKING:
     from beamfocus.calibration import calibrate
     from beamfocus.channels import channel
     from beamfocus.client import AsyncClient, Client
+    from beamfocus.files import load
     from beamfocus.schema.job import Job
     from beamfocus.schema.limits import Limits
     from beamfocus.schema.request import Evaluation, Request
     from beamfocus.schema.result import Calibration, Result
+    from beamfocus.schema.view import SceneView
+    from beamfocus.viewing import scene
 
 __version__ = "0.1.0"
 
@@ -45,6 +48,7 @@ __all__ = [
     "Request",
     "RequestError",
     "Result",
+    "SceneView",
     "SolveError",
     "TimeLimitError",
     "UnavailableError",
@@ -53,6 +57,8 @@ __all__ = [
     "calibrate",
     "channel",
     "evaluate",
+    "load",
+    "scene",
     "solve",
     "warm_up",
 ]
@@ -63,10 +69,13 @@ _MODULES = {
     "calibration": ("calibrate",),
     "channels": ("channel",),
     "client": ("AsyncClient", "Client"),
+    "files": ("load",),
     "schema.job": ("Job",),
     "schema.limits": ("Limits",),
     "schema.request": ("Evaluation", "Request"),
     "schema.result": ("Calibration", "Result"),
+    "schema.view": ("SceneView",),
+    "viewing": ("scene",),
 }
 
 

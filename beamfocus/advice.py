@@ -1,20 +1,23 @@
 """Warnings that tell a user what to do about a result."""
 
 from collections.abc import Iterator
-from itertools import combinations
 
 import numpy as np
 
+from beamfocus.doubts.regions import overlapping
 from beamfocus.model.scene import Scene
 from beamfocus.model.types import Complex
 from beamfocus.schema.units import decibels
 from beamfocus.solver.control import Control
 from beamfocus.solver.design import Design, Notice, Options
+from beamfocus.solver.downlink import Downlink
 from beamfocus.solver.guarantee import Guarantee
 from beamfocus.solver.methods.exact.strategy import WIDE_GAP_DB
 from beamfocus.solver.reliability import Trials
 
-_MAX_PAIRS_NAMED = 10
+# Conjugated weights look right if they do this many times better, and their elements add up to this many
+# times what random phases would.
+_FAR_BETTER, _COHERENT = 10, 4
 
 POINTS_LEFT_OUT = Notice(
     "points_left_out", "time_limit_s ran out before the points' powers were known. Raise it, or send fewer."
@@ -44,10 +47,9 @@ def about_design(
     is_wide = (design.upper_bound or 0) > lowest * 10 ** (max(WIDE_GAP_DB, gap_goal_db) / 10)
     if is_wide and not scene.reflections:
         yield Notice("gap_wide", _gap_detail(scene, design))
-    if (
-        min(guarantee.sinr) < 1.001
-    ):  # where two regions share a point, no weights give both users more than 0 dB
-        yield from _overlaps(scene)
+    # Where two regions share a point, no weights give both users more than 0 dB.
+    if min(guarantee.sinr) < 1.001:
+        yield from map(Notice._make, overlapping(scene))
     if scene.radio.rounds and (
         silent := [str(user.id) for user, power in zip(scene.users, powers, strict=True) if not power]
     ):
@@ -93,6 +95,20 @@ def about_given_weights(scene: Scene, weights: Complex) -> tuple[Notice, ...]:
     return tuple(notices)
 
 
+def about_convention(link: Downlink, weights: Complex) -> tuple[Notice, ...]:
+    given, other = (link.lowest_level(each, link.estimates) for each in (weights, weights.conj()))
+    waves = link.estimates * weights.conj()
+    focus = np.abs(waves.sum(axis=1)) ** 2 / (np.sum(np.abs(waves) ** 2, axis=1) + 1e-300)
+    if other <= _FAR_BETTER * given or focus.mean() < min(_COHERENT, link.element_count / 2):
+        return ()
+    amount = f"{decibels(other / given):.0f} dB" if given else "far"
+    detail = (
+        f"At the users' estimates, the conjugates of these precoders do {amount} better. If they were made "
+        "with the other sign, change `convention`. They were evaluated as given."
+    )
+    return (Notice("convention_suspect", detail),)
+
+
 def about_trials(trials: Trials) -> tuple[Notice, ...]:
     if trials.done == trials.wanted:
         return ()
@@ -119,17 +135,6 @@ def _gap_detail(scene: Scene, design: Design) -> str:
         f"{found} Try another seed, or a smaller region for user {widest.id}, which spans {span:.1f} "
         "beamwidths."
     )
-
-
-def _overlaps(scene: Scene) -> Iterator[Notice]:
-    pairs = [f"{a.id} and {b.id}" for a, b in combinations(scene.users, 2) if a.region.overlaps(b.region)]
-    if pairs:
-        more = f" and {len(pairs) - _MAX_PAIRS_NAMED} more pairs" * (len(pairs) > _MAX_PAIRS_NAMED)
-        detail = (
-            f"The regions of users {'; '.join(pairs[:_MAX_PAIRS_NAMED])}{more} overlap, so no weights can "
-            "guarantee 0 dB. Send `slots` to serve them at different times, or localise them better."
-        )
-        yield Notice("regions_overlap", detail)
 
 
 def _bottleneck(scene: Scene, guarantee: Guarantee, powers: list[float]) -> Iterator[Notice]:

@@ -9,6 +9,7 @@ from typing import Any
 from threadpoolctl import ThreadpoolController
 
 from beamfocus.advice import POINTS_LEFT_OUT, about_trials
+from beamfocus.doubts import about_scene
 from beamfocus.evaluating import power_at_points, prove_as_given
 from beamfocus.listening import Listener
 from beamfocus.model.scene import Scene
@@ -34,6 +35,7 @@ from beamfocus.solver.methods import METHODS
 from beamfocus.solver.numerics.compiled import load_kernels
 from beamfocus.solver.pipeline import finish
 from beamfocus.solver.reliability import run_trials, time_to_reserve
+from beamfocus.staleness import mark_if_stale
 
 _DEFAULT_LIMITS = Limits()
 # With the least power in each slot, finding the slots may take this share of the time.
@@ -71,9 +73,8 @@ def solve_scene(
 
         def so_far(design: Design) -> Result:
             link = Downlink.of(scene, scene.power_budget)
-            return report(
-                typed, Solved(link, finish(link, design, options, control)), replace(control, cut_short=True)
-            )
+            solved = Solved(link, finish(link, design, options, control))
+            return _with_doubts(typed, scene, report(typed, solved, replace(control, cut_short=True)))
 
         listener = Listener(control, so_far, on_progress, on_best) if on_progress or on_best else None
         control.on_progress = listener.progress if listener else None
@@ -86,14 +87,14 @@ def solve_scene(
         )
         solve = Solver(METHODS[typed.method], options)
         if typed.slots:
-            return _answer(typed, _slots(typed, scene, solve, control, previous), control)
+            return _answer(typed, scene, _slots(typed, scene, solve, control, previous), control)
         if typed.objective == "min_power":
             solved = least_power(scene, solve, control)
         else:
             solved = solve.on(Downlink.of(scene, scene.power_budget), control)
             if typed.method == "exact":
                 solved = spare_bystanders(solved, solve, control)
-        return _answer(typed, {(): solved}, control)
+        return _answer(typed, scene, {(): solved}, control)
 
 
 def _slots(
@@ -125,25 +126,35 @@ def evaluate(request: Evaluation | Mapping[str, Any], *, limits: Limits | None =
         ]
         received = None
         if typed.points:
-            received = power_at_points(scene, weights, in_three_dimensions(typed.points), control)
-        result = _answer(typed, dict(zip(groups, proved, strict=True)), control)
+            received = power_at_points(
+                scene, weights, in_three_dimensions(typed.points, scene.user_height), control
+            )
+        result = _answer(typed, scene, dict(zip(groups, proved, strict=True)), control)
     result.received_power_w = received
     if typed.points and received is None:
         result.warnings.insert(0, ResultWarning(**POINTS_LEFT_OUT._asdict()))
     return result
 
 
-def _answer(request: AnyRequest, slots: dict[Group, Solved], control: Control) -> Result:
+def _answer(request: AnyRequest, scene: Scene, slots: dict[Group, Solved], control: Control) -> Result:
     """Without `slots` in the request, there is just one."""
     if request.reliability:
         slots = {
             group: _with_trials(request, request.reliability, slot, control) for group, slot in slots.items()
         }
-    return (
+    result = (
         report_slots(request, slots, control)
         if request.slots
         else report(request, next(iter(slots.values())), control)
     )
+    return _with_doubts(request, scene, result)
+
+
+def _with_doubts(request: AnyRequest, scene: Scene, result: Result) -> Result:
+    """They come first, since they may be the cause of the other warnings."""
+    result.warnings[:0] = about_scene(request, scene)
+    mark_if_stale(result, result.timing.solve_s, request.valid_for_s)
+    return result
 
 
 def _control_for(request: AnyRequest, scene: Scene) -> Control:

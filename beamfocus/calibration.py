@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 
 from beamfocus.errors import RequestError
 from beamfocus.model.types import Complex, Indexes, Mask, Real
+from beamfocus.naming import some
 from beamfocus.schema.request import AnyRequest
 from beamfocus.schema.result import Calibration, ResultWarning
 from beamfocus.schema.site import read_points, read_site
@@ -26,7 +27,6 @@ _WEAK_PATTERN = 0.15
 _DEVIATIONS = 4
 # The other sign is ruled out only if it leaves this many times as much unexplained.
 _CLEARLY_WORSE = 1.05
-_MOST_NAMED = 10
 
 
 class _Ratios(NamedTuple):
@@ -171,9 +171,8 @@ def _warnings(best: _HeldOut, other: _HeldOut, count: int, unseen: list[str]) ->
         detail = "Both sign conventions fit, and they give different gains. Spread the points more widely."
         yield ResultWarning(code="convention_ambiguous", detail=detail)
     if unseen:
-        more = f" and {len(unseen) - _MOST_NAMED} more" * (len(unseen) > _MOST_NAMED)
         detail = (
-            f"Nothing was measured from element(s) {', '.join(unseen[:_MOST_NAMED])}{more}, so their gains "
+            f"Nothing was measured from element(s) {some(unseen)}, so their gains "
             "are placeholders. List them in `disabled`, or measure them."
         )
         yield ResultWarning(code="elements_unmeasured", detail=detail)

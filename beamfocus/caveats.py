@@ -7,8 +7,8 @@ import numpy as np
 
 from beamfocus.model.channel import element_ranges
 from beamfocus.model.harmonics import STRONG
-from beamfocus.model.materials import Fresnel, nearest_range
 from beamfocus.model.scene import Scene
+from beamfocus.naming import some
 from beamfocus.schema.request import AnyRequest, Request
 from beamfocus.solver.design import Design, Notice
 from beamfocus.solver.downlink import Downlink
@@ -16,8 +16,6 @@ from beamfocus.solver.downlink import Downlink
 _POOR_FIT_DB = 0.5
 # Reflections of this share of the direct amplitude can take 10 dB off a signal.
 _CANCELLING = 0.68
-# No link is this narrow, but a number of MHz is this small.
-_NARROWEST_HZ = 2000
 # These choose their beams with no regard to diffuse power.
 _BLIND_TO_ERRORS = ("rzf", "zf", "mrt")
 # A region's centre, and the ends of its axes. With more users × elements than this, only the centre.
@@ -33,10 +31,6 @@ def about_model(request: AnyRequest, link: Downlink, design: Design) -> Iterator
         yield from _poor_fit(link)
     if scene.reflections:
         yield from _cancelling(link, design)
-        yield from _extrapolated(scene)
-    if request.bandwidth_hz and request.bandwidth_hz < _NARROWEST_HZ:
-        width = f"{request.bandwidth_hz:g}"
-        yield Notice("units_suspect", f"bandwidth_hz is only {width} Hz. For {width} MHz send {width}e6.")
 
 
 def _left_out(method: str, scene: Scene) -> Iterator[Notice]:
@@ -71,24 +65,11 @@ def _cancelling(link: Downlink, design: Design) -> Iterator[Notice]:
                 break
     for planes, users in culprits.items():
         detail = (
-            f"Reflections can cancel most of the signal of user(s) {', '.join(users)}. "
+            f"Reflections can cancel most of the signal of user(s) {some(users)}. "
             f"The strongest comes off {planes}. Move the array or the user away from it, cover it with "
             "absorber, or make the array longer at right angles to it."
         )
         yield Notice("reflections_cancel", detail)
-
-
-def _extrapolated(scene: Scene) -> Iterator[Notice]:
-    for name in sorted(
-        {plane.surface.material for plane in scene.planes if isinstance(plane.surface, Fresnel)}
-    ):
-        material = nearest_range(name, scene.carrier_hz)
-        if material.beyond(scene.carrier_hz) > 1 + 1e-9:
-            detail = (
-                f"ITU-R P.2040 gives {name} from {material.lowest_ghz:g} to {material.highest_ghz:g} GHz, "
-                "and its formula was taken beyond that. Send loss_db if you have measured it."
-            )
-            yield Notice("material_extrapolated", detail)
 
 
 def _poor_fit(link: Downlink) -> Iterator[Notice]:

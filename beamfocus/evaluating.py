@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from beamfocus.advice import about_given_weights
+from beamfocus.advice import about_convention, about_given_weights
 from beamfocus.model.scene import Scene
 from beamfocus.model.types import Complex, Real
 from beamfocus.planning.solving import Solved
@@ -23,10 +23,8 @@ def prove_as_given(scene: Scene, weights: Complex, control: Control, precision: 
     unit = link.from_watts(weights)
     peaks = prove_zones(link.zones, unit, control, precision) if link.zones else None
     guarantee = certify(link, unit, control, precision)
-    return Solved(
-        link,
-        Design(unit, guarantee, notices=about_given_weights(scene, weights), peaks=peaks, as_given=weights),
-    )
+    notices = about_convention(link, unit) + about_given_weights(scene, weights)
+    return Solved(link, Design(unit, guarantee, notices=notices, peaks=peaks, as_given=weights))
 
 
 def power_at_points(scene: Scene, weights: Complex, points: Real, control: Control) -> Real | None:

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 
+from beamfocus.naming import some
 from beamfocus.planning.solving import Solved
 from beamfocus.schema.request import AnyRequest, Evaluation
 from beamfocus.schema.units import decibels
@@ -9,20 +10,12 @@ from beamfocus.solver.design import Notice
 
 # A new proof of weights that were designed for a cap may be this much looser than their first.
 _PROOF_SLACK = 1.005
-_MOST_NAMED = 10
 
 
 def about_goals(request: AnyRequest, solved: Solved) -> Iterator[Notice]:
     if request.has_targets and solved.margin < 1:
         yield Notice("targets_missed", _missed(solved))
     scene, peaks = solved.link.scene, solved.design.peaks
-    for zone in scene.zones:
-        if users := [str(user.id) for user in scene.users if zone.region.overlaps(user.region)]:
-            detail = (
-                f"Zone {zone.id} overlaps the region of user(s) {_some(users)}, whose signal can then be no "
-                "stronger than the cap. Move the zone, or localise the user better."
-            )
-            yield Notice("zone_overlaps_user", detail)
     if peaks and isinstance(request, Evaluation):
         for zone, ceiling, seen in zip(
             scene.zones, peaks.ceilings.tolist(), peaks.seen.tolist(), strict=True
@@ -45,7 +38,7 @@ def _missed(solved: Solved) -> str:
         if solved.margin
         else "guaranteed nothing"
     )
-    found = f"User(s) {_some(short)} are {amount}."
+    found = f"User(s) {some(short)} are {amount}."
     if design.upper_bound is None:
         return f"{found} There is no bound here to say whether the targets are out of reach."
     if (highest := design.upper_bound / scene.least_target) < 1:
@@ -55,9 +48,3 @@ def _missed(solved: Solved) -> str:
             f"{decibels(highest):.2f} dB. Lower them, allow more power, or send `slots`."
         )
     return f"{found} The bound does not rule out weights that meet the targets."
-
-
-def _some(names: list[str]) -> str:
-    return ", ".join(names[:_MOST_NAMED]) + f" and {len(names) - _MOST_NAMED} more" * (
-        len(names) > _MOST_NAMED
-    )

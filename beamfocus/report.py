@@ -85,9 +85,7 @@ def _fields(request: AnyRequest, solved: Solved, control: Control) -> Fields:
     nominal, proven = link.sinr(design.weights, link.at_centers).tolist(), guarantee.sinr
     users = [
         {
-            "id": user.id,
-            "position": user.region.center[: user.position_dimensions].tolist(),
-            "Q": user.region.shape[: user.shape_dimensions, : user.shape_dimensions].tolist(),
+            **user.echo(),
             "power_w": powers[k],
             "worst_case_sinr_db": decibels(proven[k]),
             "nominal_sinr_db": decibels(nominal[k]),
@@ -150,7 +148,7 @@ def _worst(request: AnyRequest, link: Downlink, points: Real) -> list[Fields]:
     scene = link.scene
     return [
         {
-            "worst_position": position[: max(user.position_dimensions, user.shape_dimensions)],
+            "worst_position": position[: max(user.dimensions)],
             "worst_frequency_hz": request.carrier_hz * (1 + point[DETUNING]) if scene.half_band else None,
         }
         for user, position, point in zip(

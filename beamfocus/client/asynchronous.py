@@ -1,25 +1,34 @@
 """The client for asyncio."""
 
 import asyncio
-from typing import Self
+from collections.abc import Iterable, Sequence
+from typing import Literal, Self, overload
 
 import httpx
 
+from beamfocus.client.batches import ShowProgress, counting, solve_all
 from beamfocus.client.bodies import Body
 from beamfocus.client.connecting import connect
 from beamfocus.client.flows import DEFAULT_URL, Call, Flow, Flows, OnProgress, Value
+from beamfocus.errors import BeamfocusError
 from beamfocus.schema.job import Job, JobPage, Kind, Status
 from beamfocus.schema.result import Result
+from beamfocus.schema.view import SceneView
 
 
 class AsyncClient:
     """`Client`, with every method a coroutine."""
 
-    def __init__(self, url: str = DEFAULT_URL, api_key: str | None = None, retries: int = 5) -> None:
-        self._flows = Flows(url, api_key, retries)
-        self._http = connect(
-            httpx.AsyncClient, httpx.AsyncHTTPTransport, self._flows.url, self._flows.headers
-        )
+    def __init__(
+        self,
+        url: str = DEFAULT_URL,
+        api_key: str | None = None,
+        retries: int = 5,
+        *,
+        http_client: httpx.AsyncClient | None = None,
+    ) -> None:
+        self._flows, self._owns_http = Flows(url, api_key, retries, http_client), http_client is None
+        self._http = http_client or connect(httpx.AsyncClient, httpx.AsyncHTTPTransport, self._flows.url)
 
     async def solve(
         self, request: Body, timeout: float | None = None, on_progress: OnProgress | None = None
@@ -28,6 +37,33 @@ class AsyncClient:
 
     async def evaluate(self, request: Body, timeout: float | None = None) -> Result:
         return await self._run(self._flows.solve("/evaluations", request, timeout, None))
+
+    @overload
+    async def solve_many(
+        self,
+        requests: Iterable[Body],
+        *,
+        progress: ShowProgress = True,
+        return_exceptions: Literal[False] = False,
+    ) -> list[Result]: ...
+
+    @overload
+    async def solve_many(
+        self, requests: Iterable[Body], *, progress: ShowProgress = True, return_exceptions: Literal[True]
+    ) -> list[Result | BeamfocusError]: ...
+
+    async def solve_many(
+        self, requests: Iterable[Body], *, progress: ShowProgress = True, return_exceptions: bool = False
+    ) -> Sequence[Result | BeamfocusError]:
+        bodies = list(requests)
+        with counting(progress, len(bodies)) as count:
+            return await self._run(solve_all(self._flows, bodies, count, return_exceptions))
+
+    async def scene(self, request: Body) -> SceneView:
+        return await self._run(self._flows.scene(request))
+
+    async def latest(self, stream: str, after: Job | str | None = None, timeout: float | None = None) -> Job:
+        return await self._run(self._flows.latest(stream, after, timeout))
 
     async def submit(self, request: Body, idempotency_key: str | None = None) -> Job:
         return await self._run(self._flows.submit("/beamforming", request, idempotency_key))
@@ -62,7 +98,8 @@ class AsyncClient:
         return await self._run(self._flows.download(job, "plot"))
 
     async def close(self) -> None:
-        await self._http.aclose()
+        if self._owns_http:
+            await self._http.aclose()
 
     async def __aenter__(self) -> Self:
         return self
@@ -85,6 +122,6 @@ class AsyncClient:
             await asyncio.sleep(step)
             return None
         try:
-            return await self._http.send(step.on(self._http))
+            return await self._http.send(self._flows.request(step, self._http))
         except httpx.RequestError as error:
             return error

@@ -25,7 +25,7 @@ def encode(request: Body, evaluates: bool) -> bytes:
             if isinstance(request, BaseModel)
             else dict(request)
         )
-        body = to_json(data)
+        body = to_json(_with_complex_arrays(data))
     except (TypeError, ValueError) as error:
         raise RequestError.at("", f"The request cannot be written as JSON: {error}") from None
     if b"null" in body and (place := next(_not_finite(data), None)):
@@ -36,6 +36,15 @@ def encode(request: Body, evaluates: bool) -> bytes:
         if place := next(_not_finite(parsed), None):
             raise RequestError.at(place, NOT_FINITE)
     return body
+
+
+def _with_complex_arrays(data: dict[str, Any]) -> dict[str, Any]:
+    """The library takes a real numpy array for a complex one, but as JSON it would be a bare list."""
+    if isinstance(precoders := data.get("precoders"), np.ndarray):
+        data = data | {"precoders": precoders + 0j}
+    if isinstance(array := data.get("array"), dict) and isinstance(array.get("gains"), np.ndarray):
+        data = data | {"array": array | {"gains": array["gains"] + 0j}}
+    return data
 
 
 def _not_finite(value: Any, *path: str | int) -> Iterator[str]:

@@ -15,17 +15,15 @@ Http = TypeVar("Http", httpx.Client, httpx.AsyncClient)
 _UNUSABLE = (ImportError, ValueError, httpx.InvalidURL)
 
 
-def connect(
-    client: type[Http], transport: Callable[..., object], url: httpx.URL, headers: dict[bytes, bytes]
-) -> Http:
+def connect(client: type[Http], transport: Callable[..., object], url: httpx.URL) -> Http:
     proxy = None
     if not _is_this_machine(url.host):
         # httpx sets up every proxy in the environment, and so fails on one that this address never uses.
         with suppress(*_UNUSABLE):
-            return client(base_url=url, headers=headers)
+            return client()
         proxy = _proxy_for(url)
     try:
-        return client(base_url=url, headers=headers, transport=transport(proxy=proxy))  # type: ignore[arg-type]
+        return client(transport=transport(proxy=proxy))  # type: ignore[arg-type]
     except _UNUSABLE as error:
         # The proxy's address is not quoted, since it can hold a password.
         advice = "Install httpx[socks]" if isinstance(error, ImportError) else "Give it as http://HOST:PORT"

@@ -9,24 +9,28 @@ import os
 import secrets
 import time
 from collections.abc import Callable, Generator
+from contextlib import suppress
 from dataclasses import dataclass, field
 from datetime import UTC, datetime
 from email.utils import parsedate_to_datetime
 from typing import Any, TypeVar
-from urllib.parse import quote
+from urllib.parse import quote, urlencode
 
 import httpx
 import orjson
 from pydantic import BaseModel, ValidationError
 
 from beamfocus.client.bodies import Body, encode
-from beamfocus.errors import BeamfocusError, UnavailableError, WaitTimeoutError
+from beamfocus.errors import BeamfocusError, NotFoundError, UnavailableError, WaitTimeoutError
 from beamfocus.schema.job import Job, JobPage, Progress
 from beamfocus.schema.problem import Problem
 from beamfocus.schema.result import Result
+from beamfocus.schema.validation import is_evaluation
+from beamfocus.schema.view import SceneView
 
 Value = TypeVar("Value")
 Model = TypeVar("Model", bound=BaseModel)
+Http = httpx.Client | httpx.AsyncClient
 OnProgress = Callable[[Progress], None]
 
 DEFAULT_URL = "http://127.0.0.1:8000"
@@ -34,6 +38,8 @@ _LONG_POLL_S, _PROGRESS_POLL_S = 30.0, 0.25
 _CONNECT_S, _REPLY_S = 5.0, 60.0
 # A reply that was asked for in time may arrive this long after the caller's timeout.
 _GRACE_S = 1.0
+_SHORTEST_PAUSE_S = 0.02
+_JSON = {"Content-Type": "application/json"}
 _TRY_AGAIN = (429, 502, 503, 504)
 
 
@@ -47,25 +53,15 @@ class Call:
     wait: float = 0
     deadline: float = math.inf
 
-    def on(self, http: httpx.Client | httpx.AsyncClient) -> httpx.Request:
-        left = max(self.deadline - time.monotonic(), 0)
-        wait, patience = round(min(self.wait, left), 3), left + _GRACE_S
-        timeout = httpx.Timeout(min(_REPLY_S + wait, patience), connect=min(_CONNECT_S, patience))
-        return http.build_request(
-            self.method,
-            self.path,
-            params=self.params | ({"wait": wait} if wait else {}),
-            content=self.content,
-            headers=self.headers,
-            timeout=timeout,
-        )
-
 
 Flow = Generator[Call | float, httpx.Response | httpx.RequestError | None, Value]
 
 
 class Flows:
-    def __init__(self, url: str, api_key: str | None, retries: int) -> None:
+    def __init__(self, url: str, api_key: str | None, retries: int, own: Http | None = None) -> None:
+        """`own` is the caller's httpx client, whose base_url stands in for the default address."""
+        if own is not None and own.base_url.host and url == DEFAULT_URL:
+            url = str(own.base_url)
         url = url if "://" in url else f"http://{url}"
         try:
             self.url = httpx.URL(url)
@@ -74,15 +70,27 @@ class Flows:
         if self.url.scheme not in ("http", "https") or not self.url.host:
             raise BeamfocusError(f"Give the service's address as a URL such as {DEFAULT_URL}")
         key = (api_key or os.environ.get("BEAMFOCUS_API_KEY", "")).strip()
-        self.headers = {b"Authorization": f"Bearer {key}".encode()} if key else {}
-        self._retries = retries
+        self._headers = {b"Authorization": f"Bearer {key}".encode()} if key else {}
+        self._base, self._retries = str(self.url.copy_with(query=None, fragment=None)).rstrip("/"), retries
+
+    def request(self, call: Call, http: Http) -> httpx.Request:
+        left = max(call.deadline - time.monotonic(), 0)
+        wait, patience = round(min(call.wait, left), 3), left + _GRACE_S
+        query = urlencode(call.params | ({"wait": wait} if wait else {}))
+        return http.build_request(
+            call.method,
+            f"{self._base}{call.path}?{query}" if query else self._base + call.path,
+            content=call.content,
+            headers=self._headers | {name.encode(): value.encode() for name, value in call.headers.items()},
+            timeout=httpx.Timeout(min(_REPLY_S + wait, patience), connect=min(_CONNECT_S, patience)),
+        )
 
     def submit(
         self, path: str, request: Body, key: str | None = None, wait: float = 0, deadline: float = math.inf
     ) -> Flow[Job]:
         """The key makes a retry safe: a job that was stored before the reply was lost is not stored again."""
         body = encode(request, evaluates=path == "/evaluations")
-        headers = {"Content-Type": "application/json", "Idempotency-Key": quote(key or secrets.token_hex(16))}
+        headers = _JSON | {"Idempotency-Key": quote(key or secrets.token_hex(16))}
         return _parse(Job, (yield from self._send(Call("POST", path, {}, body, headers, wait, deadline))))
 
     def solve(
@@ -118,6 +126,28 @@ class Flows:
     def jobs(self, **params: str | int | None) -> Flow[JobPage]:
         given = {name: value for name, value in params.items() if value is not None}
         return _parse(JobPage, (yield from self._send(Call("GET", "/jobs", given))))
+
+    def scene(self, request: Body) -> Flow[SceneView]:
+        body = encode(request, is_evaluation(request))
+        return _parse(SceneView, (yield from self._send(Call("POST", "/scenes", {}, body, _JSON))))
+
+    def latest(self, stream: str, after: Job | str | None, timeout: float | None) -> Flow[Job]:
+        path, deadline = f"/streams/{_segment(stream)}", _deadline(timeout)
+        if after is None and timeout is None:
+            return _parse(Job, (yield from self._send(Call("GET", path))))
+        params = {} if after is None else {"after": after if isinstance(after, str) else after.id}
+        with suppress(NotFoundError):  # a fix that has left the store is older than any in it
+            after = (yield from self.job(after)) if isinstance(after, str) else after
+        while True:
+            with suppress(NotFoundError):
+                call = Call("GET", path, params, wait=_LONG_POLL_S, deadline=deadline)
+                job = _parse(Job, (yield from self._send(call)))
+                if not isinstance(after, Job) or job.created_at > after.created_at:
+                    return job
+            if time.monotonic() >= deadline:
+                raise WaitTimeoutError(f"Stream {stream} has no {'newer ' * bool(after)}answer yet.")
+            # A service that does not wait must not be asked without pause.
+            yield _SHORTEST_PAUSE_S
 
     def download(self, job: Job | str, part: str, **params: str) -> Flow[bytes]:
         return (yield from self._send(Call("GET", f"{_path(job)}/{part}", params))).content
@@ -156,8 +186,12 @@ def _poll_s(on_progress: OnProgress | None) -> float:
 
 
 def _path(job: Job | str) -> str:
+    return "/jobs/" + _segment(job if isinstance(job, str) else job.id)
+
+
+def _segment(text: str) -> str:
     # Dots are escaped too, or ".." would leave the route.
-    return "/jobs/" + quote(job if isinstance(job, str) else job.id, safe="").replace(".", "%2E")
+    return quote(str(text), safe="").replace(".", "%2E")
 
 
 def _parse(model: type[Model], response: httpx.Response) -> Model:

@@ -1,15 +1,19 @@
 """The blocking client."""
 
 import time
-from typing import Self
+from collections.abc import Iterable, Sequence
+from typing import Literal, Self, overload
 
 import httpx
 
+from beamfocus.client.batches import ShowProgress, counting, solve_all
 from beamfocus.client.bodies import Body
 from beamfocus.client.connecting import connect
 from beamfocus.client.flows import DEFAULT_URL, Call, Flow, Flows, OnProgress, Value
+from beamfocus.errors import BeamfocusError
 from beamfocus.schema.job import Job, JobPage, Kind, Status
 from beamfocus.schema.result import Result
+from beamfocus.schema.view import SceneView
 
 
 class Client:
@@ -17,12 +21,20 @@ class Client:
 
     A call that meets a lost connection, a full queue or a store that is down is tried `retries` more
     times, after the pause that the service asks for, but never past a `timeout`. The
-    key defaults to BEAMFOCUS_API_KEY.
+    key defaults to BEAMFOCUS_API_KEY. An `http_client` brings your own certificates, proxy or hooks, and is
+    left open.
     """
 
-    def __init__(self, url: str = DEFAULT_URL, api_key: str | None = None, retries: int = 5) -> None:
-        self._flows = Flows(url, api_key, retries)
-        self._http = connect(httpx.Client, httpx.HTTPTransport, self._flows.url, self._flows.headers)
+    def __init__(
+        self,
+        url: str = DEFAULT_URL,
+        api_key: str | None = None,
+        retries: int = 5,
+        *,
+        http_client: httpx.Client | None = None,
+    ) -> None:
+        self._flows, self._owns_http = Flows(url, api_key, retries, http_client), http_client is None
+        self._http = http_client or connect(httpx.Client, httpx.HTTPTransport, self._flows.url)
 
     def solve(
         self, request: Body, timeout: float | None = None, on_progress: OnProgress | None = None
@@ -33,6 +45,44 @@ class Client:
     def evaluate(self, request: Body, timeout: float | None = None) -> Result:
         """Proves the request's `precoders`, or an earlier `job`'s."""
         return self._run(self._flows.solve("/evaluations", request, timeout, None))
+
+    @overload
+    def solve_many(
+        self,
+        requests: Iterable[Body],
+        *,
+        progress: ShowProgress = True,
+        return_exceptions: Literal[False] = False,
+    ) -> list[Result]: ...
+
+    @overload
+    def solve_many(
+        self, requests: Iterable[Body], *, progress: ShowProgress = True, return_exceptions: Literal[True]
+    ) -> list[Result | BeamfocusError]: ...
+
+    def solve_many(
+        self, requests: Iterable[Body], *, progress: ShowProgress = True, return_exceptions: bool = False
+    ) -> Sequence[Result | BeamfocusError]:
+        """The results, in the requests' order. A request that holds `precoders` or `job` is evaluated.
+
+        `progress` is a bar on a terminal, or a function of how many are done and how many there are. A
+        failure is raised, and cancels the rest; with `return_exceptions` it takes its result's place.
+        """
+        bodies = list(requests)
+        with counting(progress, len(bodies)) as count:
+            return self._run(solve_all(self._flows, bodies, count, return_exceptions))
+
+    def scene(self, request: Body) -> SceneView:
+        """The request as the service understands it. Nothing is solved or stored."""
+        return self._run(self._flows.scene(request))
+
+    def latest(self, stream: str, after: Job | str | None = None, timeout: float | None = None) -> Job:
+        """The stream's newest fix that has succeeded.
+
+        With `after`, it waits for one that is newer than that job. With only a `timeout`, it waits
+        for the first.
+        """
+        return self._run(self._flows.latest(stream, after, timeout))
 
     def submit(self, request: Body, idempotency_key: str | None = None) -> Job:
         """Returns as soon as the job is stored."""
@@ -73,7 +123,8 @@ class Client:
         return self._run(self._flows.download(job, "plot"))
 
     def close(self) -> None:
-        self._http.close()
+        if self._owns_http:
+            self._http.close()
 
     def __enter__(self) -> Self:
         return self
@@ -96,6 +147,6 @@ class Client:
             time.sleep(step)
             return None
         try:
-            return self._http.send(step.on(self._http))
+            return self._http.send(self._flows.request(step, self._http))
         except httpx.RequestError as error:
             return error

@@ -36,7 +36,8 @@ class Calibration(NamedTuple):
         return math.expm1(math.log1p(self.gain_error**2) + self.phase_error**2)
 
 
-@dataclass(frozen=True)
+# Compared by identity, so that what follows from one array can be cached.
+@dataclass(frozen=True, eq=False)
 class Array:
     """M elements.
 

@@ -2,11 +2,12 @@
 
 import math
 from dataclasses import dataclass
+from functools import cached_property
 from typing import ClassVar
 
 import numpy as np
 
-from beamfocus.model.types import Real
+from beamfocus.model.types import Indexes, Real
 
 
 @dataclass(frozen=True)
@@ -19,6 +20,11 @@ class Pattern:
     def amplitude(self, directions: Real) -> Real:
         """The root of the gain towards unit vectors, (..., 3), in the element's own frame."""
         return np.ones(directions.shape[:-1])
+
+    @property
+    def peak(self) -> float:
+        """The highest amplitude."""
+        return float(self.amplitude(np.array([0.0, 1.0, 0.0])))
 
 
 ISOTROPIC = Pattern()
@@ -71,11 +77,20 @@ class Tabulated(Pattern):
     elevation_deg: tuple[float, ...]
     gain_dbi: tuple[tuple[float, ...], ...]
 
-    def amplitude(self, directions: Real) -> Real:
-        azimuth, elevation = _angles(directions)
+    @cached_property
+    def _grid(self) -> tuple[Real, Real, Real]:
+        """Rising azimuths and elevations, and the amplitudes, with the first column again at the end."""
         round_about, columns = np.unique(np.mod(self.azimuth_deg, 360), return_index=True)
         heights, rows = np.unique(self.elevation_deg, return_index=True)
         table = 10 ** (np.array(self.gain_dbi)[np.ix_(rows, np.append(columns, columns[0]))] / 20)
+        return round_about, heights, table
+
+    @property
+    def peak(self) -> float:
+        return float(self._grid[2].max())
+
+    def amplitude(self, directions: Real) -> Real:
+        (azimuth, elevation), (round_about, heights, table) = _angles(directions), self._grid
         first = round_about[0]
         column, right = _between(np.append(round_about, first + 360), (azimuth - first) % 360 + first)
         row, up = _between(heights, elevation)
@@ -85,7 +100,7 @@ class Tabulated(Pattern):
         return np.asarray((1 - up) * lower + up * upper)
 
 
-def _between(grid: Real, values: Real) -> tuple[Real, Real]:
+def _between(grid: Real, values: Real) -> tuple[Indexes, Real]:
     """The step of a rising grid that holds each value, and how far along it the value lies."""
     place = np.interp(values, grid, np.arange(len(grid)))
     step = np.minimum(place.astype(int), len(grid) - 2)

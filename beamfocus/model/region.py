@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from typing import Literal, NamedTuple
 
 import numpy as np
 
@@ -46,6 +47,12 @@ class Region:
         """The semi-axes as rows, (3, 3); rows past the rank are zero."""
         return self.lengths[:, None] * self.directions
 
+    def shadow(self) -> "Region":
+        """As seen from above."""
+        level = self.shape.copy()
+        level[2], level[:, 2] = 0, 0
+        return Region.of(self.center, level)
+
     def holds(self, points: Real, clearance: float) -> Mask:
         """Which of the points, (N, 3), lie inside once each semi-axis is longer by `clearance`."""
         scaled = (points - self.center) @ self.directions.T / (self.lengths + clearance)
@@ -87,6 +94,23 @@ class Gaussian:
 
     spread: Region
     travel: Real
+
+
+Height = Literal["given", "missing", "unused"]
+
+
+class Fix(NamedTuple):
+    """What a localiser reported, before any motion. Its position and Q came in so many dimensions.
+
+    `share` is how often the region holds the user, where that is known. `spread` is a `Gaussian`'s.
+    """
+
+    region: Region
+    position_dimensions: int
+    shape_dimensions: int
+    height: Height
+    share: float | None
+    spread: Region | None
 
 
 def ellipse_shape(semi_major: float, semi_minor: float, angle: float) -> list[list[float]]:

@@ -10,7 +10,7 @@ import numpy as np
 from beamfocus.model.array import Array
 from beamfocus.model.channel import SPEED_OF_LIGHT, element_ranges, steering
 from beamfocus.model.planes import Plane, Reflection
-from beamfocus.model.region import Gaussian, Region
+from beamfocus.model.region import Fix, Gaussian, Region
 from beamfocus.model.types import Complex, Mask, Real
 
 _CHUNK_ENTRIES = 1 << 14
@@ -18,18 +18,34 @@ _CHUNK_ENTRIES = 1 << 14
 
 @dataclass(frozen=True)
 class User:
-    """A receiver. Its position and Q were given in so many dimensions, and are echoed in as many.
-
-    It is anywhere in its region with equal chance, unless its localiser reported a `gaussian`.
-    """
+    """A receiver. Its `region` is that of its `fix`, stretched along its `travel`."""
 
     id: str | int
     region: Region
     noise_power: float
-    position_dimensions: int = 3
-    shape_dimensions: int = 3
-    gaussian: Gaussian | None = None
+    fix: Fix
+    travel: Real | None = None
     target: float = 1.0
+
+    @property
+    def gaussian(self) -> Gaussian | None:
+        """Without one, the user is anywhere in its region with equal chance."""
+        travel = np.zeros(3) if self.travel is None else self.travel
+        return Gaussian(self.fix.spread, travel) if self.fix.spread else None
+
+    @property
+    def dimensions(self) -> tuple[int, int]:
+        """In how many its position and its Q are echoed."""
+        climbs = self.travel is not None and self.travel[2]
+        return (3, 3) if climbs else (self.fix.position_dimensions, self.fix.shape_dimensions)
+
+    def echo(self) -> dict[str, object]:
+        position, shape = self.dimensions
+        return {
+            "id": self.id,
+            "position": self.region.center[:position].tolist(),
+            "Q": self.region.shape[:shape, :shape].tolist(),
+        }
 
 
 @dataclass(frozen=True)
@@ -77,6 +93,7 @@ class Scene:
     reflections: tuple[Reflection, ...] = ()
     zones: tuple[User, ...] = ()
     fixed_scale: float | None = None
+    user_height: float = 0.0
 
     def with_users(self, users: Iterable[User]) -> "Scene":
         return replace(self, users=tuple(users), fixed_scale=self.channel_scale)

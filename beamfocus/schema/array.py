@@ -10,7 +10,7 @@ from beamfocus.model.array import Array, Calibration, Run
 from beamfocus.model.patterns import ISOTROPIC
 from beamfocus.model.types import Real
 from beamfocus.schema.chains import AnyGains, CalibrationError
-from beamfocus.schema.fields import Choice, Items, Label, Name, fault, of_known_kind
+from beamfocus.schema.fields import Choice, Items, Label, Name, Several, fault, of_known_kind
 from beamfocus.schema.layouts import Anywhere, Grid, Layout, Line, Part, Rigid
 from beamfocus.schema.patterns import AnyPattern, build_pattern
 from beamfocus.schema.planes import Polarization
@@ -121,7 +121,7 @@ class PanelsArray(Rigid, _Whole):
     """Several arrays as one, with their elements in the order given."""
 
     kind: Literal["panels"] = "panels"
-    panels: Items[Panel]
+    panels: Several[Panel]
     """Each has its own pose, and its own pattern or else the whole's."""
 
     @property

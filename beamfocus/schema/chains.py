@@ -15,13 +15,13 @@ from beamfocus.schema.fields import (
     Flat,
     Number,
     as_flat,
+    branch,
     fault,
     number,
     to_complex,
 )
 
-# The names of the union's branches, which are no part of a pointer.
-TAGS = ("parts", "polar")
+_PARTS, _POLAR = branch("parts"), branch("polar")
 
 
 class ComplexList(Document):
@@ -62,8 +62,8 @@ class PolarList(Document):
 
 def _spelling(data: Any) -> str:
     if not isinstance(data, dict):
-        return "polar" if isinstance(data, PolarList) else "parts"
-    return "parts" if any(str(name).lower().startswith(("re", "im")) for name in data) else "polar"
+        return _POLAR if isinstance(data, PolarList) else _PARTS
+    return _PARTS if any(str(name).lower().startswith(("re", "im")) for name in data) else _POLAR
 
 
 def _with_units(data: Any) -> Any:
@@ -85,7 +85,7 @@ def _with_units(data: Any) -> Any:
 
 
 AnyGains = Annotated[
-    Annotated[ComplexList, Tag("parts")] | Annotated[PolarList, Tag("polar")],
+    Annotated[ComplexList, Tag(_PARTS)] | Annotated[PolarList, Tag(_POLAR)],
     Discriminator(_spelling),
     BeforeValidator(_with_units),
 ]

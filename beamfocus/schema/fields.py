@@ -1,10 +1,10 @@
 """Field types that accept whatever has one meaning."""
 
-import difflib
 import re
 import reprlib
 from collections.abc import Collection
 from functools import cache
+from itertools import islice
 from typing import Annotated, Any, TypeVar
 
 import numpy as np
@@ -23,9 +23,12 @@ from pydantic import (
 from pydantic_core import PydanticCustomError, core_schema
 
 from beamfocus.model.types import Complex
+from beamfocus.schema.hints import Unknown
 
 Item = TypeVar("Item")
 
+BRANCH_MARK = "as "
+_MOST_UNKNOWN = 64
 NOT_FINITE = "Send a finite number, such as 0.25 or 16e9"
 # Control characters, line breaks, overrides of the writing direction, and halves of a UTF-16 pair.
 UNPRINTABLE = re.compile(r"[\x00-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069\ud800-\udfff\ufffe\uffff]")
@@ -34,6 +37,11 @@ UNPRINTABLE = re.compile(r"[\x00-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069\ud800-\
 def fault(detail: str, *inside: str | int) -> PydanticCustomError:
     """An error for a validator to raise; `inside` leads from the value under validation to the culprit."""
     return PydanticCustomError("fault", "{detail}", {"detail": detail, "inside": inside})
+
+
+def branch(name: str) -> str:
+    """The tag of a union's branch. In an error's place, it must not pass for a field."""
+    return BRANCH_MARK + name
 
 
 def number(low: float, high: float) -> Any:
@@ -134,6 +142,13 @@ def as_flat(value: Any) -> Any:
     return [row[0] for row in value] if is_column else value
 
 
+def _not_transposed(value: Any) -> Any:
+    rows = as_rows(value)
+    if len(rows) in (2, 3) and (count := min(len(as_list(row)) for row in rows)) > 3:
+        raise fault(f"These are {len(rows)} rows of {count}. Transpose them, so that each row is one point")
+    return rows
+
+
 Number = Annotated[float, number(-1e30, 1e30)]
 Metres = Annotated[float, number(-1e9, 1e9)]
 Length = Annotated[float, number(0, 1e9)]
@@ -150,9 +165,12 @@ Name = Annotated[str, StringConstraints(max_length=128), BeforeValidator(lambda 
 Choice = BeforeValidator(lower_case)
 
 Items = Annotated[list[Item], Field(min_length=1, fail_fast=True), BeforeValidator(as_list)]
+# For objects, whose number the limits check first. The faults of all are reported.
+Several = Annotated[list[Item], Field(min_length=1), BeforeValidator(as_list)]
 Flat = Annotated[list[Item], Field(min_length=1, fail_fast=True), BeforeValidator(as_flat)]
 Rows = Annotated[list[Item], Field(min_length=1, fail_fast=True), BeforeValidator(as_rows)]
 Point = Annotated[list[Metres], Field(min_length=2, max_length=3)]
+Points = Annotated[Rows[Point], BeforeValidator(_not_transposed)]
 Table = Rows[Annotated[list[Number], Field(min_length=1, fail_fast=True)]]
 _NUMBERS = {"type": "array", "items": {"type": "number"}}
 NESTED_OR_FLAT = WithJsonSchema({"anyOf": [{"type": "array", "items": _NUMBERS}, _NUMBERS]})
@@ -175,37 +193,30 @@ class Document(BaseModel):
         if not isinstance(data, dict):
             return data
         known, required = _field_names(cls)
-        if cls.model_config.get("extra") == "forbid":
-            for name in data:
-                if name not in known:
-                    raise fault(_unknown_field(str(name), list(cls.model_fields)), str(name))
-        return {
+        tidy = {
             name: value
             for name, value in data.items()
             if name in known
             and value is not None
             and (name in required or not (isinstance(value, list) and not value))
         }
+        if len(tidy) < len(data) and cls.model_config.get("extra") == "forbid":
+            # Pydantic refuses each of these, and goes on to the other fields.
+            for name in islice((str(name) for name in data if name not in known), _MOST_UNKNOWN):
+                tidy[UNPRINTABLE.sub("?", name)] = Unknown(name, list(cls.model_fields))
+        return tidy
+
+
+class Foreign(Document):
+    """Another standard's object, whose other fields are accepted."""
+
+    model_config = ConfigDict(extra="ignore")
 
 
 @cache
 def _field_names(model: type[BaseModel]) -> tuple[frozenset[str], frozenset[str]]:
     fields = model.model_fields
     return frozenset(fields), frozenset(name for name, field in fields.items() if field.is_required())
-
-
-def _unknown_field(name: str, known: list[str]) -> str:
-    typed = name[:60].lower()
-    with_unit = [
-        field for field in known if field.startswith(f"{typed}_") and "_" not in field[len(typed) + 1 :]
-    ]
-    if with_unit:
-        return f"This field needs its unit in its name. Send {' or '.join(with_unit)}"
-    by_lower_case = {field.lower(): field for field in known}
-    nearest = difflib.get_close_matches(typed, by_lower_case, n=1, cutoff=0.5)
-    if nearest:
-        return f"Unknown field. Did you mean {by_lower_case[nearest[0]]}?"
-    return f"Unknown field. The known ones are {', '.join(known)}"
 
 
 def to_complex(real: Any, imag: Any) -> Complex:

@@ -5,12 +5,11 @@ from typing import Annotated, Any, Literal
 
 from pydantic import Discriminator, Tag, model_validator
 
-from beamfocus.schema.fields import Choice, Count, Decibels, Document, Items, Label, Watts, fault
+from beamfocus.schema.fields import Choice, Count, Decibels, Document, Items, Label, Watts, branch, fault
 from beamfocus.schema.units import given, watts
 from beamfocus.schema.user import RegionSpec
 
-# The names of the union's branches, which are no part of a pointer.
-TAGS = ("named", "spelled")
+_NAMED, _SPELLED = branch("named"), branch("spelled")
 
 
 class ZoneSpec(RegionSpec):
@@ -68,10 +67,10 @@ class SlotsSpec(Document):
 
 
 def _named_or_spelled(data: Any) -> str:
-    return "spelled" if isinstance(data, dict | SlotsSpec) else "named"
+    return _SPELLED if isinstance(data, dict | SlotsSpec) else _NAMED
 
 
 Slots = Annotated[
-    Annotated[Literal["auto"], Choice, Tag("named")] | Annotated[SlotsSpec, Tag("spelled")],
+    Annotated[Literal["auto"], Choice, Tag(_NAMED)] | Annotated[SlotsSpec, Tag(_SPELLED)],
     Discriminator(_named_or_spelled),
 ]

@@ -8,18 +8,23 @@ from pydantic import AfterValidator, BeforeValidator, Discriminator, Field, Tag,
 
 from beamfocus.model.array import grid_positions, rotation_matrix, turn_towards
 from beamfocus.model.types import Real
-from beamfocus.schema.fields import Count, Degrees, Document, Point, Rows, as_list, fault, number
+from beamfocus.schema.fields import Count, Degrees, Document, Point, Points, as_list, branch, fault, number
 from beamfocus.schema.patterns import AnyPattern
 
 Spacing = Annotated[float, number(1e-9, 1e4)]
 _UNTURNED = np.eye(3)
-# The names of the unions' branches, which are no part of a pointer.
-TAGS = ("angles", "vector", "each", "one", "two")
+_ANGLES, _VECTOR, _EACH, _ONE, _TWO = (
+    branch("angles"),
+    branch("vector"),
+    branch("each"),
+    branch("one"),
+    branch("two"),
+)
 
 
-def in_three_dimensions(points: list[list[float]]) -> Real:
-    """(N, 3), with z = 0 where a point has none."""
-    return np.array([point if len(point) == 3 else [*point, 0.0] for point in points])
+def in_three_dimensions(points: list[list[float]], height: float = 0.0) -> Real:
+    """(N, 3), with this z where a point has none."""
+    return np.array([point if len(point) == 3 else [*point, height] for point in points])
 
 
 class Rotation(Document):
@@ -47,7 +52,7 @@ def _not_zero(vector: list[float]) -> list[float]:
 
 
 def _one_facing(data: Any) -> str:
-    return "angles" if isinstance(data, dict | Bearing) else "vector"
+    return _ANGLES if isinstance(data, dict | Bearing) else _VECTOR
 
 
 def _one_or_each(data: Any) -> str:
@@ -55,15 +60,15 @@ def _one_or_each(data: Any) -> str:
     many = isinstance(data, list | tuple | np.ndarray) and isinstance(
         first, list | tuple | np.ndarray | dict | Bearing
     )
-    return "each" if many else _one_facing(data)
+    return _EACH if many else _one_facing(data)
 
 
 Direction = Annotated[Point, AfterValidator(_not_zero)]
-_Angles = Annotated[Bearing, Tag("angles")]
-_Vector = Annotated[Direction, Tag("vector")]
+_Angles = Annotated[Bearing, Tag(_ANGLES)]
+_Vector = Annotated[Direction, Tag(_VECTOR)]
 Facing = Annotated[_Angles | _Vector, Discriminator(_one_facing)]
 Facings = Annotated[
-    _Angles | _Vector | Annotated[list[Facing], Field(fail_fast=True), Tag("each")],
+    _Angles | _Vector | Annotated[list[Facing], Field(fail_fast=True), Tag(_EACH)],
     Discriminator(_one_or_each),
 ]
 
@@ -161,7 +166,7 @@ class Line(Rigid):
 
 
 def _one_or_two(data: Any) -> str:
-    return "two" if isinstance(data, list | tuple) or np.ndim(data) else "one"
+    return _TWO if isinstance(data, list | tuple) or np.ndim(data) else _ONE
 
 
 def _two(data: Any) -> Any:
@@ -171,7 +176,7 @@ def _two(data: Any) -> Any:
 
 
 Spacings = Annotated[
-    Annotated[Spacing, Tag("one")] | Annotated[list[Spacing], BeforeValidator(_two), Tag("two")],
+    Annotated[Spacing, Tag(_ONE)] | Annotated[list[Spacing], BeforeValidator(_two), Tag(_TWO)],
     Discriminator(_one_or_two),
 ]
 
@@ -198,7 +203,7 @@ class Anywhere(Layout):
     """Elements anywhere."""
 
     kind: Literal["custom"] = "custom"
-    positions: Rows[Point]
+    positions: Points
     """[x, y] or [x, y, z] for each element, in metres."""
     facing: Facings | None = None
     """Turns the elements where they stand: one direction for all, or one for each."""
@@ -216,7 +221,7 @@ class Anywhere(Layout):
     def _facings(self) -> list[Any]:
         if self.facing is None:
             return []
-        return list(self.facing) if _one_or_each(self.facing) == "each" else [self.facing]
+        return list(self.facing) if _one_or_each(self.facing) == _EACH else [self.facing]
 
     @property
     def size(self) -> int:

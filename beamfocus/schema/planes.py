@@ -18,10 +18,9 @@ from pydantic import (
 )
 
 from beamfocus.model.materials import MATERIALS, FixedLoss, Fresnel, nearest_range
-from beamfocus.schema.fields import Document, Metres, Name, Point, fault, number
+from beamfocus.schema.fields import Document, Metres, Name, Point, branch, fault, number
 
-# The names of the union's branches, which are no part of a pointer.
-TAGS = ("named", "surface")
+_NAMED, _SURFACE = branch("named"), branch("surface")
 # A normal whose upright part is over this belongs to a level plane.
 _LEVEL = 0.99
 # A material is taken this factor beyond its range, with a warning. P.2040 allows that for all but the
@@ -124,8 +123,8 @@ class Reflector(Surface):
 
 
 RoomSurface = Annotated[
-    Annotated[MaterialName, Tag("named")] | Annotated[Surface, Tag("surface")],
-    Discriminator(lambda data: "surface" if isinstance(data, dict | Surface) else "named"),
+    Annotated[MaterialName, Tag(_NAMED)] | Annotated[Surface, Tag(_SURFACE)],
+    Discriminator(lambda data: _SURFACE if isinstance(data, dict | Surface) else _NAMED),
 ]
 Corner = Annotated[list[Metres], Field(min_length=3, max_length=3)]
 

@@ -8,6 +8,10 @@ from beamfocus.errors import BeamfocusError, Fault
 from beamfocus.schema.fields import UNPRINTABLE
 from beamfocus.schema.result import Reply
 
+MOST_FAULTS = 64
+# Keeps a document under 10 kB.
+_FAULTS_BYTES = 8000
+
 
 class FieldError(Reply):
     pointer: str
@@ -30,9 +34,7 @@ class Problem(Reply):
     ) -> "Problem":
         status = status or _KINDS[code].status
         title = _KINDS[code].title if code in _KINDS else HTTPStatus(status).phrase
-        fields = [
-            FieldError(pointer=_short(at, 120), detail=_short(text, 400)) for at, text in (faults or [])[:8]
-        ]
+        fields = _field_errors(faults or [])
         detail = _short(detail, 600)
         return cls(
             type=f"urn:beamfocus:{code}", title=title, status=status, code=code, detail=detail, errors=fields
@@ -79,6 +81,17 @@ _KINDS = {
     "canceled": _Kind(409, "The job was canceled", errors.CanceledError),
     "superseded": _Kind(409, "A newer job superseded this one", errors.CanceledError),
 }
+
+
+def _field_errors(faults: list[Fault]) -> list[FieldError]:
+    fields: list[FieldError] = []
+    size = 0
+    for at, text in faults:
+        field = FieldError(pointer=_short(at, 120), detail=_short(text, 480))
+        if (size := size + len(field.model_dump_json().encode())) > _FAULTS_BYTES:
+            return [*fields, FieldError(pointer="", detail=f"And {len(faults) - len(fields)} more")]
+        fields.append(field)
+    return fields
 
 
 def _short(text: str, limit: int) -> str:

@@ -6,15 +6,14 @@ import numpy as np
 from pydantic import Discriminator, Field, Tag, model_validator
 
 from beamfocus.model.scene import Wiring
-from beamfocus.schema.fields import Choice, Count, Document, Flat, Whole, fault
+from beamfocus.schema.fields import Choice, Count, Document, Flat, Whole, branch, fault
 
-# The names of the union's branches, which are no part of a pointer.
-TAGS = ("named", "each")
+_NAMED, _EACH = branch("named"), branch("each")
 PhaseBits = Annotated[Whole, Field(ge=1, le=32)]
 
 
 def _named_or_each(data: Any) -> str:
-    return "named" if isinstance(data, str) else "each"
+    return _NAMED if isinstance(data, str) else _EACH
 
 
 class HybridSpec(Document):
@@ -22,7 +21,7 @@ class HybridSpec(Document):
 
     rf_chains: Count
     wiring: Annotated[
-        Annotated[Literal["full", "subarrays"], Choice, Tag("named")] | Annotated[Flat[Whole], Tag("each")],
+        Annotated[Literal["full", "subarrays"], Choice, Tag(_NAMED)] | Annotated[Flat[Whole], Tag(_EACH)],
         Discriminator(_named_or_each),
     ]
     """`full`, `subarrays` (equal runs of elements), or each element's chain, counted from 0."""

@@ -13,12 +13,12 @@ from beamfocus.schema.fields import (
     ComplexTable,
     Decibels,
     Document,
-    Items,
+    Metres,
     Name,
     NoiseFigure,
     OneOrEach,
-    Point,
-    Rows,
+    Points,
+    Several,
     Target,
     Watts,
     Whole,
@@ -27,6 +27,7 @@ from beamfocus.schema.fields import (
 )
 from beamfocus.schema.goals import Slots, SlotsSpec, ZoneSpec
 from beamfocus.schema.planes import Reflector, Room, Side
+from beamfocus.schema.positions import Geodetic
 from beamfocus.schema.radios import WeightsSpec
 from beamfocus.schema.units import check_one_spelling, given, spellings
 from beamfocus.schema.user import RegionSpec, UserSpec
@@ -75,10 +76,14 @@ class Site(Document):
 
     carrier_hz: Annotated[float, number(0, 1e15), AfterValidator(_in_hertz)]
     array: AnyArray
+    user_height_m: Metres | None = None
+    """The z of every user, zone and point that has none."""
 
 
 class _SceneRequest(Site):
-    users: Items[UserSpec]
+    users: Several[UserSpec]
+    origin: Geodetic | None = None
+    """The frame's zero on the globe, for positions with lat and lon. x is then east, y north and z up."""
     bandwidth_hz: Annotated[float, number(0, 1e15)] | None = None
     """The one set of weights is proved at every frequency within half of this of the carrier."""
     power_w: Watts | None = None
@@ -100,7 +105,7 @@ class _SceneRequest(Site):
     weights: WeightsSpec | None = None
     k_factor_db: Annotated[float, number(-40, 200)] | None = None
     """Allows for diffuse multipath with this Rician factor."""
-    reflectors: Items[Reflector] | None = None
+    reflectors: Several[Reflector] | None = None
     """Planes that reflect. The guarantee holds for every phase of each reflection."""
     room: Room | None = None
     """Up to six such planes."""
@@ -112,7 +117,7 @@ class _SceneRequest(Site):
     """For users that give none of their own; 0 by default. The lowest margin over the targets is raised."""
     objective: Annotated[Literal["max_min", "min_power"], Choice] | None = None
     """`max_min`, the default, or `min_power`: the least total power that guarantees every target."""
-    protected: Items[ZoneSpec] | None = None
+    protected: Several[ZoneSpec] | None = None
     """Zones in which the power of all streams together is proved to stay under a cap."""
     slots: Slots | None = None
     """Shares the time: `auto`, or a limit on the users in one slot."""
@@ -197,6 +202,11 @@ class _SceneRequest(Site):
             if region.velocity_mps and any(region.velocity_mps) and self.valid_for_s is None:
                 detail = f"{noun} {index} has a velocity, so say for how long the guarantee must hold"
                 raise fault(detail, "valid_for_s")
+            if isinstance(place := region.place, Geodetic):
+                if self.origin is None:
+                    raise fault(f"{noun} {label} has lat and lon. Send the origin of the frame", "origin")
+                if place.alt_m is not None and self.origin.alt_m is None:
+                    raise fault(f"{noun} {label} has an altitude. Send the origin's too", "origin", "alt_m")
 
 
 class Request(_SceneRequest):
@@ -240,7 +250,7 @@ class Evaluation(_SceneRequest):
     """One row for each user, in √W, in `convention`."""
     job: Name | None = None
     """Takes the precoders from this earlier job, and any part of the scene that is left out."""
-    points: Rows[Point] | None = None
+    points: Points | None = None
     """Where to report each precoder's received power."""
 
     @property

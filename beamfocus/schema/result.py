@@ -180,6 +180,27 @@ class ResultSummary(Reply):
     warnings: list[ResultWarning]
 
 
+_RECORDED = (
+    "method",
+    "holds",
+    "worst_case_sinr_db",
+    "worst_case_rate",
+    "upper_bound_sinr_db",
+    "gap_db",
+    "margin_db",
+    "power_w",
+    "limiting_user",
+)
+
+
+def _record(user: UserResult) -> dict[str, Any]:
+    record = {name: value for name, value in vars(user).items() if not isinstance(value, list)}
+    for prefix, point in (("", user.position), ("worst_", user.worst_position)):
+        record |= {f"{prefix}{axis}_m": value for axis, value in zip("xyz", [*point, 0.0], strict=False)}
+    shape = np.pad(user.Q, (0, 3 - len(user.Q))).tolist()
+    return record | {f"Q_{'xyz'[i]}{'xyz'[j]}": shape[i][j] for i in range(3) for j in range(i, 3)}
+
+
 class Result(ResultSummary):
     precoders: ComplexArray
     """K rows of M, in √W."""
@@ -208,6 +229,18 @@ class Result(ResultSummary):
     def to_json(self) -> bytes:
         """With the large arrays first, so that a terminal ends on the figures."""
         return to_json({"precoders": None, "received_power_w": None, "hybrid": None} | vars(self))
+
+    def to_records(self) -> list[dict[str, Any]]:
+        """One flat dict for each user, all with the same keys: rows for pandas or a CSV file.
+
+        What is of the whole result starts with `result_`. A z that was not given is 0.
+        """
+        whole = {f"result_{name}": getattr(self, name) for name in _RECORDED}
+        whole |= {
+            "result_solve_s": self.timing.solve_s,
+            "result_warnings": " ".join(dict.fromkeys(warning.code for warning in self.warnings)),
+        }
+        return [_record(user) | whole for user in self.users]
 
     def summary_json(self) -> bytes:
         summary = {name: value for name, value in vars(self).items() if name in ResultSummary.model_fields}

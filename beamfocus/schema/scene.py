@@ -11,6 +11,8 @@ from beamfocus.model.array import Array
 from beamfocus.model.channel import SPEED_OF_LIGHT
 from beamfocus.model.scene import Radio, Scene, User
 from beamfocus.schema.array import AnyArray
+from beamfocus.schema.fixes import read_fix
+from beamfocus.schema.layouts import in_three_dimensions
 from beamfocus.schema.limits import Limits
 from beamfocus.schema.radios import WeightsSpec
 from beamfocus.schema.reflections import build_planes, build_reflections
@@ -31,9 +33,9 @@ def build_scene(request: AnyRequest, limits: Limits | None) -> Scene:
     for index, spec in enumerate(request.users):
         target_db = (request.target_sinr_db or 0.0) if spec.target_sinr_db is None else spec.target_sinr_db
         noise = noise_watts(spec, bandwidth) or common_noise
-        users.append(_receiver(request, array, index, spec, noise, 10 ** (target_db / 10)))
+        users.append(_receiver(request, array, "users", index, spec, noise, 10 ** (target_db / 10)))
     for index, zone in enumerate(request.protected or ()):
-        zones.append(_receiver(request, array, index, zone, zone.cap(wavelength), 1.0))
+        zones.append(_receiver(request, array, "protected", index, zone, zone.cap(wavelength), 1.0))
     scene = Scene(
         wavelength,
         array,
@@ -43,6 +45,7 @@ def build_scene(request: AnyRequest, limits: Limits | None) -> Scene:
         normalize_channels=request.normalize_channels,
         half_band=bandwidth / request.carrier_hz / 2,
         zones=tuple(zones),
+        user_height=request.user_height_m or 0.0,
     )
     if request.reflectors or request.room:
         centers = {f"/users/{k}": user.region.center for k, user in enumerate(users)}
@@ -55,20 +58,14 @@ def build_scene(request: AnyRequest, limits: Limits | None) -> Scene:
 
 
 def _receiver(
-    request: AnyRequest, array: Array, index: int, spec: RegionSpec, noise: float, target: float
+    request: AnyRequest, array: Array, field: str, index: int, spec: RegionSpec, noise: float, target: float
 ) -> User:
-    valid_for = request.valid_for_s or 0.0
-    region, position_dimensions, shape_dimensions = spec.region(array.centroid, valid_for)
-    gaussian = spec.gaussian(valid_for) if request.reliability else None
-    return User(
-        index if spec.id is None else spec.id,
-        region,
-        noise,
-        position_dimensions,
-        shape_dimensions,
-        gaussian,
-        target,
-    )
+    fix = read_fix(spec, request, array.centroid, f"/{field}/{index}")
+    region, travel = fix.region, None
+    if spec.velocity_mps:
+        travel = in_three_dimensions([spec.velocity_mps]).ravel() * (request.valid_for_s or 0.0)
+        region = region.swept(travel)
+    return User(index if spec.id is None else spec.id, region, noise, fix, travel, target)
 
 
 def _radio(request: AnyRequest, elements: int) -> Radio:

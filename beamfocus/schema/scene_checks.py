@@ -36,7 +36,7 @@ def check_scene(request: AnyRequest, scene: Scene, limits: Limits | None) -> Non
         _check_trials(scene, trial_count(probability(request.reliability)), limits)
     if isinstance(request, Evaluation):
         if request.points:
-            check_points(scene, in_three_dimensions(request.points))
+            check_points(scene, in_three_dimensions(request.points, scene.user_height))
     elif request.method == "sdr" and request.sdr and request.sdr.linearization == "printed":
         _check_printed(scene, isinstance(request.array, LineArray))
 

@@ -34,7 +34,7 @@ def read_site(request: AnyRequest | Mapping[str, Any], uncalibrated: bool = Fals
         if uncalibrated
         else site.array
     )
-    return Scene(wavelength, build_array(spec, wavelength), ())
+    return Scene(wavelength, build_array(spec, wavelength), (), user_height=site.user_height_m or 0.0)
 
 
 def read_points(points: ArrayLike, scene: Scene) -> Real:
@@ -47,6 +47,6 @@ def read_points(points: ArrayLike, scene: Scene) -> Real:
         raise RequestError.at("/points", "Send a row of 2 or 3 numbers for each point, in metres")
     if len(wrong := np.flatnonzero(~np.isfinite(given).all(axis=1))):
         raise RequestError.at(f"/points/{wrong[0]}", "Send finite numbers")
-    positions = np.pad(given, ((0, 0), (0, 3 - given.shape[1])))
+    positions = np.pad(given, ((0, 0), (0, 3 - given.shape[1])), constant_values=scene.user_height)
     check_points(scene, positions)
     return positions

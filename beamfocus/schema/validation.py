@@ -7,26 +7,21 @@ from pydantic import BaseModel, ValidationError
 from pydantic_core import ErrorDetails
 
 from beamfocus.errors import Fault, RequestError
-from beamfocus.schema import chains, goals, layouts, patterns, planes, radios
+from beamfocus.schema import patterns
 from beamfocus.schema.array import KINDS
+from beamfocus.schema.fields import BRANCH_MARK
+from beamfocus.schema.hints import Unknown
 from beamfocus.schema.limits import Limits
+from beamfocus.schema.problem import MOST_FAULTS
 from beamfocus.schema.reading import pointer
+from beamfocus.schema.references import refuse_files
 from beamfocus.schema.request import AnyRequest, Evaluation, Request, SdrSpec
 
 Typed = TypeVar("Typed", Request, Evaluation)
 Model = TypeVar("Model", bound=BaseModel)
 
-_MAX_FAULTS = 8
-# Pydantic puts these into an error's place. No field has such a name, but for `panels`.
-_UNION_TAGS = {
-    *KINDS[:-1],
-    *chains.TAGS,
-    *layouts.TAGS,
-    *patterns.TAGS,
-    *planes.TAGS,
-    *goals.TAGS,
-    *radios.TAGS,
-}
+# These branches go by their `kind`. No field has such a name, but for `panels`.
+_KINDS = {*KINDS[:-1], *patterns.TAGS}
 _ENTRIES, _COARSER = "entries in all tables", ". Send coarser steps, or one pattern for the whole array"
 _MESSAGES = {
     "missing": "This field is required",
@@ -62,19 +57,27 @@ def parse(model: type[Typed], data: Any, limits: Limits | None) -> Typed:
     return request
 
 
-def parse_either(request: AnyRequest | Mapping[str, Any]) -> AnyRequest:
-    """An evaluation if it has precoders, and of any size."""
-    if isinstance(request, Request | Evaluation):
-        return request
-    return parse(Evaluation, request, None) if "precoders" in request else parse(Request, request, None)
+def parse_either(request: AnyRequest | Mapping[str, Any], limits: Limits | None = None) -> AnyRequest:
+    """An evaluation if it has precoders or names a job."""
+    return parse(Evaluation, request, limits) if is_evaluation(request) else parse(Request, request, limits)
+
+
+def is_evaluation(request: object) -> bool:
+    if not isinstance(request, Mapping):
+        return isinstance(request, Evaluation)
+    given = (request.get(field) for field in ("precoders", "job"))
+    return any(value is not None and not (isinstance(value, list | str) and not value) for value in given)
 
 
 def validated(model: type[Model], data: Any) -> Model:
     try:
         return model.model_validate(data)
     except ValidationError as error:
-        found = error.errors(include_url=False, include_input=False)
-        raise RequestError.of([_fault(each) for each in found[:_MAX_FAULTS]]) from None
+        found = error.errors(include_url=False)
+    refuse_files(data)
+    # An unknown field is often the cause of a missing one.
+    found.sort(key=lambda each: not isinstance(each["input"], Unknown))
+    raise RequestError.of([_fault(each) for each in found[:MOST_FAULTS]])
 
 
 def canonical_json(request: BaseModel) -> bytes:
@@ -82,14 +85,30 @@ def canonical_json(request: BaseModel) -> bytes:
     return request.__pydantic_serializer__.to_json(request, exclude_none=True)
 
 
+def fingerprinted(request: AnyRequest, canonical: bytes) -> bytes:
+    """What a retry must repeat. Release 0.1.0 left out the 3GPP fields that only lead to warnings."""
+    located = [user for user in request.users if user.location_3gpp]
+    if not located or request.origin or request.reliability or any(user.confidence for user in located):
+        return canonical
+    ignored = {"users": {"__all__": {"location_3gpp": {"confidence", "localOrigin"}}}}
+    return request.model_dump_json(exclude=ignored, exclude_none=True).encode()
+
+
 def _fault(error: ErrorDetails) -> Fault:
-    context, path = error.get("ctx", {}), [step for step in error["loc"] if step not in _UNION_TAGS]
-    if path[:2] == ["array", "panels"]:
-        del path[1]  # the kind
+    if isinstance(unknown := error["input"], Unknown):
+        return Fault(pointer(*_fields_of(error["loc"][:-1]), error["loc"][-1]), unknown.hint())
+    context, path = error.get("ctx", {}), _fields_of(error["loc"])
     template = _MESSAGES.get(error["type"])
     return Fault(
         pointer(*path, *context.get("inside", ())), template.format(**context) if template else error["msg"]
     )
+
+
+def _fields_of(place: tuple[int | str, ...]) -> list[int | str]:
+    path = [step for step in place if step not in _KINDS and not str(step).startswith(BRANCH_MARK)]
+    if path[:2] == ["array", "panels"]:
+        del path[1]  # the kind
+    return path
 
 
 def _over(at: str, what: str, count: float, limit: float, advice: str = "") -> None:

@@ -56,11 +56,24 @@ def _written_out(node: yaml.Node, sizes: dict[int, float]) -> float:
     return sizes[id(node)]
 
 
+def _only_document(loader: _Loader) -> yaml.Node | None:
+    """ROS ends each message with ---, which starts an empty document."""
+    found = None
+    while loader.check_node():
+        node = loader.get_node()
+        if node and node.value != "":
+            if found:
+                problem = "only one request or message fits a file, and a second begins"
+                raise yaml.MarkedYAMLError(problem=problem, problem_mark=node.start_mark)
+            found = node
+    return found
+
+
 def read_yaml(body: bytes) -> Any:
     text = decode(body)
     try:
         loader = _Loader(text)
-        root = loader.get_single_node()
+        root = _only_document(loader)
         if root and _written_out(root, {}) > 2 * len(text) + _MOST_ALIASED:
             raise UnreadableError(
                 f"The YAML's aliases repeat more than {_MOST_ALIASED:,} characters. Repeat less"

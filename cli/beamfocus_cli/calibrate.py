@@ -5,14 +5,15 @@ import sys
 from argparse import ArgumentParser, Namespace
 
 import beamfocus
-from beamfocus_cli.common import read_document, use_one_blas_thread
+from beamfocus_cli.common import read_request, use_one_blas_thread
 
 
 def add_arguments(parser: ArgumentParser) -> None:
     parser.add_argument(
         "file",
         metavar="FILE",
-        help="JSON or YAML with carrier_hz, array, points and channels; - reads standard input",
+        help="JSON or YAML with carrier_hz, array, points and channels, which may name files; "
+        "- reads standard input",
     )
     parser.add_argument("--json", action="store_true", help="print the result alone, as JSON")
 
@@ -23,10 +24,11 @@ def run(options: Namespace) -> None:
     import numpy as np
 
     from beamfocus.schema.result import to_json
+    from beamfocus_worker.settings import Settings
 
-    data = read_document(options.file, beamfocus.Limits())
+    data = read_request(options.file, Settings.from_environment().limits)
     for field in ("points", "channels"):
-        if not isinstance(data, dict) or data.get(field) is None:
+        if data.get(field) is None:
             raise beamfocus.RequestError.at(
                 f"/{field}", "Send an object with carrier_hz, array, points and channels"
             )

@@ -34,18 +34,12 @@ def start_logging(level: str) -> None:
         logging.getLogger(package).setLevel(level)
 
 
-def read_document(name: str, limits: "beamfocus.Limits") -> Any:
-    """A file's ending says what it is. Otherwise, text that starts with a bracket is JSON."""
-    from beamfocus.schema.packing import unpacked
-    from beamfocus.schema.reading import decode, read_json
-    from beamfocus.schema.yaml_reading import read_yaml
+def read_request(name: str, limits: "beamfocus.Limits") -> dict[str, Any]:
+    """From standard input, the files that it names are found from the current folder."""
+    from beamfocus.files import loaded
 
-    body = unpacked(
-        sys.stdin.buffer.read() if name == "-" else Path(name).read_bytes(), limits.max_body_bytes
+    return (
+        loaded(sys.stdin.buffer.read(), Path(name), limits)
+        if name == "-"
+        else beamfocus.load(name, limits=limits)
     )
-    suffix, text = Path(name.lower().removesuffix(".gz")).suffix, decode(body).lstrip()
-    if not text:
-        raise beamfocus.UnreadableError("The request is empty")
-    if suffix == ".json" or (suffix not in (".yaml", ".yml") and text.startswith(("{", "["))):
-        return read_json(body, limits.max_nesting)
-    return read_yaml(body)

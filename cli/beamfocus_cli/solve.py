@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any, cast
 
 import beamfocus
-from beamfocus_cli.common import read_document, use_one_blas_thread
+from beamfocus_cli.common import read_request, use_one_blas_thread
 
 if TYPE_CHECKING:
     from beamfocus.client.flows import OnProgress
@@ -48,18 +48,17 @@ def _ending(*suffixes: str) -> Any:
 def run(options: Namespace) -> None:
     use_one_blas_thread()
 
-    from beamfocus.schema.validation import parse
+    from beamfocus.schema.validation import is_evaluation, parse
     from beamfocus_cli import display
     from beamfocus_worker.settings import Settings
 
     limits = Settings.from_environment().limits
-    data = read_document(options.file, limits)
-    is_object = isinstance(data, dict)
-    if options.method and is_object:
+    data = read_request(options.file, limits)
+    if options.method:
         data["method"] = options.method
     # A service has limits of its own, and only it can look up a job.
     request: AnyRequest | None = None
-    if not (is_object and (data.get("precoders") or data.get("job"))):
+    if not is_evaluation(data):
         request = parse(beamfocus.Request, data, None if options.url else limits)
     elif not (options.url and data.get("job")):
         request = parse(beamfocus.Evaluation, data, None if options.url else limits)

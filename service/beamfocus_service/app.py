@@ -16,7 +16,7 @@ from beamfocus_service.gateway import Gateway
 from beamfocus_service.guard import Guard, allowed_origins
 from beamfocus_service.openapi import describe
 from beamfocus_service.rewriting import Rewriting
-from beamfocus_service.routes import health, jobs, page, results, submissions
+from beamfocus_service.routes import health, jobs, page, results, scenes, streams, submissions
 from beamfocus_worker.settings import Settings
 
 
@@ -42,13 +42,13 @@ def create_app(settings: Settings, gateway: Gateway | None = None) -> FastAPI:
         lifespan=lifespan,
     )
     app.state.gateway = gateway
-    for routes in (submissions, jobs, results, health, page):
+    for routes in (submissions, jobs, results, streams, scenes, health, page):
         app.include_router(routes.router)
     app.mount("/static", StaticFiles(directory=page.STATIC))
     problems.install(app)
     app.add_middleware(Guard, settings=settings)
     if origins := allowed_origins(settings):
-        exposed = ["Location", "Retry-After", "X-IQ-Scale"]
+        exposed = ["Location", "Retry-After", "X-IQ-Scale", "X-Worst-Case-SINR-dB", "X-Warnings"]
         app.add_middleware(
             CORSMiddleware,
             allow_origins=origins,

@@ -12,7 +12,7 @@ from fastapi import Request
 from beamfocus.errors import UnavailableError
 from beamfocus_service import chores
 from beamfocus_service.uploads import Uploads
-from beamfocus_service.waiters import Waiters
+from beamfocus_service.waiters import Standing, Waiters
 from beamfocus_worker.backend import Backend
 from beamfocus_worker.processes import ProcessDiedError, ProcessPool
 from beamfocus_worker.settings import Settings
@@ -31,7 +31,7 @@ class Gateway:
         self.settings, self.backend, self.jobs, self.limits = settings, backend, backend.jobs, settings.limits
         self.recent_pictures: dict[str, bytes] = {}
         self.uploads = Uploads(settings)
-        self.waiters = Waiters(self.jobs.store, lambda: self.call(self.jobs.unfinished))
+        self.waiters = Waiters(self.jobs.store, lambda streams: self.call(self._standing, streams))
         self._large_slots = asyncio.Semaphore(_LARGE_AT_ONCE)
         self._threads = ThreadPoolExecutor(8, "store")
         self._helpers, self._helper_threads = (
@@ -47,6 +47,10 @@ class Gateway:
     def stop(self) -> None:
         self._helpers.close()
         self.backend.stop()
+
+    def _standing(self, streams: list[str]) -> Standing:
+        newest = {name: (found := self.jobs.newest_success(name)) and found.record.id for name in streams}
+        return Standing(self.jobs.unfinished(), newest)
 
     def room_for(self, size: int | None) -> AbstractAsyncContextManager[object]:
         """Keeps only so many large bodies or results in memory at once. None is an unknown size.

@@ -1,9 +1,13 @@
-"""Requests that wait for a job's end. However many there are, they share one look at the store."""
+"""Requests that wait for a job's end, or for a stream's next answer.
+
+However many there are, they share one look at the store.
+"""
 
 import asyncio
 from collections import defaultdict
 from collections.abc import Awaitable, Callable, Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager
+from typing import NamedTuple
 
 from beamfocus_worker.stores.base import Found, Store, StoreDownError
 
@@ -13,24 +17,39 @@ _RECHECK_S, _POLL_S = 0.5, 0.02
 
 
 class Watch(asyncio.Event):
-    """Is set when the wait may be over. It then holds the job or the store's failure, if either is known."""
+    """Is set when the wait may be over. It then holds the job or the store's failure, if either is known.
+
+    For a stream, `seen` is the id of the newest success that its waiter knows.
+    """
 
     ended: Found | None = None
     failure: StoreDownError | None = None
     waiting = False
+    seen: str | None = None
+
+
+class Standing(NamedTuple):
+    """The ids of the unfinished jobs, and of some streams' newest successes."""
+
+    unfinished: set[str]
+    newest: dict[str, str | None]
+
+
+Watches = defaultdict[str, set[Watch]]
 
 
 class Waiters:
-    def __init__(self, store: Store, unfinished: Callable[[], Awaitable[set[str]]]) -> None:
-        self._store, self._unfinished = store, unfinished
-        self._watches: defaultdict[str, set[Watch]] = defaultdict(set)
+    def __init__(self, store: Store, look: Callable[[list[str]], Awaitable[Standing]]) -> None:
+        self._store, self._look = store, look
+        self._jobs: Watches = defaultdict(set)
+        self._streams: Watches = defaultdict(set)
         self.closing = False
 
     def start(self) -> None:
         loop = asyncio.get_running_loop()
 
         def on_end(job_id: str, found: Found | None) -> None:
-            if job_id in self._watches and not loop.is_closed():
+            if (job_id in self._jobs or self._streams) and not loop.is_closed():
                 loop.call_soon_threadsafe(self._wake, job_id, found)
 
         self._store.listen(on_end)
@@ -39,41 +58,63 @@ class Waiters:
     def close(self) -> None:
         """Those who wait answer now, rather than hold up the shutdown."""
         self.closing = True
-        for job_id in self._watches:
-            self._wake(job_id, None)
+        for _, watch in (*_each(self._jobs), *_each(self._streams)):
+            watch.set()
 
-    @contextmanager
-    def watching(self, job_id: str) -> Iterator[Watch]:
+    def watching(self, job_id: str) -> AbstractContextManager[Watch]:
         """Enter before reading the job, or its end can slip between."""
-        watch = Watch()
-        self._watches[job_id].add(watch)
-        try:
-            yield watch
-        finally:
-            self._watches[job_id].discard(watch)
-            if not self._watches[job_id]:
-                del self._watches[job_id]
+        return _watching(self._jobs, job_id)
+
+    def watching_stream(self, name: str) -> AbstractContextManager[Watch]:
+        """The same, for a stream's successes."""
+        return _watching(self._streams, name)
 
     def _wake(self, job_id: str, found: Found | None) -> None:
-        for watch in self._watches.get(job_id, ()):
+        for watch in self._jobs.get(job_id, ()):
             watch.ended = found or watch.ended
             watch.set()
+        if found is None:  # a large job's event does not say which stream it is of
+            for _, watch in _each(self._streams):
+                watch.ended = None
+                watch.set()
+        elif found.record.status == "succeeded":
+            for watch in self._streams.get(found.record.stream or "", ()):
+                # Of several that end before the waiter runs, the store knows which is the newest.
+                watch.ended = None if watch.is_set() else found
+                watch.set()
 
     async def _recheck(self) -> None:
         while not self.closing:
             await asyncio.sleep(_RECHECK_S if self._store.announces else _POLL_S)
-            waiting = [
-                (job_id, each)
-                for job_id, watches in self._watches.items()
-                for each in watches
-                if each.waiting
-            ]
-            unfinished, failure = set(), None
+            jobs, streams = (
+                [(key, watch) for key, watch in _each(watches) if watch.waiting]
+                for watches in (self._jobs, self._streams)
+            )
+            if not jobs and not streams:
+                continue
+            failure = None
             try:
-                unfinished = await self._unfinished() if waiting else set()
+                unfinished, newest = await self._look(list({name for name, _ in streams}))
+                jobs = [(job_id, watch) for job_id, watch in jobs if job_id not in unfinished]
+                streams = [(name, watch) for name, watch in streams if newest[name] != watch.seen]
             except StoreDownError as error:
                 failure = error
-            for job_id, watch in waiting:
-                if job_id not in unfinished:
-                    watch.failure = failure
-                    watch.set()
+            for _, watch in jobs + streams:
+                watch.failure = failure
+                watch.set()
+
+
+@contextmanager
+def _watching(watches: Watches, key: str) -> Iterator[Watch]:
+    watch = Watch()
+    watches[key].add(watch)
+    try:
+        yield watch
+    finally:
+        watches[key].discard(watch)
+        if not watches[key]:
+            del watches[key]
+
+
+def _each(watches: Watches) -> Iterator[tuple[str, Watch]]:
+    return ((key, watch) for key, some in watches.items() for watch in some)

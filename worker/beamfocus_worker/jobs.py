@@ -182,14 +182,14 @@ class Jobs:
                 return Found(claimed, request)
         return None
 
+    def newest_success(self, stream: str, blob: Blob | None = None) -> Found | None:
+        """Newest by when it was posted, since fixes can finish out of order."""
+        return next(iter(self.store.scan(in_stream(stream, "succeeded"), 1, reverse=True, blob=blob)), None)
+
     def last_result(self, record: Record) -> bytes | None:
         """The newest result in the job's stream, if it was for the same array."""
-        if record.stream and record.kind == "beamforming":
-            for last, result in self.store.scan(
-                in_stream(record.stream, "succeeded"), 1, reverse=True, blob="result"
-            ):
-                return result if last.array_key == record.array_key else None
-        return None
+        last = self.newest_success(record.stream, "result") if record.stream else None
+        return last.blob if last and last.record.array_key == record.array_key else None
 
     def apply(
         self,

@@ -3,7 +3,6 @@
 import logging
 import math
 import time
-from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import dataclass
 from functools import partial
@@ -12,13 +11,12 @@ from typing import Any
 from beamfocus.errors import BeamfocusError, TimeLimitError
 from beamfocus.schema.problem import Problem
 from beamfocus_worker import transitions
+from beamfocus_worker.blobs import Blobs, valid_for, with_age
 from beamfocus_worker.child import NO_REPLY, WITH_UPDATES
 from beamfocus_worker.jobs import Jobs, Transition
 from beamfocus_worker.processes import Process, ProcessDiedError, ProcessPool
 from beamfocus_worker.record import FormatError, Record
-from beamfocus_worker.stores.base import Blob, Found, StoreDownError
-
-Blobs = Mapping[Blob, bytes]
+from beamfocus_worker.stores.base import Found, StoreDownError
 
 # How often the lease is renewed, and so how soon a cancellation is noticed.
 _RENEW_EVERY_S = 0.25
@@ -86,7 +84,7 @@ class Runner:
             )
             ending = _Ending(partial(transitions.fail, attempt=attempt, error=Problem.from_error(error)))
         if ending:
-            self._end(record, ending)
+            self._end(record, ending, valid_for(found.blob))
 
     def _follow(self, process: Process, record: Record) -> tuple[Record, _Ending | None]:
         """Waits for the solver. There is no ending if the job is no longer this attempt's."""
@@ -123,10 +121,13 @@ class Runner:
                 record = renewed
             renew_at = time.monotonic() + _RENEW_EVERY_S
 
-    def _end(self, record: Record, ending: _Ending) -> None:
+    def _end(self, record: Record, ending: _Ending, valid_for_s: float | None) -> None:
         """Holds on to the outcome until the store takes it, or this worker stops."""
         while True:
             try:
+                if ending.blobs and valid_for_s is not None:
+                    age_s = self._jobs.store.now() - record.created_at
+                    ending = _success(record.attempts, with_age(ending.blobs, age_s, valid_for_s))
                 self._jobs.apply(record, ending.transition, ending.blobs)
                 return
             except StoreDownError:

@@ -13,6 +13,7 @@ from beamfocus.schema.request import Request
 from beamfocus.schema.result import Result, to_json
 from beamfocus.schema.scene import build_scene
 from beamfocus.schema.validation import parse
+from beamfocus_worker.blobs import Blobs, blobs_of
 
 
 def prepare() -> None:
@@ -28,23 +29,17 @@ def read(request: bytes) -> tuple[Request, Scene]:
     return typed, build_scene(typed, None)
 
 
-def solve(
-    kind: Kind, request: bytes, previous: bytes | None, update: Callable[[object], None]
-) -> dict[str, bytes]:
+def solve(kind: Kind, request: bytes, previous: bytes | None, update: Callable[[object], None]) -> Blobs:
     """The job's blobs.
 
     Updates are ("progress", a dict) and ("best", blobs). The gateway has checked the limits.
     """
     if kind == "evaluation":
-        return _blobs(api.evaluate(orjson.loads(request), limits=None))
+        return blobs_of(api.evaluate(orjson.loads(request), limits=None))
     result = api.solve_scene(
         *read(request),
         previous=Result.from_json(previous) if previous else None,
         on_progress=lambda progress: update(("progress", progress.model_dump())),
-        on_best=lambda best: update(("best", _blobs(best))),
+        on_best=lambda best: update(("best", blobs_of(best))),
     )
-    return _blobs(result)
-
-
-def _blobs(result: Result) -> dict[str, bytes]:
-    return {"result": result.to_json(), "summary": result.summary_json()}
+    return blobs_of(result)

@@ -78,6 +78,7 @@ def _series(harmonics: Harmonics) -> list[tuple[int, bool, Real]]:
     return found
 
 
+@lru_cache(maxsize=4)
 def compile_patterns(array: Array) -> tuple[Patterns, Complex]:
     """Those of the working elements, and those elements' gains times what their patterns were divided by."""
     if not array.runs:

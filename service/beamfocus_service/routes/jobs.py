@@ -40,13 +40,13 @@ async def list_jobs(
     responses=documented(404),
     openapi_extra={"parameters": waiting.PARAMETERS},
 )
-async def get_job(request: Request, id: str) -> Response:
+async def get_job(request: Request, id: waiting.JobId) -> Response:
     """The job, with its result once it has succeeded."""
     return waiting.job_response(await waiting.job_when_done(request, id, waiting.seconds_to_wait(request)))
 
 
 @router.delete("/jobs/{id}", response_model=Job, responses=documented(403, 404))
-async def cancel_job(request: Request, id: str) -> Response:
+async def cancel_job(request: Request, id: waiting.JobId) -> Response:
     """Cancels a queued or running job, and frees its worker. A finished job stays as it is."""
     gateway = gateway_of(request)
     return waiting.job_response(await gateway.call(gateway.jobs.cancel, id))

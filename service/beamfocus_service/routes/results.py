@@ -1,8 +1,8 @@
 """A finished job's precoders as a file, its picture, and its request."""
 
-from typing import Annotated
+from typing import Annotated, Any
 
-from fastapi import APIRouter, Request, Response
+from fastapi import APIRouter, Query, Request, Response
 
 from beamfocus.exports import MEDIA_TYPES, Format
 from beamfocus.schema.fields import Choice
@@ -10,6 +10,7 @@ from beamfocus.schema.problem import Problem
 from beamfocus_service import chores
 from beamfocus_service.gateway import SMALL_BYTES, Gateway, gateway_of
 from beamfocus_service.problems import documented
+from beamfocus_service.routes.waiting import JobId
 from beamfocus_worker.record import Record
 
 router = APIRouter(
@@ -21,7 +22,21 @@ _PICTURES_KEPT = 32
 _BYTES = "application/octet-stream"
 _BINARY = {"schema": {"type": "string", "format": "binary"}}
 # Some client generators can return a file only as plain bytes.
-_FILES = dict.fromkeys(MEDIA_TYPES.values(), _BINARY)
+_FILE_HEADERS = {
+    "X-Worst-Case-SINR-dB": "With a file: the guarantee, or -inf",
+    "X-Warnings": "With a file: the codes of the result's warnings, if it has any",
+    "X-IQ-Scale": "With `iq16`: one step, in √W",
+}
+FILE: dict[str, Any] = {
+    "content": dict.fromkeys(MEDIA_TYPES.values(), _BINARY),
+    "headers": {
+        name: {"description": text, "schema": {"type": "string"}} for name, text in _FILE_HEADERS.items()
+    },
+}
+FORMATS = (
+    "`npy` or `mat`; a `csv` table; `iq16` or `fc32`, little-endian with I before Q; "
+    "or a hybrid array's `phases`, as a table."
+)
 _PICTURE = dict.fromkeys(("image/png", _BYTES), _BINARY)
 _REQUEST = {"anyOf": [{"$ref": f"#/components/schemas/{name}"} for name in ("Request", "Evaluation")]}
 
@@ -38,27 +53,28 @@ async def request_and_result(gateway: Gateway, job_id: str) -> tuple[Record, byt
     return record, request, result
 
 
-@router.get(
-    "/jobs/{id}/precoders",
-    responses={200: {"content": _FILES}, **documented(409)},
-)
+@router.get("/jobs/{id}/precoders", responses={200: FILE, **documented(409)})
 async def download_precoders(
-    request: Request, id: str, format: Annotated[Format, Choice] = "npy"
+    request: Request, id: JobId, format: Annotated[Format, Choice, Query(description=FORMATS)] = "npy"
 ) -> Response:
-    """The precoders, in the job's convention. For `iq16`, the header `X-IQ-Scale` gives one step in √W."""
+    """The precoders as a file, in the job's convention."""
     gateway = gateway_of(request)
     async with gateway.room_for((await gateway.call(gateway.jobs.get, id)).record.size):
         record, spec, result = await request_and_result(gateway, id)
-        file = await gateway.chore(chores.export, spec, result, format, small=record.size <= SMALL_BYTES)
-    name = f"phases-{record.id[:8]}.csv" if format == "phases" else f"precoders-{record.id[:8]}.{format}"
-    headers = {"Content-Disposition": f'attachment; filename="{name}"'}
-    if file.iq_scale is not None:
-        headers["X-IQ-Scale"] = repr(file.iq_scale)
-    return Response(file.data, headers=headers, media_type=MEDIA_TYPES[format])
+        return await file_response(gateway, record, spec, result, format)
+
+
+async def file_response(
+    gateway: Gateway, record: Record, spec: bytes | None, result: bytes, kind: Format
+) -> Response:
+    data, headers = await gateway.chore(chores.export, spec, result, kind, small=record.size <= SMALL_BYTES)
+    name = f"phases-{record.id[:8]}.csv" if kind == "phases" else f"precoders-{record.id[:8]}.{kind}"
+    headers["Content-Disposition"] = f'attachment; filename="{name}"'
+    return Response(data, headers=headers, media_type=MEDIA_TYPES[kind])
 
 
 @router.get("/jobs/{id}/plot", responses={200: {"content": _PICTURE}, **documented(409)})
-async def plot_job(request: Request, id: str) -> Response:
+async def plot_job(request: Request, id: JobId) -> Response:
     """A picture of the beams and regions, as a PNG file."""
     gateway, kind = gateway_of(request), _BYTES if request.headers.get("accept") == _BYTES else "image/png"
     await gateway.call(gateway.jobs.get, id)  # a picture does not outlive its job
@@ -74,7 +90,7 @@ async def plot_job(request: Request, id: str) -> Response:
 
 
 @router.get("/jobs/{id}/request", responses={200: {"content": {"application/json": {"schema": _REQUEST}}}})
-async def get_request(request: Request, id: str) -> Response:
+async def get_request(request: Request, id: JobId) -> Response:
     """The job's request, in its plain spelling and with its defaults."""
     gateway = gateway_of(request)
     return Response((await gateway.call(gateway.jobs.get, id, "request")).blob, media_type="application/json")

@@ -1,6 +1,5 @@
 """POST /beamforming and POST /evaluations."""
 
-import asyncio
 import hashlib
 from collections.abc import Callable
 from contextlib import suppress
@@ -10,14 +9,16 @@ from fastapi import APIRouter, Request, Response
 from fastapi.routing import APIRoute
 
 from beamfocus.errors import NotFoundError, RequestError
+from beamfocus.exports import MEDIA_TYPES, Format
 from beamfocus.scenarios import EVALUATION_EXAMPLES, EXAMPLES, Example
+from beamfocus.schema.fields import lower_case
 from beamfocus.schema.job import Job, Kind
-from beamfocus.schema.packing import unpacked
+from beamfocus.schema.problem import Problem
 from beamfocus_service import chores
 from beamfocus_service.gateway import SMALL_BYTES, Gateway, gateway_of
-from beamfocus_service.problems import documented
-from beamfocus_service.routes import waiting
-from beamfocus_service.routes.results import request_and_result
+from beamfocus_service.problems import documented, problem_response
+from beamfocus_service.routes import bodies, waiting
+from beamfocus_service.routes.results import FILE, FORMATS, file_response
 from beamfocus_worker.jobs import Submission, new_job_id
 from beamfocus_worker.record import Record
 from beamfocus_worker.stores.base import Found, StoreDownError
@@ -43,24 +44,27 @@ _KEY = {
 }
 
 
+_FORMAT = {
+    "name": "format",
+    "in": "query",
+    "description": f"If the job succeeds within `wait`, answer with its precoders as this file: {FORMATS}",
+    "schema": {"type": "string", "enum": list(MEDIA_TYPES)},
+}
+
+
 def _described(schema: str, examples: dict[str, Example]) -> dict[str, Any]:
-    content = {
-        "schema": {"$ref": f"#/components/schemas/{schema}"},
-        "examples": {
-            name: {"summary": example.title, "value": example.request} for name, example in examples.items()
-        },
-    }
     location = {"Location": {"description": "The job's address", "schema": {"type": "string"}}}
+    ended = {"description": "The job ended while the request waited", "headers": location | FILE["headers"]}
     return {
         "status_code": 202,
         "responses": {
-            200: {"model": Job, "description": "The job ended while the request waited", "headers": location},
+            200: {"model": Job, **FILE, **ended},
             202: {"model": Job, "description": "The job is stored", "headers": location},
             **documented(400, 401, 403, 413, 422, 429, 503),
         },
         "openapi_extra": {
-            "parameters": [*waiting.PARAMETERS, _KEY],
-            "requestBody": {"required": True, "content": {"application/json": content}},
+            "parameters": [*waiting.PARAMETERS, _FORMAT, _KEY],
+            "requestBody": bodies.described(schema, examples),
         },
     }
 
@@ -79,6 +83,7 @@ async def evaluate_precoders(request: Request) -> Response:
 
 async def _submit(request: Request, kind: Kind) -> Response:
     gateway, seconds, job_id = gateway_of(request), waiting.seconds_to_wait(request), new_job_id()
+    file_format = _file_format(request)
     with gateway.waiters.watching(job_id) as watch:
         record = await _store(request, gateway, kind, job_id)
         found = Found(record, None)
@@ -87,34 +92,41 @@ async def _submit(request: Request, kind: Kind) -> Response:
                 found = await waiting.until_done(request, found, watch, seconds)
     if record.id != job_id:
         found = await waiting.job_when_done(request, record.id, seconds)
-    location = f"{request.scope.get('root_path', '')}/jobs/{record.id}"
-    return waiting.job_response(found, 200 if found.record.done and seconds else 202, {"Location": location})
+    if file_format and found.blob:
+        response = await _as_file(gateway, found.record, found.blob, file_format)
+    else:
+        response = waiting.job_response(found, 200 if found.record.done and seconds else 202)
+    response.headers.append("Location", f"{request.scope.get('root_path', '')}/jobs/{record.id}")
+    return response
+
+
+def _file_format(request: Request) -> Format | None:
+    if b"format" not in request.scope["query_string"]:
+        return None
+    name: Format | None = lower_case(request.query_params.get("format")) or None
+    if name and name not in MEDIA_TYPES:
+        raise RequestError.at("/format", f"Send one of {', '.join(MEDIA_TYPES)} (in the query)")
+    return name
+
+
+async def _as_file(gateway: Gateway, record: Record, result: bytes, file_format: Format) -> Response:
+    async with gateway.room_for(record.size):
+        spec = None
+        if file_format in chores.LABELLED:
+            spec = (await gateway.call(gateway.jobs.get, record.id, "request")).blob
+        try:
+            return await file_response(gateway, record, spec, result, file_format)
+        except RequestError as error:  # with Location, so that the job is not lost
+            return problem_response(Problem.from_error(error))
 
 
 async def _store(request: Request, gateway: Gateway, kind: Kind, job_id: str) -> Record:
     key = request.headers.get("idempotency-key")
     key = hashlib.sha256(key.encode()).hexdigest() if key else None
-    # A packed body's true size is not known until it is unpacked.
-    async with (
-        gateway.uploads.receive(request) as upload,
-        gateway.room_for(None if upload.packed else upload.size),
-    ):
-        body = upload.file.read()
-        if upload.packed:
-            body = await asyncio.to_thread(unpacked, body, gateway.limits.max_body_bytes)
-        small = len(body) <= SMALL_BYTES
-        if small and kind == "beamforming":
+    async with bodies.received(request, gateway) as body:
+        if len(body) <= SMALL_BYTES and kind == "beamforming":
             return await gateway.call(_admit_and_submit, gateway, body, job_id, key)
-        admitted = await gateway.chore(chores.admit, kind, body, gateway.limits, small=small)
-        if isinstance(admitted, str):
-            try:
-                _, *earlier = await request_and_result(gateway, admitted)
-            except (NotFoundError, RequestError) as error:
-                raise RequestError.at("/job", error.detail) from None
-            small = small and sum(map(len, earlier)) <= SMALL_BYTES
-            admitted = await gateway.chore(
-                chores.admit, kind, body, gateway.limits, tuple(earlier), small=small
-            )
+        admitted = await bodies.understand(gateway, chores.admit, kind, body=body)
         return await gateway.call(gateway.jobs.submit, admitted, job_id, key)
 
 

@@ -3,14 +3,18 @@
 import asyncio
 import math
 import re
-from typing import Any
+from collections.abc import AsyncGenerator
+from contextlib import aclosing
+from typing import Annotated, Any
 
-from fastapi import Request, Response
+from fastapi import Path, Request, Response
 
 from beamfocus.errors import RequestError
 from beamfocus_service.gateway import gateway_of
 from beamfocus_service.waiters import Watch
 from beamfocus_worker.stores.base import Found, StoreDownError
+
+JobId = Annotated[str, Path(description="The `id` in the reply to the POST.")]
 
 _PREFER_WAIT = re.compile(r'(?:^|[,;\s])wait\s*=\s*"?(\d{1,9}(?:\.\d{1,9})?)', re.IGNORECASE)
 
@@ -54,25 +58,39 @@ async def job_when_done(request: Request, job_id: str, seconds: float) -> Found:
 
 async def until_done(request: Request, found: Found, watch: Watch, seconds: float) -> Found:
     """The job with its result once it is done, or as it stands after so many seconds or a hang-up."""
-    gateway, loop = gateway_of(request), asyncio.get_running_loop()
     if found.record.done or not seconds:
         return found
+    gateway = gateway_of(request)
+    async with aclosing(wakings(request, watch, seconds)) as woken:
+        async for ended in woken:
+            found = ended or await gateway.call(gateway.jobs.get, found.record.id, "result")
+            if found.record.done:
+                break
+    return found
+
+
+async def wakings(request: Request, watch: Watch, seconds: float) -> AsyncGenerator[Found | None, None]:
+    """Yields whenever the wait may be over: the job that ended, or None if the store must be asked.
+
+    It stops after so many seconds, or when the client hangs up.
+    """
+    gateway, loop = gateway_of(request), asyncio.get_running_loop()
     hung_up = loop.create_task(_hang_up(request, watch))
     watch.waiting, deadline = True, loop.time() + min(seconds, gateway.settings.max_wait_s)
     try:
-        while not found.record.done and not gateway.waiters.closing and (left := deadline - loop.time()) > 0:
+        while not gateway.waiters.closing and (left := deadline - loop.time()) > 0:
             timer = loop.call_later(left, watch.set)
             await watch.wait()
             timer.cancel()
             watch.clear()
-            if watch.ended or hung_up.done():
-                return watch.ended or found
-            if watch.failure:
+            ended, watch.ended = watch.ended, None
+            if hung_up.done() and not ended:
+                return
+            if watch.failure and not ended:
                 raise StoreDownError(watch.failure.detail)
-            found = await gateway.call(gateway.jobs.get, found.record.id, "result")
+            yield ended
     finally:
         hung_up.cancel()
-    return found
 
 
 async def _hang_up(request: Request, watch: Watch) -> None:

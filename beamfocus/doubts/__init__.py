@@ -1,0 +1,41 @@
+"""Warnings that need no solve: what in a request looks like a mistake. Nothing here loads the solver."""
+
+from collections.abc import Iterator
+
+from beamfocus.doubts import elements, regions, units
+from beamfocus.model.materials import Fresnel, nearest_range
+from beamfocus.model.scene import Scene
+from beamfocus.schema.request import AnyRequest
+from beamfocus.schema.result import ResultWarning
+
+
+def about_scene(request: AnyRequest, scene: Scene) -> list[ResultWarning]:
+    return [
+        ResultWarning(code=code, detail=detail) for check in _CHECKS for code, detail in check(request, scene)
+    ]
+
+
+def _extrapolated(request: AnyRequest, scene: Scene) -> Iterator[tuple[str, str]]:
+    for name in sorted(
+        {plane.surface.material for plane in scene.planes if isinstance(plane.surface, Fresnel)}
+    ):
+        material = nearest_range(name, scene.carrier_hz)
+        if material.beyond(scene.carrier_hz) > 1 + 1e-9:
+            detail = (
+                f"ITU-R P.2040 gives {name} from {material.lowest_ghz:g} to {material.highest_ghz:g} GHz, "
+                "and its formula was taken beyond that. Send loss_db if you have measured it."
+            )
+            yield "material_extrapolated", detail
+
+
+_CHECKS = (
+    units.in_millimetres,
+    units.in_megahertz,
+    regions.assumed_heights,
+    regions.low_confidence,
+    regions.zones_on_users,
+    elements.coinciding,
+    elements.ambiguous_disabled,
+    elements.outside_pattern,
+    _extrapolated,
+)

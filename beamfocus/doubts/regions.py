@@ -1,0 +1,70 @@
+"""Regions that may not hold their users, or that share a point."""
+
+from collections.abc import Callable, Iterator
+from itertools import combinations
+
+from beamfocus.model.region import Fix
+from beamfocus.model.scene import Scene
+from beamfocus.naming import some
+from beamfocus.schema.request import AnyRequest
+
+_OFF_THE_PLANE_M = 1e-3
+# A confidence of just 90% comes back from the quantile a little short.
+_CONFIDENT = 0.9 - 1e-9
+
+
+def _named(scene: Scene, matches: Callable[[Fix], bool]) -> str:
+    found = {
+        noun: [each.id for each in regions if matches(each.fix)]
+        for noun, regions in (("user", scene.users), ("zone", scene.zones))
+    }
+    return " and ".join(f"{noun}(s) {some(ids)}" for noun, ids in found.items() if ids)
+
+
+def assumed_heights(request: AnyRequest, scene: Scene) -> Iterator[tuple[str, str]]:
+    height = scene.array.centroid[2]
+    if abs(height) > _OFF_THE_PLANE_M and (names := _named(scene, lambda fix: fix.height == "missing")):
+        detail = (
+            f"The position of {names} has no height, and was put at z = 0, while the array's centre is at "
+            f"z = {height:.6g}. The guarantee holds at that height only. Send z, or user_height_m."
+        )
+        yield "height_assumed", detail
+    if any(each.fix.height == "unused" for each in scene.users + scene.zones):
+        detail = (
+            f"The covariance of {_named(scene, lambda fix: fix.height == 'unused')} says that z is not used, "
+            "so the region is level, at the position's z. The guarantee holds at that height only. "
+            "Send z's true variance or, where z is 0, user_height_m."
+        )
+        yield "height_assumed", detail
+
+
+def low_confidence(request: AnyRequest, scene: Scene) -> Iterator[tuple[str, str]]:
+    shares = [share for each in scene.users + scene.zones if (share := each.fix.share) is not None]
+    if min(shares, default=1) < _CONFIDENT:
+        names = _named(scene, lambda fix: fix.share is not None and fix.share < _CONFIDENT)
+        detail = (
+            f"The region of {names} holds the true position as little as {min(shares):.0%} of the time, and "
+            "outside it nothing is guaranteed. Send a confidence of 95 or more beside it."
+        )
+        yield "confidence_low", detail
+
+
+def zones_on_users(request: AnyRequest, scene: Scene) -> Iterator[tuple[str, str]]:
+    for zone in scene.zones:
+        if users := [user.id for user in scene.users if zone.region.overlaps(user.region)]:
+            detail = (
+                f"Zone {zone.id} overlaps the region of user(s) {some(users)}, whose signal can then be no "
+                "stronger than the cap. Move the zone, or localise the user better."
+            )
+            yield "zone_overlaps_user", detail
+
+
+def overlapping(scene: Scene) -> Iterator[tuple[str, str]]:
+    """For users who are served at once."""
+    pairs = [f"{a.id} and {b.id}" for a, b in combinations(scene.users, 2) if a.region.overlaps(b.region)]
+    if pairs:
+        detail = (
+            f"The regions of users {some(pairs, '; ')} overlap, so no weights can "
+            "guarantee 0 dB. Send `slots` to serve them at different times, or localise them better."
+        )
+        yield "regions_overlap", detail

@@ -1,0 +1,84 @@
+"""Numbers that look as if they were in another unit.
+
+Kilometres are not suspect in themselves: a radio telescope's array spans them, and so does a large array's
+near field. Each rule needs a second sign.
+"""
+
+import math
+from collections.abc import Iterator
+
+import numpy as np
+
+from beamfocus.doubts.elements import neighbours
+from beamfocus.model.scene import Scene, User
+from beamfocus.naming import some
+from beamfocus.schema.request import AnyRequest
+
+# No link is this narrow, but a number of MHz is this small.
+_NARROWEST_HZ = 2000
+# Half a metre, in millimetres.
+_FAR = 500
+# No mast is this high, but an antenna is that many millimetres above its users.
+_HIGH = 200
+# No localiser knows a position to this share of its distance.
+_TOO_EXACT = 1e-4
+# In wavelengths: a quarter of one, a half, and a little over one, each in millimetres.
+_DENSEST, _USUAL, _SPARSEST = 250, 500, 1100
+# In metres: a grid that is wider than this is no panel, and antennas that are this far apart share no room.
+_WIDEST_GRID, _APART = 30, 100
+
+
+def in_megahertz(request: AnyRequest, scene: Scene) -> Iterator[tuple[str, str]]:
+    if request.bandwidth_hz and request.bandwidth_hz < _NARROWEST_HZ:
+        width = f"{request.bandwidth_hz:g}"
+        yield "units_suspect", f"bandwidth_hz is only {width} Hz. For {width} MHz send {width}e6."
+
+
+def in_millimetres(request: AnyRequest, scene: Scene) -> Iterator[tuple[str, str]]:
+    if spacing := _suspect_spacing(scene):
+        detail = (
+            f"The array's elements are {spacing:.4g} m apart, which is {spacing / scene.wavelength:,.0f} "
+            "wavelengths. If its coordinates are millimetres, send them in metres."
+        )
+        yield "units_suspect", detail
+    elif max(scene.distances) > _FAR and (
+        far := [
+            (user.id, distance)
+            for user, distance in zip(scene.users, scene.distances, strict=True)
+            if _is_suspect(scene, user, distance)
+        ]
+    ):
+        detail = (
+            f"User(s) {some(name for name, _ in far)} are {min(distance for _, distance in far):,.0f} m or "
+            "more from the array. If their coordinates or the array's are millimetres, send them in metres. "
+            "Check too that both are in one frame."
+        )
+        yield "units_suspect", detail
+
+
+def _suspect_spacing(scene: Scene) -> float | None:
+    array = scene.array
+    if array.aperture < _DENSEST * scene.wavelength or not len(distances := neighbours(array)[0]):
+        return None
+    spacing = float(np.median(distances))
+    if (waves := spacing / scene.wavelength) < _DENSEST:
+        return None
+    is_grid = waves <= _SPARSEST and np.mean(np.abs(distances / spacing - 1) < 0.1) > 0.9
+    if is_grid and (array.aperture > _WIDEST_GRID or abs(waves / _USUAL - 1) < 0.02):
+        return spacing
+    towers = np.abs(np.median(array.positions[:, 2]) - scene.centers[:, 2]).min() > _HIGH
+    # Users in metres crowd into one corner of an array in millimetres.
+    crowded = np.linalg.norm(scene.centers, axis=1).max() < 0.01 * array.aperture
+    return spacing if spacing > _APART and (towers or crowded) else None
+
+
+def _is_suspect(scene: Scene, user: User, distance: float) -> bool:
+    array, wavelength = scene.array, scene.wavelength
+    # Of the array as it is or, if that is less, of as many elements in a dense line.
+    near_field = min(2 * array.aperture**2 / wavelength, len(array) ** 2 * wavelength / 2)
+    if distance <= max(_FAR, near_field, 10 * array.aperture):
+        return False
+    gain = array.power_gain * max((run.pattern.peak**2 for run in array.runs), default=1)
+    arrives = scene.power_budget * gain * (wavelength / (4 * math.pi * distance)) ** 2
+    is_hopeless = arrives < user.noise_power and not scene.normalize_channels
+    return is_hopeless or bool(0 < user.region.lengths[0] < _TOO_EXACT * distance)

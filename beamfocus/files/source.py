@@ -1,0 +1,102 @@
+"""A file that a request names, and errors that say where in it."""
+
+from contextlib import suppress
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Annotated, Any, Literal
+
+from pydantic import Field
+
+from beamfocus.errors import Fault, RequestError, UnreadableError
+from beamfocus.files.documents import ending_of, read_document
+from beamfocus.schema.fields import Choice, Document, Items, Name
+from beamfocus.schema.limits import Limits
+from beamfocus.schema.packing import unpacked
+from beamfocus.schema.reading import decode, pointer
+from beamfocus.schema.validation import validated
+
+_WORKBOOKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
+
+
+class Options(Document):
+    """A file, and what it does not say itself."""
+
+    file: Annotated[str, Field(min_length=1)]
+    unit: Annotated[str, Choice] | None = None
+    variable: str | None = None
+    """In a .mat, JSON or YAML file."""
+    columns: Items[Name] | None = None
+    """The headings of x, y and z, where a table has several such."""
+    decimal: Literal[".", ","] | None = None
+
+
+@dataclass(frozen=True)
+class Source:
+    options: Options
+    field: str
+    at: str
+    body: bytes
+    limits: Limits
+
+    @classmethod
+    def open(cls, given: object, folder: Path, place: tuple[str | int, ...], limits: Limits) -> "Source":
+        at, most = pointer(*place), limits.max_body_bytes
+        try:
+            options = validated(Options, {"file": given} if isinstance(given, str) else given)
+        except RequestError as error:
+            raise RequestError.of([Fault(at + inner, detail) for inner, detail in error.errors]) from None
+        try:
+            path = folder / Path(options.file).expanduser()
+            # A request that was written on Windows has backslashes.
+            with (path if path.exists() else folder / options.file.replace("\\", "/")).open("rb") as file:
+                body = file.read(most + 1)
+        except OSError as error:
+            raise RequestError.at(at, f"{error.filename or options.file}: {error.strerror}") from None
+        except (ValueError, RuntimeError):
+            raise RequestError.at(at, "This is not a file's name") from None
+        try:
+            plain = unpacked(body, most) if body.startswith(b"\x1f\x8b") else body
+        except RequestError as error:
+            raise RequestError.at(at, f"{options.file}: {error.detail}") from None
+        source = cls(options, str(place[-1]), at, plain, limits)
+        if len(body) > most:
+            raise source.error(f"The limit for a file is {most:,} bytes")
+        if plain.startswith(_WORKBOOKS):
+            raise source.error(
+                "This is a workbook or a zip file. Save its table as CSV, or its array as .npy"
+            )
+        return source
+
+    def error(self, detail: str, line: int | None = None) -> RequestError:
+        place = self.options.file + (f", line {line}" if line else "")
+        return RequestError.at(self.at, f"{place}: {detail}")
+
+    def option_needed(self, name: str, value: str) -> str:
+        return f'{{"file": …, "{name}": {value}}}'
+
+    @property
+    def kind(self) -> Literal["npy", "mat", "document", "text"]:
+        ending = ending_of(self.options.file)
+        if self.body.startswith(b"\x93NUMPY") or ending == ".npy":
+            return "npy"
+        if self.body.startswith(b"MATLAB ") or ending == ".mat":
+            return "mat"
+        return "document" if ending in (".json", ".yaml", ".yml") else "text"
+
+    def text(self) -> str:
+        """Spreadsheets on Windows save their own code page."""
+        with suppress(UnreadableError):
+            return decode(self.body)
+        return self.body.decode("cp1252", errors="replace")
+
+    def document(self) -> Any:
+        try:
+            data = read_document(self.text().encode(errors="replace"), self.options.file, self.limits)
+        except RequestError as error:
+            raise self.error(error.detail) from None
+        name = self.options.variable or self.field
+        if isinstance(data, dict) and name in data:
+            return data[name]
+        if self.options.variable:
+            raise self.error(f"There is no key {name!r}")
+        return data

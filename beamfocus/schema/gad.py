@@ -1,0 +1,232 @@
+"""Locations as 3GPP TS 29.572 writes them: the shapes that are ellipsoids, and a whole LocationData."""
+
+import math
+import reprlib
+from typing import Annotated, Any
+
+from pydantic import BeforeValidator, ConfigDict, Discriminator, Tag, model_validator
+
+from beamfocus.model.region import ellipse_shape
+from beamfocus.schema.covariances import Matrix, level_part, quantile, scaled, with_upright
+from beamfocus.schema.fields import Degrees, Foreign, Length, Metres, branch, fault, number
+from beamfocus.schema.positions import Cartesian, Geodetic, Latitude, Longitude, on_the_globe
+
+# The fields that make each shape, the fullest first. They count, since `shape` may be absent.
+_LOCAL = {
+    "LOCAL_2D_POINT_UNCERTAINTY_ELLIPSE": ("uncertaintyEllipse",),
+    "LOCAL_3D_POINT_UNCERTAINTY_ELLIPSOID": ("uncertaintyEllipsoid",),
+}
+_GLOBAL = {
+    "POINT_ALTITUDE_UNCERTAINTY": ("uncertaintyEllipse", "uncertaintyAltitude", "altitude"),
+    "POINT_UNCERTAINTY_ELLIPSE": ("uncertaintyEllipse",),
+    "POINT_UNCERTAINTY_CIRCLE": ("uncertainty",),
+}
+
+
+def _stated(value: Any) -> float | None:
+    """The standard writes 0 for "no information"."""
+    try:
+        percent = math.nan if isinstance(value, bool) else float(value)
+    except (TypeError, ValueError, OverflowError):
+        return None
+    return percent if 0 < percent <= 100 else None
+
+
+Percent = Annotated[Annotated[float, number(0, 100)] | None, BeforeValidator(_stated)]
+
+
+def _share(percent: float) -> float:
+    """The standard's are whole numbers, so one under 1 was meant as a share."""
+    return percent if percent < 1 else percent / 100
+
+
+class Point3gpp(Cartesian):
+    """RelativeCartesianLocation, in metres."""
+
+    model_config = ConfigDict(extra="ignore")
+
+
+class Coordinates3gpp(Foreign):
+    """GeographicalCoordinates."""
+
+    lat: Latitude
+    """In degrees north."""
+    lon: Longitude
+    """In degrees east."""
+
+
+class Origin3gpp(Foreign):
+    """LocalOrigin."""
+
+    point: Coordinates3gpp
+    """Where the local coordinates start, at the height of the request's `origin`."""
+
+
+class Ellipse3gpp(Foreign):
+    """UncertaintyEllipse."""
+
+    semiMajor: Length
+    """In metres."""
+    semiMinor: Length
+    """In metres."""
+    orientationMajor: Degrees
+    """Clockwise from north."""
+
+
+class Ellipsoid3gpp(Ellipse3gpp):
+    """UncertaintyEllipsoid."""
+
+    vertical: Length
+    """The upright semi-axis, in metres."""
+
+
+_NEAR, _FAR = branch("local"), branch("globe")
+
+
+class Location3gpp(Foreign):
+    """A local ellipse or ellipsoid or, on the globe, a circle, an ellipse or an ellipsoid."""
+
+    point: Annotated[
+        Annotated[Point3gpp, Tag(_NEAR)] | Annotated[Coordinates3gpp, Tag(_FAR)],
+        Discriminator(lambda data: _FAR if _is_global(data) else _NEAR),
+    ]
+    """The centre. On the globe, it needs the request's `origin`."""
+    uncertaintyEllipse: Ellipse3gpp | None = None
+    """The level axes."""
+    uncertaintyEllipsoid: Ellipsoid3gpp | None = None
+    """All three axes, for a local point."""
+    uncertainty: Length | None = None
+    """A circle's radius, in metres."""
+    altitude: Metres | None = None
+    """For a point on the globe, in metres."""
+    uncertaintyAltitude: Length | None = None
+    """The upright semi-axis that goes with it."""
+    confidence: Percent = None
+    """How often the shape holds the user, in percent."""
+    vConfidence: Percent = None
+    """The same for the height alone. `confidence` is then that of the level ellipse."""
+    localOrigin: Origin3gpp | None = None
+    """Used only if the request has an `origin`. Otherwise the local frame is the request's."""
+
+    @model_validator(mode="before")
+    @classmethod
+    def _one_shape(cls, data: Any) -> Any:
+        """Keeps what the shape is made of. The rest may be anything."""
+        if not isinstance(data, dict):
+            return data
+        given = {name: value for name, value in data.items() if not _is_absent(value)}
+        named, is_global = str(given.get("shape", "")).strip().upper(), _is_global(given.get("point"))
+        shapes = _GLOBAL if is_global else _LOCAL
+        fitting = [name for name, fields in shapes.items() if given.keys() >= set(fields)]
+        if is_global and ("uncertaintyAltitude" in given or named == "POINT_ALTITUDE_UNCERTAINTY"):
+            fitting = fitting[:1] if fitting[:1] == ["POINT_ALTITUDE_UNCERTAINTY"] else []
+            named = "POINT_ALTITUDE_UNCERTAINTY"
+        if not fitting:
+            raise _unusable(named, given, is_global)
+        kept = {"point", "confidence", *shapes[fitting[0]]}
+        if is_global:
+            kept |= {"altitude", "vConfidence"} if "uncertaintyAltitude" in kept else {"altitude"}
+        elif isinstance(start := given.get("localOrigin"), dict) and _is_global(start.get("point")):
+            kept.add("localOrigin")
+        return {name: value for name, value in given.items() if name in kept}
+
+    @property
+    def place(self) -> Cartesian | Geodetic:
+        point = self.point
+        if isinstance(point, Cartesian):
+            return point
+        return Geodetic(lat=point.lat, lon=point.lon, alt_m=self.altitude)
+
+    def start(self, origin: Geodetic) -> list[float]:
+        """Where the local coordinates start, in the request's frame."""
+        if not self.localOrigin:
+            return [0.0, 0.0]
+        return Geodetic(lat=self.localOrigin.point.lat, lon=self.localOrigin.point.lon).seen_from(origin)
+
+    @property
+    def shape(self) -> Matrix:
+        ellipse = self.uncertaintyEllipsoid or self.uncertaintyEllipse
+        if ellipse is None:
+            return ellipse_shape(self.uncertainty or 0.0, self.uncertainty or 0.0, 0)
+        level = ellipse_shape(
+            ellipse.semiMajor, ellipse.semiMinor, math.radians(90 - ellipse.orientationMajor)
+        )
+        upright = ellipse.vertical if isinstance(ellipse, Ellipsoid3gpp) else self.uncertaintyAltitude
+        return level if upright is None else with_upright(level, upright**2)
+
+    @property
+    def has_gaussian(self) -> bool:
+        return self.confidence not in (None, 100) and self.vConfidence != 100
+
+    def gaussian(self) -> tuple[Matrix, float]:
+        """The covariance that the confidence implies, and the least squared radius of the shape in it."""
+        assert self.confidence
+        shape = self.shape
+        if self.vConfidence is None:
+            radius = quantile(len(shape), _share(self.confidence))
+            return scaled(shape, 1 / radius), radius
+        level, upright = quantile(2, _share(self.confidence)), quantile(1, _share(self.vConfidence))
+        return with_upright(scaled(level_part(shape), 1 / level), shape[2][2] / upright), min(level, upright)
+
+
+def _is_absent(value: Any) -> bool:
+    return value is None or (isinstance(value, list) and not value)
+
+
+def _is_global(point: Any) -> bool:
+    return on_the_globe(point) and not (isinstance(point, dict) and "x" in point)
+
+
+def _unusable(named: str, given: dict[str, Any], is_global: bool) -> Exception:
+    if fields := (_GLOBAL | _LOCAL).get(named):
+        missing = next((field for field in ("point", *fields) if field not in given), None)
+        if missing:
+            return fault(f"A {named} needs this field", missing)
+        return fault(f"A {named} has a point with {'x and y' if is_global else 'lat and lon'}", "point")
+    found = f"The shape {reprlib.repr(named)} is no ellipsoid, or has no uncertainty" if named else "No shape"
+    return fault(f"{found}. Send one of {', '.join([*_LOCAL, *_GLOBAL])}", "shape")
+
+
+class LocationData3gpp(Foreign):
+    """LocationData: the reply of a location server. Its velocity and its age are not used."""
+
+    localLocationEstimate: Location3gpp | None = None
+    """Used if it is there."""
+    locationEstimate: Location3gpp | None = None
+    """Used otherwise."""
+
+    @model_validator(mode="before")
+    @classmethod
+    def _one_estimate(cls, data: Any) -> Any:
+        if not isinstance(data, dict):
+            return data
+        if not _is_absent(data.get("localLocationEstimate")):
+            return {"localLocationEstimate": data["localLocationEstimate"]}
+        estimate = data.get("locationEstimate")
+        if isinstance(estimate, dict) and estimate.get("altitude") is None:
+            estimate = estimate | {"altitude": data.get("altitude")}
+        return {"locationEstimate": estimate}
+
+    @property
+    def estimate(self) -> Location3gpp:
+        found = self.localLocationEstimate or self.locationEstimate
+        assert found is not None
+        return found
+
+    @model_validator(mode="after")
+    def _has_one(self) -> "LocationData3gpp":
+        if not self.localLocationEstimate and not self.locationEstimate:
+            raise fault("This field is required", "locationEstimate")
+        return self
+
+
+def _kind(data: Any) -> str:
+    if isinstance(data, dict) and "point" not in data:
+        return _WHOLE if data.keys() & LocationData3gpp.model_fields else _SHAPE
+    return _WHOLE if isinstance(data, LocationData3gpp) else _SHAPE
+
+
+_SHAPE, _WHOLE = branch("shape"), branch("whole")
+AnyLocation3gpp = Annotated[
+    Annotated[Location3gpp, Tag(_SHAPE)] | Annotated[LocationData3gpp, Tag(_WHOLE)], Discriminator(_kind)
+]

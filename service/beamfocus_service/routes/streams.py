@@ -1,0 +1,61 @@
+"""GET /streams/{name}."""
+
+import math
+from contextlib import aclosing
+from typing import Annotated
+
+from fastapi import APIRouter, Path, Query, Request, Response
+
+from beamfocus.errors import NotFoundError, RequestError
+from beamfocus.schema.job import Job
+from beamfocus_service.gateway import gateway_of
+from beamfocus_service.problems import documented
+from beamfocus_service.routes import waiting
+from beamfocus_worker.jobs import Jobs
+from beamfocus_worker.stores.base import Found
+
+router = APIRouter(tags=["streams"], responses=documented(401, 404, 422, 503))
+
+
+@router.get("/streams/{name:path}", response_model=Job, openapi_extra={"parameters": waiting.PARAMETERS})
+async def get_latest(
+    request: Request,
+    name: Annotated[str, Path(description="The requests' `stream`.")],
+    after: Annotated[
+        str | None, Query(description="With `wait`: wait for a newer fix than this job.")
+    ] = None,
+) -> Response:
+    """The stream's newest fix that has succeeded. If `wait` runs out, that may still be the same one."""
+    gateway, seconds = gateway_of(request), waiting.seconds_to_wait(request)
+    with gateway.waiters.watching_stream(name) as watch:
+        newest, since = await gateway.call(_newest_and_since, gateway.jobs, name, after)
+        if seconds and not _is_newer(newest, since):
+            watch.seen = newest and newest.record.id
+            async with aclosing(waiting.wakings(request, watch, seconds)) as woken:
+                async for ended in woken:
+                    if not _is_newer(ended, since):
+                        ended = await gateway.call(gateway.jobs.newest_success, name, "result")
+                    newest, watch.seen = ended, ended and ended.record.id
+                    if _is_newer(newest, since):
+                        break
+    if newest is None:
+        raise NotFoundError("No fix of this stream has succeeded yet, or all are past their retention.")
+    return waiting.job_response(newest)
+
+
+def _is_newer(found: Found | None, since: float) -> bool:
+    return found is not None and found.record.created_at > since
+
+
+def _newest_and_since(jobs: Jobs, name: str, after: str | None) -> tuple[Found | None, float]:
+    """`since` is when `after` was posted. One that has left the store is older than any in it."""
+    newest = jobs.newest_success(name, "result")
+    if not after:
+        return newest, -math.inf
+    try:
+        record = newest.record if newest and newest.record.id == after else jobs.get(after).record
+    except NotFoundError:
+        return newest, -math.inf
+    if record.stream != name:
+        raise RequestError.at("/after", "This job is not of this stream (in the query)")
+    return newest, record.created_at

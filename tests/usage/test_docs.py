@@ -1,6 +1,9 @@
 """The examples, and the commands and code that the README and the docs show, as written."""
 
+import cmath
+import csv
 import json
+import math
 import re
 import shlex
 import subprocess
@@ -95,3 +98,32 @@ def test_links_lead_somewhere_and_every_setting_is_documented():
             assert (page.parent / target).exists(), f"{page.name}: {target}"
     for name in Settings.model_fields:
         assert f"BEAMFOCUS_{name.upper()}" in (ROOT / "docs/deployment.md").read_text()
+
+
+def test_the_sweep_makes_a_table(embedded, checkout):
+    printed = run([sys.executable, "examples/sweep.py", "--draws", "1", "--url", embedded.url], checkout)
+    rows = list(csv.DictReader(printed.splitlines()))
+    levels = [float(row["result_worst_case_sinr_db"]) for row in rows[::3] if row["result_method"] == "exact"]
+    assert (len(rows), levels) == (24, sorted(levels, reverse=True))
+
+
+def test_a_labs_files_become_weights_that_reach_its_users(checkout):
+    printed = run(["beamfocus", "solve", "examples/lab/request.yaml", "--weights", "w.csv"], checkout)
+    assert "Warning" not in printed
+    lab, received = ROOT / "examples/lab", dict.fromkeys(("robot", "tag"), 0)
+    rows = csv.reader(
+        lab.joinpath("antennas.csv").read_text().replace(",", ".").splitlines()[2:], delimiter=";"
+    )
+    spots = {row[0]: [float(cell) / 1000 for cell in row[1:4]] for row in rows}
+    phases = {
+        row[0]: float(row[2])
+        for row in csv.reader(lab.joinpath("calibration.csv").read_text().splitlines()[1:])
+    }
+    for row in csv.DictReader((checkout / "w.csv").read_text().splitlines()):
+        distance = math.dist(spots[row["name"]], [1.9, 1.4, 0.8])
+        turn = math.radians(phases[row["name"]]) - 2 * math.pi * distance * 920e6 / 299_792_458
+        # The power stands for the distance and, roughly, the pattern.
+        received[row["user"]] += complex(float(row["real"]), float(row["imag"])) * cmath.rect(
+            distance**-2.5, turn
+        )
+    assert abs(received["robot"]) > 10 * abs(received["tag"])

@@ -10,7 +10,7 @@ from beamfocus_cli.common import use_one_blas_thread
 if __name__ == "__main__":
     use_one_blas_thread()
     import beamfocus
-    from benchmarks import additions, load, release, service, solver
+    from benchmarks import additions, load, loop, release, service, solver
 
     sections = {
         "speed": solver.speed,
@@ -24,6 +24,8 @@ if __name__ == "__main__":
         "scenes": solver.other_scenes,
         "compile": solver.compilation,
         "latency": service.round_trips,
+        "trip": loop.round_trips,
+        "stream": loop.streams,
         "throughput": service.throughput,
         "limits": load.at_the_limits,
     }

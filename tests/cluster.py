@@ -76,14 +76,15 @@ def clean_environment(**settings):
 class Cluster:
     """Its parts are called gateway, redis, worker0, worker1 and so on. `workers` jobs run at once."""
 
-    def __init__(self, folder, mode="embedded", workers=1, data_dir=None, **settings):
+    def __init__(self, folder, mode="embedded", workers=1, data_dir=None, python=None, **settings):
+        beamfocus = [python, "-I", *BEAMFOCUS[1:]] if python else BEAMFOCUS
         self.folder, self.mode, self.processes = folder, mode, {}
         self.counted_before = {}
         folder.mkdir(parents=True, exist_ok=True)
         self.port, self.redis_port = free_port(), free_port()
         self.url, self.redis_url = f"http://127.0.0.1:{self.port}", f"redis://127.0.0.1:{self.redis_port}/0"
         self.commands = {
-            "gateway": [*BEAMFOCUS, "serve", "--port", str(self.port), "--workers", str(workers)]
+            "gateway": [*beamfocus, "serve", "--port", str(self.port), "--workers", str(workers)]
         }
         data_dir = data_dir or folder / "data"
         data_dir.mkdir(exist_ok=True)
@@ -95,7 +96,7 @@ class Cluster:
             place = ["--bind", "127.0.0.1", "--port", str(self.redis_port), "--dir", str(data_dir)]
             self.commands = {"redis": ["redis-server", *place, *DURABLE_REDIS]} | self.commands
             self.commands |= {
-                f"worker{n}": [*BEAMFOCUS, "worker", "--concurrency", "1"] for n in range(workers)
+                f"worker{n}": [*beamfocus, "worker", "--concurrency", "1"] for n in range(workers)
             }
         self.environment, self.workers = clean_environment(**settings), workers
         key = str(settings.get("api_keys", "")).split(",")[0]

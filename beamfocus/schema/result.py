@@ -180,6 +180,7 @@ class ResultSummary(Reply):
     warnings: list[ResultWarning]
 
 
+_SUMMARISED = frozenset(ResultSummary.model_fields)
 _RECORDED = (
     "method",
     "holds",
@@ -243,7 +244,7 @@ class Result(ResultSummary):
         return [_record(user) | whole for user in self.users]
 
     def summary_json(self) -> bytes:
-        summary = {name: value for name, value in vars(self).items() if name in ResultSummary.model_fields}
+        summary = {name: value for name, value in vars(self).items() if name in _SUMMARISED}
         if self.slots:
             summary["slots"] = [slot.model_dump(exclude={"hybrid"}) for slot in self.slots]
         return to_json(summary)

@@ -42,7 +42,7 @@ def create_app(settings: Settings, gateway: Gateway | None = None) -> FastAPI:
         lifespan=lifespan,
     )
     app.state.gateway = gateway
-    for routes in (submissions, jobs, results, streams, scenes, health, page):
+    for routes in (submissions, streams, jobs, results, scenes, health, page):
         app.include_router(routes.router)
     app.mount("/static", StaticFiles(directory=page.STATIC))
     problems.install(app)

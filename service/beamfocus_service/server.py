@@ -4,6 +4,7 @@ import gc
 import ipaddress
 import logging
 import socket
+import sys
 
 import uvicorn
 
@@ -13,6 +14,11 @@ from beamfocus_service.connections import KEEP_ALIVE_S, raise_descriptor_limit, 
 from beamfocus_service.gateway import Gateway
 from beamfocus_worker.backend import open_backend
 from beamfocus_worker.settings import Settings
+
+# Each call into the store gives up the interpreter's lock. By default, getting it back may take 5 ms, which
+# is as long as a solve, and a stream's next fix then supersedes one that a worker was about
+# to take.
+_SWITCH_S = 1e-4
 
 logger = logging.getLogger(__name__)
 
@@ -62,5 +68,6 @@ def serve(settings: Settings, host: str, port: int, workers: int) -> None:
         else f"in {settings.data_dir}, for {workers} solver process(es)"
     )
     logger.info("Serving on http://%s:%d with jobs %s", f"[{host}]" if ":" in host else host, port, mode)
+    sys.setswitchinterval(_SWITCH_S)
     gc.freeze()  # a collection would otherwise walk everything imported, in the middle of a request
     server.run([listener])

@@ -15,6 +15,9 @@ from beamfocus.schema.scene import build_scene
 from beamfocus.schema.validation import parse
 from beamfocus_worker.blobs import Blobs, blobs_of
 
+# A stream's last result, by its JSON, which the next fix usually starts from.
+_last: dict[bytes, Result] = {}
+
 
 def prepare() -> None:
     api.warm_up()
@@ -36,10 +39,16 @@ def solve(kind: Kind, request: bytes, previous: bytes | None, update: Callable[[
     """
     if kind == "evaluation":
         return blobs_of(api.evaluate(orjson.loads(request), limits=None))
+    typed, scene = read(request)
     result = api.solve_scene(
-        *read(request),
-        previous=Result.from_json(previous) if previous else None,
+        typed,
+        scene,
+        previous=(_last.get(previous) or Result.from_json(previous)) if previous else None,
         on_progress=lambda progress: update(("progress", progress.model_dump())),
         on_best=lambda best: update(("best", blobs_of(best))),
     )
-    return blobs_of(result)
+    blobs = blobs_of(result)
+    _last.clear()
+    if typed.stream:
+        _last[blobs["result"]] = result
+    return blobs

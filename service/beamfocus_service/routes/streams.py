@@ -2,9 +2,8 @@
 
 import math
 from contextlib import aclosing
-from typing import Annotated
 
-from fastapi import APIRouter, Path, Query, Request, Response
+from fastapi import APIRouter, Request, Response
 
 from beamfocus.errors import NotFoundError, RequestError
 from beamfocus.schema.job import Job
@@ -14,19 +13,30 @@ from beamfocus_service.routes import waiting
 from beamfocus_worker.jobs import Jobs
 from beamfocus_worker.stores.base import Found
 
-router = APIRouter(tags=["streams"], responses=documented(401, 404, 422, 503))
+router = APIRouter(tags=["streams"], responses=documented(401, 404, 422, 503), route_class=waiting.PlainRoute)
+
+_PARAMETERS = [
+    {
+        "name": name,
+        "in": place,
+        "required": place == "path",
+        "description": text,
+        "schema": {"type": "string"},
+    }
+    for name, place, text in (
+        ("name", "path", "The requests' `stream`."),
+        ("after", "query", "With `wait`: wait for a fix that is newer than the job with this id."),
+    )
+]
 
 
-@router.get("/streams/{name:path}", response_model=Job, openapi_extra={"parameters": waiting.PARAMETERS})
-async def get_latest(
-    request: Request,
-    name: Annotated[str, Path(description="The requests' `stream`.")],
-    after: Annotated[
-        str | None, Query(description="With `wait`: wait for a newer fix than this job.")
-    ] = None,
-) -> Response:
+@router.get(
+    "/streams/{name:path}", response_model=Job, openapi_extra={"parameters": _PARAMETERS + waiting.PARAMETERS}
+)
+async def get_latest(request: Request) -> Response:
     """The stream's newest fix that has succeeded. If `wait` runs out, that may still be the same one."""
     gateway, seconds = gateway_of(request), waiting.seconds_to_wait(request)
+    name, after = request.path_params["name"], request.query_params.get("after")
     with gateway.waiters.watching_stream(name) as watch:
         newest, since = await gateway.call(_newest_and_since, gateway.jobs, name, after)
         if seconds and not _is_newer(newest, since):

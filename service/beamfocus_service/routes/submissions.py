@@ -1,12 +1,10 @@
 """POST /beamforming and POST /evaluations."""
 
 import hashlib
-from collections.abc import Callable
 from contextlib import suppress
 from typing import Any
 
 from fastapi import APIRouter, Request, Response
-from fastapi.routing import APIRoute
 
 from beamfocus.errors import NotFoundError, RequestError
 from beamfocus.exports import MEDIA_TYPES, Format
@@ -23,18 +21,7 @@ from beamfocus_worker.jobs import Submission, new_job_id
 from beamfocus_worker.record import Record
 from beamfocus_worker.stores.base import Found, StoreDownError
 
-
-class _PlainRoute(APIRoute):
-    """Calls its handler with the request alone.
-
-    These handlers need nothing else, and are on the fast path.
-    """
-
-    def get_route_handler(self) -> Callable[..., Any]:
-        return self.endpoint
-
-
-router = APIRouter(tags=["jobs"], route_class=_PlainRoute)
+router = APIRouter(tags=["jobs"], route_class=waiting.PlainRoute)
 
 _KEY = {
     "name": "Idempotency-Key",

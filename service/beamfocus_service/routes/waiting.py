@@ -3,11 +3,12 @@
 import asyncio
 import math
 import re
-from collections.abc import AsyncGenerator
+from collections.abc import AsyncGenerator, Callable
 from contextlib import aclosing
 from typing import Annotated, Any
 
 from fastapi import Path, Request, Response
+from fastapi.routing import APIRoute
 
 from beamfocus.errors import RequestError
 from beamfocus_service.gateway import gateway_of
@@ -33,6 +34,13 @@ PARAMETERS: list[dict[str, Any]] = [
         "schema": {"type": "string"},
     },
 ]
+
+
+class PlainRoute(APIRoute):
+    """Calls its handler with the request alone. It is for the routes of a controller's loop."""
+
+    def get_route_handler(self) -> Callable[..., Any]:
+        return self.endpoint
 
 
 def seconds_to_wait(request: Request) -> float:

@@ -12,7 +12,14 @@ from beamfocus.solver.numerics.chebyshev import AXES
 from beamfocus.solver.numerics.compiled import ComplexMatrix, ComplexVector, IndexVector, Vector, kernel
 from beamfocus.solver.numerics.linalg import adjoint, energy, gram, length, product, rescale, whitener
 from beamfocus.solver.optimizers.objective import batch_of, sampled_sinr, score
-from beamfocus.solver.physics.channel import CENTROID, DETUNING, Elements, bearings, channel
+from beamfocus.solver.physics.channel import (
+    CENTROID,
+    DETUNING,
+    Elements,
+    bearings,
+    channel,
+    channels_with_phase,
+)
 from beamfocus.solver.sampling.picking import LEAST_REACH, Places
 from beamfocus.solver.sampling.samples import Samples
 from beamfocus.solver.sampling.table import combine, contract, responses_to
@@ -172,8 +179,9 @@ def warm_start(samples: Samples, previous: WarmStart) -> Complex:
     """The last weights as they were, moved with their users, or refitted: whichever is best."""
     link, batch = samples.link, batch_of(samples)
     kept = link.from_watts(previous.weights)
-    centers = np.pad(link.to_local(previous.centers), ((0, 0), (0, 1)))
-    before = link.channels(np.arange(link.demand_count), centers)[: link.demand_count]
+    centers = link.demands.centers.copy()
+    centers[:, :3] = link.to_local(previous.centers)
+    before = channels_with_phase(link.elements, centers, link.demands.scales)
     moved = kept * np.exp(1j * np.angle(before * link.estimates.conj()))
     own = responses_to(samples.channels, moved)[np.arange(len(samples.owners)), samples.owners]
     candidates = [kept, moved, fit_beams(samples, np.exp(1j * np.angle(own)))]

@@ -31,7 +31,7 @@ if TYPE_CHECKING:
     from beamfocus.schema.view import SceneView
     from beamfocus.viewing import scene
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 
 __all__ = [
     "AsyncClient",

@@ -95,12 +95,67 @@ _PANEL = {
         {"id": "phone", "position": [0.5, 1.8, 0.3], "radius_m": 0.08},
     ],
 }
+_ROOM = {
+    "carrier_hz": 3.5e9,
+    "array": {
+        "kind": "upa",
+        "rows": 8,
+        "columns": 8,
+        "center": [0.1, 3, 2.2],
+        "facing": {"bearing_deg": 90, "downtilt_deg": 10},
+        "pattern": "3gpp",
+        "polarization": "vertical",
+    },
+    "room": {
+        "min": [0, 0, 0],
+        "max": [8, 6, 3],
+        "walls": "plasterboard",
+        "floor": "concrete",
+        "ceiling": "concrete",
+    },
+    "k_factor_db": 25,
+    "power_dbm": 0,
+    "noise_dbm": -80,
+    "target_sinr_db": 10,
+    "reliability": 0.99,
+    "users": [
+        {"id": "robot", "position": [3.1, 1.2, 1.1], "radius_m": 0.04},
+        {"id": "laptop", "position": [5, 4.2, 1.1], "radius_m": 0.03},
+    ],
+    "protected": [{"id": "bench", "position": [2.2, 5, 1], "radius_m": 0.15, "max_power_dbm": -55}],
+}
+_CROWD = {
+    "carrier_hz": 16e9,
+    "array": {"kind": "ula", "elements": 32},
+    "power_dbm": 10,
+    "noise_dbm": -90,
+    "slots": {"max_users": 4},
+    "users": [
+        {"id": f"ue-{k + 1}", "position": position, "radius_m": 0.3}
+        for k, position in enumerate(
+            [
+                [-7, 14],
+                [-6.6, 14.2],
+                [-4, 20],
+                [-1, 11],
+                [-1.5, 17],
+                [2, 22],
+                [3, 13],
+                [3.4, 13.3],
+                [7, 18],
+                [9, 12],
+            ]
+        )
+    ],
+}
 
 EXAMPLES = {
     "paper": Example("The paper's scenario: 128 elements, three users, 1 m regions", paper_draw(2)),
     "line": Example("A line array in physical units", _LINE),
     "ceiling": Example("48 ceiling antennas, each with its own limit", _CEILING),
     "panel": Example("A 16 × 16 panel, with regions in three dimensions", _PANEL),
+    "room": Example("A wall panel in a room, with targets and a protected zone", _ROOM),
+    "crowd": Example("A crowd of ten, in time slots", _CROWD),
 }
 EVALUATION_EXAMPLES = {
     "two_elements": Example(

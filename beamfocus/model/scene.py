@@ -195,13 +195,18 @@ class Scene:
     def sinr(self, weights: Complex, user: int, points: Real, detuning: float = 0.0) -> Real:
         """One user's SINR at each of the points, with every reflection at its worst phase."""
         own, others, ambient = np.zeros(len(points)), np.zeros(len(points)), self.users[user].noise_power
+        loads = np.sum(np.abs(weights) ** 2, axis=0)
         for path, (strength, places) in enumerate(self.paths(user, points)):
-            channel = strength * np.concatenate(list(self.channels(places, detuning)))
-            streams = np.abs(channel @ weights.T)
+            parts = [
+                (np.abs(channel @ weights.T), np.abs(channel) ** 2 @ loads)
+                for channel in self.channels(places, detuning)
+            ]
+            streams, spread = (np.concatenate(each) for each in zip(*parts, strict=True))
+            streams *= strength
             own += -streams[:, user] if path else streams[:, user]
             others += np.linalg.norm(np.delete(streams, user, axis=1), axis=1)
             if not path:
-                ambient += self.diffuse * np.abs(channel) ** 2 @ np.sum(np.abs(weights) ** 2, axis=0)
+                ambient += self.diffuse * spread
         sinr: Real = np.maximum(own, 0) ** 2 / (others**2 + ambient)
         return sinr
 

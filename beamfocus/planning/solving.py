@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 from beamfocus.model.scene import Scene
 from beamfocus.solver.control import Control
-from beamfocus.solver.design import Design, Options, WarmStart
+from beamfocus.solver.design import Design, Options, WarmStart, gap_db
 from beamfocus.solver.downlink import Downlink
 from beamfocus.solver.methods import Method
 from beamfocus.solver.pipeline import finish
@@ -32,7 +32,8 @@ class Solved(NamedTuple):
         link, design, lowest = self.link, self.design, self.design.proved.lowest
         if not lowest:
             return None
-        return WarmStart(link.in_watts(design.weights), link.scene.centers, lowest, design.gap_db, True)
+        gap = gap_db(design.upper_bound or lowest, lowest)
+        return WarmStart(link.in_watts(design.weights), link.scene.centers, lowest, gap, True)
 
 
 @dataclass(frozen=True)

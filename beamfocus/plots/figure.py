@@ -1,7 +1,6 @@
 """One column for each user: its beam over the floor, and below that its SINR close up."""
 
 import io
-import warnings
 from collections.abc import Mapping
 from typing import Any
 
@@ -12,7 +11,16 @@ from matplotlib.figure import Figure
 from beamfocus.errors import RequestError
 from beamfocus.model.scene import Scene
 from beamfocus.model.types import Complex, Real
-from beamfocus.plots.marks import EDGED, draw_boresights, draw_planes, draw_zones, is_level, nearby_walls
+from beamfocus.plots.lettering import add_fonts, name_of
+from beamfocus.plots.marks import (
+    EDGED,
+    draw_boresights,
+    draw_planes,
+    draw_zones,
+    is_level,
+    nearby_walls,
+    plane_name,
+)
 from beamfocus.plots.slices import Slice, close_up, floor, floor_extent
 from beamfocus.schema.layouts import in_three_dimensions
 from beamfocus.schema.request import AnyRequest
@@ -70,7 +78,7 @@ def draw(request: AnyRequest | Mapping[str, Any], result: Result) -> Figure:
         title += f", in {len(result.slots)} slot(s)"
     if len(shown) < len(scene.users):
         title += f" (the {len(shown)} weakest of {len(scene.users)} users)"
-    if level := [plane.name for plane in scene.planes if is_level(plane)]:
+    if level := [plane_name(plane) for plane in scene.planes if is_level(plane)]:
         title += f"\nReflecting, above or below the maps: {', '.join(level[:_MAX_COLUMNS])}"
     figure.suptitle(title, wrap=True, parse_math=False)
     figure.legend(
@@ -79,14 +87,13 @@ def draw(request: AnyRequest | Mapping[str, Any], result: Result) -> Figure:
         ncols=6,
         frameon=False,
     )
+    add_fonts(figure)
     return figure
 
 
 def png(request: AnyRequest | Mapping[str, Any], result: Result) -> bytes:
     buffer = io.BytesIO()
-    with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Glyph")  # an id in a script that the font lacks
-        draw(request, result).savefig(buffer, format="png", dpi=100)
+    draw(request, result).savefig(buffer, format="png", dpi=100)
     return buffer.getvalue()
 
 
@@ -117,7 +124,7 @@ def _beam(axes: Axes, scene: Scene, k: int, cut: Slice, power_dbm: Real, weights
         if j == k or len(scene.users) <= 2 * _MAX_COLUMNS:
             inward = 1 if center[0] < sum(cut.extent[:2]) / 2 else -1
             axes.annotate(
-                _name(user.id),
+                _name(scene, j),
                 tuple(center),
                 (8 * inward, 4),
                 ha="left" if inward > 0 else "right",
@@ -133,7 +140,7 @@ def _beam(axes: Axes, scene: Scene, k: int, cut: Slice, power_dbm: Real, weights
         if scene.centers[:, 2].any() or scene.array.positions[:, 2].any()
         else ""
     )
-    axes.set_title(f"Beam for {_name(scene.users[k].id)}{height}", parse_math=False)
+    axes.set_title(f"Beam for {_name(scene, k)}{height}", parse_math=False)
 
 
 def _close_up(axes: Axes, scene: Scene, k: int, weights: Complex, user: UserResult) -> None:
@@ -154,7 +161,7 @@ def _close_up(axes: Axes, scene: Scene, k: int, weights: Complex, user: UserResu
         *cut.project(worst), "X", color="red", markeredgecolor="white", markersize=10, label="worst point"
     )
     axes.locator_params(nbins=5)
-    title = f"{_name(user.id)}: {_promise(scene, user.worst_case_sinr_db)}"
+    title = f"{_name(scene, k)}: {_promise(scene, user.worst_case_sinr_db)}"
     if user.worst_frequency_hz:
         title += f"\nat its worst frequency, {detuning * scene.carrier_hz / 1e6:+.4g} MHz"
     if user.margin_db is not None:
@@ -194,5 +201,5 @@ def _promise(scene: Scene, sinr_db: float | None) -> str:
     return f"{_level(sinr_db)} guaranteed" + " on average" * bool(scene.diffuse)
 
 
-def _name(user_id: str | int) -> str:
-    return f"user {user_id}" if isinstance(user_id, int) else user_id[:24]
+def _name(scene: Scene, k: int) -> str:
+    return name_of(scene.users[k].id, "user", "users", k)

@@ -11,6 +11,7 @@ from beamfocus.model.array import Array
 from beamfocus.model.planes import Plane
 from beamfocus.model.scene import Scene
 from beamfocus.model.types import Real
+from beamfocus.plots.lettering import legible, name_of
 from beamfocus.plots.slices import Slice
 from beamfocus.schema.result import Result
 
@@ -93,6 +94,11 @@ def draw_zones(axes: Axes, scene: Scene, result: Result, cut: Slice) -> None:
             label="_listed" if index else "protected",
         )
         axes.plot(*center, "x", color="cyan", markersize=3)
-        text = str(zone.id)[:24] + ("" if level is None else f" ≤ {level:.1f} dBm")
+        text = name_of(zone.id, "zone", "protected", index) + ("" if level is None else f" ≤ {level:.1f} dBm")
         style: dict[str, Any] = {"color": "cyan", "fontsize": 8, "path_effects": EDGED, "parse_math": False}
         axes.annotate(text, tuple(center), (0, -14), textcoords="offset points", ha="center", **style)
+
+
+def plane_name(plane: Plane) -> str:
+    """A reflector's own name stands in brackets, after its number."""
+    return legible(plane.name, plane.name.partition(" (")[0])

@@ -121,6 +121,7 @@ class PanelsArray(Rigid, _Whole):
     """Several arrays as one, with their elements in the order given."""
 
     kind: Literal["panels"] = "panels"
+    """Several arrays as one."""
     panels: Several[Panel]
     """Each has its own pose, and its own pattern or else the whole's."""
 

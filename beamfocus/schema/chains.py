@@ -28,7 +28,9 @@ class ComplexList(Document):
     """Complex numbers, as two lists of one length."""
 
     real: Flat[Number]
+    """The real parts."""
     imag: Flat[Number]
+    """The imaginary parts."""
 
     @model_validator(mode="after")
     def _same_length(self) -> "ComplexList":
@@ -44,7 +46,9 @@ class PolarList(Document):
     """Complex numbers, as levels and phases. Either may be left out."""
 
     gain_db: Flat[Decibels] | None = None
+    """20 log10 of each amplitude. 0 by default."""
     phase_deg: Flat[Degrees] | None = None
+    """0 by default."""
 
     @model_validator(mode="after")
     def _same_length(self) -> "PolarList":
@@ -95,7 +99,9 @@ class CalibrationError(Document):
     """The rms error that is left in each element, independent from one to the next."""
 
     phase_deg: Annotated[float, number(0, 120)] = 0
+    """The rms of the phase's error."""
     gain_db: Annotated[float, number(0, 10)] = 0
+    """The rms of the gain's error."""
 
     def build(self) -> Calibration:
         return Calibration(self.gain_db * math.log(10) / 20, math.radians(self.phase_deg))

@@ -121,6 +121,15 @@ def of_known_kind(kinds: Collection[str], choices: str) -> BeforeValidator:
     return BeforeValidator(check)
 
 
+def not_zero(advice: str) -> AfterValidator:
+    def check(vector: list[float]) -> list[float]:
+        if not any(vector):
+            raise fault(advice)
+        return vector
+
+    return AfterValidator(check)
+
+
 def as_list(value: Any) -> Any:
     """MATLAB and PowerShell write a list of one as its item."""
     value = _plain(value)
@@ -228,7 +237,9 @@ class ComplexTable(Document):
     """A complex matrix, as two lists of rows."""
 
     real: Table
+    """The real parts."""
     imag: Table
+    """The imaginary parts."""
 
     @model_validator(mode="after")
     def _rectangular(self) -> "ComplexTable":

@@ -18,7 +18,9 @@ class ZoneSpec(RegionSpec):
     max_power_w: Watts | None = None
     """From all streams together. Send it in one unit, or as a density."""
     max_power_dbm: Decibels | None = None
+    """The same, in dBm."""
     max_power_dbw: Decibels | None = None
+    """The same, in dBW."""
     max_density_w_m2: Watts | None = None
     """The cap is this times λ²/4π."""
 
@@ -43,6 +45,7 @@ class SlotsSpec(Document):
     """Either a limit on the users in one slot, or the slots themselves."""
 
     max_users: Count | None = None
+    """The solver chooses who shares a slot."""
     groups: Items[Items[Label]] | None = None
     """The ids of each slot's users."""
 

@@ -4,11 +4,22 @@ import math
 from typing import Annotated, Any, Literal, NamedTuple, Self
 
 import numpy as np
-from pydantic import AfterValidator, BeforeValidator, Discriminator, Field, Tag, model_validator
+from pydantic import BeforeValidator, Discriminator, Field, Tag, model_validator
 
 from beamfocus.model.array import grid_positions, rotation_matrix, turn_towards
 from beamfocus.model.types import Real
-from beamfocus.schema.fields import Count, Degrees, Document, Point, Points, as_list, branch, fault, number
+from beamfocus.schema.fields import (
+    Count,
+    Degrees,
+    Document,
+    Point,
+    Points,
+    as_list,
+    branch,
+    fault,
+    not_zero,
+    number,
+)
 from beamfocus.schema.patterns import AnyPattern
 
 Spacing = Annotated[float, number(1e-9, 1e4)]
@@ -31,8 +42,11 @@ class Rotation(Document):
     """Right-handed turns about z, y and x: R = Rz Ry Rx."""
 
     yaw: Degrees = 0
+    """About z, in degrees."""
     pitch: Degrees = 0
+    """About y, in degrees."""
     roll: Degrees = 0
+    """About x, in degrees."""
 
 
 class Bearing(Document):
@@ -41,14 +55,7 @@ class Bearing(Document):
     bearing_deg: Degrees = 0
     """Clockwise from +y, as seen from above."""
     downtilt_deg: Annotated[float, number(-90, 90)] = 0
-
-
-def _not_zero(vector: list[float]) -> list[float]:
-    if not any(vector):
-        raise fault(
-            "A vector of zeros points nowhere. Send a direction, such as [0, 0, -1] for straight down"
-        )
-    return vector
+    """Positive looks down."""
 
 
 def _one_facing(data: Any) -> str:
@@ -63,7 +70,10 @@ def _one_or_each(data: Any) -> str:
     return _EACH if many else _one_facing(data)
 
 
-Direction = Annotated[Point, AfterValidator(_not_zero)]
+Direction = Annotated[
+    Point,
+    not_zero("A vector of zeros points nowhere. Send a direction, such as [0, 0, -1] for straight down"),
+]
 _Angles = Annotated[Bearing, Tag(_ANGLES)]
 _Vector = Annotated[Direction, Tag(_VECTOR)]
 Facing = Annotated[_Angles | _Vector, Discriminator(_one_facing)]
@@ -96,6 +106,7 @@ class Layout(Document):
     center: Point | None = None
     """Where the origin lies, in metres: in the users' frame or, for a panel, in the whole's. Applied last."""
     rotation_deg: Rotation | None = None
+    """Turns the layout about its origin, before `center` shifts it."""
     pattern: AnyPattern | None = None
     """Every element's. Its own frame has +y along the boresight and +z up. By default it is isotropic."""
 
@@ -149,7 +160,9 @@ class Line(Rigid):
     """Along x, centred on the origin, with the index rising with x."""
 
     kind: Literal["ula"] = "ula"
+    """A uniform line array."""
     elements: Count
+    """How many."""
     spacing_m: Spacing | None = None
     """Half a wavelength by default."""
 
@@ -185,8 +198,11 @@ class Grid(Rigid):
     """In the x–z plane, centred on the origin, row by row from the bottom, with columns along x."""
 
     kind: Literal["upa"] = "upa"
+    """A uniform planar array."""
     rows: Count
+    """How many, along z."""
     columns: Count
+    """How many, along x."""
     spacing_m: Spacings | None = None
     """One number, or [along x, along z]. Half a wavelength by default."""
 
@@ -203,6 +219,7 @@ class Anywhere(Layout):
     """Elements anywhere."""
 
     kind: Literal["custom"] = "custom"
+    """Any positions."""
     positions: Points
     """[x, y] or [x, y, z] for each element, in metres."""
     facing: Facings | None = None

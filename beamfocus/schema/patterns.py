@@ -20,6 +20,7 @@ class CosinePattern(Document):
     """A patch or a horn, as on a data sheet."""
 
     kind: Literal["cosine"] = "cosine"
+    """A power of the cosine off the boresight."""
     beamwidth_deg: Annotated[float, number(5, 179)]
     """The full angle between the directions that are 3 dB down."""
     gain_dbi: Annotated[float, number(-_MOST_DBI, _MOST_DBI)]
@@ -33,6 +34,7 @@ class TablePattern(Document):
     """Gains on a grid of angles that covers the sphere."""
 
     kind: Literal["table"] = "table"
+    """A table of gains."""
     azimuth_deg: Flat[Annotated[float, number(-360, 360)]]
     """Anticlockwise from the boresight, as seen from above."""
     elevation_deg: Flat[Annotated[float, number(-360, 360)]]

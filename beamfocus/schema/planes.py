@@ -8,7 +8,6 @@ from collections.abc import Iterator
 from typing import Annotated, Any, Literal, NamedTuple
 
 from pydantic import (
-    AfterValidator,
     BeforeValidator,
     Discriminator,
     Field,
@@ -18,7 +17,7 @@ from pydantic import (
 )
 
 from beamfocus.model.materials import MATERIALS, FixedLoss, Fresnel, nearest_range
-from beamfocus.schema.fields import Document, Metres, Name, Point, branch, fault, number
+from beamfocus.schema.fields import Document, Metres, Name, Point, branch, fault, not_zero, number
 
 _NAMED, _SURFACE = branch("named"), branch("surface")
 # A normal whose upright part is over this belongs to a level plane.
@@ -94,20 +93,17 @@ class Side(NamedTuple):
         return Fresnel(name, nearest_range(name, carrier_hz).permittivity(carrier_hz), is_tm)
 
 
-def _not_zero(normal: list[float]) -> list[float]:
-    if not any(normal):
-        raise fault(
-            "A normal of zeros gives no plane. Send a vector at right angles to it: [0, 0, 1] for a floor"
-        )
-    return normal
-
-
 class Reflector(Surface):
     """A plane without edges. All elements and users lie on one side of it."""
 
     point: Point
     """Any point of the plane, in metres."""
-    normal: Annotated[Point, AfterValidator(_not_zero)]
+    normal: Annotated[
+        Point,
+        not_zero(
+            "A normal of zeros gives no plane. Send a vector at right angles to it: [0, 0, 1] for a floor"
+        ),
+    ]
     """At right angles to it, to either side."""
     name: Name | None = None
     """For warnings and pictures."""
@@ -135,9 +131,13 @@ class Room(Document):
     min: Corner
     """The corner with the lowest x, y and z, in metres."""
     max: Corner
+    """The opposite corner."""
     walls: RoomSurface | None = None
+    """A material's name, or an object with loss_db."""
     floor: RoomSurface | None = None
+    """The same."""
     ceiling: RoomSurface | None = None
+    """The same."""
 
     @model_validator(mode="after")
     def _a_box(self) -> "Room":

@@ -14,19 +14,29 @@ _FAULTS_BYTES = 8000
 
 
 class FieldError(Reply):
+    """One thing that is wrong with a request."""
+
     pointer: str
     """A JSON pointer into the request."""
     detail: str
+    """What to send instead."""
 
 
 class Problem(Reply):
+    """An error, as RFC 9457 has it."""
+
     type: str
+    """A URN for this kind of error."""
     title: str
+    """That kind, in words."""
     status: int
+    """The HTTP status."""
     code: str
     """The end of `type`: what a program should switch on."""
     detail: str
+    """The cause, for a person."""
     errors: list[FieldError] = []  # noqa: RUF012
+    """For a wrong request: each field that is wrong."""
 
     @classmethod
     def of(

@@ -20,6 +20,7 @@ class HybridSpec(Document):
     """A few RF chains, each of which reaches its elements through phase shifters."""
 
     rf_chains: Count
+    """How many. More users than this need `slots`."""
     wiring: Annotated[
         Annotated[Literal["full", "subarrays"], Choice, Tag(_NAMED)] | Annotated[Flat[Whole], Tag(_EACH)],
         Discriminator(_named_or_each),
@@ -71,6 +72,7 @@ class WeightsSpec(Document):
     iq_headroom: bool | None = None
     """With `iq_bits`: the streams' magnitudes, summed on any element, fit the range."""
     hybrid: HybridSpec | None = None
+    """For an array with fewer RF chains than elements."""
 
     @model_validator(mode="after")
     def _one_kind(self) -> "WeightsSpec":

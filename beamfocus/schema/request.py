@@ -55,10 +55,13 @@ class SdrSpec(Document):
     growth: Annotated[float, number(1.01, 1e6)] = 4
     """Multiplies γ until a step is infeasible."""
     gamma_max: Gamma | None = None
+    """The search goes no higher."""
     randomizations: Annotated[Whole, Field(ge=0)] = 100
     """Gaussian draws, used where the relaxation's solution is not rank one."""
     linearization: Annotated[Literal["spherical", "printed"], Choice] = "spherical"
+    """`printed` uses the paper's Fresnel forms, for a `ula` with regions in its plane."""
     backend: Annotated[Literal["scs", "cvxpy"], Choice] = "scs"
+    """`cvxpy` states the same problem readably, and is slower."""
 
     @model_validator(mode="after")
     def _ordered(self) -> "SdrSpec":
@@ -75,13 +78,16 @@ class Site(Document):
     """All that the direct channel depends on."""
 
     carrier_hz: Annotated[float, number(0, 1e15), AfterValidator(_in_hertz)]
+    """The carrier frequency, such as 28e9."""
     array: AnyArray
+    """The antennas: a line, a grid, any positions, or several panels."""
     user_height_m: Metres | None = None
     """The z of every user, zone and point that has none."""
 
 
 class _SceneRequest(Site):
     users: Several[UserSpec]
+    """Those to serve. Each gets one row of precoders."""
     origin: Geodetic | None = None
     """The frame's zero on the globe, for positions with lat and lon. x is then east, y north and z up."""
     bandwidth_hz: Annotated[float, number(0, 1e15)] | None = None
@@ -89,20 +95,32 @@ class _SceneRequest(Site):
     power_w: Watts | None = None
     """The limit on total power. Send it in one unit, a limit per element, or both."""
     power_dbm: Decibels | None = None
+    """The same, in dBm."""
     power_dbw: Decibels | None = None
+    """The same, in dBW."""
     antenna_power_w: OneOrEach[Watts] | None = None
     """A limit per element: one number, or one for each."""
     antenna_power_dbm: OneOrEach[Decibels] | None = None
+    """The same, in dBm."""
     antenna_power_dbw: OneOrEach[Decibels] | None = None
+    """The same, in dBW."""
     noise_w: Watts | None = None
     """The noise power at a receiver, for users that give none of their own."""
     noise_dbm: Decibels | None = None
+    """The same, in dBm."""
     noise_dbw: Decibels | None = None
+    """The same, in dBW."""
     noise_figure_db: NoiseFigure | None = None
     """With `bandwidth_hz`, another spelling of the noise: kTB at 290 K, plus this."""
     method: Annotated[MethodName, Choice] = "exact"
+    """`exact` designs for the whole model, and is the one to use. `sdr` is the paper's method.
+
+    `nominal`, `rzf`, `zf` and `mrt` are baselines that take the estimates as exact. All get the same proof.
+    """
     sdr: SdrSpec | None = None
+    """Options for the method `sdr`."""
     weights: WeightsSpec | None = None
+    """What the radio can send. By default, any complex weights."""
     k_factor_db: Annotated[float, number(-40, 200)] | None = None
     """Allows for diffuse multipath with this Rician factor."""
     reflectors: Several[Reflector] | None = None
@@ -126,6 +144,7 @@ class _SceneRequest(Site):
     convention: Annotated[Convention, Choice] = "transmit"
     """`transmit`: the weights for the antennas, y = Σ g w. `hermitian`: their conjugates, y = hᴴu."""
     seed: Annotated[Whole, Field(ge=0, le=2**63 - 1)] = 0
+    """For the random starts and trials. Outside a stream, one seed always gives one result."""
     time_limit_s: Annotated[float, number(1e-9, 1e9)] = 60
     """When it runs out, the best weights so far are returned with their guarantee."""
     gap_goal_db: Annotated[float, number(0, 100)] | None = None

@@ -60,17 +60,22 @@ class Reply(BaseModel):
 
 
 class UserResult(Reply):
+    """What one user gets."""
+
     id: str | int
+    """As given, or else the index."""
     position: list[float]
     """The centre of the region that was used."""
     Q: list[list[float]]
     """The shape of the region that was used."""
     power_w: float
+    """Of its precoder."""
     worst_case_sinr_db: float | None
     """Proven for the whole region. Null where it is 0."""
     nominal_sinr_db: float | None
     """At `position`."""
     worst_position: list[float]
+    """The worst point that was found. The guarantee is just under the SINR there."""
     worst_frequency_hz: float | None = None
     """With `bandwidth_hz`: the frequency that goes with `worst_position`."""
     reliable_sinr_db: float | None = None
@@ -86,13 +91,18 @@ class UserResult(Reply):
 
 
 class ZoneResult(Reply):
+    """What one protected zone gets."""
+
     id: str | int
+    """As given, or else the index."""
     worst_case_power_dbm: float | None
     """Proven: no point of the zone gets more. Null where nothing is sent, or where time left no proof."""
     max_power_dbm: float
     """The cap."""
     worst_position: list[float]
+    """Where the most power was found."""
     worst_frequency_hz: float | None = None
+    """With `bandwidth_hz`: the frequency that goes with `worst_position`."""
 
 
 class HybridResult(Reply):
@@ -108,51 +118,74 @@ class HybridResult(Reply):
 
 
 class SlotSummary(Reply):
+    """A time slot."""
+
     users: list[str | int]
     """Their ids."""
     share: float
     """Of the time."""
     power_w: float
+    """Sent while it lasts."""
     iq_scale: float | None = None
+    """With `weights.iq_bits`: its precoders are integers times this."""
 
 
 class SlotResult(SlotSummary):
+    """A time slot, with its hybrid parts."""
+
     hybrid: HybridResult | None = None
     """`digital` has a row for each of this slot's users, in their order."""
 
 
 class SdrStepResult(Reply):
+    """One step of the bisection."""
+
     gamma: float
+    """The linear SINR that was tried."""
     outcome: Literal["feasible", "infeasible", "unknown"]
+    """`unknown` is an inaccurate answer, which moves no end of the bracket."""
 
 
 class SdrResult(Reply):
+    """What the paper's method found."""
+
     design_sinr_db: float
     """What the relaxation promises on its linearised channel. Not a guarantee."""
     steps: list[SdrStepResult]
+    """The bisection's, in order."""
     rank_one_ratio: list[float]
     """For each user, the share of its matrix's power in the principal eigenvector."""
     recovery: Literal["eigenvector", "randomization"]
+    """How the precoders came from the relaxation's matrices."""
 
 
 class Timing(Reply):
+    """In seconds."""
+
     solve_s: float
     """Design, guarantee and bound."""
 
 
 class ResultWarning(Reply):
+    """Something to know about an answer that is valid all the same."""
+
     code: str
+    """What a program should switch on. A later release may add codes."""
     detail: str
+    """Names the user or element, and says what to do."""
 
 
 class ResultSummary(Reply):
     """A result without its large arrays."""
 
     method: MethodName | Literal["evaluation"]
+    """What made the precoders."""
     convention: Convention
+    """The request's. `transmit` precoders go to the antennas as they are."""
     worst_case_sinr: float
     """A proof: no position in any user's region does worse."""
     worst_case_sinr_db: float | None
+    """The same in dB: the guarantee. Null where it is 0."""
     worst_case_rate: float
     """log2(1 + worst_case_sinr), in bit/s/Hz. With `slots`, the lowest of the users' rates."""
     holds: Literal["always", "on_average"] | None = None
@@ -160,8 +193,11 @@ class ResultSummary(Reply):
     upper_bound_sinr_db: float | None
     """No linear precoder within the power limits guarantees more."""
     gap_db: float | None
+    """From `exact`: the most by which any other linear precoder could do better."""
     limiting_user: str | int
+    """The id of the user with the lowest guarantee or, with targets, margin."""
     power_w: float
+    """The total that is sent. With `slots`, the largest slot's."""
     iq_scale: float | None
     """With `weights.iq_bits`: the precoders are integers times this."""
     starts: int | None
@@ -173,11 +209,17 @@ class ResultSummary(Reply):
     phase_bits: int | None = None
     """The steps that the precoders' phases are on or, on a hybrid array, its shifters'."""
     users: list[UserResult]
+    """In the request's order, which is that of the precoders' rows."""
     protected: list[ZoneResult] | None = None
+    """For each of the request's zones."""
     slots: Sequence[SlotSummary] | None = None
+    """With `slots`: who is served together, and for how long."""
     sdr: SdrResult | None
+    """From the method `sdr`."""
     timing: Timing
+    """How long it took."""
     warnings: list[ResultWarning]
+    """Read these first if the guarantee is poor."""
 
 
 _SUMMARISED = frozenset(ResultSummary.model_fields)
@@ -203,12 +245,16 @@ def _record(user: UserResult) -> dict[str, Any]:
 
 
 class Result(ResultSummary):
+    """Precoders, and the SINR that they guarantee."""
+
     precoders: ComplexArray
     """K rows of M, in √W."""
     received_power_w: RealArray | None = None
     """For an evaluation with `points`: one row for each point, one column for each precoder."""
     slots: list[SlotResult] | None = None
+    """With `slots`: who is served together, and for how long."""
     hybrid: HybridResult | None = None
+    """With `weights.hybrid`: the precoders' two parts."""
 
     def __eq__(self, other: object) -> bool:
         if not isinstance(other, Result):

@@ -15,6 +15,10 @@ from beamfocus.solver.transmitter.base import Parts
 _PROOF_SHARE = 0.2
 
 
+def gap_db(bound: float, level: float) -> float:
+    return 10 * math.log10(bound / level) if level > 0 else math.inf
+
+
 class Notice(NamedTuple):
     """A warning for the user."""
 
@@ -108,12 +112,6 @@ class Design:
     def proved(self) -> Guarantee:
         assert self.guarantee is not None
         return self.guarantee
-
-    @property
-    def gap_db(self) -> float:
-        """0 without a bound."""
-        lowest = self.proved.lowest
-        return 10 * math.log10(self.upper_bound / lowest) if self.upper_bound and lowest else 0.0
 
     def scaled(self, factor: float) -> "Design":
         """With smaller weights, which stay on the radio's steps. They need a new guarantee."""

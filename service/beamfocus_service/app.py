@@ -14,7 +14,7 @@ import beamfocus
 from beamfocus_service import problems
 from beamfocus_service.gateway import Gateway
 from beamfocus_service.guard import Guard, allowed_origins
-from beamfocus_service.openapi import describe
+from beamfocus_service.openapi import INTRODUCTION, TAGS, describe
 from beamfocus_service.rewriting import Rewriting
 from beamfocus_service.routes import health, jobs, page, results, scenes, streams, submissions
 from beamfocus_worker.settings import Settings
@@ -33,9 +33,8 @@ def create_app(settings: Settings, gateway: Gateway | None = None) -> FastAPI:
     app = FastAPIOffline(
         title="beamfocus",
         version=beamfocus.__version__,
-        description=(
-            "Post estimated positions and their uncertainty; get precoders and the SINR that they guarantee."
-        ),
+        description=INTRODUCTION,
+        openapi_tags=TAGS,
         redoc_url=None,
         swagger_ui_parameters={"validatorUrl": None},
         generate_unique_id_function=lambda route: route.name,

@@ -10,6 +10,30 @@ from beamfocus.schema.problem import Problem
 from beamfocus.schema.request import Evaluation, Request
 from beamfocus_service.guard import PUBLIC_PATHS
 
+INTRODUCTION = """\
+Post estimated positions and their uncertainty. Get precoders, and the SINR that they guarantee anywhere in
+those regions.
+
+1. Open **POST /beamforming**, press *Try it out*, pick an example, and press *Execute*. The reply is a job.
+2. Take its `id` to **GET /jobs/{id}**. With `wait` set to 30, that answers as soon as the job is `done`.
+   `wait` on the POST does both steps in one.
+3. Read `result.worst_case_sinr_db`, which is the guarantee, and `result.warnings`.
+4. `result.precoders` has a row of weights for each user. **GET /jobs/{id}/precoders** gives them as a file.
+
+Every field is described under *Schemas*; start at *Request* and *Result*. Units are SI, and stand in the
+field's name. If the service has API keys, enter one under *Authorize*.
+"""
+TAGS = [
+    {"name": name, "description": description}
+    for name, description in {
+        "jobs": "Post a request, and get its result.",
+        "results": "A finished job's files.",
+        "streams": "Follow a series of fixes for the same users.",
+        "scenes": "See how a request is understood, without solving it.",
+        "operations": "Health and metrics.",
+    }.items()
+]
+
 
 def describe(app: FastAPI, root_path: str) -> dict[str, Any]:
     """Adds what FastAPI cannot see, since bodies are read by hand and keys are checked before routing."""
@@ -18,6 +42,7 @@ def describe(app: FastAPI, root_path: str) -> dict[str, Any]:
         version=app.version,
         description=app.description,
         routes=app.routes,
+        tags=app.openapi_tags,
         servers=[{"url": root_path}] if root_path else None,
     )
     models = [(model, "validation") for model in (Request, Evaluation, Problem)]

@@ -50,3 +50,16 @@ def test_generated_requests_get_no_500_and_no_reply_that_breaks_the_schema(tmp_p
         assert run.returncode == 0, run.stdout[-6000:] + run.stderr
         assert cluster.metrics()['beamfocus_jobs_finished_total{outcome="succeeded"}'] > 0
         assert cluster.metrics()['beamfocus_jobs_finished_total{outcome="solver_failed"}'] == 0
+
+
+def test_every_schema_field_and_parameter_is_described():
+    document = create_app(Settings()).openapi()
+    parts = dict(document["components"]["schemas"])
+    for name, schema in document["components"]["schemas"].items():
+        parts |= {f"{name}.{field}": each for field, each in schema.get("properties", {}).items()}
+    for path, operations in document["paths"].items():
+        for method, operation in operations.items():
+            parts[f"{method} {path}"] = operation
+            parts |= {f"{path}?{each['name']}": each for each in operation.get("parameters", ())}
+    assert [name for name, part in parts.items() if not part.get("description")] == []
+    assert "GET /jobs/{id}" in document["info"]["description"]

@@ -1,3 +1,5 @@
+import io
+
 import numpy as np
 import pytest
 
@@ -72,3 +74,15 @@ def test_the_picture_shows_margins_zones_and_slots():
     assert f"margin {result.margin_db:+.2f} dB, in 2 slot(s)" in figure.get_suptitle()
     assert any(text.get_text().startswith("$bench$ ≤ ") for text in figure.axes[0].texts)
     assert f"in slot 1: {result.users[1].rate:.2f}" in figure.axes[3].get_title()
+
+
+@pytest.mark.slow
+@pytest.mark.filterwarnings("error:Glyph")
+def test_no_id_is_drawn_as_boxes():
+    # matplotlib ships a second font that has the first id, and no font has an unassigned character.
+    users = [disc([x, 9], 0.1, id=name) for x, name in ((-3, "の"), (0, "\U00040000"), (3, "ロボット"))]
+    request = small(users=users, protected=[disc([6, 9], 0.1, id="机", max_power_dbm=-60)])
+    figure = draw(request, beamfocus.solve(request))
+    figure.savefig(io.BytesIO())
+    titles = [axes.get_title().removeprefix("Beam for ") for axes in figure.axes[:3]]
+    assert (titles[:2], titles[2] in ("ロボット", "users[2]")) == (["の", "users[1]"], True)

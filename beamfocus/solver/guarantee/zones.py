@@ -61,9 +61,11 @@ def prove_zones(zones: Downlink, weights: Complex, control: Control, precision: 
     with control.part(_TIME_SHARE) as part:
         guarantee = certify(link, weights, part, precision, hints)
     ceilings = [
-        min((BEACON / ratio * _MARGIN - 1) * noise if ratio else math.inf, power * _focused(zones, zone))
-        for zone, (ratio, noise) in enumerate(zip(guarantee.sinr, noises, strict=True))
+        (BEACON / ratio * _MARGIN - 1) * noise if ratio else math.inf
+        for ratio, noise in zip(guarantee.sinr, noises, strict=True)
     ]
+    if not guarantee.complete or math.inf in ceilings:
+        ceilings = [min(ceiling, power * _focused(zones, zone)) for zone, ceiling in enumerate(ceilings)]
     seen = zones.powers(weights, zones.at_units(guarantee.worst_units)[1])
     return Peaks(np.array(ceilings) * _MARGIN, seen, guarantee.worst_units, guarantee.worst_points)
 

@@ -18,11 +18,11 @@ router = APIRouter(tags=["jobs"], responses=documented(401, 422, 503))
 @router.get("/jobs", response_model=JobPage)
 async def list_jobs(
     request: Request,
-    status: Annotated[Status | None, Choice] = None,
-    limit: Annotated[int, Query(ge=1, le=1000)] = 50,
+    status: Annotated[Status | None, Choice, Query(description="Only jobs with this status.")] = None,
+    limit: Annotated[int, Query(ge=1, le=1000, description="The most jobs on a page.")] = 50,
     cursor: Annotated[str | None, Query(description="The `next_cursor` of the page before.")] = None,
     stream: Annotated[str | None, Query(description="Only this stream's jobs.")] = None,
-    kind: Annotated[Kind | None, Choice] = None,
+    kind: Annotated[Kind | None, Choice, Query(description="Only jobs of this kind.")] = None,
 ) -> Response:
     """Newest first, without precoders. A filtered page can be short: go on until `next_cursor` is null."""
     gateway, after = gateway_of(request), _read_cursor(cursor) if cursor else None
@@ -41,7 +41,7 @@ async def list_jobs(
     openapi_extra={"parameters": waiting.PARAMETERS},
 )
 async def get_job(request: Request, id: waiting.JobId) -> Response:
-    """The job, with its result once it has succeeded."""
+    """The job. Once it has succeeded, `result` has the precoders and their guarantee."""
     return waiting.job_response(await waiting.job_when_done(request, id, waiting.seconds_to_wait(request)))
 
 

@@ -58,7 +58,10 @@ def _described(schema: str, examples: dict[str, Example]) -> dict[str, Any]:
 
 @router.post("/beamforming", **_described("Request", EXAMPLES))
 async def design_precoders(request: Request) -> Response:
-    """Designs precoders for users at uncertain positions, and proves the SINR that they guarantee."""
+    """Designs precoders for users at uncertain positions, and proves the SINR that they guarantee.
+
+    The reply is a job. With `wait`, it comes with its `result`. Otherwise take its `id` to GET /jobs/{id}.
+    """
     return await _submit(request, "beamforming")
 
 

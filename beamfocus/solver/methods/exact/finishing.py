@@ -3,8 +3,8 @@
 import numpy as np
 
 from beamfocus.model.types import Complex
-from beamfocus.solver.design import Design
-from beamfocus.solver.methods.exact.incumbent import Incumbent, gap_db
+from beamfocus.solver.design import Design, gap_db
+from beamfocus.solver.methods.exact.incumbent import Incumbent
 from beamfocus.solver.methods.exact.runs import NULL_GOT_IN, SAMPLES_SUFFICE, Improver, Run
 from beamfocus.solver.methods.exact.wiring import wire
 from beamfocus.solver.optimizers.objective import batch_of, sampled_sinr
@@ -44,7 +44,7 @@ class Finisher:
             # Rounding and wiring move the worst points, so there only a null is a surprise.
             expected = NULL_GOT_IN if best.transmitter.steps or design.parts else SAMPLES_SUFFICE
             as_expected = seen >= expected * run.reached * (_ZONES_SLACK if design.peaks else 1)
-            if as_expected or gap_db(best.bound, best.sinr) <= best.options.gap_goal_db:
+            if as_expected or gap_db(best.bound, best.level) <= best.options.gap_goal_db:
                 return
             if seen > NULL_GOT_IN * run.reached and not best.control.out_of_time():
                 runs.append(mended := improver.mend(run, design.proved.worst_units, design.peaks))

@@ -1,6 +1,5 @@
 """The best proven design so far, and the lowest upper bound."""
 
-import math
 from collections.abc import Iterator
 
 import numpy as np
@@ -18,17 +17,12 @@ from beamfocus.solver.transmitter.base import Sendable
 _SNR_MARGIN = 1 + 1e-9
 
 
-def gap_db(bound: float, sinr: float) -> float:
-    return 10 * math.log10(bound / sinr) if sinr > 0 else math.inf
-
-
 class Incumbent:
     def __init__(self, link: Downlink, options: Options, control: Control) -> None:
         self.link, self.options, self.control = link, options, control
         self.transmitter = transmitter_of(link)
         self.bound = link.ceiling * _SNR_MARGIN
-        # The best proven level.
-        self.sinr, self.start_count = 0.0, 0
+        self.level, self.start_count = 0.0, 0
         self._best: Design | None = None
         self._multipliers: Multipliers | None = None
 
@@ -50,8 +44,8 @@ class Incumbent:
     def prove(self, sendable: Sendable, hints: Real | None = None, rival: float = -1.0) -> Design:
         """Keeps the weights if they win."""
         proved = prove(self.link, sendable, self.control, self.options.precision, hints, rival)
-        if (lowest := proved.proved.lowest) > self.sinr or self._best is None:
-            self._best, self.sinr = proved, lowest
+        if (lowest := proved.proved.lowest) > self.level or self._best is None:
+            self._best, self.level = proved, lowest
             if self.options.on_best and (design := self.design):
                 self.options.on_best(design)
         return proved
@@ -64,16 +58,16 @@ class Incumbent:
         transmitter = self.transmitter
         if transmitter.projection or transmitter.steps or at_estimates == np.inf:
             self.challenge_as_sent(transmitter.send(weights))
-        elif at_estimates >= self.sinr and self._may_win(weights):  # they have all the power already
+        elif at_estimates >= self.level and self._may_win(weights):  # they have all the power already
             self.challenge_as_sent(Sendable(transmitter.unrounded(weights)))
 
     def challenge_as_sent(self, sendable: Sendable) -> None:
         if self._may_win(sendable.weights):
-            self.prove(sendable, rival=self.sinr if self._best else -1.0)
+            self.prove(sendable, rival=self.level if self._best else -1.0)
 
     def _may_win(self, weights: Complex) -> bool:
         return self._best is None or all(
-            self.link.lowest_level(weights, rows) > self.sinr for rows in self._hard_places()
+            self.link.lowest_level(weights, rows) > self.level for rows in self._hard_places()
         )
 
     def _hard_places(self) -> Iterator[Complex]:

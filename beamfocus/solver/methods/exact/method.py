@@ -5,10 +5,10 @@ from contextlib import suppress
 import numpy as np
 
 from beamfocus.solver.control import Control, OutOfTimeError
-from beamfocus.solver.design import Design, Options, WarmStart
+from beamfocus.solver.design import Design, Options, WarmStart, gap_db
 from beamfocus.solver.downlink import Downlink
 from beamfocus.solver.methods import baselines
-from beamfocus.solver.methods.exact.incumbent import Incumbent, gap_db
+from beamfocus.solver.methods.exact.incumbent import Incumbent
 from beamfocus.solver.methods.exact.starts import one_element_each
 from beamfocus.solver.methods.exact.strategy import GOOD_GAP_DB, Strategy
 from beamfocus.solver.sampling.samples import Samples
@@ -39,7 +39,7 @@ def exact(link: Downlink, options: Options, control: Control) -> Design:
     if (previous := options.warm_start) and control.may_prove():
         _try_last_weights(best, previous)
     for method in (
-        _LINEAR_BASELINES if gap_db(best.bound, best.sinr) > max(GOOD_GAP_DB, options.gap_goal_db) else ()
+        _LINEAR_BASELINES if gap_db(best.bound, best.level) > max(GOOD_GAP_DB, options.gap_goal_db) else ()
     ):
         if control.may_prove():
             best.challenge(method(link, options, control).weights)
@@ -62,7 +62,7 @@ def _try_simple_weights(best: Incumbent) -> None:
     """One nearby element for each user, which leaves no null in any region, and `nominal`'s weights."""
     link = best.link
     single, alone = one_element_each(link.estimates)
-    if alone >= best.sinr:
+    if alone >= best.level:
         best.challenge(*baselines.share_power(link.estimates, single, link.scene.diffuse, link.targets))
     if best.control.may_prove():
         best.challenge(*baselines.nominal_optimum(link.estimates, link.scene.diffuse, link.targets))

@@ -6,9 +6,9 @@ import numpy as np
 
 from beamfocus.model.types import Complex
 from beamfocus.solver.bound.tightening import tighten
-from beamfocus.solver.design import WarmStart
+from beamfocus.solver.design import WarmStart, gap_db
 from beamfocus.solver.methods.exact.finishing import Finisher
-from beamfocus.solver.methods.exact.incumbent import Incumbent, gap_db
+from beamfocus.solver.methods.exact.incumbent import Incumbent
 from beamfocus.solver.methods.exact.runs import Improver, Run
 from beamfocus.solver.methods.exact.starts import VERY_WIDE, cold_starts, second_beams, warm_start
 from beamfocus.solver.optimizers import Outcome

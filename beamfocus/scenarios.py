@@ -117,7 +117,8 @@ _ROOM = {
     "power_dbm": 0,
     "noise_dbm": -80,
     "target_sinr_db": 10,
-    "reliability": 0.99,
+    "reliability": 0.95,
+    "gap_goal_db": 0.5,
     "users": [
         {"id": "robot", "position": [3.1, 1.2, 1.1], "radius_m": 0.04},
         {"id": "laptop", "position": [5, 4.2, 1.1], "radius_m": 0.03},

@@ -105,3 +105,10 @@ def test_a_solver_that_dies_is_tried_three_times_and_one_that_raises_once(runner
         ("worker_lost", 3),
         ("solver_failed", 1),
     ]
+
+
+def test_a_request_that_was_expected_and_never_stored_leaves_no_trace(runner, jobs):
+    eventually(lambda: runner.pool.idle == 2)
+    runner.expect(json.dumps({"answer": "another's"}).encode())
+    assert_the_next_job_gets_its_own_answer(runner, jobs)
+    assert runner.pool.idle == 2

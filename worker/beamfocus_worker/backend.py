@@ -13,6 +13,9 @@ class Backend(Protocol):
 
     def stop(self) -> None: ...
 
+    def expect(self, request: bytes) -> None:
+        """A hint that this request is about to be stored."""
+
     def warm_workers(self) -> int:
         """How many jobs could be solved at once."""
 

@@ -58,6 +58,9 @@ class EmbeddedBackend:
         self._runner.pool.close()
         self.jobs.store.close()
 
+    def expect(self, request: bytes) -> None:
+        self._runner.expect(request)
+
     def warm_workers(self) -> int:
         return min(self._runner.pool.warm, len(self._threads))
 

@@ -103,6 +103,10 @@ class ProcessPool:
     def warm(self) -> int:
         return len(self._warm)
 
+    @property
+    def idle(self) -> int:
+        return len(self._idle)
+
     def start(self) -> None:
         for keeper in self._keepers:
             keeper.start()

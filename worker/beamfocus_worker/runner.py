@@ -18,6 +18,8 @@ from beamfocus_worker.processes import Process, ProcessDiedError, ProcessPool
 from beamfocus_worker.record import FormatError, Record
 from beamfocus_worker.stores.base import Found, StoreDownError
 
+# A spare takes over at once from a process that is killed.
+_SPARES = 1
 # How often the lease is renewed, and so how soon a cancellation is noticed.
 _RENEW_EVERY_S = 0.25
 # A solver stops itself within a second of its time limit; past this it is stuck.
@@ -39,8 +41,7 @@ class Runner:
 
     def __init__(self, jobs: Jobs, concurrency: int, solver: str = "beamfocus_worker.solving") -> None:
         self._jobs = jobs
-        # The spare takes over at once from a process that is killed.
-        self.pool = ProcessPool(solver, concurrency, spares=1)
+        self.pool = ProcessPool(solver, concurrency, spares=_SPARES)
         self._stop_at = math.inf
 
     @property
@@ -58,6 +59,13 @@ class Runner:
                     with suppress(StoreDownError, FormatError, ProcessDiedError):
                         self._run(process)
                     return
+
+    def expect(self, request: bytes) -> None:
+        """Lets an idle process read a small, checked request while it is being stored."""
+        if self.pool.idle > _SPARES:
+            with self.pool.borrow(0) as process, suppress(ProcessDiedError):
+                if process:
+                    process.start("read", request, manner=NO_REPLY)
 
     def _run(self, process: Process) -> None:
         def read_ahead(found: Found) -> None:

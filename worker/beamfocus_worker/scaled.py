@@ -66,6 +66,9 @@ class ScaledBackend:
                 batch.zadd(_WORKERS, dict.fromkeys(names, now))
             batch.execute()
 
+    def expect(self, request: bytes) -> None:
+        """The workers are elsewhere."""
+
     def warm_workers(self) -> int:
         with outages(self._redis):
             return int(self._redis.zcount(_WORKERS, self._store.now() - _HEARD_WITHIN_S, "+inf"))

@@ -124,4 +124,5 @@ def _admit_and_submit(gateway: Gateway, body: bytes, job_id: str, key: str | Non
     """The usual case, in one trip to a thread."""
     submission = chores.admit("beamforming", body, gateway.limits)
     assert isinstance(submission, Submission)
+    gateway.backend.expect(submission.body)
     return gateway.jobs.submit(submission, job_id, key)

@@ -151,6 +151,6 @@ def _bottleneck(scene: Scene, guarantee: Guarantee, powers: list[float]) -> Iter
         return
     yield Notice(
         "bottleneck_user",
-        f"User {user.id} {cause}, and holds the rest back. Serve it separately, with `slots`, "
+        f"User {user.id} {cause}, and holds the rest back. Serve it in a slot of its own, with `slots`, "
         "or localise it better.",
     )

@@ -14,7 +14,7 @@ from dataclasses import dataclass, field
 from datetime import UTC, datetime
 from email.utils import parsedate_to_datetime
 from typing import Any, TypeVar
-from urllib.parse import quote, urlencode
+from urllib.parse import quote
 
 import httpx
 import orjson
@@ -76,10 +76,10 @@ class Flows:
     def request(self, call: Call, http: Http) -> httpx.Request:
         left = max(call.deadline - time.monotonic(), 0)
         wait, patience = round(min(call.wait, left), 3), left + _GRACE_S
-        query = urlencode(call.params | ({"wait": wait} if wait else {}))
         return http.build_request(
             call.method,
-            f"{self._base}{call.path}?{query}" if query else self._base + call.path,
+            self._base + call.path,
+            params=call.params | ({"wait": wait} if wait else {}),
             content=call.content,
             headers=self._headers | {name.encode(): value.encode() for name, value in call.headers.items()},
             timeout=httpx.Timeout(min(_REPLY_S + wait, patience), connect=min(_CONNECT_S, patience)),

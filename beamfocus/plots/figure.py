@@ -73,7 +73,7 @@ def draw(request: AnyRequest | Mapping[str, Any], result: Result) -> Figure:
         best = "least power" if result.lower_bound_power_w else "optimum"
         title += f", within {result.gap_db:.2f} dB of the {best}"
     if result.margin_db is not None:
-        title += f", margin {result.margin_db:+.2f} dB"
+        title += f",\nmargin {result.margin_db:+.2f} dB"
     if result.slots:
         title += f", in {len(result.slots)} slot(s)"
     if len(shown) < len(scene.users):

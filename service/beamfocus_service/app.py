@@ -7,7 +7,6 @@ from functools import cache
 
 from fastapi import FastAPI
 from fastapi.middleware.cors import CORSMiddleware
-from fastapi.staticfiles import StaticFiles
 from fastapi_offline import FastAPIOffline
 
 import beamfocus
@@ -43,7 +42,7 @@ def create_app(settings: Settings, gateway: Gateway | None = None) -> FastAPI:
     app.state.gateway = gateway
     for routes in (submissions, streams, jobs, results, scenes, health, page):
         app.include_router(routes.router)
-    app.mount("/static", StaticFiles(directory=page.STATIC))
+    app.mount("/static", page.PageFiles())
     problems.install(app)
     app.add_middleware(Guard, settings=settings)
     if origins := allowed_origins(settings):

@@ -57,7 +57,7 @@ def test_the_wheel_does_the_main_job_outside_the_checkout_and_compiles_once(tmp_
     with cluster:
         compiled = kernels_in(tmp_path / "cache")
         job = cluster.solve(small(weights={"phase_bits": 4}, k_factor_db=10))
-        for path in ("/", "/static/main.js", "/docs", f"/jobs/{job['id']}/plot"):
+        for path in ("/", "/static/main.js", "/static/vendor/preact.js", "/docs", f"/jobs/{job['id']}/plot"):
             assert cluster.http.get(path).status_code == 200
         cluster.restart("gateway")
         eventually(lambda: cluster.http.get("/readyz").is_success)

@@ -148,7 +148,7 @@ def _leading(missing: list[Kernel], cache: Cache) -> Iterator[None]:
     with _claim("leader", cache) as leads, ExitStack() as helpers:
         if leads:
             logger.warning(
-                "Compiling %d of the solver's kernels. This happens once, and takes under a minute.",
+                "Compiling %d of the solver's kernels. This happens once, and takes about a minute.",
                 len(missing),
             )
             wanted = min(cores(), _MOST_PROCESSES, 1 + len(missing) // _WORTH_A_HELPER) - 1

@@ -1,0 +1,180 @@
+"""From Solve to results, files and links."""
+
+import json
+import re
+
+import numpy as np
+import pytest
+from playwright.sync_api import expect
+
+import beamfocus
+from tests.cluster import eventually
+from tests.page.steps import card_ids, hold, pick, typed, write
+from tests.scenes import disc, slow, small
+
+pytestmark = pytest.mark.slow
+
+
+def test_compare_methods_download_and_follow_a_link(visit, service):
+    page = visit(service)
+    pick(page, "paper")
+    page.check("input[value=zf]")
+    page.click("#solve")
+    expected = [beamfocus.solve(typed(page) | {"method": method}) for method in ("exact", "zf")]
+    expect(page.locator(".guarantee")).to_have_text(
+        [f"{each.worst_case_sinr_db:.2f} dB" for each in expected]
+    )
+    expect(page.locator(".card:has(.best) h3")).to_have_text(["exact"])
+    exact, zf = card_ids(page, 2)
+    expect(page.locator("#picture")).to_have_attribute("data-job", exact)
+    with page.expect_download() as download:
+        page.locator(".card").last.get_by_role("button", name="iq16").click()
+    scale = float(
+        re.fullmatch(rf"precoders-zf-{zf[:8]}-scale-(.*)\.iq16", download.value.suggested_filename)[1]
+    )
+    weights = (np.fromfile(download.value.path(), "<i2") * scale).view(complex).reshape(3, -1)
+    np.testing.assert_allclose(weights, expected[1].precoders, atol=scale)
+
+    other = visit(service, page.url.partition(f"{service.port}/")[2])
+    expect(other.locator(".card h3")).to_have_text(["exact", "zf"])
+    expect(other.locator("#overview .name")).to_have_text(["ue-1", "ue-2", "ue-3"])
+    other.goto(f"{service.url}/#job=gone")
+    expect(other.locator(".card")).to_contain_text("no such job")
+
+
+def test_the_best_is_the_one_with_the_least_power_where_that_is_asked(page):
+    write(page, small(objective="min_power", target_sinr_db=10, users=[disc([1, 9], 0.3), disc([2, 9], 0.2)]))
+    page.check("input[value=zf]")
+    page.click("#solve")
+    expect(page.locator(".card:has(.best) h3")).to_have_text(["exact"])
+
+
+@pytest.mark.parametrize(
+    ("example", "headings"),
+    [
+        ("room", ["margin (dB)", "reliable (dB)", "outage", "cap (dBm)"]),
+        ("crowd", ["rate (bit/s/Hz)", "share"]),
+        ("two_elements", ["from beam 0 (dBm)"]),
+    ],
+)
+def test_a_result_is_in_sight_on_a_phone_and_breaks_no_number(visit, embedded, example, headings):
+    page = visit(embedded, width=375, height=667)
+    pick(page, example)
+    page.click("#solve")
+    expect(page.locator(".guarantee")).to_be_in_viewport()
+    assert set(headings) <= set(page.locator(".card th").all_text_contents())
+    assert page.evaluate("document.documentElement.scrollWidth") <= 375
+    assert page.eval_on_selector_all(".card td", "cells => Math.max(...cells.map(c => c.offsetHeight))") < 32
+
+
+def test_mistakes_are_named_in_sight_and_go_once_mended(page, embedded):
+    before = embedded.http.get("/jobs?limit=1").json()["jobs"]
+    for text, words in (
+        (
+            json.dumps(small(users=[disc([1, 9], 0), disc([2, 9], 0, id="ue-2", inflate=0)])),
+            "User ue-2, inflate:",
+        ),
+        (json.dumps(small(method="srd")), "method: Send 'exact'"),
+        ('{"a": ', "line 1"),
+        ('{"seed": 1, ' + json.dumps(small(seed=2))[1:], "twice"),
+    ):
+        page.fill("#request", text)
+        page.click("#solve")
+        page.mouse.wheel(0, 2000)
+        expect(page.locator("#error")).to_contain_text(words)
+        expect(page.locator("#error")).to_be_in_viewport()
+    write(page, small())
+    expect(page.locator("#error")).to_be_hidden()
+    assert embedded.http.get("/jobs?limit=1").json()["jobs"] == before
+
+
+def test_progress_and_cancel(visit, service):
+    page = visit(service)
+    write(page, slow(60))
+    page.click("#solve")
+    expect(page.locator(".card")).to_contain_text(re.compile(r"\d+%, \d+\.\d s, .* so far"))
+    page.click("#cancel")
+    expect(page.locator(".card")).to_contain_text("canceled")
+
+
+def test_cancel_works_while_the_post_is_under_way(page, embedded):
+    write(page, slow(60))
+    held = hold(page, "**/beamforming")
+    page.click("#solve")
+    post = held()
+    page.click("#cancel")
+    post.continue_()
+    expect(page.locator(".card .failure")).to_contain_text("canceled")
+    assert embedded.job({"id": card_ids(page)[0]})["status"] == "canceled"
+
+
+def test_solving_a_streams_job_leaves_its_controller_alone(visit, embedded):
+    done = embedded.solve(small(stream="robot"))
+    page = visit(embedded, f"#job={done['id']}")
+    expect(page.locator("#request-pane")).to_contain_text("outside its stream")
+    blocker = embedded.submit(slow(60))
+    fix = embedded.submit(small(stream="robot"))
+    page.click("#solve")
+    expect(page.locator(".card")).to_contain_text("queued")
+    embedded.http.delete(f"/jobs/{blocker['id']}")
+    expect(page.locator(".guarantee")).to_be_visible()
+    assert embedded.http.get("/streams/robot").json()["id"] == fix["id"]
+
+
+def test_a_late_reply_lands_nowhere(page, embedded):
+    write(page, small())
+    held = hold(page, "**/plot")
+    page.click("#solve")
+    picture, [first] = held(), card_ids(page)
+    expect(page.locator(".drawing")).to_contain_text("Drawing the picture")
+    pick(page, "line")
+    page.click("#solve")
+    expect(page.locator("#picture")).to_be_visible()
+    [second] = card_ids(page)
+    with page.expect_response(f"**/{first}/plot"):
+        picture.continue_()
+    page.wait_for_timeout(200)
+    expect(page.locator("#picture")).to_have_attribute("data-job", second)
+
+    held = hold(page, "**/beamforming")
+    page.click("#solve")
+    post = held()
+    held = hold(page, "**/scenes")
+    page.select_option("#example", "ceiling")
+    scene = held()
+    page.select_option("#example", "panel")
+    for route in (post, scene):
+        route.continue_()
+    expect(page.locator("#overview .name")).to_have_text(["headset", "phone"])
+    eventually(lambda: embedded.http.get("/jobs?limit=1").json()["jobs"][0]["id"] != second)
+    page.wait_for_timeout(200)
+    expect(page.locator(".card")).to_have_count(0)
+
+
+def test_typed_text_survives_a_reload_an_example_a_job_and_back(page, embedded):
+    job, mine = embedded.solve(small(seed=5)), '{"half": "typed'
+    page.fill("#request", mine)
+    page.reload()
+    expect(page.locator("#request")).to_have_value(mine)
+    page.select_option("#example", "line")
+    page.reload()
+    page.click("#undo")
+    expect(page.locator("#request")).to_have_value(mine)
+
+    page.get_by_role("link", name=job["id"][:8]).click()
+    expect(page.locator("#request")).to_have_value(re.compile('"seed": 5'))
+    assert page.url.endswith(job["id"])
+    page.fill("#request", "edited")
+    page.reload()
+    expect(page.locator("#stale")).to_be_visible()
+    expect(page.locator("#request")).to_have_value("edited")
+    page.go_back()
+    expect(page.locator("#request")).to_have_value(mine)
+    page.press("#request", "Control+z")
+    expect(page.locator("#request")).to_have_value("edited")
+
+
+def test_the_api_docs_need_no_internet(page):
+    page.click("header a")
+    expect(page.locator(".opblock-summary-path").first).to_contain_text("/beamforming")
+    expect(page.locator(".information-container")).to_contain_text("GET /jobs/{id}")

@@ -11,7 +11,7 @@ from beamfocus.files.order import element_names, places
 from beamfocus.files.positions import COUNTER_WORDS, ELEMENT_WORDS
 from beamfocus.files.source import Source
 from beamfocus.files.tables import read_table
-from beamfocus.files.values import WANTED, has_values, in_unit, read_values
+from beamfocus.files.values import WANTED, has_values, holds_values, in_unit, read_values
 from beamfocus.model.types import Complex
 from beamfocus.schema.fields import as_list
 
@@ -45,9 +45,16 @@ def _from_table(source: Source) -> tuple[Complex, list[str] | None]:
     table = read_table(source, has_values).turned(has_values)
     if table.headings:
         labels = table.labels(ELEMENT_WORDS, COUNTER_WORDS)
-        first = table.texts(0)
-        # Names under a heading of any other wording, or of none, must not be passed over.
-        if labels is None and (not any(map(is_number, first)) or table.headings[0].has(ELEMENT_WORDS)):
+        first = table.ids(0)
+        # Names or numbers under a heading of any other wording, or of none, must not be passed over.
+        counts = (
+            all(map(str.isdecimal, first))
+            and len(set(first)) == len(first)
+            and not holds_values(table.headings[0])
+        )
+        if labels is None and (
+            counts or not any(map(is_number, first)) or table.headings[0].has(ELEMENT_WORDS)
+        ):
             table.check_unique(first)
             labels = first
         return read_values(table), labels

@@ -73,9 +73,10 @@ def _from_entries(table: Table, noun: str, rows: list[str], names: list[str]) ->
     if named is None or not names or not all(table.texts(named)):
         counted = table.column(ELEMENT_WORDS, unless=_ROW_WORDS[noun])
         named = named if counted is None else counted
-    if named is None:
+    if named is None and owner is not None:
         raise source.error("Give it a column `element`, with each entry's index or name")
-    owners, elements = ["0"] * len(table.rows) if owner is None else table.ids(owner), table.ids(named)
+    owners = ["0"] * len(table.rows) if owner is None else table.ids(owner)
+    elements = list(map(str, range(len(table.rows)))) if named is None else table.ids(named)
     down, across = (
         {label: at for at, label in enumerate(dict.fromkeys(each))} for each in (owners, elements)
     )

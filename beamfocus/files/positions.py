@@ -3,7 +3,7 @@
 import numpy as np
 
 from beamfocus.files.arrays import check_finite, read_array
-from beamfocus.files.headings import METRES, Heading, unit_named, words_of
+from beamfocus.files.headings import METRES, Heading, is_unit, unit_named, words_of
 from beamfocus.files.numerals import is_number
 from beamfocus.files.source import Source
 from beamfocus.files.tables import Table, read_table
@@ -15,6 +15,7 @@ _AXES = (
     {"y", "north", "northing"},
     {"z", "up", "height", "altitude", "alt"},
 )
+_PERHAPS_Z = {"h", "elevation", "elev"}
 ELEMENT_WORDS = {"id", "ids", "antenna", "ant", "element", "tile", "channel", "port"}
 COUNTER_WORDS = {"index", "idx", "no", "nr", "number"}
 
@@ -37,8 +38,13 @@ def read_positions(source: Source, named: bool = True) -> tuple[list[list[float]
     if not table.headings:
         return _by_order(table, named)
     columns = _chosen(source, table.headings) or _coordinates(table)
-    labels = table.labels(ELEMENT_WORDS) if named else None
+    labels = (table.labels(ELEMENT_WORDS) or _first_column_of_text(table)) if named else None
     return (table.numbers(columns) * _scales(table, columns)).tolist(), labels
+
+
+def _first_column_of_text(table: Table) -> list[str] | None:
+    texts = table.ids(0)
+    return texts if all(texts) and len(set(texts)) == len(texts) and not any(map(is_number, texts)) else None
 
 
 def _chosen(source: Source, headings: list[Heading]) -> list[int]:
@@ -71,7 +77,12 @@ def _coordinates(table: Table) -> list[int]:
     if len(candidates) == 1 and not candidates[0][2]:
         # A height that is worded differently, such as `mast height`, is still the third.
         alone = [axes[2] for words, axes in _axes(table.headings).items() if words not in groups]
-        candidates = [[*candidates[0][:2], [column for columns in alone for column in columns]]]
+        likely = [
+            i
+            for i, each in enumerate(table.headings)
+            if each.has(_PERHAPS_Z) and each.unit in (None, *METRES)
+        ]
+        candidates = [[*candidates[0][:2], [column for columns in alone for column in columns] or likely]]
     lengths = [heading.text for heading in table.headings if heading.unit in METRES]
     if len(candidates) == 1 and not candidates[0][2] and len(lengths) == 3:
         raise table.source.error(
@@ -87,6 +98,11 @@ def _coordinates(table: Table) -> list[int]:
 def _by_order(table: Table, named: bool) -> tuple[list[list[float]], list[str] | None]:
     table.refuse_unknown_header("x, y and z")
     columns, names = list(range(table.width)), None
+    if table.rows[0].cells == list(map(str, columns)) and any("." in cell for cell in table.rows[-1].cells):
+        raise table.source.error(
+            "This may be a point, or the header that pandas writes. Name the columns x, y and z",
+            table.rows[0].line,
+        )
     if not any(map(is_number, table.texts(0))):
         names = table.texts(columns.pop(0))
         if named:
@@ -114,9 +130,18 @@ def _upright(source: Source, values: Real) -> Real:
 
 def _scales(table: Table, columns: list[int]) -> Real:
     source, units = table.source, [table.unit(column) for column in columns]
+    if (own := table.column({"unit", "units"})) is not None and len(in_all := set(table.texts(own))) == 1:
+        units = [unit or (unit_named(min(in_all)) if is_unit(min(in_all)) else None) for unit in units]
     stated = {unit for unit in units if unit}
     if None in units and not source.options.unit:
+        for column, unit in zip(columns, units, strict=True):
+            if unit is None and table.headings and set(table.headings[column].text) & set("(["):
+                choice = source.option_needed("unit", '"m"')
+                raise source.error(
+                    f"{table.title(column)} may name a unit that is not known. Give it, as in {choice}"
+                )
         titled = {unit_named(word) for row in table.above for cell in row.cells for word in words_of(cell)}
+        titled |= set() if own is None else set(map(unit_named, table.texts(own)))
         if others := (stated | (titled & METRES.keys() - {"in"})) - {"m"}:
             other, bare = min(others), table.title(columns[units.index(None)])
             choice = source.option_needed("unit", f'"{other}"')

@@ -17,8 +17,13 @@ _LINEAR = {"amplitude", "magnitude", "amp", "mag", "abs"}
 _LEVEL = {"gain", "gains", "level", "db", "weight", "value", "complex"} | _LINEAR | _LOSS
 # These speak of a value without being it.
 _ABOUT = {"code", "std", "sigma", "error", "err", "uncertainty", "rms", "tolerance"}
+_BESIDE = {"snr", "sinr", "noise", "evm", "isolation", "temperature", "temp", "azimuth", "tilt"}
 ANGLES, LEVELS = ("deg", "rad"), ("db", "linear")
 WANTED = "real and imag, or gain (dB) and phase (deg)"
+
+
+def holds_values(heading: Heading) -> bool:
+    return heading.has(_REAL | _IMAG | _PHASE | _LEVEL) or heading.unit is not None
 
 
 def has_values(headings: list[Heading]) -> bool:
@@ -42,6 +47,13 @@ def read_values(table: Table, may_be_missing: bool = False) -> Complex:
     phase, level = table.column(_PHASE, _ABOUT), table.column(_LEVEL, _ABOUT | _PHASE)
     if phase is None and level is None:
         raise table.source.error(f"Name its columns {WANTED}")
+    for found, unit in ((level, "db"), (phase, "deg"), (phase, "rad")):
+        for heading in table.headings if found is None else ():
+            if heading.unit == unit and not heading.has(_ABOUT | _BESIDE):
+                wanted = "gain" if unit == "db" else "phase"
+                raise table.source.error(
+                    f"Column {heading.text!r} may be the {wanted}. Name it so, or remove it"
+                )
     if level is not None and any(map(complex_numeral, table.texts(level))):
         return table.complex_numbers([level], may_be_missing)[:, 0]
     values = np.ones(len(table.rows), complex)

@@ -48,10 +48,11 @@ def array_of(load, content, name="list.csv", **options):
         table("SITE,ANTENNA-ID,ETRS-X,ETRS-Y,ETRS-Z,RCU-X,RCU-Y", [["S", *row, 0, 1] for row in named()]),
         table("| name | x | y | z\n|---|---|---|---", [["", *row] for row in named()], "| "),
         table("", named()),
+        table(",x,y,elevation,unit", [[*row, "mm"] for row in named(1000 * SPOTS)]),
         f"```csv\n{CLEAN}Total,20.25,4.875,12.35\n```\n",
         table("", zip(*[["name", "x", "y", "z"], *named()], strict=True)),
     ],
-    ids=range(21),
+    ids=range(22),
 )
 def test_a_named_list_in_any_dress(load, content):
     array = array_of(load, content)
@@ -103,6 +104,9 @@ def test_a_list_without_names(load, name, content, options):
         ("x (λ),y (λ)\n1,2\n", {}, "not in wavelengths"),
         (txt(np.ones((5, 5))), {}, "5 rows of 5 numbers"),
         ("x (m),y (m),Höhe (m)\n1,2,3\n", {}, "none is called z"),
+        ("x (mils),y (mils)\n1,2\n", {}, "a unit that is not known"),
+        ("x,y,unit\n1,2,m\n1,2,mm\n", {}, "mentions mm"),
+        ("0,1,2\n1.5,2.5,3.5\n", {}, "line 1: This may be a point, or the header"),
         ("x,y,z\n", {}, "no rows of numbers"),
         (b"PK\x03\x04", {}, "workbook"),
         (npy(SPOTS)[:-9], {}, "damaged"),
@@ -110,7 +114,7 @@ def test_a_list_without_names(load, name, content, options):
         (mat(a=SPOTS, b=SPOTS), {}, "numeric variables are a, b"),
         (b"MATLAB 7.3 MAT-file".ljust(124) + b"\x00\x02IM" + bytes(400), {}, "-v7"),
     ],
-    ids=range(23),
+    ids=range(26),
 )
 def test_what_is_ambiguous_names_the_file_the_line_and_the_cause(load, content, options, words):
     with pytest.raises(beamfocus.RequestError) as caught:

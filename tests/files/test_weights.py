@@ -49,6 +49,7 @@ def gains_of(load, content, name="cal.csv", array=ARRAY, **options):
         (table("phase_deg", rows(DEGREES)).replace(".", ","), {}, PHASES),
         (table("", rows(NAMES, DEGREES)[::-1]), {"unit": "deg"}, PHASES),
         (table("", [GAINS.tolist()]).replace("j", "i"), {}, GAINS),
+        (table("tx,phase_deg,SNR (dB)", rows(range(4), DEGREES, DB)[::-1]), {}, PHASES),
         (txt(GAINS), {}, GAINS),
         (npy(GAINS), {}, GAINS),
         (npy(np.radians(DEGREES)), {"unit": "rad"}, PHASES),
@@ -59,7 +60,7 @@ def gains_of(load, content, name="cal.csv", array=ARRAY, **options):
             PHASES,
         ),
     ],
-    ids=range(14),
+    ids=range(15),
 )
 def test_gains_in_any_dress(load, content, options, wanted):
     np.testing.assert_allclose(gains_of(load, content, **options), wanted, rtol=1e-12)
@@ -75,10 +76,11 @@ def test_gains_in_any_dress(load, content, options, wanted):
         (table("port,phase_deg", rows([1, 2, 4, 5], DEGREES)), {}, "without gaps"),
         (table("name,phase a,phase b", rows(NAMES, DEGREES, DEGREES)), {}, "Any of the columns"),
         (table("", rows(DB, DEGREES)), {}, "4 rows of 2 numbers"),
+        (table("name,Betrag (dB),phase_deg", rows(NAMES, DB, DEGREES)), {}, "may be the gain"),
         (npy(DEGREES), {}, "may be in deg, rad, dB or linear"),
         ("A: 1\nB: dead\n", {"name": "a.yml"}, "line 2: B has 'dead'"),
     ],
-    ids=range(9),
+    ids=range(10),
 )
 def test_ambiguous_gains(load, content, options, words):
     with pytest.raises(beamfocus.RequestError, match=words):

@@ -12,6 +12,7 @@ from pathlib import Path
 
 import pytest
 
+import beamfocus
 from beamfocus.scenarios import EXAMPLES
 from beamfocus_worker.settings import Settings
 from tests.cluster import clean_environment, program
@@ -43,13 +44,14 @@ def checkout(tmp_path):
 
 def test_the_readmes_curl_commands_give_an_answer(service, checkout):
     program("curl")
-    script = next(block for block in blocks(PAGES[0], "bash") if "curl" in block)
-    printed = run(
-        ["bash", "-euo", "pipefail", "-c", script.replace("127.0.0.1:8000", f"127.0.0.1:{service.port}")],
-        checkout,
-    )
-    result = json.loads(printed)["result"]
-    assert (result["method"], result["worst_case_sinr"] > 1) == ("sdr", True)
+    results = [
+        json.loads(
+            run(["bash", "-euo", "pipefail", "-c", script.replace(":8000", f":{service.port}")], checkout)
+        )
+        for script in blocks(PAGES[0], "bash")
+    ]
+    found = [(job["result"]["method"], job["result"]["worst_case_sinr"] > 1) for job in results]
+    assert (found, results[0]["result"]["warnings"]) == ([("exact", True), ("sdr", True)], [])
 
 
 @pytest.mark.parametrize(
@@ -92,10 +94,29 @@ def test_the_papers_example_is_the_one_that_the_api_shows():
     assert json.loads((ROOT / "examples/paper.json").read_text()) == EXAMPLES["paper"].request
 
 
-def test_links_lead_somewhere_and_every_setting_is_documented():
+def test_links_lead_somewhere():
     for page in PAGES:
-        for target in re.findall(r"\]\((?!http)([^)#]+)", page.read_text()):
-            assert (page.parent / target).exists(), f"{page.name}: {target}"
+        for target, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", page.read_text()):
+            path = page.parent / target if target else page
+            assert path.exists(), f"{page.name}: {target}"
+            if anchor:
+                headings = re.findall(r"^#+ (.*)", path.read_text(), re.MULTILINE)
+                anchors = [re.sub(r"[^\w -]", "", each.lower()).replace(" ", "-") for each in headings]
+                assert anchor in anchors, f"{page.name}: {target}#{anchor}"
+
+
+def test_every_public_name_and_warning_is_documented():
+    reference = (ROOT / "docs/python.md").read_text()
+    members = [name for kind in (beamfocus.Client, beamfocus.Result) for name in vars(kind)]
+    for name in [*beamfocus.__all__, *(name for name in members if not name.startswith(("_", "model_")))]:
+        assert re.search(rf"\b{name}\b", reference), name
+    source = "".join(path.read_text() for path in (ROOT / "beamfocus").rglob("*.py"))
+    codes = set(re.findall(r'(?:Notice\(\s*|yield |ResultWarning\(code=)"([a-z_]+)"', source))
+    listed = (ROOT / "docs/troubleshooting.md").read_text() + (ROOT / "docs/rooms.md").read_text()
+    assert (len(codes) > 30, [code for code in codes if f"`{code}`" not in listed]) == (True, [])
+
+
+def test_every_setting_is_documented():
     for name in Settings.model_fields:
         assert f"BEAMFOCUS_{name.upper()}" in (ROOT / "docs/deployment.md").read_text()
 

@@ -23,7 +23,7 @@ from beamfocus.report import report, report_slots
 from beamfocus.schema.fields import probability
 from beamfocus.schema.job import Progress
 from beamfocus.schema.layouts import in_three_dimensions
-from beamfocus.schema.limits import Limits
+from beamfocus.schema.limits import DEFAULT_LIMITS, Limits
 from beamfocus.schema.request import AnyRequest, Evaluation, Request
 from beamfocus.schema.result import Result, ResultWarning
 from beamfocus.schema.scene import build_scene
@@ -37,7 +37,6 @@ from beamfocus.solver.pipeline import finish
 from beamfocus.solver.reliability import run_trials, time_to_reserve
 from beamfocus.staleness import mark_if_stale
 
-_DEFAULT_LIMITS = Limits()
 # With the least power in each slot, finding the slots may take this share of the time.
 _GROUPING_SHARE = 0.5
 
@@ -48,7 +47,7 @@ def solve(
     previous: Result | None = None,
     on_progress: Callable[[Progress], None] | None = None,
     on_best: Callable[[Result], None] | None = None,
-    limits: Limits | None = _DEFAULT_LIMITS,
+    limits: Limits | None = DEFAULT_LIMITS,
 ) -> Result:
     """Designs precoders, and proves the SINR that they guarantee.
 
@@ -113,7 +112,7 @@ def _slots(
     )
 
 
-def evaluate(request: Evaluation | Mapping[str, Any], *, limits: Limits | None = _DEFAULT_LIMITS) -> Result:
+def evaluate(request: Evaluation | Mapping[str, Any], *, limits: Limits | None = DEFAULT_LIMITS) -> Result:
     """Proves the SINR that the request's `precoders` guarantee, and gives their power at its `points`."""
     typed = parse(Evaluation, request, limits)
     scene = build_scene(typed, limits)

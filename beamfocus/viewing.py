@@ -10,7 +10,7 @@ from beamfocus.doubts import about_scene
 from beamfocus.doubts.regions import overlapping
 from beamfocus.model.region import Region
 from beamfocus.model.scene import Scene, User
-from beamfocus.schema.limits import Limits
+from beamfocus.schema.limits import DEFAULT_LIMITS, Limits
 from beamfocus.schema.request import AnyRequest
 from beamfocus.schema.result import ResultWarning
 from beamfocus.schema.scene import build_scene
@@ -18,10 +18,8 @@ from beamfocus.schema.units import decibels
 from beamfocus.schema.validation import parse_either
 from beamfocus.schema.view import Outline, SceneView
 
-_DEFAULT_LIMITS = Limits()
 
-
-def scene(request: AnyRequest | Mapping[str, Any], *, limits: Limits | None = _DEFAULT_LIMITS) -> SceneView:
+def scene(request: AnyRequest | Mapping[str, Any], *, limits: Limits | None = DEFAULT_LIMITS) -> SceneView:
     """Where the request puts the elements, users, zones and planes, and the warnings that need no solve.
 
     It refuses what `solve` or `evaluate` would.

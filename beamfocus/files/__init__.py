@@ -12,15 +12,13 @@ from beamfocus.files.matrices import read_channels, read_precoders
 from beamfocus.files.patterns import read_pattern
 from beamfocus.files.positions import read_positions
 from beamfocus.files.source import Source
-from beamfocus.schema.limits import Limits
+from beamfocus.schema.limits import DEFAULT_LIMITS, Limits
 from beamfocus.schema.references import references
 
 __all__ = ["load"]
 
-_DEFAULT_LIMITS = Limits()
 
-
-def load(path: str | os.PathLike[str], *, limits: Limits = _DEFAULT_LIMITS) -> dict[str, Any]:
+def load(path: str | os.PathLike[str], *, limits: Limits = DEFAULT_LIMITS) -> dict[str, Any]:
     """Reads a request from a JSON or YAML file, with the values of the files that it names.
 
     Those are found relative to the request, and each may have up to `limits.max_body_bytes`. The result is

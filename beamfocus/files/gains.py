@@ -4,13 +4,13 @@ from typing import Any
 
 import numpy as np
 
+from beamfocus.files.arranging import read_table
 from beamfocus.files.arrays import check_finite, read_array
 from beamfocus.files.headings import unit_named
 from beamfocus.files.numerals import Marks, is_number, numeral
 from beamfocus.files.order import element_names, places
 from beamfocus.files.positions import COUNTER_WORDS, ELEMENT_WORDS
 from beamfocus.files.source import Source
-from beamfocus.files.tables import read_table
 from beamfocus.files.values import WANTED, has_values, holds_values, in_unit, read_values
 from beamfocus.model.types import Complex
 from beamfocus.schema.fields import as_list

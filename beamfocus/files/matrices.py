@@ -4,13 +4,14 @@ from typing import Any
 
 import numpy as np
 
+from beamfocus.files.arranging import read_table
 from beamfocus.files.arrays import check_finite, read_array
 from beamfocus.files.headings import Heading
 from beamfocus.files.numerals import is_number
 from beamfocus.files.order import element_names, places
 from beamfocus.files.positions import ELEMENT_WORDS
 from beamfocus.files.source import Source
-from beamfocus.files.tables import Table, read_table
+from beamfocus.files.tables import Table
 from beamfocus.files.values import has_values, read_values
 from beamfocus.model.types import Complex
 from beamfocus.schema.fields import as_list, as_rows

@@ -2,12 +2,12 @@
 
 import numpy as np
 
+from beamfocus.files.arranging import read_table
 from beamfocus.files.arrays import check_finite, read_array
 from beamfocus.files.documents import ending_of
 from beamfocus.files.headings import Heading, unit_named
 from beamfocus.files.msi import CUT, DIPOLE_DBI, read_msi
 from beamfocus.files.source import Source
-from beamfocus.files.tables import read_table
 from beamfocus.model.types import Real
 
 _COLUMNS = ({"azimuth", "az", "azim"}, {"elevation", "el", "elev"}, {"gain", "dbi", "dbd", "directivity"})

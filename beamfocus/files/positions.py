@@ -2,11 +2,12 @@
 
 import numpy as np
 
+from beamfocus.files.arranging import read_table
 from beamfocus.files.arrays import check_finite, read_array
 from beamfocus.files.headings import METRES, Heading, is_unit, unit_named, words_of
 from beamfocus.files.numerals import is_number
 from beamfocus.files.source import Source
-from beamfocus.files.tables import Table, read_table
+from beamfocus.files.tables import Table
 from beamfocus.model.types import Real
 from beamfocus.naming import some
 

@@ -1,31 +1,26 @@
-"""A table as people save it: which delimiter it has, where its header is, and what its numbers are."""
+"""A table's columns, as names and as numbers."""
 
-import csv
 import math
 import re
 from collections.abc import Callable, Collection, Sequence
-from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property
-from itertools import islice, zip_longest
+from itertools import zip_longest
 
 import numpy as np
 
-from beamfocus.files.headings import Heading, is_unit, unit_named
+from beamfocus.files.headings import Heading, unit_named
 from beamfocus.files.numerals import Marks, complex_numeral, is_number, numeral
 from beamfocus.files.source import Source
-from beamfocus.files.splitting import DECLARED, DELIMITERS, Row, rows_of
+from beamfocus.files.splitting import Row
 from beamfocus.model.types import Complex, Real
 from beamfocus.naming import some
 
 IsHeader = Callable[[list[Heading]], bool]
 
-# The delimiter and the header are sought in so many rows.
-_SAMPLE = 100
+# A table's delimiter, header and decimal mark are sought in so many rows.
+SAMPLE = 100
 _MISSING = ("", "nan", "na", "n/a", "#n/a", "null", "-")
-# Markdown's lines.
-_RULE = re.compile(r"[-=:+ ]{3,}|```\w*")
-_SUMMARY = re.compile(r"((grand |sub)?totals?|sum|summe|gesamt|mean|average):?", re.IGNORECASE)
 _NAMES = {"name", "names", "label", "labels"}
 
 
@@ -125,7 +120,7 @@ class Table:
     @cached_property
     def _marks(self) -> Marks:
         """Those of all columns. Beside a lone dot, which is a decimal one by default, they say nothing."""
-        marks = Marks.of(numeral(cell) for row in self.rows[:_SAMPLE] for cell in row.cells)
+        marks = Marks.of(numeral(cell) for row in self.rows[:SAMPLE] for cell in row.cells)
         return marks if marks.seen == {","} else Marks(frozenset(), False)
 
     def _cause(self, column: int, cell: str) -> str:
@@ -153,82 +148,3 @@ class Table:
                 len(last.cells) > self.width and not last.is_comment
             ):
                 raise self.source.error(f"The columns are {some(last.cells)}. Name them {wanted}", last.line)
-
-
-def read_table(source: Source, is_header: IsHeader) -> Table:
-    text = source.text()
-    if "\0" in text:
-        raise source.error("This is not a text file. Save it as CSV, .npy or .mat")
-    if declared := DECLARED.match(text):
-        delimiter, text = declared[1], "\n" + text[declared.end() :]
-    else:
-        delimiter = max(DELIMITERS, key=lambda each: _fit(source, text, each, is_header))
-    try:
-        table = _arranged(source, list(rows_of(text, delimiter)), is_header)
-    except (csv.Error, ValueError) as error:
-        raise source.error(str(error)) from None
-    if not table.rows:
-        raise source.error("This has no rows of numbers")
-    for row in table.rows if table.headings else ():
-        if any(map(is_number, row.cells[len(table.headings) :])):
-            detail = f"This has {len(row.cells)} cells, and the header {len(table.headings)}"
-            raise source.error(
-                detail + ". Decimal commas need semicolons between cells" * (delimiter == ","), row.line
-            )
-    return table
-
-
-def _fit(source: Source, text: str, delimiter: str, is_header: IsHeader) -> tuple[bool, bool, int, int]:
-    """How well the first rows split."""
-    sample: list[Row] = []
-    is_cut_off = True
-    with suppress(csv.Error):
-        sample.extend(islice(rows_of(text, delimiter), _SAMPLE))
-        is_cut_off = False
-    table = _arranged(source, sample, is_header)
-    numbers = sum(sum(map(is_number, row.cells)) for row in table.rows)
-    has_header = bool(table.headings and (numbers or is_cut_off))
-    return has_header, has_header and table.width == len(table.headings), numbers, -table.width
-
-
-def _arranged(source: Source, rows: list[Row], is_header: IsHeader) -> Table:
-    rows = [row for row in rows if not all(_RULE.fullmatch(cell) for cell in row.cells if cell)]
-    found = _header_at(rows[:_SAMPLE], is_header)
-    if found is None:
-        start = next((i for i, row in enumerate(rows) if _is_data(row)), len(rows))
-        return Table(source, rows[:start], [], [row for row in rows[start:] if not _is_note(row)])
-    header, data = rows[found].cells, [row for row in rows[found + 1 :] if not _is_note(row)]
-    texts = header
-    if data and all(is_unit(cell) for cell in data[0].cells if cell.strip("-")):
-        units = zip_longest(header, data.pop(0).cells[: len(header)], fillvalue="")
-        texts = [f"{name} ({unit.strip('()[]')})" if unit.strip("-") else name for name, unit in units]
-    # Tables that were pasted together repeat their header.
-    data = [row for row in data if row.cells != header]
-    return Table(source, rows[:found], [Heading.of(text) for text in texts], data)
-
-
-def _header_at(rows: list[Row], is_header: IsHeader) -> int | None:
-    """A title can have the same words, and numbers too. So it is the widest before the rows that fill it."""
-    found: list[tuple[bool, int, int]] = []
-    for at, row in enumerate(rows):
-        if not any(map(is_number, row.cells)):
-            if is_header([Heading.of(cell) for cell in row.cells]):
-                found.append((not row.is_comment, len(row.cells), at))
-        elif found and not row.is_comment and len(row.cells) >= max(max(found)[1], 3):
-            break
-    if not found:
-        return None
-    # Of a header that is repeated, the first.
-    best = rows[max(found)[2]].cells
-    return next(at for _, _, at in found if rows[at].cells == best)
-
-
-def _is_data(row: Row) -> bool:
-    return not row.is_comment and any(map(is_number, row.cells))
-
-
-def _is_note(row: Row) -> bool:
-    """A comment, or a row of totals. A spreadsheet's error value starts as a comment does, and is neither."""
-    if row.is_comment:
-        return not re.fullmatch(r"N/A|[A-Z/0]+[!?]", row.cells[0])
-    return bool(_SUMMARY.fullmatch(next(filter(None, row.cells))))

@@ -21,3 +21,6 @@ class Limits(BaseModel):
     max_time_limit_s: PositiveFloat = 3600
     max_sdr_users: PositiveInt = 16
     max_sdr_randomizations: PositiveInt = 10_000
+
+
+DEFAULT_LIMITS = Limits()

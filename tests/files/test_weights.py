@@ -77,10 +77,11 @@ def test_gains_in_any_dress(load, content, options, wanted):
         (table("name,phase a,phase b", rows(NAMES, DEGREES, DEGREES)), {}, "Any of the columns"),
         (table("", rows(DB, DEGREES)), {}, "4 rows of 2 numbers"),
         (table("name,Betrag (dB),phase_deg", rows(NAMES, DB, DEGREES)), {}, "may be the gain"),
+        ("name,phase_deg\nA,1\nphase B,dead\nC,3\n", {}, "line 3: Column 'phase_deg' has 'dead'"),
         (npy(DEGREES), {}, "may be in deg, rad, dB or linear"),
         ("A: 1\nB: dead\n", {"name": "a.yml"}, "line 2: B has 'dead'"),
     ],
-    ids=range(10),
+    ids=range(11),
 )
 def test_ambiguous_gains(load, content, options, words):
     with pytest.raises(beamfocus.RequestError, match=words):

@@ -49,7 +49,7 @@ def about_design(
         yield Notice("gap_wide", _gap_detail(scene, design))
     # Where two regions share a point, no weights give both users more than 0 dB.
     if min(guarantee.sinr) < 1.001:
-        yield from map(Notice._make, overlapping(scene))
+        yield from map(Notice._make, overlapping(scene.users))
     if scene.radio.rounds and (
         silent := [str(user.id) for user, power in zip(scene.users, powers, strict=True) if not power]
     ):

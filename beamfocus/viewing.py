@@ -32,7 +32,7 @@ def view_of(request: AnyRequest, built: Scene) -> SceneView:
     array, warnings = built.array, about_scene(request, built)
     for group in request.given_groups or ([] if request.slots else [tuple(range(len(built.users)))]):
         warnings += (
-            ResultWarning(code=code, detail=text) for code, text in overlapping(built.of_some(group))
+            ResultWarning(code=code, detail=text) for code, text in overlapping(built.users[k] for k in group)
         )
     planes = [
         {"name": side.name, "point": side.point, "normal": side.normal, "of_room": side.bounding}

@@ -1,10 +1,10 @@
 """Regions that may not hold their users, or that share a point."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from itertools import combinations
 
 from beamfocus.model.region import Fix
-from beamfocus.model.scene import Scene
+from beamfocus.model.scene import Scene, User
 from beamfocus.naming import some
 from beamfocus.schema.request import AnyRequest
 
@@ -59,9 +59,9 @@ def zones_on_users(request: AnyRequest, scene: Scene) -> Iterator[tuple[str, str
             yield "zone_overlaps_user", detail
 
 
-def overlapping(scene: Scene) -> Iterator[tuple[str, str]]:
+def overlapping(users: Iterable[User]) -> Iterator[tuple[str, str]]:
     """For users who are served at once."""
-    pairs = [f"{a.id} and {b.id}" for a, b in combinations(scene.users, 2) if a.region.overlaps(b.region)]
+    pairs = [f"{a.id} and {b.id}" for a, b in combinations(users, 2) if a.region.overlaps(b.region)]
     if pairs:
         detail = (
             f"The regions of users {some(pairs, '; ')} overlap, so no weights can "

@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 from beamfocus.errors import RequestError
 from beamfocus.files.source import Source
 from beamfocus.naming import some
+from beamfocus.schema.fields import to_complex
 
 _NUMERIC = ("double", "single", "int", "uint")
 
@@ -62,7 +63,7 @@ def _mat(source: Source) -> NDArray[Any]:
 def _document(source: Source) -> NDArray[Any]:
     data = source.document()
     if isinstance(data, dict) and data.keys() == {"real", "imag"}:
-        return np.asarray(np.array(data["real"], float) + 1j * np.array(data["imag"], float))
+        return to_complex(data["real"], data["imag"])
     return np.array(data)
 
 

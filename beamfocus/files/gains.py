@@ -7,7 +7,7 @@ import numpy as np
 from beamfocus.files.arranging import read_table
 from beamfocus.files.arrays import check_finite, read_array
 from beamfocus.files.headings import unit_named
-from beamfocus.files.numerals import Marks, is_number, numeral
+from beamfocus.files.numerals import Marks, numeral
 from beamfocus.files.order import element_names, places
 from beamfocus.files.positions import COUNTER_WORDS, ELEMENT_WORDS
 from beamfocus.files.source import Source
@@ -52,15 +52,13 @@ def _from_table(source: Source) -> tuple[Complex, list[str] | None]:
             and len(set(first)) == len(first)
             and not holds_values(table.headings[0])
         )
-        if labels is None and (
-            counts or not any(map(is_number, first)) or table.headings[0].has(ELEMENT_WORDS)
-        ):
+        if labels is None and (counts or table.starts_with_text or table.headings[0].has(ELEMENT_WORDS)):
             table.check_unique(first)
             labels = first
         return read_values(table), labels
     table.refuse_unknown_header(WANTED)
     columns, names = list(range(table.width)), None
-    if not any(map(is_number, table.texts(0))):
+    if table.starts_with_text:
         table.check_unique(names := table.texts(columns.pop(0)))
     values = table.complex_numbers(columns)
     stated = table.unit(columns[0]) if columns else None

@@ -7,7 +7,6 @@ import numpy as np
 from beamfocus.files.arranging import read_table
 from beamfocus.files.arrays import check_finite, read_array
 from beamfocus.files.headings import Heading
-from beamfocus.files.numerals import is_number
 from beamfocus.files.order import element_names, places
 from beamfocus.files.positions import ELEMENT_WORDS
 from beamfocus.files.source import Source
@@ -52,7 +51,7 @@ def _matrix(source: Source, noun: str, rows: list[str], names: list[str]) -> Com
     table = read_table(source, is_header)
     if table.headings:
         return _from_entries(table, noun, rows, names)
-    columns = list(range(table.width))[not any(map(is_number, table.texts(0))) :]
+    columns = list(range(table.width))[table.starts_with_text :]
     values = table.complex_numbers(columns, may_be_missing=noun == "point")
     if columns and columns[0] and set(labels := table.texts(0)) == set(rows) and len(labels) == len(rows):
         values = values[places(source, labels, rows, noun)]

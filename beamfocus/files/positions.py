@@ -5,7 +5,6 @@ import numpy as np
 from beamfocus.files.arranging import read_table
 from beamfocus.files.arrays import check_finite, read_array
 from beamfocus.files.headings import METRES, Heading, is_unit, unit_named, words_of
-from beamfocus.files.numerals import is_number
 from beamfocus.files.source import Source
 from beamfocus.files.tables import Table
 from beamfocus.model.types import Real
@@ -45,7 +44,7 @@ def read_positions(source: Source, named: bool = True) -> tuple[list[list[float]
 
 def _first_column_of_text(table: Table) -> list[str] | None:
     texts = table.ids(0)
-    return texts if all(texts) and len(set(texts)) == len(texts) and not any(map(is_number, texts)) else None
+    return texts if all(texts) and len(set(texts)) == len(texts) and table.starts_with_text else None
 
 
 def _chosen(source: Source, headings: list[Heading]) -> list[int]:
@@ -104,7 +103,7 @@ def _by_order(table: Table, named: bool) -> tuple[list[list[float]], list[str] |
             "This may be a point, or the header that pandas writes. Name the columns x, y and z",
             table.rows[0].line,
         )
-    if not any(map(is_number, table.texts(0))):
+    if table.starts_with_text:
         names = table.texts(columns.pop(0))
         if named:
             table.check_unique(names)

@@ -11,7 +11,7 @@ from beamfocus.errors import Fault, RequestError, UnreadableError
 from beamfocus.files.documents import ending_of, read_document
 from beamfocus.schema.fields import Choice, Document, Items, Name
 from beamfocus.schema.limits import Limits
-from beamfocus.schema.packing import unpacked
+from beamfocus.schema.packing import GZIP, unpacked
 from beamfocus.schema.reading import decode, pointer
 from beamfocus.schema.validation import validated
 
@@ -55,7 +55,7 @@ class Source:
         except (ValueError, RuntimeError):
             raise RequestError.at(at, "This is not a file's name") from None
         try:
-            plain = unpacked(body, most) if body.startswith(b"\x1f\x8b") else body
+            plain = unpacked(body, most) if body.startswith(GZIP) else body
         except RequestError as error:
             raise RequestError.at(at, f"{options.file}: {error.detail}") from None
         source = cls(options, str(place[-1]), at, plain, limits)

@@ -37,6 +37,11 @@ class Table:
     def width(self) -> int:
         return max([len(self.headings), *(len(row.cells) for row in self.rows)])
 
+    @property
+    def starts_with_text(self) -> bool:
+        """Whether the first column holds no number, and so may hold names."""
+        return not any(map(is_number, self.texts(0)))
+
     def texts(self, column: int) -> list[str]:
         return [row.cell(column) for row in self.rows]
 

@@ -198,7 +198,7 @@ class Scene:
         loads = np.sum(np.abs(weights) ** 2, axis=0)
         for path, (strength, places) in enumerate(self.paths(user, points)):
             parts = [
-                (np.abs(channel @ weights.T), np.abs(channel) ** 2 @ loads)
+                (np.abs(channel @ weights.T), np.zeros(0) if path else np.abs(channel) ** 2 @ loads)
                 for channel in self.channels(places, detuning)
             ]
             streams, spread = (np.concatenate(each) for each in zip(*parts, strict=True))

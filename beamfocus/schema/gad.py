@@ -8,10 +8,10 @@ from pydantic import BeforeValidator, ConfigDict, Discriminator, Tag, model_vali
 
 from beamfocus.model.region import ellipse_shape
 from beamfocus.schema.covariances import Matrix, level_part, quantile, scaled, with_upright
-from beamfocus.schema.fields import Degrees, Foreign, Length, Metres, branch, fault, number
+from beamfocus.schema.fields import Degrees, Foreign, Length, Metres, branch, fault, number, probability
 from beamfocus.schema.positions import Cartesian, Geodetic, Latitude, Longitude, on_the_globe
 
-# The fields that make each shape, the fullest first. They count, since `shape` may be absent.
+# The fields that make each shape; the first that fits is taken. They count, since `shape` may be absent.
 _LOCAL = {
     "LOCAL_2D_POINT_UNCERTAINTY_ELLIPSE": ("uncertaintyEllipse",),
     "LOCAL_3D_POINT_UNCERTAINTY_ELLIPSOID": ("uncertaintyEllipsoid",),
@@ -33,11 +33,6 @@ def _stated(value: Any) -> float | None:
 
 
 Percent = Annotated[Annotated[float, number(0, 100)] | None, BeforeValidator(_stated)]
-
-
-def _share(percent: float) -> float:
-    """The standard's are whole numbers, so one under 1 was meant as a share."""
-    return percent if percent < 1 else percent / 100
 
 
 class Point3gpp(Cartesian):
@@ -163,9 +158,9 @@ class Location3gpp(Foreign):
         assert self.confidence
         shape = self.shape
         if self.vConfidence is None:
-            radius = quantile(len(shape), _share(self.confidence))
+            radius = quantile(len(shape), probability(self.confidence))
             return scaled(shape, 1 / radius), radius
-        level, upright = quantile(2, _share(self.confidence)), quantile(1, _share(self.vConfidence))
+        level, upright = quantile(2, probability(self.confidence)), quantile(1, probability(self.vConfidence))
         return with_upright(scaled(level_part(shape), 1 / level), shape[2][2] / upright), min(level, upright)
 
 

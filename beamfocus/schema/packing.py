@@ -7,7 +7,7 @@ import zlib
 from beamfocus.errors import UnreadableError
 from beamfocus.schema.problem import Problem
 
-_GZIP, _ZLIB = b"\x1f\x8b", (b"\x78\x01", b"\x78\x9c", b"\x78\xda", b"\x78\x5e")
+GZIP, _ZLIB = b"\x1f\x8b", (b"\x78\x01", b"\x78\x9c", b"\x78\xda", b"\x78\x5e")
 _OTHERS = {b"\x28\xb5\x2f\xfd": "zstd", b"PK\x03\x04": "zip", b"\xfd7zX": "xz", b"BZh9": "bzip2"}
 
 
@@ -18,7 +18,7 @@ def check_size(size: int, limit: int) -> None:
 
 def is_packed(body: bytes) -> bool:
     """By its first four bytes, which no request begins with. A header may be missing, or wrong."""
-    return body.startswith((_GZIP, *_ZLIB, *_OTHERS))
+    return body.startswith((GZIP, *_ZLIB, *_OTHERS))
 
 
 def unpacked(body: bytes, limit: int) -> bytes:
@@ -28,7 +28,7 @@ def unpacked(body: bytes, limit: int) -> bytes:
     if body[:4] in _OTHERS:
         raise UnreadableError(f"This is compressed with {_OTHERS[body[:4]]}. Send it plain, or with gzip")
     try:
-        if body.startswith(_GZIP):
+        if body.startswith(GZIP):
             plain = gzip.GzipFile(fileobj=io.BytesIO(body)).read(limit + 1)
         else:
             plain = zlib.decompressobj().decompress(body, limit + 1)

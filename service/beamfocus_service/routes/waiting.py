@@ -107,5 +107,5 @@ async def _hang_up(request: Request, watch: Watch) -> None:
     watch.set()
 
 
-def job_response(found: Found, status: int = 200, headers: dict[str, str] | None = None) -> Response:
-    return Response(found.record.public_json(found.blob), status, headers, "application/json")
+def job_response(found: Found, status: int = 200) -> Response:
+    return Response(found.record.public_json(found.blob), status, media_type="application/json")

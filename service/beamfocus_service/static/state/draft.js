@@ -10,7 +10,7 @@ const ONE_STEP_MS = 1000;
 // A tab keeps its own draft. A new tab starts from the last one of any.
 const AREAS = ["sessionStorage", "localStorage"];
 
-const methodIn = (text) => String(requestIn(text)?.method ?? "").trim().toLowerCase();
+const methodOf = (request) => String(request?.method ?? "").trim().toLowerCase();
 
 function save({ text, past, future }, methods) {
   const fits = AREAS.map((area) =>
@@ -20,12 +20,13 @@ function save({ text, past, future }, methods) {
 }
 
 function show(draft) {
+  const request = requestIn(draft.text);
   // A method that the text newly names is the one to solve with. From there on the ticks decide.
-  const named = methodIn(draft.text);
+  const named = methodOf(request);
   const { methods: known } = state.catalogue;
   const isKnown = known.length ? known.includes(named) : named;
-  const methods = isKnown && named !== methodIn(state.draft.text) ? [named] : state.methods;
-  update({ draft: { ...draft, unsaved: !save(draft, methods) }, methods });
+  const methods = isKnown && named !== methodOf(state.draft.request) ? [named] : state.methods;
+  update({ draft: { ...draft, request, unsaved: !save(draft, methods) }, methods });
 }
 
 // `kind` is "typed" or "drawn". A drag gives its own `id`, and is one step however long it takes.
@@ -56,6 +57,6 @@ export function tick(method, isOn) {
 
 export function restoreDraft() {
   const saved = AREAS.map((area) => recall(area, "draft")).find((each) => typeof each?.text === "string");
-  update(saved ? { draft: { text: saved.text, past: saved.past, future: saved.future, step: null }, methods: saved.methods } : {});
+  update(saved ? { draft: { text: saved.text, request: requestIn(saved.text), past: saved.past, future: saved.future, step: null }, methods: saved.methods } : {});
   addEventListener("beforeunload", (event) => state.draft.unsaved && event.preventDefault());
 }

@@ -38,9 +38,8 @@ export function closeRun() {
 }
 
 export async function solve() {
-  const { text } = state.draft;
+  const { text, request } = state.draft;
   if (state.run?.text === text && state.run.cards.some(isOpen)) return;
-  const request = requestIn(text);
   const methods = isEvaluation(request) ? ["evaluation"] : state.catalogue.methods.filter((each) => state.methods.includes(each));
   const run = { key: newKey(), text, request, cards: methods.map((title) => ({ title, canceled: { wanted: false } })), pictured: null };
   const before = state.run?.isChecking ? null : state.run;

@@ -7,7 +7,8 @@ export const state = {
   outage: null,
   catalogue: { examples: {}, methods: [] },
   methods: ["exact"],
-  draft: { text: "", past: [], future: [], step: null },
+  // `request` is the text, parsed, or null. It is only read: an edit parses its own copy.
+  draft: { text: "", request: null, past: [], future: [], step: null },
   // The last `view` that the service gave and its `text`; and the last text that it refused, with the `problem`.
   scene: { text: null, view: null, refused: null, problem: null },
   selected: { field: "users", index: 0 },

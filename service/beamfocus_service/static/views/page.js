@@ -11,16 +11,8 @@ import { JobList } from "./jobs.js";
 import { Results } from "./results.js";
 import { ScenePane } from "./scene.js";
 
-let read = { text: null, request: null };
-
-// A long text is parsed once, and not at every change of anything else.
-function requestOf(text) {
-  if (text !== read.text) read = { text, request: requestIn(text) };
-  return read.request;
-}
-
 export function Page(state) {
-  const request = requestOf(state.draft.text);
+  const { request } = state.draft;
   return html`
     <header>
       <h1>beamfocus</h1>
@@ -38,9 +30,9 @@ export function Page(state) {
     <${Bar} state=${state} request=${request} />`;
 }
 
-function typed(event) {
+function typed(event, before) {
   // Pasting, or typing over a selection, is a step of its own.
-  const isSmall = Math.abs(event.target.value.length - read.text.length) <= 2;
+  const isSmall = Math.abs(event.target.value.length - before.length) <= 2;
   setText(event.target.value, "typed", isSmall ? undefined : Symbol());
 }
 
@@ -57,7 +49,7 @@ function RequestPane({ state: { draft, catalogue, methods }, request }) {
         <option value="" disabled>Pick an example…</option>
         ${Object.entries(catalogue.examples).map(([name, { summary }]) => html`<option value=${name}>${summary}</option>`)}
       </select>
-      <textarea id="request" aria-label="Request as JSON" spellcheck=${false} autocapitalize="off" value=${draft.text} onInput=${typed} />
+      <textarea id="request" aria-label="Request as JSON" spellcheck=${false} autocapitalize="off" value=${draft.text} onInput=${(event) => typed(event, draft.text)} />
       ${draft.unsaved && html`<p class="warning">The browser has no room for this text, so it would not survive a reload.</p>`}
       ${request?.stream && html`<p class="detail">This is solved outside its stream, so that it disturbs no controller.</p>`}
       <fieldset id="methods" disabled=${isEvaluation(request)}>

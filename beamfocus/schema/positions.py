@@ -55,7 +55,7 @@ def on_the_globe(data: Any) -> bool:
 
 
 def _spelling(data: Any) -> str:
-    if not isinstance(data, dict | Document):
+    if isinstance(data, list) or not isinstance(data, dict | Document):  # a model's own check is slow
         return _LIST
     return _GLOBE if on_the_globe(data) else _NAMED
 

@@ -11,7 +11,7 @@ from beamfocus.model.scene import Scene
 from beamfocus.model.types import Complex, Indexes, Real
 from beamfocus.solver.demands import Demands, Paths, place_each, turn_axes
 from beamfocus.solver.numerics.chebyshev import AXES
-from beamfocus.solver.numerics.compiled import ComplexMatrix, Matrix, kernel
+from beamfocus.solver.numerics.compiled import ComplexMatrix, Matrix, Vector, kernel
 from beamfocus.solver.numerics.linalg import energies
 from beamfocus.solver.physics.channel import CENTROID, DETUNING, Elements, channel, channels_with_phase
 from beamfocus.solver.physics.patterns import compile_patterns
@@ -23,9 +23,12 @@ BEACON = 3e7
 
 
 @kernel
-def _at_units(elements: Elements, demands: Demands, units: Matrix) -> tuple[Matrix, ComplexMatrix]:
+def _sinr_at(
+    elements: Elements, demands: Demands, units: Matrix, weights: ComplexMatrix, roles: Roles, diffuse: float
+) -> tuple[Matrix, ComplexMatrix, Vector]:
     points = place_each(demands, np.arange(len(units)), units)
-    return points, channels_with_phase(elements, points, demands.scales)
+    channels = channels_with_phase(elements, points, demands.scales)
+    return points, channels, sinr(channels, weights, roles, diffuse)
 
 
 class Mirrors(NamedTuple):
@@ -90,8 +93,8 @@ class Downlink:
         elements = Elements(array.about_middle, gains, scene.wavelength, patterns)
         centers, axes = np.zeros((count, AXES)), np.zeros((count, AXES, AXES))
         centers[:, :3] = array.to_local(scene.centers)
-        for own, user in zip(axes, scene.users, strict=True):
-            own[:3, :3], own[DETUNING, DETUNING] = user.region.axes, scene.half_band
+        axes[:, :3, :3] = [user.region.axes for user in scene.users]
+        axes[:, DETUNING, DETUNING] = scene.half_band
         owners, least = np.arange(count), scene.least_target
         targets = np.array([user.target / least for user in scene.users])
         at_one_metre = scene.channel_scale * scene.wavelength / (4 * math.pi)
@@ -180,17 +183,26 @@ class Downlink:
 
     def at_units(self, units: Real) -> tuple[Real, Complex]:
         """For one point of each demand's unit ball and band, (D, 4): its place, and `channels` there."""
+        points = place_each(self.demands, owners := np.arange(len(units)), units)
+        return points, self.channels(owners, points)
+
+    def sinr_at(self, weights: Complex, units: Real) -> tuple[Real, Complex, Real]:
+        """`at_units`, and each demand's SINR there."""
         if self.mirrors:
-            points = place_each(self.demands, owners := np.arange(len(units)), units)
-            return points, self.channels(owners, points)
-        return _at_units(self.elements, self.demands, units)
+            points, channels = self.at_units(units)
+            return points, channels, self.sinr(weights, channels)
+        return _sinr_at(self.elements, self.demands, units, weights, self.one_point_each, self.scene.diffuse)
 
     def sinr(self, weights: Complex, channels: Complex) -> Real:
         """Each demand's SINR, given a channel for each, on all paths or on the direct one."""
         return sinr(channels, weights, self.one_point_each, self.scene.diffuse)
 
     def lowest_level(self, weights: Complex, channels: Complex) -> float:
-        return float(min((self.sinr(weights, channels) / self.targets).tolist()))
+        return self.lowest_of(self.sinr(weights, channels))
+
+    def lowest_of(self, ratios: Real) -> float:
+        """The lowest level, given each demand's SINR."""
+        return float(min(map(truediv, ratios.tolist(), self.targets.tolist())))
 
     def powers(self, weights: Complex, channels: Complex) -> Real:
         """What each zone gets of all streams together, as a share of its cap."""

@@ -45,10 +45,9 @@ def upper_bound(link: Downlink, multipliers: Multipliers) -> float:
     if not len(multipliers.values):
         return math.inf
     rows = whitened_rows(link, channels_at(link, multipliers.owners, multipliers.points), multipliers)[0]
-    root, definite = inverse_root(gram(rows), 1.0)
+    blocks, definite = _blocks(rows, multipliers.owners[: len(multipliers.values)], link.demand_count)
     if not definite:
         return math.inf
-    blocks = _blocks(root, multipliers.owners[: len(multipliers.values)], link.demand_count)
     smallest = [_smallest_eigenvalue(block) for block in blocks]
     # Rounding changes I + ZZᴴ ⪰ I by at most this share of itself.
     margin = 4 * sum(rows.shape) * EPSILON * (len(rows) + energy(rows.ravel()))
@@ -114,8 +113,9 @@ def whitened_rows(
 
 
 @kernel
-def _blocks(root: ComplexMatrix, owners: IndexVector, demand_count: int) -> ComplexTensor:
-    """Each demand's diagonal block of rootᴴ root, padded to one size with the identity."""
+def _blocks(rows: ComplexMatrix, owners: IndexVector, demand_count: int) -> tuple[ComplexTensor, bool]:
+    """Each demand's diagonal block of (I + ZZᴴ)⁻¹, padded with the identity, and whether they were found."""
+    root, definite = inverse_root(gram(rows), 1.0)
     sizes, largest = np.zeros(demand_count, np.int64), 1
     for owner in owners:
         sizes[owner] += 1
@@ -129,4 +129,4 @@ def _blocks(root: ComplexMatrix, owners: IndexVector, demand_count: int) -> Comp
         for a in range(sizes[k], largest):
             blocks[k, a, a] = 1
         first += sizes[k]
-    return blocks
+    return blocks, definite

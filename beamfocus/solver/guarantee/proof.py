@@ -65,14 +65,14 @@ def certify(
     if not math.isfinite(power := energy(weights.ravel())):
         raise SolveError("The method broke down numerically on this scene. Try another method.")
     points = np.zeros((link.demand_count, AXES)) if hints is None else hints.copy()
-    ratios = link.sinr(weights, link.at_centers if hints is None else link.at_units(points)[1])
+    ratios = link.sinr(weights, link.at_centers) if hints is None else link.sinr_at(weights, points)[2]
     targets = link.targets.tolist()
     rivals = [rival * target for target in targets]
     bounds, complete = [0.0] * len(ratios), True
     if power > 0:
         started, seconds = perf_counter(), max(control.proof_time_left, _LEAST_S)
         doubtful_last = sorted(
-            range(len(ratios)), key=(ratios / link.targets).tolist().__getitem__, reverse=True
+            range(len(ratios)), key=lambda demand: ratios[demand] / targets[demand], reverse=True
         )
         prover = ReflectedProver if link.mirrors else Prover
         tight = _Round(prover(link, weights, precision), points, ratios, rivals, doubtful_last)
@@ -86,10 +86,8 @@ def certify(
                 control.cut_short, worse = True, rough.ratios < ratios
                 tight.bounds, points[worse] = rough.bounds | tight.bounds, rough.points[worse]
         bounds = [tight.bounds.get(demand, 0.0) for demand in range(len(ratios))]
-    places, channels = link.at_units(points)
-    return Guarantee(
-        bounds, points, places, channels, link.sinr(weights, channels).tolist(), complete, targets
-    )
+    places, channels, seen = link.sinr_at(weights, points)
+    return Guarantee(bounds, points, places, channels, seen.tolist(), complete, targets)
 
 
 @dataclass

@@ -9,7 +9,7 @@ import numpy as np
 from beamfocus.model.types import Complex, Indexes, Real
 from beamfocus.solver.control import Control
 from beamfocus.solver.numerics.compiled import ComplexMatrix, IndexVector, MaskVector, Vector, kernel
-from beamfocus.solver.numerics.linalg import energies, energy, product, rescale
+from beamfocus.solver.numerics.linalg import energy, product, rescale
 from beamfocus.solver.numerics.stopping import Stop
 from beamfocus.solver.optimizers import Optimizer, Outcome
 from beamfocus.solver.optimizers.sqp_step import sqp_step
@@ -74,9 +74,12 @@ class Sqp(Optimizer):
     most_steps: int = 60
 
     def run(self, samples: Samples, weights: Complex, control: Control) -> Outcome:
-        (frame, table, _), working = samples.span, self._first_set(samples, weights)
-        beams = frame @ weights.T
-        state = _State(beams, beams.copy(), np.zeros(len(samples.owners)), working.shares.copy(), np.zeros(1))
+        (frame, table, _), shares, weights = samples.span, self.shares, np.ascontiguousarray(weights)
+        if shares is None:
+            shares = _by_power(weights, samples.roles, samples.skeleton, table.mode_offsets)
+        working, state = _begin(frame, weights, shares)
+        if self.joining is not None:
+            working.members[self.joining] = True
         early_steps, step, stop = _EARLY_STEPS if self.joining is None else 0, 0, None
         while stop is None:
             # With no time left, one more call still takes stock of the samples.
@@ -90,16 +93,28 @@ class Sqp(Optimizer):
             best, state.best_sinr, float(state.highest[0]), working.shares, state.lambdas, None, stop
         )
 
-    def _first_set(self, samples: Samples, weights: Complex) -> _WorkingSet:
-        shares = self.shares
-        if shares is None:
-            shares = np.zeros(len(samples.owners))
-            for demand, power in zip(samples.roles.serves.tolist(), energies(weights).tolist(), strict=True):
-                shares[samples.skeleton[demand]] = power / len(samples.skeleton[demand])
-        members = shares > 0
-        if self.joining is not None:
-            members[self.joining] = True
-        return _WorkingSet(members, shares / shares.sum())
+
+@kernel
+def _begin(frame: ComplexMatrix, weights: ComplexMatrix, shares: Vector) -> tuple[_WorkingSet, _State]:
+    working, total = _WorkingSet(np.empty(len(shares), np.bool_), np.empty(len(shares))), 0.0
+    for share in shares:
+        total += share
+    for i in range(len(shares)):
+        working.members[i], working.shares[i] = shares[i] > 0, shares[i] / total
+    beams = np.dot(frame, weights.T)
+    return working, _State(beams, beams.copy(), np.zeros(len(shares)), working.shares.copy(), np.zeros(1))
+
+
+@kernel
+def _by_power(weights: ComplexMatrix, roles: Roles, skeleton: IndexVector, ends: IndexVector) -> Vector:
+    """Each beam's power, spread over its demand's part of the skeleton."""
+    shares = np.zeros(roles.offsets[-1])
+    for j in range(len(weights)):
+        own = skeleton[ends[roles.serves[j]] : ends[roles.serves[j] + 1]]
+        share = energy(weights[j]) / len(own)
+        for i in own:
+            shares[i] = share
+    return shares
 
 
 @kernel

@@ -1,8 +1,9 @@
 """Finds the few directions in which a region's rows vary, and builds a `Table` on them."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable
 from itertools import accumulate
+from typing import NamedTuple
 
 import numpy as np
 
@@ -30,22 +31,31 @@ _PAUSE_AFTER_PRODUCTS = 1 << 23
 _COVARIANCE_SHIFT, _SPAN_SHIFT = 1e-12, 1e-11
 
 
-class Compression:
-    def __init__(self, bases: Sequence[Complex], projections: Sequence[Complex], offsets: Indexes) -> None:
-        """Takes each demand's orthonormal basis, and its rows in that basis."""
-        self.bases = np.concatenate(bases)
-        coordinates = np.zeros((offsets[-1], max(map(len, bases))), np.complex64)
+class Compression(NamedTuple):
+    """A table, and where it came from. The other arrays have a row for each of the table's modes.
+
+    `bases` holds each demand's orthonormal basis, and `pivots` the samples that it was built from. `changes`
+    takes a row in that basis to its coordinates, and is padded as they are.
+    """
+
+    table: Table
+    bases: ComplexMatrix
+    pivots: IndexVector
+    changes: ComplexMatrix
+
+    @classmethod
+    def of(cls, parts: Iterable[tuple[Complex, Indexes, Complex]], offsets: Indexes) -> "Compression":
+        """Takes each demand's basis, its pivots, and its rows in that basis."""
+        bases, pivots, projections = zip(*parts, strict=True)
         mode_offsets = np.array([0, *accumulate(map(len, bases))])
-        self.table = Table(coordinates, offsets, mode_offsets, np.empty_like(self.bases))
-        self._changes = [
-            _decorrelate(projection, basis, self.table, demand)
-            for demand, (basis, projection) in enumerate(zip(bases, projections, strict=True))
-        ]
+        compression = unfilled(np.concatenate(bases), np.concatenate(pivots), offsets, mode_offsets)
+        for demand, projection in enumerate(projections):
+            decorrelate(projection, compression, demand)
+        return compression
 
     def replace(self, demand: int, samples: Indexes, rows: Complex) -> None:
-        first, last = self.table.mode_offsets[demand : demand + 2]
-        coordinates = inner_products(rows, self.bases[first:last]) @ self._changes[demand]
-        self.table.coordinates[samples, : last - first] = coordinates
+        own = slice(*self.table.mode_offsets[demand : demand + 2])
+        self.table.coordinates[samples] = inner_products(rows, self.bases[own]) @ self.changes[own]
 
 
 def pivoted_basis(
@@ -57,18 +67,18 @@ def pivoted_basis(
     """
     max_rank, rank, wanted = min(max_rank, *rows.shape), 0, 0
     basis, pivots = np.empty((max_rank, rows.shape[1]), np.complex128), np.empty(max_rank, np.int64)
-    remainders, negligible = _energies(rows)
+    remainders, negligible = row_energies(rows)
     negligible = max(negligible, faint)
     while rank == wanted < max_rank:
         if rank:
             check()
         wanted = min(rank + 1 + _PAUSE_AFTER_PRODUCTS // rows.size, max_rank)
-        rank = _extend(rows, remainders, negligible, basis[:wanted], pivots, rank)
+        rank = extend_basis(rows, remainders, negligible, basis[:wanted], pivots, rank)
     return basis[:rank], pivots[:rank]
 
 
 @kernel
-def _energies(rows: ComplexMatrix) -> tuple[Vector, float]:
+def row_energies(rows: ComplexMatrix) -> tuple[Vector, float]:
     """Each row's, and what is negligible beside them."""
     sizes, largest = energies(rows), 0.0
     for size in sizes:
@@ -77,7 +87,7 @@ def _energies(rows: ComplexMatrix) -> tuple[Vector, float]:
 
 
 @kernel
-def _extend(
+def extend_basis(
     rows: ComplexMatrix,
     remainders: Vector,
     negligible: float,
@@ -108,8 +118,21 @@ def _extend(
 
 
 @kernel
-def _decorrelate(projection: ComplexMatrix, basis: ComplexMatrix, table: Table, demand: int) -> ComplexMatrix:
-    """Finds the change of basis that gives the projected rows a covariance of I, and fills in the table."""
+def unfilled(
+    bases: ComplexMatrix, pivots: IndexVector, offsets: IndexVector, mode_offsets: IndexVector
+) -> Compression:
+    widest = 0
+    for demand in range(len(offsets) - 1):
+        widest = max(widest, mode_offsets[demand + 1] - mode_offsets[demand])
+    table = Table(np.zeros((offsets[-1], widest), np.complex64), offsets, mode_offsets, np.empty_like(bases))
+    return Compression(table, bases, pivots, np.zeros((len(bases), widest), np.complex128))
+
+
+@kernel
+def decorrelate(projection: ComplexMatrix, compression: Compression, demand: int) -> None:
+    """Fills in one demand, with the change of basis that gives its projected rows a covariance of I."""
+    table, first = compression.table, compression.table.mode_offsets[demand]
+    basis = compression.bases[first : table.mode_offsets[demand + 1]]
     covariance = product(adjoint(projection), projection)
     rescale(covariance.reshape(-1), 1 / len(projection))
     for i in range(len(covariance)):
@@ -122,8 +145,9 @@ def _decorrelate(projection: ComplexMatrix, basis: ComplexMatrix, table: Table, 
             table.coordinates[table.offsets[demand] + i, mode] = coordinates[i, mode]
     for mode in range(len(modes)):
         for m in range(modes.shape[1]):
-            table.modes[table.mode_offsets[demand] + mode, m] = modes[mode, m]
-    return change
+            table.modes[first + mode, m] = modes[mode, m]
+        for other in range(len(modes)):
+            compression.changes[first + mode, other] = change[mode, other]
 
 
 @kernel

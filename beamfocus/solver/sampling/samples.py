@@ -15,13 +15,16 @@ from beamfocus.solver.demands import place_each
 from beamfocus.solver.downlink import Downlink
 from beamfocus.solver.numerics.linalg import energies, inner_products
 from beamfocus.solver.physics.sinr import Roles
+from beamfocus.solver.sampling.at_once import compress_at_once
 from beamfocus.solver.sampling.compression import Compression, joint_span, pivoted_basis
 from beamfocus.solver.sampling.grids import grid_for, phase_reach
 from beamfocus.solver.sampling.picking import Places
 from beamfocus.solver.sampling.table import Table
-from beamfocus.solver.sampling.views import rows_on, view_of
+from beamfocus.solver.sampling.views import View, rows_on, view_of
 
 _CHUNK_ENTRIES, _FEWEST_ROWS = 1 << 15, 64
+# Samples × elements × modes that need no look at the clock: a millisecond or two.
+_PRODUCTS_AT_ONCE = 1 << 23
 # These bound time and memory for the widest regions. They can cost SINR, never rigour.
 _FEWEST_SAMPLES, _MAX_SAMPLES, _MAX_RANK, _MAX_MODES = 32, 24_000, 512, 3072
 _MAX_SPANNING_ENTRIES, _MAX_STORED_ENTRIES = 1 << 23, 1 << 24
@@ -51,8 +54,7 @@ class Span(NamedTuple):
 class Samples:
     """For each demand: a grid of its region, and spare places.
 
-    `skeleton` lists a few of each demand's samples that span its channels. A demand is `surrounded` if it
-    is among the antennas, in a region or a band wider than a focus.
+    A demand is `surrounded` if it is among the antennas, in a region or a band wider than a focus.
     """
 
     def __init__(self, link: Downlink, control: Control) -> None:
@@ -79,15 +81,23 @@ class Samples:
         self.places = Places(np.concatenate(units), self.offsets, self.reach)
         self.roles = Roles(self.offsets, demands.serves, link.targets, float(link.one_point_each.beacon > 0))
         self._added = [0] * count
-        self.views = [view_of(link, demand) for demand in range(count)]
-        self._channels, self.skeleton = self._compress(self._rows)
+        self._channels = self._compress_channels()
         self._reflections = self._compress_reflections() if link.mirrors else None
-        self._gains = self._compress(self._power_gains)[0] if link.scene.diffuse else None
+        self._gains = self._compress(self._power_gains) if link.scene.diffuse else None
         self.zones: Samples | None = Samples(link.zones, control) if link.zones else None
 
     @property
     def channels(self) -> Table:
         return self._channels.table
+
+    @property
+    def skeleton(self) -> Indexes:
+        """A few samples that span each demand's channels: one for each of their modes."""
+        return self._channels.pivots
+
+    @cached_property
+    def views(self) -> list[View]:
+        return [view_of(self.link, demand) for demand in range(self.link.demand_count)]
 
     @property
     def gains(self) -> Table | None:
@@ -176,9 +186,16 @@ class Samples:
         rows = self._rows(demand, units)
         return np.asarray(rows.real**2 + rows.imag**2, np.complex128)
 
-    def _compress(self, rows_of: Callable[[int, Real], Complex]) -> tuple[Compression, list[Indexes]]:
-        bases, projections, skeleton = zip(*self._project(rows_of, self._max_rank), strict=True)
-        return Compression(bases, projections, self.offsets), list(skeleton)
+    def _compress_channels(self) -> Compression:
+        link, spanning = self.link, [grid.spanning for grid in self._grids]
+        max_rank = min(self._max_rank, max(spanning))
+        if link.scene.array.runs or len(self.owners) * link.element_count * max_rank > _PRODUCTS_AT_ONCE:
+            return self._compress(self._rows)
+        self._control.check()
+        return compress_at_once(link.elements, link.demands, self.places, np.array(spanning), max_rank)
+
+    def _compress(self, rows_of: Callable[[int, Real], Complex]) -> Compression:
+        return Compression.of(self._project(rows_of, self._max_rank), self.offsets)
 
     def _compress_reflections(self) -> Compression:
         link, count = self.link, self.link.path_count - 1
@@ -192,13 +209,12 @@ class Samples:
             for path in range(1, count + 1)
             for each in self._project(partial(self._rows, path=path), max_rank, faint)
         ]
-        bases, projections, _ = zip(*found, strict=True)
-        return Compression(bases, projections, np.append(0, self.on_reflections(self.offsets[1:])))
+        return Compression.of(found, np.append(0, self.on_reflections(self.offsets[1:])))
 
     def _project(
         self, rows_of: Callable[[int, Real], Complex], max_rank: int, faint: float = 0.0
-    ) -> Iterator[tuple[Complex, Complex, Indexes]]:
-        """For each demand: a basis, its rows in that basis, and the samples that the basis came from."""
+    ) -> Iterator[tuple[Complex, Indexes, Complex]]:
+        """For each demand: a basis, the samples that it came from, and the demand's rows in that basis."""
         step = max(_FEWEST_ROWS, _CHUNK_ENTRIES // self.link.element_count)
         for demand, grid in enumerate(self._grids):
             self._control.check()
@@ -212,6 +228,6 @@ class Samples:
                 blocks.append(inner_products(rows_of(demand, units[first : first + step]), basis))
             yield (
                 basis.copy(),
-                np.concatenate(blocks) if len(blocks) > 1 else blocks[0],
                 pivots + self.offsets[demand],
+                np.concatenate(blocks) if len(blocks) > 1 else blocks[0],
             )

@@ -1,7 +1,5 @@
 """The best proven design so far, and the lowest upper bound."""
 
-from collections.abc import Iterator
-
 import numpy as np
 
 from beamfocus.model.types import Complex, Real
@@ -66,15 +64,14 @@ class Incumbent:
             self.prove(sendable, rival=self.level if self._best else -1.0)
 
     def _may_win(self, weights: Complex) -> bool:
-        return self._best is None or all(
-            self.link.lowest_level(weights, rows) > self.level for rows in self._hard_places()
+        """Whether they beat the best weights at those weights' worst points, and opposite them."""
+        if self._best is None:
+            return True
+        link, worst = self.link, self._best.proved
+        return (
+            link.lowest_level(weights, worst.worst_channels) > self.level
+            and link.lowest_of(link.sinr_at(weights, -worst.worst_units)[2]) > self.level
         )
-
-    def _hard_places(self) -> Iterator[Complex]:
-        """The channels at the best weights' worst points, and opposite them."""
-        assert self._best is not None
-        yield self._best.proved.worst_channels
-        yield self.link.at_units(-self._best.proved.worst_units)[1]
 
     def lower_the_bound(self, multipliers: Multipliers) -> bool:
         """Whether these multipliers gave a new lowest bound."""

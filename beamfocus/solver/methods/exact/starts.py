@@ -22,7 +22,7 @@ from beamfocus.solver.physics.channel import (
 )
 from beamfocus.solver.sampling.picking import LEAST_REACH, Places
 from beamfocus.solver.sampling.samples import Samples
-from beamfocus.solver.sampling.table import combine, contract, responses_to
+from beamfocus.solver.sampling.table import Table, combine, contract, responses_to
 
 MAX_STARTS = 8
 _NEARBY_ELEMENTS = 4
@@ -191,12 +191,12 @@ def warm_start(samples: Samples, previous: WarmStart) -> Complex:
 def fit_beams(samples: Samples, targets: Complex) -> Complex:
     """Weights that make the target wave over each user's own samples, and little elsewhere."""
     frame, table, echoes = samples.span
-    wanted, levels = contract(table, targets[:, None]), samples.link.targets
-    fitted = combine(frame, _fit(table.modes, table.mode_offsets, echoes, wanted, levels))
+    levels = samples.link.targets
+    fitted = _fit(frame, table, echoes, targets, levels)
     if not len(echoes):
         return fitted
     # Where the array cannot tell a reflection or a zone from a user, avoiding it only wastes the power.
-    heedless = combine(frame, _fit(table.modes, table.mode_offsets, echoes[:0], wanted, levels))
+    heedless = _fit(frame, table, echoes[:0], targets, levels)
     return max(
         fitted, heedless, key=lambda weights: score(batch_of(samples), weights, _JUDGING_SHARPNESS).value
     )
@@ -204,13 +204,10 @@ def fit_beams(samples: Samples, targets: Complex) -> Complex:
 
 @kernel
 def _fit(
-    modes: ComplexMatrix,
-    mode_offsets: IndexVector,
-    echoes: ComplexMatrix,
-    wanted: ComplexMatrix,
-    levels: Vector,
+    frame: ComplexMatrix, table: Table, echoes: ComplexMatrix, targets: ComplexVector, levels: Vector
 ) -> ComplexMatrix:
     """Regularised least squares, whitened by a dual uplink in which the users arrive at these levels."""
+    modes, mode_offsets, wanted = table.modes, table.mode_offsets, contract(table, targets.reshape(-1, 1))
     count, weighted, total = len(mode_offsets) - 1, modes.copy(), 0.0
     for k in range(count):
         own = weighted[mode_offsets[k] : mode_offsets[k + 1]].reshape(-1)
@@ -236,4 +233,4 @@ def _fit(
         scale = math.sqrt(levels[k] / (energy(product(overlaps, solution).reshape(-1)) + 1e-300))
         for a in range(len(rows)):
             mix[mode_offsets[k] + a, k] = scale * solution[a, 0]
-    return product(unwhiten, product(adjoint(whitened), mix))
+    return combine(frame, product(unwhiten, product(adjoint(whitened), mix)))

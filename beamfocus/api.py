@@ -18,6 +18,7 @@ from beamfocus.planning.estimate import Group
 from beamfocus.planning.least_power import least_power
 from beamfocus.planning.slots import find_slots, solve_groups
 from beamfocus.planning.solving import Solved, Solver
+from beamfocus.posed import Posed
 from beamfocus.previous import earlier_grouping, warm_start
 from beamfocus.report import report, report_slots
 from beamfocus.schema.fields import probability
@@ -30,7 +31,6 @@ from beamfocus.schema.scene import build_scene
 from beamfocus.schema.validation import parse
 from beamfocus.solver.control import Control
 from beamfocus.solver.design import Design, Options, SdrOptions
-from beamfocus.solver.downlink import Downlink
 from beamfocus.solver.methods import METHODS
 from beamfocus.solver.numerics.compiled import load_kernels
 from beamfocus.solver.pipeline import finish
@@ -55,24 +55,22 @@ def solve(
     `on_progress` a few times a second, and `on_best` with each better result. `limits=None` lifts the size
     limits.
     """
-    typed = parse(Request, request, limits)
-    return solve_scene(typed, build_scene(typed, limits), previous, on_progress, on_best)
+    return solve_posed(Posed(parse(Request, request, limits), limits), previous, on_progress, on_best)
 
 
-def solve_scene(
-    typed: Request,
-    scene: Scene,
+def solve_posed(
+    posed: Posed,
     previous: Result | None,
     on_progress: Callable[[Progress], None] | None,
     on_best: Callable[[Result], None] | None,
 ) -> Result:
     """`solve`, for a request whose scene is built already."""
+    typed, scene = posed.request, posed.scene
     with _solver():
         control = _control_for(typed, scene)
 
         def so_far(design: Design) -> Result:
-            link = Downlink.of(scene, scene.power_budget)
-            solved = Solved(link, finish(link, design, options, control))
+            solved = Solved(posed.link, finish(posed.link, design, options, control))
             return _with_doubts(typed, scene, report(typed, solved, replace(control, cut_short=True)))
 
         listener = Listener(control, so_far, on_progress, on_best) if on_progress or on_best else None
@@ -90,7 +88,7 @@ def solve_scene(
         if typed.objective == "min_power":
             solved = least_power(scene, solve, control)
         else:
-            solved = solve.on(Downlink.of(scene, scene.power_budget), control)
+            solved = solve.on(posed.link, control)
             if typed.method == "exact":
                 solved = spare_bystanders(solved, solve, control)
         return _answer(typed, scene, {(): solved}, control)

@@ -6,6 +6,7 @@ from beamfocus.schema.limits import Limits
 from beamfocus.schema.request import Request
 from beamfocus.schema.scene import build_scene
 from beamfocus.solver.downlink import Downlink
+from beamfocus.solver.numerics.compiled import load_kernels
 
 
 class Posed:
@@ -21,4 +22,5 @@ class Posed:
         """For a caller with time to spare before the solve. Work that can take long is left to the clock."""
         request, scene = self.request, self.scene
         if not (request.slots or request.objective == "min_power" or scene.array.runs or scene.reflections):
+            load_kernels()
             _ = self.link

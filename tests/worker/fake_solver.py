@@ -13,6 +13,10 @@ def read(request):
     pass
 
 
+def read_posted(body, limits):
+    json.loads(body)
+
+
 def solve(kind, request, previous, update):
     told = json.loads(request)
     if "best" in told:

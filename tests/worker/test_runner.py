@@ -7,26 +7,8 @@ import pytest
 
 from beamfocus_worker.child import WITH_UPDATES
 from beamfocus_worker.processes import ProcessDiedError
-from beamfocus_worker.runner import Runner
 from tests.cluster import eventually
-from tests.scenes import ROOT
-from tests.worker.steps import jobs_in, state, stored_fields, submit, write_as_a_newer_release
-
-
-@pytest.fixture
-def jobs(store):
-    return jobs_in(store, drain_s=0)
-
-
-@pytest.fixture
-def runner(jobs, monkeypatch):
-    monkeypatch.setenv("PYTHONPATH", str(ROOT))
-    monkeypatch.setattr("beamfocus_worker.runner._RENEW_EVERY_S", 0.02)
-    monkeypatch.setattr("beamfocus_worker.runner._KILL_AFTER_LIMIT_S", 0.1)
-    runner = Runner(jobs, 1, "tests.worker.fake_solver")
-    runner.pool.start()
-    yield runner
-    runner.pool.close()
+from tests.worker.steps import state, stored_fields, submit, write_as_a_newer_release
 
 
 def tell(jobs, time_limit=60, **told):
@@ -105,10 +87,3 @@ def test_a_solver_that_dies_is_tried_three_times_and_one_that_raises_once(runner
         ("worker_lost", 3),
         ("solver_failed", 1),
     ]
-
-
-def test_a_request_that_was_expected_and_never_stored_leaves_no_trace(runner, jobs):
-    eventually(lambda: runner.pool.idle == 2)
-    runner.expect(json.dumps({"answer": "another's"}).encode())
-    assert_the_next_job_gets_its_own_answer(runner, jobs)
-    assert runner.pool.idle == 2

@@ -7,6 +7,7 @@ reply carries the number of its call.
 import ctypes
 import gc
 import os
+import pickle
 import signal
 import sys
 import threading
@@ -29,6 +30,11 @@ def describe(error: BaseException) -> str:
     return f"{type(error).__name__} in {Path(place.filename).name}, line {place.lineno}"
 
 
+def send(connection: Connection, message: object) -> None:
+    """The connection's own `send` sets up a new pickler for each message."""
+    connection.send_bytes(pickle.dumps(message))
+
+
 def _exit_with_parent() -> None:
     os.read(sys.stdin.fileno(), 1)  # the parent never writes; this returns when it is gone
     os._exit(0)
@@ -46,10 +52,10 @@ def main(descriptor: int, module_name: str) -> None:
     gc.freeze()
 
     def update(message: Any) -> None:
-        parent.send((call, UPDATE, message))
+        send(parent, (call, UPDATE, message))
 
     call = 0
-    parent.send((call, READY, None))
+    send(parent, (call, READY, None))
     while True:
         call, manner, function, arguments = parent.recv()
         try:
@@ -62,7 +68,7 @@ def main(descriptor: int, module_name: str) -> None:
                 BeamfocusError(f"An internal error occurred ({describe(error)}). Please report it."),
             )
         if manner != NO_REPLY:
-            parent.send((call, *reply))
+            send(parent, (call, *reply))
         del arguments, reply
 
 

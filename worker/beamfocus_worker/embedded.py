@@ -5,10 +5,12 @@ import threading
 from contextlib import suppress
 from queue import Empty, SimpleQueue
 
-from beamfocus_worker.jobs import Jobs
+from beamfocus_worker.jobs import Jobs, Submission
 from beamfocus_worker.reaper import Reaper
+from beamfocus_worker.record import Record
 from beamfocus_worker.runner import Runner
 from beamfocus_worker.settings import Settings
+from beamfocus_worker.shortcut import Shortcut
 from beamfocus_worker.stores.sqlite import SqliteStore
 
 logger = logging.getLogger(__name__)
@@ -38,6 +40,7 @@ class EmbeddedBackend:
         self._tickets = LocalTickets()
         self.jobs = Jobs(SqliteStore(settings.data_dir), self._tickets, settings)
         self._runner, self._reaper = Runner(self.jobs, workers), Reaper(self.jobs)
+        self._shortcut = Shortcut(self.jobs, self._runner, workers)
         self._threads = [
             threading.Thread(target=self._work, name="runner", daemon=True) for _ in range(workers)
         ]
@@ -55,11 +58,16 @@ class EmbeddedBackend:
             self._tickets.issue()
         for thread in self._threads:
             thread.join()
+        self._shortcut.close()
         self._runner.pool.close()
         self.jobs.store.close()
 
-    def expect(self, request: bytes) -> None:
-        self._runner.expect(request)
+    def expect(self, body: bytes) -> None:
+        self._shortcut.expect(body)
+
+    def submit(self, submission: Submission, job_id: str, idempotency_key: str | None) -> Record:
+        started = self._shortcut.submit(submission, job_id, idempotency_key)
+        return started or self.jobs.submit(submission, job_id, idempotency_key)
 
     def warm_workers(self) -> int:
         return min(self._runner.pool.warm, len(self._threads))

@@ -5,7 +5,7 @@ import secrets
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from functools import partial
-from itertools import islice
+from itertools import islice, pairwise
 from typing import NamedTuple, Protocol
 
 from beamfocus.errors import NotFoundError
@@ -65,32 +65,13 @@ class Jobs:
 
     def submit(self, submission: Submission, job_id: str, idempotency_key: str | None = None) -> Record:
         """Stores the job durably. With a key that is known, returns that key's job instead."""
-        store, stream = self.store, submission.stream
-        older = self._queued_in(stream)
-        now = max([store.now(), *(record.created_at + 1e-6 for record in older)])
-        record = Record(
-            job_id,
-            submission.kind,
-            created_at=now,
-            place=min([now, *(record.place for record in older)]),
-            size=len(submission.body),
-            fingerprint=submission.fingerprint,
-            idempotency_key=idempotency_key,
-            stream=stream,
-            array_key=submission.array_key,
-            time_limit=submission.time_limit,
-            expires_at=None if submission.expires_in is None else now + submission.expires_in,
-        )
-        limits = {with_key(idempotency_key): 1} if idempotency_key else {}
-        limits[QUEUE] = self.settings.max_queue + len(older)
-        room = {BYTES: self.settings.max_store_bytes}
-        refusal = store.write(
-            Change(None, record, {"request": submission.body}, tally(None, record), limits, room)
-        )
+        older = self._queued_in(submission.stream)
+        record = self._new_record(submission, job_id, idempotency_key, older)
+        refusal = self._insert([record], submission.body, self.settings.max_queue + len(older))
         if refusal is None:
             if not self._supersede(older, job_id):
                 self.tickets.issue()
-            store.sync()
+            self.store.sync()
             return record
         if idempotency_key and (first := self._replay(idempotency_key, submission.fingerprint)):
             return first
@@ -100,6 +81,48 @@ class Jobs:
             else f"The queue is full, at {self.settings.max_queue} jobs"
         )
         raise Problem.of("queue_full", f"{full}. Try again shortly.").to_error()
+
+    def submit_claimed(
+        self, submission: Submission, job_id: str, idempotency_key: str | None = None
+    ) -> tuple[Record, Record] | None:
+        """Stores a job and its first claim in one write, which the caller must sync. Returns both states.
+
+        None if it would pass a job in the queue, or if `submit` would do anything but queue it.
+        """
+        queued = self._new_record(submission, job_id, idempotency_key, [])
+        claimed = transitions.claim(queued, queued.created_at, self.settings.lease_s)
+        if claimed is None or claimed.done or self._insert([queued, claimed], submission.body, 1):
+            return None
+        return queued, claimed
+
+    def _new_record(
+        self, submission: Submission, job_id: str, idempotency_key: str | None, older: list[Record]
+    ) -> Record:
+        """It is newer than the `older` fixes of its stream, and takes their place in the queue."""
+        now = max([self.store.now(), *(record.created_at + 1e-6 for record in older)])
+        return Record(
+            job_id,
+            submission.kind,
+            created_at=now,
+            place=min([now, *(record.place for record in older)]),
+            size=len(submission.body),
+            fingerprint=submission.fingerprint,
+            idempotency_key=idempotency_key,
+            stream=submission.stream,
+            array_key=submission.array_key,
+            time_limit=submission.time_limit,
+            expires_at=None if submission.expires_in is None else now + submission.expires_in,
+        )
+
+    def _insert(self, states: list[Record], request: bytes, queue_limit: int) -> str | None:
+        """Stores the last of a new job's states, and counts all. Returns the limit that refuses it."""
+        record, counts = states[-1], tally(None, states[0])
+        for old, new in pairwise(states):
+            counts |= tally(old, new)
+        limits = {with_key(record.idempotency_key): 1} if record.idempotency_key else {}
+        limits[QUEUE] = queue_limit
+        room = {BYTES: self.settings.max_store_bytes}
+        return self.store.write(Change(None, record, {"request": request}, counts, limits, room))
 
     def _replay(self, idempotency_key: str, fingerprint: str) -> Record | None:
         for first, _ in self.store.scan(with_key(idempotency_key), 1):

@@ -13,7 +13,7 @@ from multiprocessing.connection import Connection
 from typing import Any
 
 from beamfocus.machine import ONE_BLAS_THREAD
-from beamfocus_worker.child import NO_REPLY, PLAIN, RAISED, UPDATE
+from beamfocus_worker.child import NO_REPLY, PLAIN, RAISED, UPDATE, send
 
 logger = logging.getLogger(__name__)
 
@@ -45,7 +45,7 @@ class Process:
     def start(self, function: str, *arguments: Any, manner: str = PLAIN) -> None:
         self.busy, self._call = True, self._call + 1
         with self._alive():
-            self._connection.send((self._call, manner, function, arguments))
+            send(self._connection, (self._call, manner, function, arguments))
         self.busy = manner != NO_REPLY
 
     def receive(self, timeout: float | None = None) -> tuple[bool, Any]:
@@ -102,10 +102,6 @@ class ProcessPool:
     @property
     def warm(self) -> int:
         return len(self._warm)
-
-    @property
-    def idle(self) -> int:
-        return len(self._idle)
 
     def start(self) -> None:
         for keeper in self._keepers:

@@ -2,8 +2,10 @@
 
 import logging
 import math
+import threading
 import time
-from contextlib import suppress
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from functools import partial
 from typing import Any
@@ -37,11 +39,12 @@ class _Ending:
 
 
 class Runner:
-    """`run_next` may be called from `concurrency` threads at once. `solver` names the processes' module."""
+    """Runs `concurrency` jobs at once, each in its caller's thread. `solver` names the processes' module."""
 
     def __init__(self, jobs: Jobs, concurrency: int, solver: str = "beamfocus_worker.solving") -> None:
         self._jobs = jobs
         self.pool = ProcessPool(solver, concurrency, spares=_SPARES)
+        self._turns = threading.Semaphore(concurrency)
         self._stop_at = math.inf
 
     @property
@@ -53,34 +56,47 @@ class Runner:
 
     def run_next(self) -> None:
         """Runs the first queued job, if there is one. Whatever goes wrong here, the reaper puts right."""
-        while not self.stopping:
-            with self.pool.borrow(_RENEW_EVERY_S) as process:
-                if process:
-                    with suppress(StoreDownError, FormatError, ProcessDiedError):
-                        self._run(process)
-                    return
+        with self._turns:
+            while not self.stopping:
+                with self.pool.borrow(_RENEW_EVERY_S) as process:
+                    if process:
+                        with suppress(StoreDownError, FormatError, ProcessDiedError):
+                            self._claim_and_run(process)
+                        return
 
-    def expect(self, request: bytes) -> None:
-        """Lets an idle process read a small, checked request while it is being stored."""
-        if self.pool.idle > _SPARES:
-            with self.pool.borrow(0) as process, suppress(ProcessDiedError):
-                if process:
-                    process.start("read", request, manner=NO_REPLY)
+    @contextmanager
+    def free_process(self) -> Iterator[Process | None]:
+        """An idle one, if another job may start right now."""
+        if self.stopping or not self._turns.acquire(blocking=False):
+            yield None
+            return
+        try:
+            with self.pool.borrow(0) as process:
+                yield process
+        finally:
+            self._turns.release()
 
-    def _run(self, process: Process) -> None:
+    def _claim_and_run(self, process: Process) -> None:
         def read_ahead(found: Found) -> None:
             if found.record.kind == "beamforming":
                 process.start("read", found.blob, manner=NO_REPLY)
 
-        found = None if self.stopping else self._jobs.claim_next(read_ahead)
-        if found is None:
-            return
-        record, previous = found.record, None
+        if not self.stopping and (found := self._jobs.claim_next(read_ahead)):
+            self.start(process, found)
+            self.see_through(process, found)
+
+    def start(self, process: Process, claimed: Found) -> None:
+        """`see_through` must follow, in any thread. It also finds out if the process has died."""
+        record, previous = claimed.record, None
         with suppress(StoreDownError):
             previous = self._jobs.last_result(record)
-        attempt = record.attempts
+        with suppress(ProcessDiedError):
+            process.start("solve", record.kind, claimed.blob, previous, manner=WITH_UPDATES)
+
+    def see_through(self, process: Process, claimed: Found) -> None:
+        """Until the job's end is stored, or it is no longer this attempt's."""
+        record, attempt = claimed.record, claimed.record.attempts
         try:
-            process.start("solve", record.kind, found.blob, previous, manner=WITH_UPDATES)
             record, ending = self._follow(process, record)
         except ProcessDiedError:
             ending = _Ending(partial(transitions.lose, attempt=attempt))
@@ -92,7 +108,7 @@ class Runner:
             )
             ending = _Ending(partial(transitions.fail, attempt=attempt, error=Problem.from_error(error)))
         if ending:
-            self._end(record, ending, valid_for(found.blob))
+            self._end(record, ending, valid_for(claimed.blob))
 
     def _follow(self, process: Process, record: Record) -> tuple[Record, _Ending | None]:
         """Waits for the solver. There is no ending if the job is no longer this attempt's."""
@@ -138,6 +154,8 @@ class Runner:
                     ending = _success(record.attempts, with_age(ending.blobs, age_s, valid_for_s))
                 self._jobs.apply(record, ending.transition, ending.blobs)
                 return
+            except FormatError:
+                return  # a newer release has taken the job over
             except StoreDownError:
                 if time.monotonic() > self._stop_at:
                     return

@@ -3,9 +3,10 @@
 import logging
 from contextlib import suppress
 
-from beamfocus_worker.broker import QUEUE_NAME, TASK, celery_app
-from beamfocus_worker.jobs import Jobs
+from beamfocus_worker.broker import QUEUE_NAME, celery_app, send_ticket
+from beamfocus_worker.jobs import Jobs, Submission
 from beamfocus_worker.reaper import Reaper
+from beamfocus_worker.record import Record
 from beamfocus_worker.settings import Settings
 from beamfocus_worker.stores.base import StoreDownError
 from beamfocus_worker.stores.redis import PREFIX, RedisStore, connect, outages
@@ -45,7 +46,7 @@ class ScaledBackend:
 
     def issue(self) -> None:
         try:
-            self.app.send_task(TASK, ignore_result=True)
+            send_ticket(self.app)
         except Exception as error:  # the job is stored, and the reaper replaces a ticket that is not sent
             logger.debug("A ticket was not sent (%s).", type(error).__name__)
 
@@ -66,8 +67,11 @@ class ScaledBackend:
                 batch.zadd(_WORKERS, dict.fromkeys(names, now))
             batch.execute()
 
-    def expect(self, request: bytes) -> None:
+    def expect(self, body: bytes) -> None:
         """The workers are elsewhere."""
+
+    def submit(self, submission: Submission, job_id: str, idempotency_key: str | None) -> Record:
+        return self.jobs.submit(submission, job_id, idempotency_key)
 
     def warm_workers(self) -> int:
         with outages(self._redis):

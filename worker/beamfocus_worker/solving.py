@@ -1,22 +1,26 @@
 """What a solver process does. Only those processes import this."""
 
 from collections.abc import Callable
-from functools import lru_cache
+from functools import cache
 
 import orjson
 
 from beamfocus import api
-from beamfocus.model.scene import Scene
+from beamfocus.posed import Posed
 from beamfocus.scenarios import EXAMPLES
 from beamfocus.schema.job import Kind
+from beamfocus.schema.limits import Limits
+from beamfocus.schema.reading import read_json
 from beamfocus.schema.request import Request
 from beamfocus.schema.result import Result, to_json
-from beamfocus.schema.scene import build_scene
-from beamfocus.schema.validation import parse
+from beamfocus.schema.validation import canonical_json, parse
 from beamfocus_worker.blobs import Blobs, blobs_of
 
+# The request that was read last, by its JSON as it is stored.
+_read: dict[bytes, Posed] = {}
 # A stream's last result, by its JSON, which the next fix usually starts from.
 _last: dict[bytes, Result] = {}
+_limits_from = cache(Limits.model_validate_json)
 
 
 def prepare() -> None:
@@ -25,11 +29,23 @@ def prepare() -> None:
     solve("beamforming", to_json(EXAMPLES["paper"].request), None, lambda _: None)
 
 
-@lru_cache(maxsize=1)
-def read(request: bytes) -> tuple[Request, Scene]:
+def read(request: bytes) -> Posed:
     """A runner calls this ahead of `solve`, so that it happens while the job is being claimed."""
-    typed = parse(Request, orjson.loads(request), None)
-    return typed, build_scene(typed, None)
+    return _read.get(request) or _keep(request, Posed(parse(Request, orjson.loads(request), None), None))
+
+
+def read_posted(body: bytes, limits_json: str) -> None:
+    """The same, sooner still. Nobody has checked this body, so the limits bound the work on it."""
+    limits = _limits_from(limits_json)
+    posed = Posed(parse(Request, read_json(body, limits.max_nesting), limits), limits)
+    _keep(canonical_json(posed.request), posed)
+
+
+def _keep(request: bytes, posed: Posed) -> Posed:
+    posed.set_up()
+    _read.clear()
+    _read[request] = posed
+    return posed
 
 
 def solve(kind: Kind, request: bytes, previous: bytes | None, update: Callable[[object], None]) -> Blobs:
@@ -39,16 +55,15 @@ def solve(kind: Kind, request: bytes, previous: bytes | None, update: Callable[[
     """
     if kind == "evaluation":
         return blobs_of(api.evaluate(orjson.loads(request), limits=None))
-    typed, scene = read(request)
-    result = api.solve_scene(
-        typed,
-        scene,
+    posed = read(request)
+    result = api.solve_posed(
+        posed,
         previous=(_last.get(previous) or Result.from_json(previous)) if previous else None,
         on_progress=lambda progress: update(("progress", progress.model_dump())),
         on_best=lambda best: update(("best", blobs_of(best))),
     )
     blobs = blobs_of(result)
     _last.clear()
-    if typed.stream:
+    if posed.request.stream:
         _last[blobs["result"]] = result
     return blobs

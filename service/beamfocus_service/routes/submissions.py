@@ -122,7 +122,7 @@ async def _store(request: Request, gateway: Gateway, kind: Kind, job_id: str) ->
 
 def _admit_and_submit(gateway: Gateway, body: bytes, job_id: str, key: str | None) -> Record:
     """The usual case, in one trip to a thread."""
+    gateway.backend.expect(body)
     submission = chores.admit("beamforming", body, gateway.limits)
     assert isinstance(submission, Submission)
-    gateway.backend.expect(submission.body)
-    return gateway.jobs.submit(submission, job_id, key)
+    return gateway.backend.submit(submission, job_id, key)

@@ -5,11 +5,12 @@ from collections.abc import Iterator
 import numpy as np
 
 from beamfocus.doubts.regions import overlapping
+from beamfocus.model.notice import Notice
 from beamfocus.model.scene import Scene
 from beamfocus.model.types import Complex
 from beamfocus.schema.units import decibels
 from beamfocus.solver.control import Control
-from beamfocus.solver.design import Design, Notice, Options
+from beamfocus.solver.design import Design, Options
 from beamfocus.solver.downlink import Downlink
 from beamfocus.solver.guarantee import Guarantee
 from beamfocus.solver.methods.exact.strategy import WIDE_GAP_DB
@@ -49,7 +50,7 @@ def about_design(
         yield Notice("gap_wide", _gap_detail(scene, design))
     # Where two regions share a point, no weights give both users more than 0 dB.
     if min(guarantee.sinr) < 1.001:
-        yield from map(Notice._make, overlapping(scene.users))
+        yield from overlapping(scene.users)
     if scene.radio.rounds and (
         silent := [str(user.id) for user, power in zip(scene.users, powers, strict=True) if not power]
     ):

@@ -7,10 +7,11 @@ import numpy as np
 
 from beamfocus.model.channel import element_ranges
 from beamfocus.model.harmonics import STRONG
+from beamfocus.model.notice import Notice
 from beamfocus.model.scene import Scene
 from beamfocus.naming import some
 from beamfocus.schema.request import AnyRequest, Request
-from beamfocus.solver.design import Design, Notice
+from beamfocus.solver.design import Design
 from beamfocus.solver.downlink import Downlink
 
 _POOR_FIT_DB = 0.5

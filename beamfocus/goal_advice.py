@@ -2,11 +2,11 @@
 
 from collections.abc import Iterator
 
+from beamfocus.model.notice import Notice
 from beamfocus.naming import some
 from beamfocus.planning.solving import Solved
 from beamfocus.schema.request import AnyRequest, Evaluation
 from beamfocus.schema.units import decibels
-from beamfocus.solver.design import Notice
 
 # A new proof of weights that were designed for a cap may be this much looser than their first.
 _PROOF_SLACK = 1.005

@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 from beamfocus.doubts import elements, regions, units
 from beamfocus.model.materials import Fresnel, nearest_range
+from beamfocus.model.notice import Notice
 from beamfocus.model.scene import Scene
 from beamfocus.schema.request import AnyRequest
 from beamfocus.schema.result import ResultWarning
@@ -15,7 +16,7 @@ def about_scene(request: AnyRequest, scene: Scene) -> list[ResultWarning]:
     ]
 
 
-def _extrapolated(request: AnyRequest, scene: Scene) -> Iterator[tuple[str, str]]:
+def _extrapolated(request: AnyRequest, scene: Scene) -> Iterator[Notice]:
     for name in sorted(
         {plane.surface.material for plane in scene.planes if isinstance(plane.surface, Fresnel)}
     ):
@@ -25,7 +26,7 @@ def _extrapolated(request: AnyRequest, scene: Scene) -> Iterator[tuple[str, str]
                 f"ITU-R P.2040 gives {name} from {material.lowest_ghz:g} to {material.highest_ghz:g} GHz, "
                 "and its formula was taken beyond that. Send loss_db if you have measured it."
             )
-            yield "material_extrapolated", detail
+            yield Notice("material_extrapolated", detail)
 
 
 _CHECKS = (

@@ -7,6 +7,7 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from beamfocus.model.array import Array
+from beamfocus.model.notice import Notice
 from beamfocus.model.scene import Scene
 from beamfocus.model.types import Real
 from beamfocus.naming import some
@@ -31,7 +32,7 @@ def neighbours(array: Array) -> tuple[Real, list[tuple[int, int]], float]:
     return distances[:, 1], [(a, b) for a, b in pairs.tolist()], float(distances[:, 1].min())
 
 
-def coinciding(request: AnyRequest, scene: Scene) -> Iterator[tuple[str, str]]:
+def coinciding(request: AnyRequest, scene: Scene) -> Iterator[Notice]:
     distances, pairs, least = neighbours(array := scene.array)
     if least <= (limit := _ONE_POINT * scene.wavelength):
         close = sorted({pairs[each] for each in np.flatnonzero(distances <= limit)})
@@ -39,10 +40,10 @@ def coinciding(request: AnyRequest, scene: Scene) -> Iterator[tuple[str, str]]:
             f"Elements {some((f'{array.label(a)} and {array.label(b)}' for a, b in close), '; ')} are at one "
             "point, and each was counted as a whole antenna. List each element once, or check the positions."
         )
-        yield "elements_coincide", detail
+        yield Notice("elements_coincide", detail)
 
 
-def ambiguous_disabled(request: AnyRequest, scene: Scene) -> Iterator[tuple[str, str]]:
+def ambiguous_disabled(request: AnyRequest, scene: Scene) -> Iterator[Notice]:
     if (names := scene.array.names) and request.array.disabled:
         known = set(names)
         doubtful = [
@@ -56,10 +57,10 @@ def ambiguous_disabled(request: AnyRequest, scene: Scene) -> Iterator[tuple[str,
                 f"{some(names[index] for index in doubtful)}. Another has that number as its name. "
                 f'To go by name, send it in quotes: "{doubtful[0]}".'
             )
-            yield "disabled_ambiguous", detail
+            yield Notice("disabled_ambiguous", detail)
 
 
-def outside_pattern(request: AnyRequest, scene: Scene) -> Iterator[tuple[str, str]]:
+def outside_pattern(request: AnyRequest, scene: Scene) -> Iterator[Notice]:
     if not (array := scene.array).runs:
         return
     shares = array.amplitudes(scene.centers, described=True)
@@ -71,4 +72,4 @@ def outside_pattern(request: AnyRequest, scene: Scene) -> Iterator[tuple[str, st
             f"Towards user(s) {some(users)}, every element is {_OUTSIDE_DB} dB or more below its peak. "
             "Check `facing`: without it, the elements look along +y."
         )
-        yield "outside_pattern", detail
+        yield Notice("outside_pattern", detail)

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterable, Iterator
 from itertools import combinations
 
+from beamfocus.model.notice import Notice
 from beamfocus.model.region import Fix
 from beamfocus.model.scene import Scene, User
 from beamfocus.naming import some
@@ -21,24 +22,24 @@ def _named(scene: Scene, matches: Callable[[Fix], bool]) -> str:
     return " and ".join(f"{noun}(s) {some(ids)}" for noun, ids in found.items() if ids)
 
 
-def assumed_heights(request: AnyRequest, scene: Scene) -> Iterator[tuple[str, str]]:
+def assumed_heights(request: AnyRequest, scene: Scene) -> Iterator[Notice]:
     height = scene.array.centroid[2]
     if abs(height) > _OFF_THE_PLANE_M and (names := _named(scene, lambda fix: fix.height == "missing")):
         detail = (
             f"The position of {names} has no height, and was put at z = 0, while the array's centre is at "
             f"z = {height:.6g}. The guarantee holds at that height only. Send z, or user_height_m."
         )
-        yield "height_assumed", detail
+        yield Notice("height_assumed", detail)
     if any(each.fix.height == "unused" for each in scene.users + scene.zones):
         detail = (
             f"The covariance of {_named(scene, lambda fix: fix.height == 'unused')} says that z is not used, "
             "so the region is level, at the position's z. The guarantee holds at that height only. "
             "Send z's true variance or, where z is 0, user_height_m."
         )
-        yield "height_assumed", detail
+        yield Notice("height_assumed", detail)
 
 
-def low_confidence(request: AnyRequest, scene: Scene) -> Iterator[tuple[str, str]]:
+def low_confidence(request: AnyRequest, scene: Scene) -> Iterator[Notice]:
     shares = [share for each in scene.users + scene.zones if (share := each.fix.share) is not None]
     if min(shares, default=1) < _CONFIDENT:
         names = _named(scene, lambda fix: fix.share is not None and fix.share < _CONFIDENT)
@@ -46,20 +47,20 @@ def low_confidence(request: AnyRequest, scene: Scene) -> Iterator[tuple[str, str
             f"The region of {names} holds the true position as little as {min(shares):.0%} of the time, and "
             "outside it nothing is guaranteed. Send a confidence of 95 or more beside it."
         )
-        yield "confidence_low", detail
+        yield Notice("confidence_low", detail)
 
 
-def zones_on_users(request: AnyRequest, scene: Scene) -> Iterator[tuple[str, str]]:
+def zones_on_users(request: AnyRequest, scene: Scene) -> Iterator[Notice]:
     for zone in scene.zones:
         if users := [user.id for user in scene.users if zone.region.overlaps(user.region)]:
             detail = (
                 f"Zone {zone.id} overlaps the region of user(s) {some(users)}, whose signal can then be no "
                 "stronger than the cap. Move the zone, or localise the user better."
             )
-            yield "zone_overlaps_user", detail
+            yield Notice("zone_overlaps_user", detail)
 
 
-def overlapping(users: Iterable[User]) -> Iterator[tuple[str, str]]:
+def overlapping(users: Iterable[User]) -> Iterator[Notice]:
     """For users who are served at once."""
     pairs = [f"{a.id} and {b.id}" for a, b in combinations(users, 2) if a.region.overlaps(b.region)]
     if pairs:
@@ -67,4 +68,4 @@ def overlapping(users: Iterable[User]) -> Iterator[tuple[str, str]]:
             f"The regions of users {some(pairs, '; ')} overlap, so no weights can "
             "guarantee 0 dB. Send `slots` to serve them at different times, or localise them better."
         )
-        yield "regions_overlap", detail
+        yield Notice("regions_overlap", detail)

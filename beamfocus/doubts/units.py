@@ -10,6 +10,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from beamfocus.doubts.elements import neighbours
+from beamfocus.model.notice import Notice
 from beamfocus.model.scene import Scene, User
 from beamfocus.naming import some
 from beamfocus.schema.request import AnyRequest
@@ -28,19 +29,19 @@ _DENSEST, _USUAL, _SPARSEST = 250, 500, 1100
 _WIDEST_GRID, _APART = 30, 100
 
 
-def in_megahertz(request: AnyRequest, scene: Scene) -> Iterator[tuple[str, str]]:
+def in_megahertz(request: AnyRequest, scene: Scene) -> Iterator[Notice]:
     if request.bandwidth_hz and request.bandwidth_hz < _NARROWEST_HZ:
         width = f"{request.bandwidth_hz:g}"
-        yield "units_suspect", f"bandwidth_hz is only {width} Hz. For {width} MHz send {width}e6."
+        yield Notice("units_suspect", f"bandwidth_hz is only {width} Hz. For {width} MHz send {width}e6.")
 
 
-def in_millimetres(request: AnyRequest, scene: Scene) -> Iterator[tuple[str, str]]:
+def in_millimetres(request: AnyRequest, scene: Scene) -> Iterator[Notice]:
     if spacing := _suspect_spacing(scene):
         detail = (
             f"The array's elements are {spacing:.4g} m apart, which is {spacing / scene.wavelength:,.0f} "
             "wavelengths. If its coordinates are millimetres, send them in metres."
         )
-        yield "units_suspect", detail
+        yield Notice("units_suspect", detail)
     elif max(scene.distances) > _FAR and (
         far := [
             (user.id, distance)
@@ -53,7 +54,7 @@ def in_millimetres(request: AnyRequest, scene: Scene) -> Iterator[tuple[str, str
             "more from the array. If their coordinates or the array's are millimetres, send them in metres. "
             "Check too that both are in one frame."
         )
-        yield "units_suspect", detail
+        yield Notice("units_suspect", detail)
 
 
 def _suspect_spacing(scene: Scene) -> float | None:

@@ -4,9 +4,9 @@ from dataclasses import replace
 
 import numpy as np
 
+from beamfocus.model.notice import Notice
 from beamfocus.planning.solving import Solved, Solver
 from beamfocus.solver.control import Control
-from beamfocus.solver.design import Notice
 from beamfocus.solver.guarantee import certify
 
 # Users are in conflict only if their SINR is under this, and this many times under what noise alone leaves.

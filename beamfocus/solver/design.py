@@ -5,6 +5,7 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
+from beamfocus.model.notice import Notice
 from beamfocus.model.types import Complex, Real
 from beamfocus.solver.bound.dual import Multipliers
 from beamfocus.solver.guarantee import TIGHT, TIGHT_DB, Guarantee, Peaks, Precision
@@ -17,13 +18,6 @@ _PROOF_SHARE = 0.2
 
 def gap_db(bound: float, level: float) -> float:
     return 10 * math.log10(bound / level) if level > 0 else math.inf
-
-
-class Notice(NamedTuple):
-    """A warning for the user."""
-
-    code: str
-    detail: str
 
 
 @dataclass(frozen=True)

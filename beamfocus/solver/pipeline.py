@@ -3,8 +3,9 @@
 import math
 from dataclasses import replace
 
+from beamfocus.model.notice import Notice
 from beamfocus.solver.control import Control
-from beamfocus.solver.design import Design, Notice, Options
+from beamfocus.solver.design import Design, Options
 from beamfocus.solver.downlink import Downlink
 from beamfocus.solver.numerics.linalg import energy
 from beamfocus.solver.proving import prove

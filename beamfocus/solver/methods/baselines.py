@@ -4,9 +4,10 @@ import math
 
 import numpy as np
 
+from beamfocus.model.notice import Notice
 from beamfocus.model.types import Complex
 from beamfocus.solver.control import Control
-from beamfocus.solver.design import Design, Notice, Options
+from beamfocus.solver.design import Design, Options
 from beamfocus.solver.downlink import Downlink
 from beamfocus.solver.numerics.compiled import ComplexMatrix, Matrix, Vector, kernel
 from beamfocus.solver.numerics.linalg import adjoint, energy, gram, product, rescale, whitener

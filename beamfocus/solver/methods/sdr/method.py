@@ -2,8 +2,9 @@
 
 import numpy as np
 
+from beamfocus.model.notice import Notice
 from beamfocus.solver.control import Control
-from beamfocus.solver.design import Design, Notice, Options, SdrOptions, SdrReport
+from beamfocus.solver.design import Design, Options, SdrOptions, SdrReport
 from beamfocus.solver.downlink import Downlink
 from beamfocus.solver.methods.baselines import nominal_optimum
 from beamfocus.solver.methods.sdr.bisection import Bracket, bisect

@@ -29,11 +29,12 @@ TARGETS = {"users": [disc([-2, 11], 0.15, target_sinr_db=3), disc([5, 18], 0.25)
 LIMITS += [ZONES, ZONES | TARGETS | LIMITS[-1]]
 
 
-def assert_gradient(function, point, step=1e-6):
-    """By a difference of fourth order."""
+def assert_gradient(function, point, reach=1e-5):
+    """By a polynomial fitted to many values along a line, which averages their rounding out."""
     direction = np.random.default_rng(1).normal(size=point.shape)
-    values = [function(point + n * step * direction)[0] for n in (-2, -1, 1, 2)]
-    slope = np.dot(values, [1, -8, 8, -1]) / (12 * step)
+    steps = np.linspace(-reach, reach, 401)
+    values = [function(point + step * direction)[0] for step in steps]
+    slope = np.polynomial.Chebyshev.fit(steps, values, 15).deriv()(0)
     assert function(point)[1] @ direction == pytest.approx(slope, rel=1e-4)
 
 
@@ -56,9 +57,9 @@ def test_the_descents_objective(link_of, limits, kind):
         scored, (spread, by_spread) = score(batch_of(samples), weights, 8), modulus_spread(weights)
         return scored.value + spread, coordinates.pull_back(weights, scored.gradient + by_spread)
 
-    # The samples' streams are in single precision, which needs a longer step.
+    # The samples' streams are in single precision, which needs a longer reach.
     near = coordinates.start + 0.1 * np.random.default_rng(0).normal(size=coordinates.start.shape)
-    assert_gradient(objective, near, 0.004 if kind == "phases" else 0.01)
+    assert_gradient(objective, near, 0.064 if kind == "phases" else 0.16)
 
 
 @pytest.mark.parametrize("planes", [None, PLANES])

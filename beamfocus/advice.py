@@ -46,7 +46,7 @@ def about_design(
         yield Notice("linearization_invalid", detail)
     # With reflections, a wide gap is most often the bound's own, and there is nothing to do about it.
     is_wide = (design.upper_bound or 0) > lowest * 10 ** (max(WIDE_GAP_DB, gap_goal_db) / 10)
-    if is_wide and not scene.reflections:
+    if is_wide and not scene.has_reflections:
         yield Notice("gap_wide", _gap_detail(scene, design))
     # Where two regions share a point, no weights give both users more than 0 dB.
     if min(guarantee.sinr) < 1.001:

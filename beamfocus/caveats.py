@@ -30,14 +30,14 @@ def about_model(request: AnyRequest, link: Downlink, design: Design) -> Iterator
         yield from _left_out(request.method, scene)
     if scene.array.runs:
         yield from _poor_fit(link)
-    if scene.reflections:
+    if scene.has_reflections:
         yield from _cancelling(link, design)
 
 
 def _left_out(method: str, scene: Scene) -> Iterator[Notice]:
     parts = {
         "the band": scene.half_band,
-        "reflections": scene.reflections,
+        "reflections": scene.has_reflections,
         "the protected zones, to which the weights were scaled": scene.zones,
         "calibration errors": scene.array.calibration.excess and method in _BLIND_TO_ERRORS,
     }
@@ -61,8 +61,8 @@ def _cancelling(link: Downlink, design: Design) -> Iterator[Notice]:
         gave_way = own[0] - own[1:].sum() <= (1 - _CANCELLING) * math.sqrt(snr) * np.linalg.norm(beam)
         for streams in (own, plain) if gave_way else ():
             if streams[1:].sum() > _CANCELLING * streams[0]:
-                route = scene.reflections[streams[1:].argmax()].routes[0]
-                culprits.setdefault(" and then ".join(plane.name for plane in route), []).append(str(user.id))
+                route = " and then ".join(user.paths.via[1 + streams[1:].argmax()])
+                culprits.setdefault(route, []).append(str(user.id))
                 break
     for planes, users in culprits.items():
         detail = (

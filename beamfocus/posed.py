@@ -21,6 +21,8 @@ class Posed:
     def set_up(self) -> None:
         """For a caller with time to spare before the solve. Work that can take long is left to the clock."""
         request, scene = self.request, self.scene
-        if not (request.slots or request.objective == "min_power" or scene.array.runs or scene.reflections):
+        if not (
+            request.slots or request.objective == "min_power" or scene.array.runs or scene.has_reflections
+        ):
             load_kernels()
             _ = self.link

@@ -36,7 +36,7 @@ def view_of(request: AnyRequest, built: Scene) -> SceneView:
         )
     planes = [
         {"name": side.name, "point": side.point, "normal": side.normal, "of_room": side.bounding}
-        | {"material": side.surface.material, "loss_db": side.surface.loss_db}
+        | {name: getattr(side.surface, name) for name in ("material", "thickness_m", "loss_db")}
         for side in request.sides
     ]
     return SceneView.model_validate(
@@ -52,7 +52,7 @@ def view_of(request: AnyRequest, built: Scene) -> SceneView:
             "protected": [_region(zone, "max_power_dbm") for zone in built.zones],
             "planes": planes,
             "room": request.room and [request.room.min, request.room.max],
-            "paths": len(built.reflections),
+            "paths": built.path_count - 1,
             "warnings": warnings,
         }
     )

@@ -53,21 +53,32 @@ def routes_of(request):
     return routes
 
 
-def strength(route, source, point, request):
-    """By Snell's law, and Fresnel's in its form with sines and tangents."""
-    size, carrier = 1, request["carrier_hz"]
+def strengths(route, sources, point, request, upright):
+    """From each source. `upright` says whether the electric field is."""
+    sizes = np.ones(len(sources))
     for met, plane in enumerate(route):
-        ray = (image(route[met:], point[None]) - image(route[:met][::-1], source[None]))[0]
-        if "loss_db" in plane:
-            size *= 10 ** (-plane["loss_db"] / 20)
-            continue
-        real, c, d = MATERIALS[plane["material"]]
-        index = np.sqrt(real - 1j * c * (carrier / 1e9) ** d / (2 * np.pi * carrier * constants.epsilon_0))
-        incoming = max(
-            np.arctan2(np.linalg.norm(np.cross(ray, plane["normal"])), abs(ray @ plane["normal"])), 1e-9
-        )
-        refracted = np.arcsin(np.sin(incoming) / index)
-        is_tm = request["array"].get("polarization") == "vertical" and abs(plane["normal"][2]) > 0.99
-        ratio = np.tan if is_tm else np.sin
-        size *= abs(ratio(incoming - refracted) / ratio(incoming + refracted))
-    return size
+        rays = image(route[met:], point[None]) - image(route[:met][::-1], sources)
+        across = np.linalg.norm(np.cross(rays, plane["normal"]), axis=1)
+        incoming = np.arctan2(across, np.abs(rays @ plane["normal"])).clip(1e-9)
+        sizes *= reflected(plane, incoming, request["carrier_hz"], upright and abs(plane["normal"][2]) > 0.99)
+    return sizes
+
+
+def reflected(plane, incoming, carrier, is_tm):
+    """By Snell's law, Fresnel's in its form with sines and tangents, and a transmission line for a layer."""
+    if "loss_db" in plane:
+        return 10 ** (-plane["loss_db"] / 20)
+    real, c, d = MATERIALS[plane["material"]]
+    index = np.sqrt(real - 1j * c * (carrier / 1e9) ** d / (2 * np.pi * carrier * constants.epsilon_0))
+    refracted = np.arcsin(np.sin(incoming) / index)
+    ratio = np.tan if is_tm else np.sin
+    front = ratio(incoming - refracted) / ratio(incoming + refracted)
+    if "thickness_m" in plane:
+        impedance = (1 + front) / (1 - front)
+        tangent = np.tan(2 * np.pi * carrier / constants.c * plane["thickness_m"] * index * np.cos(refracted))
+    elif plane["material"] in ("plasterboard", "glass"):  # a quarter of a wave, with no loss
+        impedance, tangent = (1 + np.abs(front)) / (1 - np.abs(front)), 1e30
+    else:
+        return np.abs(front)
+    seen = impedance * (1 + 1j * impedance * tangent) / (impedance + 1j * tangent)
+    return np.abs((seen - 1) / (seen + 1))

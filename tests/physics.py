@@ -9,7 +9,7 @@ from scipy import constants
 from scipy.spatial.transform import Rotation
 
 from tests.antennas import described, elements_of, xyz
-from tests.mirrors import image, routes_of, strength
+from tests.mirrors import image, routes_of, strengths
 
 
 def db(ratio):
@@ -71,9 +71,11 @@ class World:
         self.scatter = 1 / linear(request["k_factor_db"]) if "k_factor_db" in request else 0
         self.mean = np.exp(-(self.phase_error**2) / 2)
         self.diffuse = (1 + self.scatter) * (1 + self.gain_error**2) - self.mean**2
-        self.routes, middle = routes_of(request), self.elements.mean(axis=0)
+        self.routes = routes_of(request)
+        upright = array.get("polarization") == "vertical" and self.frames[:, 2, 2].min() > 0.9
         self.strengths = [
-            [strength(route, middle, center, request) for route in self.routes] for center in self.centers
+            [strengths(route, self.elements, center, request, upright) for route in [(), *self.routes]]
+            for center in self.centers
         ]
         if request.get("normalize_channels"):
             self.gains = (
@@ -100,7 +102,7 @@ class World:
         channels = self.channel(images, np.resize(tones[:, 0], len(images))).reshape(
             -1, len(points), len(self.elements)
         )
-        return np.reshape([1, *self.strengths[user]], (-1, 1, 1)) * channels
+        return np.array(self.strengths[user])[:, None] * channels
 
     def sinr(self, weights, user, points, tones=0):
         """With every reflection at its worst phase."""

@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 
 from beamfocus.doubts import elements, regions, units
-from beamfocus.model.materials import Fresnel, nearest_range
+from beamfocus.model.materials import Slab, nearest_range
 from beamfocus.model.notice import Notice
 from beamfocus.model.scene import Scene
 from beamfocus.schema.request import AnyRequest
@@ -17,13 +17,11 @@ def about_scene(request: AnyRequest, scene: Scene) -> list[ResultWarning]:
 
 
 def _extrapolated(request: AnyRequest, scene: Scene) -> Iterator[Notice]:
-    for name in sorted(
-        {plane.surface.material for plane in scene.planes if isinstance(plane.surface, Fresnel)}
-    ):
+    for name in sorted({plane.surface.material for plane in scene.planes if isinstance(plane.surface, Slab)}):
         material = nearest_range(name, scene.carrier_hz)
         if material.beyond(scene.carrier_hz) > 1 + 1e-9:
             detail = (
-                f"ITU-R P.2040 gives {name} from {material.lowest_ghz:g} to {material.highest_ghz:g} GHz, "
+                f"ITU-R P.2040-4 gives {name} from {material.lowest_ghz:g} to {material.highest_ghz:g} GHz, "
                 "and its formula was taken beyond that. Send loss_db if you have measured it."
             )
             yield Notice("material_extrapolated", detail)

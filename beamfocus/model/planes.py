@@ -1,13 +1,15 @@
 """Reflecting planes. A reflected path reaches a point as the direct path reaches the point's mirror image."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from itertools import product
 from typing import NamedTuple
 
 import numpy as np
 
-from beamfocus.model.materials import FixedLoss, Fresnel
+from beamfocus.model.array import Array
+from beamfocus.model.materials import FixedLoss, Slab
+from beamfocus.model.paths import Paths
 from beamfocus.model.types import Real
 
 # Images that agree to so many decimals, in metres, are one.
@@ -20,7 +22,12 @@ class Plane(NamedTuple):
     name: str
     normal: tuple[float, ...]
     offset: float
-    surface: FixedLoss | Fresnel
+    surface: FixedLoss | Slab
+
+    @property
+    def mirror(self) -> Real:
+        """The matrix that mirrors a direction in it."""
+        return np.eye(3) - 2 * np.outer(self.normal, self.normal)
 
 
 @dataclass(frozen=True)
@@ -34,34 +41,48 @@ class Reflection:
     shift: Real
     routes: list[tuple[Plane, ...]]
 
-    def image(self, points: Real) -> Real:
-        images: Real = points @ self.turn.T + self.shift
-        return images
+    def strengths(self, sources: Real, points: Real) -> Real:
+        """The amplitude that is left of the ray from each source to each point, by the strongest route.
 
-    def strengths(self, source: Real, points: Real) -> Real:
-        """The amplitude that is left of a ray from `source` to each point, by the strongest route."""
-        rays = self.image(points) - source
-        rays /= np.linalg.norm(rays, axis=1, keepdims=True) + 1e-300
-        strongest = np.zeros(len(points))
+        sources: (3, M). points: (N, 3). Returns (N, M).
+        """
+        rays = (points @ self.turn.T + self.shift)[:, :, None] - sources
+        rays /= np.sqrt(np.sum(rays * rays, axis=1, keepdims=True)) + 1e-300
+        strongest = np.zeros((len(points), sources.shape[1]))
         for route in self.routes:
-            left, heading = np.ones(len(points)), rays
+            left = np.ones_like(strongest)
+            # The planes that were met so far mirror the next one's normal, so that the rays stay straight.
+            unfold = np.eye(3)
             for plane in route:
-                along = heading @ plane.normal
-                left *= plane.surface.reflects(np.abs(along))
-                heading = heading - 2 * along[:, None] * plane.normal
+                left *= plane.surface.reflects(np.abs(unfold @ plane.normal @ rays))
+                unfold = unfold @ plane.mirror
             strongest = np.maximum(strongest, left)
         return strongest
 
 
+_DIRECT = Reflection(np.eye(3), np.zeros(3), [()])
+
+
+def paths_off_planes(array: Array, reflected: Sequence[Reflection], centers: Real) -> list[Paths]:
+    """For each centre, (N, 3): the direct path, and then these reflections."""
+    rows = [_DIRECT, *reflected]
+    turns = np.array([row.turn for row in rows])
+    shifts = np.array([row.shift for row in rows])
+    via = tuple(tuple(plane.name for plane in row.routes[0]) for row in rows)
+    sources = np.ascontiguousarray((array.offsets - array.middle).T)
+    strengths = np.stack([row.strengths(sources, array.to_local(centers)) for row in rows], axis=1)
+    return [Paths(turns, shifts, own, via) for own in strengths]
+
+
 def reflections(planes: tuple[Plane, ...], bounces: int) -> Iterator[Reflection]:
     """Fewest bounces first. Each image comes once, and may gain routes until the next bounce's begin."""
-    direct = Reflection(np.eye(3), np.zeros(3), [()])
-    mirrors = [(plane, np.eye(3) - 2 * np.outer(plane.normal, plane.normal)) for plane in planes]
-    earlier, last = {_key(direct.turn, direct.shift)}, [direct]
+    earlier = {_key(_DIRECT.turn, _DIRECT.shift)}
+    last = [_DIRECT]
     for _ in range(bounces):
         found: dict[bytes, Reflection] = {}
-        for path, (plane, mirror) in product(last, mirrors):
-            turn, shift = path.turn @ mirror, path.turn @ plane.normal * (2 * plane.offset) + path.shift
+        for path, plane in product(last, planes):
+            turn = path.turn @ plane.mirror
+            shift = path.turn @ plane.normal * (2 * plane.offset) + path.shift
             if (key := _key(turn, shift)) in earlier:
                 continue
             if key not in found:

@@ -9,7 +9,8 @@ import numpy as np
 
 from beamfocus.model.array import Array
 from beamfocus.model.channel import SPEED_OF_LIGHT, element_ranges, steering
-from beamfocus.model.planes import Plane, Reflection
+from beamfocus.model.paths import Paths
+from beamfocus.model.planes import Plane
 from beamfocus.model.region import Fix, Gaussian, Region
 from beamfocus.model.types import Complex, Mask, Real
 
@@ -24,6 +25,7 @@ class User:
     region: Region
     noise_power: float
     fix: Fix
+    paths: Paths
     travel: Real | None = None
     target: float = 1.0
 
@@ -90,7 +92,6 @@ class Scene:
     normalize_channels: bool = False
     half_band: float = 0.0
     planes: tuple[Plane, ...] = ()
-    reflections: tuple[Reflection, ...] = ()
     zones: tuple[User, ...] = ()
     fixed_scale: float | None = None
     user_height: float = 0.0
@@ -110,6 +111,15 @@ class Scene:
         return replace(self.with_users(self.zones), zones=())
 
     @property
+    def path_count(self) -> int:
+        """Of each user."""
+        return len(self.users[0].paths)
+
+    @property
+    def has_reflections(self) -> bool:
+        return self.path_count > 1
+
+    @property
     def least_target(self) -> float:
         return min(user.target for user in self.users)
 
@@ -125,13 +135,6 @@ class Scene:
     @cached_property
     def centers(self) -> Real:
         return np.array([user.region.center for user in self.users])
-
-    @cached_property
-    def strengths(self) -> Real:
-        """Each reflection's amplitude on the ray from the elements' centroid to each centre: (K, paths)."""
-        source, centers = self.array.to_local(self.array.centroid), self.array.to_local(self.centers)
-        strengths = [reflection.strengths(source, centers) for reflection in self.reflections]
-        return np.reshape(strengths, (-1, len(centers))).T
 
     @cached_property
     def noise_powers(self) -> Real:
@@ -194,27 +197,23 @@ class Scene:
 
     def sinr(self, weights: Complex, user: int, points: Real, detuning: float = 0.0) -> Real:
         """One user's SINR at each of the points, with every reflection at its worst phase."""
-        own, others, ambient = np.zeros(len(points)), np.zeros(len(points)), self.users[user].noise_power
-        loads = np.sum(np.abs(weights) ** 2, axis=0)
-        for path, (strength, places) in enumerate(self.paths(user, points)):
-            parts = [
-                (np.abs(channel @ weights.T), np.zeros(0) if path else np.abs(channel) ** 2 @ loads)
-                for channel in self.channels(places, detuning)
+        paths = self.users[user].paths
+        images = self.array.from_local(paths.images(self.array.to_local(points)))
+        streams = np.abs(
+            [
+                np.concatenate([rows @ (weights * strengths).T for rows in self.channels(places, detuning)])
+                for places, strengths in zip(images, paths.strengths, strict=True)
             ]
-            streams, spread = (np.concatenate(each) for each in zip(*parts, strict=True))
-            streams *= strength
-            own += -streams[:, user] if path else streams[:, user]
-            others += np.linalg.norm(np.delete(streams, user, axis=1), axis=1)
-            if not path:
-                ambient += self.diffuse * spread
-        sinr: Real = np.maximum(own, 0) ** 2 / (others**2 + ambient)
+        )
+        own = streams[0, :, user] - streams[1:, :, user].sum(axis=0)
+        others = np.linalg.norm(np.delete(streams, user, axis=2), axis=2).sum(axis=0)
+        impairment = others**2 + self.users[user].noise_power
+        if self.diffuse:
+            loads = np.sum(np.abs(weights * paths.strengths[0]) ** 2, axis=0)
+            spread = [np.abs(rows) ** 2 @ loads for rows in self.channels(images[0], detuning)]
+            impairment += self.diffuse * np.concatenate(spread)
+        sinr: Real = np.maximum(own, 0) ** 2 / impairment
         return sinr
-
-    def paths(self, user: int, points: Real) -> Iterator[tuple[float, Real]]:
-        """The direct path and then each reflection: its strength for this user, and the points' images."""
-        yield 1.0, points
-        for reflection, strength in zip(self.reflections, self.strengths[user], strict=True):
-            yield strength, self.array.from_local(reflection.image(self.array.to_local(points)))
 
     def channels(self, points: Real, detuning: float = 0.0) -> Iterator[Complex]:
         """The direct path's mean channel, for a few points at a time."""

@@ -22,7 +22,7 @@ _WORTH_IT, _TIME_SHARE = 1.25, 0.4
 
 def spare_bystanders(solved: Solved, solve: Solver, control: Control) -> Solved:
     (link, design), scene = solved, solved.link.scene
-    if scene.reflections and not design.proved.lowest and design.proved.complete:
+    if scene.has_reflections and not design.proved.lowest and design.proved.complete:
         return _without_the_cancelled(solved, solve, control)
     groups = _conflicts(solved)
     involved = sorted(user for group in groups for user in group)

@@ -146,9 +146,7 @@ def _beam(axes: Axes, scene: Scene, k: int, cut: Slice, power_dbm: Real, weights
 def _close_up(axes: Axes, scene: Scene, k: int, weights: Complex, user: UserResult) -> None:
     region, worst = scene.users[k].region, in_three_dimensions([user.worst_position])[0]
     cut = close_up(region, worst, 2 * scene.wavelength)
-    points, shape = cut.grid(
-        min(20_000, max(_WORK // 3 // _pixel_cost(scene) // (1 + len(scene.reflections)), 64))
-    )
+    points, shape = cut.grid(min(20_000, max(_WORK // 3 // _pixel_cost(scene) // scene.path_count, 64)))
     detuning = (user.worst_frequency_hz or scene.carrier_hz) / scene.carrier_hz - 1
     sinr = _decibels(scene.sinr(weights, k, points, detuning))
     inside = np.append(sinr[region.holds(points, 0.03 * cut.extent[1])], user.nominal_sinr_db or 0)

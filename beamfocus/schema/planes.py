@@ -16,7 +16,7 @@ from pydantic import (
     model_validator,
 )
 
-from beamfocus.model.materials import MATERIALS, FixedLoss, Fresnel, nearest_range
+from beamfocus.model.materials import MATERIALS, FixedLoss, Slab, nearest_range
 from beamfocus.schema.fields import Document, Metres, Name, Point, branch, fault, not_zero, number
 
 _NAMED, _SURFACE = branch("named"), branch("surface")
@@ -25,6 +25,8 @@ _LEVEL = 0.99
 # A material is taken this factor beyond its range, with a warning. P.2040 allows that for all but the
 # grounds.
 _FARTHEST_BEYOND = 2
+# A thicker wall is one in millimetres.
+_THICKEST_M = 5
 
 Polarization = Literal["vertical", "horizontal"]
 
@@ -53,7 +55,9 @@ class Surface(Document):
     """Either a material or a loss."""
 
     material: MaterialName | None = None
-    """As named by ITU-R P.2040."""
+    """As named by ITU-R P.2040-4."""
+    thickness_m: Annotated[float, number(1e-6, _THICKEST_M)] | None = None
+    """Of the material. Without it, boards, wood and glass have the thickness that reflects most."""
     loss_db: Annotated[float, number(0, 300)] | None = None
     """How much weaker the reflection is, at any angle."""
 
@@ -61,6 +65,8 @@ class Surface(Document):
     def _one_of_them(self) -> "Surface":
         if (self.material is None) == (self.loss_db is None):
             raise fault("Send either material, such as concrete, or loss_db", "material")
+        if self.thickness_m and not self.material:
+            raise fault("A thickness goes with a material. loss_db is the whole loss already", "thickness_m")
         return self
 
 
@@ -78,19 +84,19 @@ class Side(NamedTuple):
         if name := self.surface.material:
             farthest = 1 if name.endswith("ground") else _FARTHEST_BEYOND
             if nearest_range(name, carrier_hz).beyond(carrier_hz) > farthest:
-                ranges = " and ".join(
-                    f"{each.lowest_ghz:g} to {each.highest_ghz:g}" for each in MATERIALS[name]
+                ranges = ", ".join(
+                    f"{each.lowest_ghz:g} to {each.highest_ghz:g} GHz" for each in MATERIALS[name]
                 )
-                detail = f"ITU-R P.2040 gives {name} from {ranges} GHz, and not at {carrier_hz / 1e9:g}"
+                detail = f"ITU-R P.2040-4 gives {name} for {ranges}, and not for {carrier_hz / 1e9:g} GHz"
                 raise fault(f"{detail}. Send loss_db", *self.pointer, *("material",) * (not self.bounding))
 
-    def build_surface(self, carrier_hz: float, polarization: Polarization | None) -> FixedLoss | Fresnel:
+    def build_surface(self, carrier_hz: float, field_is_upright: bool) -> FixedLoss | Slab:
         name = self.surface.material
         if name is None:
             return FixedLoss(10 ** (-(self.surface.loss_db or 0) / 20))
         # TE is never the weaker, so it is the safe choice wherever the wave may be partly TE.
-        is_tm = polarization == "vertical" and abs(self.normal[2]) > _LEVEL
-        return Fresnel(name, nearest_range(name, carrier_hz).permittivity(carrier_hz), is_tm)
+        is_tm = field_is_upright and abs(self.normal[2]) > _LEVEL
+        return Slab(name, self.surface.thickness_m, carrier_hz, is_tm)
 
 
 class Reflector(Surface):
@@ -133,7 +139,7 @@ class Room(Document):
     max: Corner
     """The opposite corner."""
     walls: RoomSurface | None = None
-    """A material's name, or an object with loss_db."""
+    """A material's name, or an object with material and thickness_m, or with loss_db."""
     floor: RoomSurface | None = None
     """The same."""
     ceiling: RoomSurface | None = None

@@ -18,16 +18,20 @@ from beamfocus.schema.request import AnyRequest
 _DEFAULT_BOUNCES = 2
 # Nearer to a plane than this, in metres, is on it.
 _ON_THE_PLANE = 1e-6
+# An element stands upright if its own z has a higher cosine than this with the room's.
+_UPRIGHT = 0.9
 
 
 def build_planes(request: AnyRequest, array: Array, centers: dict[str, Real]) -> tuple[Plane, ...]:
     """`centers` are the regions', each by its pointer."""
     planes, points = [], array.to_local(np.array(list(centers.values())))
+    stands_upright = bool(np.all(array.frames[array.working, 2, 2] > _UPRIGHT))
+    field_is_upright = request.array.polarization == "vertical" and stands_upright
     for side in request.sides:
         offset = float(array.to_local(np.array(side.point)) @ side.normal)
         elements = side.normal @ array.about_middle - offset
         _check_one_side(side, array, elements, dict(zip(centers, points @ side.normal - offset, strict=True)))
-        surface = side.build_surface(request.carrier_hz, request.array.polarization)
+        surface = side.build_surface(request.carrier_hz, field_is_upright)
         planes.append(Plane(side.name, tuple(side.normal), offset, surface))
     return tuple(planes)
 

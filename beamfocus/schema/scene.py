@@ -9,6 +9,8 @@ from pydantic import TypeAdapter
 
 from beamfocus.model.array import Array
 from beamfocus.model.channel import SPEED_OF_LIGHT
+from beamfocus.model.paths import line_of_sight
+from beamfocus.model.planes import paths_off_planes
 from beamfocus.model.scene import Radio, Scene, User
 from beamfocus.schema.array import AnyArray
 from beamfocus.schema.fixes import read_fix
@@ -48,13 +50,20 @@ def build_scene(request: AnyRequest, limits: Limits | None) -> Scene:
         user_height=request.user_height_m or 0.0,
     )
     if request.reflectors or request.room:
-        centers = {f"/users/{k}": user.region.center for k, user in enumerate(users)}
-        centers |= {f"/protected/{k}": zone.region.center for k, zone in enumerate(zones)}
-        planes = build_planes(request, array, centers)
-        reflections = build_reflections(request, planes, len(centers) * len(array), limits)
-        scene = replace(scene, planes=planes, reflections=reflections)
+        scene = _among_planes(request, scene, limits)
     check_scene(request, scene, limits)
     return scene
+
+
+def _among_planes(request: AnyRequest, scene: Scene, limits: Limits | None) -> Scene:
+    centers = {f"/users/{k}": user.region.center for k, user in enumerate(scene.users)}
+    centers |= {f"/protected/{k}": zone.region.center for k, zone in enumerate(scene.zones)}
+    planes = build_planes(request, scene.array, centers)
+    reflections = build_reflections(request, planes, len(centers) * len(scene.array), limits)
+    paths = iter(paths_off_planes(scene.array, reflections, np.array(list(centers.values()))))
+    users = tuple(replace(user, paths=next(paths)) for user in scene.users)
+    zones = tuple(replace(zone, paths=next(paths)) for zone in scene.zones)
+    return replace(scene, users=users, zones=zones, planes=planes)
 
 
 def _receiver(
@@ -65,7 +74,9 @@ def _receiver(
     if spec.velocity_mps:
         travel = in_three_dimensions([spec.velocity_mps]).ravel() * (request.valid_for_s or 0.0)
         region = region.swept(travel)
-    return User(index if spec.id is None else spec.id, region, noise, fix, travel, target)
+    return User(
+        index if spec.id is None else spec.id, region, noise, fix, line_of_sight(len(array)), travel, target
+    )
 
 
 def _radio(request: AnyRequest, elements: int) -> Radio:

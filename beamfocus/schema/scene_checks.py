@@ -27,7 +27,7 @@ def check_scene(request: AnyRequest, scene: Scene, limits: Limits | None) -> Non
     for field in ("users", "protected") if scene.zones else ("users",):
         regions = scene if field == "users" else scene.of_zones
         _check_regions(regions, field, limits)
-        if scene.reflections:
+        if scene.has_reflections:
             _check_images(regions, field)
         _check_snr(regions, field, power)
     if limits and scene.half_band:
@@ -70,11 +70,11 @@ def _check_images(scene: Scene, field: str) -> None:
             for plane in scene.planes
         ):
             continue
-        for reflection in scene.reflections:
-            sources = array.from_local((array.about_middle.T - reflection.shift) @ reflection.turn)
-            if user.region.holds(sources, clearance).any():
+        for turn, shift, via in zip(user.paths.turns, user.paths.shifts, user.paths.via, strict=True):
+            sources = array.from_local((array.about_middle.T - shift) @ turn)
+            if via and user.region.holds(sources, clearance).any():
                 detail = (
-                    f"The region reaches through {reflection.routes[0][-1].name}, "
+                    f"The region reaches through {via[-1]}, "
                     "and holds an element's mirror image. Check its size"
                 )
                 raise RequestError.at(f"/{field}/{index}", detail)
@@ -94,7 +94,7 @@ def _check_trials(scene: Scene, trials: int, limits: Limits) -> None:
         detail = f"This takes {trials:,} trials, and the limit is {limits.max_trials:,}. Send a lower one"
         raise RequestError.at("/reliability", detail)
     if (
-        channels := trials * len(scene.users) * len(scene.array) * (1 + len(scene.reflections))
+        channels := trials * len(scene.users) * len(scene.array) * scene.path_count
     ) > limits.max_trial_channels:
         detail = (
             f"The limit is {limits.max_trial_channels:,} trials × users × elements × paths, "

@@ -60,6 +60,8 @@ class PlaneView(Reply):
     """Of length 1."""
     material: str | None
     """Null where the plane has a loss instead."""
+    thickness_m: float | None = None
+    """The material's, if it was given."""
     loss_db: float | None
     """Null where it has a material."""
     of_room: bool

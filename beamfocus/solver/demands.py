@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from beamfocus.solver.numerics.chebyshev import AXES
-from beamfocus.solver.numerics.compiled import IndexVector, Matrix, Tensor, Vector, kernel
+from beamfocus.solver.numerics.compiled import ComplexMatrix, IndexVector, Matrix, Tensor, Vector, kernel
 from beamfocus.solver.numerics.linalg import length
 from beamfocus.solver.physics.channel import DETUNING, bearings
 
@@ -34,12 +34,17 @@ class Demands(NamedTuple):
     serves: IndexVector
 
 
-class Paths(NamedTuple):
-    """One demand's centre, axes and scale on the direct path, and then at each of its mirror images."""
+class Images(NamedTuple):
+    """One demand's region as each of its Q paths mirrors it.
+
+    centers: (Q, 4). axes: (Q, 4, 4). gains: (Q, M), the elements' gains times the path's strengths.
+    `scale` is the demand's.
+    """
 
     centers: Matrix
     axes: Tensor
-    scales: Vector
+    gains: ComplexMatrix
+    scale: float
 
 
 @kernel

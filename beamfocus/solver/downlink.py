@@ -9,7 +9,7 @@ import numpy as np
 
 from beamfocus.model.scene import Scene
 from beamfocus.model.types import Complex, Indexes, Real
-from beamfocus.solver.demands import Demands, Paths, place_each, turn_axes
+from beamfocus.solver.demands import Demands, Images, place_each, turn_axes
 from beamfocus.solver.numerics.chebyshev import AXES
 from beamfocus.solver.numerics.compiled import ComplexMatrix, Matrix, Vector, kernel
 from beamfocus.solver.numerics.linalg import energies
@@ -32,33 +32,37 @@ def _sinr_at(
 
 
 class Mirrors(NamedTuple):
-    """Path q reaches a point as the direct path reaches point @ turns[q] + shifts[q].
+    """All demands' `Paths`, for points that have a detuning and for the working elements.
 
-    Path 0 is the direct one. `scales` is (D, Q): each demand's scale, times the path's strength.
+    Demand d's path q reaches a point as a straight ray reaches point @ turns[d, q] + shifts[d, q].
+    turns: (D, Q, 4, 4). shifts: (D, Q, 4). strengths: (D, Q, M).
     """
 
     turns: Real
     shifts: Real
-    scales: Real
+    strengths: Real
 
     @classmethod
-    def of(cls, scene: Scene, scales: Real) -> "Mirrors":
-        count = 1 + len(scene.reflections)
-        turns, shifts = np.tile(np.eye(AXES), (count, 1, 1)), np.zeros((count, 1, AXES))
-        turns[1:, :3, :3] = [reflection.turn.T for reflection in scene.reflections]
-        shifts[1:, 0, :3] = [reflection.shift for reflection in scene.reflections]
-        strengths = np.column_stack([np.ones(len(scales)), scene.strengths])
-        return cls(turns, shifts, np.multiply(scales[:, None], strengths, order="C"))
+    def of(cls, scene: Scene) -> "Mirrors":
+        paths = [user.paths for user in scene.users]
+        turns = np.tile(np.eye(AXES), (len(paths), scene.path_count, 1, 1))
+        turns[..., :3, :3] = [each.turns.transpose(0, 2, 1) for each in paths]
+        shifts = np.zeros(turns.shape[:3])
+        shifts[..., :3] = [each.shifts for each in paths]
+        strengths = np.array([each.strengths for each in paths]).compress(scene.array.working, axis=2)
+        return cls(turns, shifts, strengths)
 
-    def images(self, points: Real) -> Real:
-        """(Q, N, 4)."""
-        images: Real = points @ self.turns + self.shifts
-        return images
+    def images(self, owners: Indexes, points: Real) -> Real:
+        """Where point i belongs to demand owners[i]: (Q, N, 4)."""
+        images: Real = (points[:, None, None] @ self.turns[owners])[:, :, 0] + self.shifts[owners]
+        return np.ascontiguousarray(images.transpose(1, 0, 2))
 
-    def channels(self, elements: Elements, owners: Indexes, points: Real) -> Complex:
-        return channels_with_phase(
-            elements, self.images(points).reshape(-1, AXES), self.scales[owners].T.ravel()
-        )
+    def channels(self, elements: Elements, scales: Real, owners: Indexes, points: Real) -> Complex:
+        images = self.images(owners, points)
+        rows = channels_with_phase(elements, images.reshape(-1, AXES), np.tile(scales[owners], len(images)))
+        by_path = rows.reshape(*images.shape[:2], rows.shape[1])
+        by_path *= self.strengths[owners].transpose(1, 0, 2)
+        return rows
 
 
 @dataclass(frozen=True)
@@ -107,8 +111,8 @@ class Downlink:
             owners if unheard is None else unheard,
         )
         estimates = channels_with_phase(elements, centers, scales)
-        mirrors = Mirrors.of(scene, scales) if scene.reflections else None
-        at_centers = mirrors.channels(elements, owners, centers) if mirrors else estimates
+        mirrors = Mirrors.of(scene) if scene.has_reflections else None
+        at_centers = mirrors.channels(elements, scales, owners, centers) if mirrors else estimates
         roles = Roles(
             np.arange(count + 1), demands.serves, np.ones(count), 0.0 if unheard is None else BEACON
         )
@@ -162,14 +166,16 @@ class Downlink:
 
     @property
     def path_count(self) -> int:
-        return 1 + len(self.scene.reflections)
+        return self.scene.path_count
 
-    def paths(self, demand: int) -> Paths:
+    def images(self, demand: int) -> Images:
         demands, own = self.demands, slice(demand, demand + 1)
+        gains, scale = self.elements.gains, demands.scales[demand]
         if not self.mirrors:
-            return Paths(demands.centers[own], demands.axes[own], demands.scales[own])
-        centers = self.mirrors.images(demands.centers[own]).reshape(-1, AXES)
-        return Paths(centers, demands.axes[demand] @ self.mirrors.turns, self.mirrors.scales[demand])
+            return Images(demands.centers[own], demands.axes[own], gains[None], scale)
+        centers = self.mirrors.images(np.array([demand]), demands.centers[own]).reshape(-1, AXES)
+        axes = demands.axes[demand] @ self.mirrors.turns[demand]
+        return Images(centers, axes, gains * self.mirrors.strengths[demand], scale)
 
     def channel(self, demand: int, points: Real) -> Complex:
         """One demand's channel at some points, less the phase of a wave from the centroid: (N, M)."""
@@ -178,7 +184,7 @@ class Downlink:
     def channels(self, owners: Indexes, points: Real) -> Complex:
         """On all paths, with their full phase, where point i belongs to demand owners[i]."""
         if self.mirrors:
-            return self.mirrors.channels(self.elements, owners, points)
+            return self.mirrors.channels(self.elements, self.demands.scales, owners, points)
         return channels_with_phase(self.elements, points, self.demands.scales[owners])
 
     def at_units(self, units: Real) -> tuple[Real, Complex]:

@@ -34,7 +34,7 @@ class Trials(NamedTuple):
 
 
 def time_to_reserve(scene: Scene, reliability: float, time_limit: float) -> float:
-    channels = trial_count(reliability) * len(scene.users) * len(scene.array) * (1 + len(scene.reflections))
+    channels = trial_count(reliability) * len(scene.users) * len(scene.array) * scene.path_count
     return min(_SECONDS_FOR_A_CHANNEL * channels, _MOST_RESERVED * time_limit)
 
 

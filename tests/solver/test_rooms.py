@@ -7,11 +7,22 @@ from hypothesis import strategies as st
 
 import beamfocus
 from beamfocus import RequestError
+from beamfocus.model.materials import MATERIALS, SHEETS, Slab
 from beamfocus.schema.scene import build_scene
 from beamfocus.solver.control import Control
 from beamfocus.solver.guarantee import Precision, certify
-from tests.physics import World, assert_honest, assert_true, db, linear, warning_codes
-from tests.scenes import delivered_db, disc, fitted, random_room, small, traced_case, world_case, world_cases
+from tests.physics import World, assert_goals_hold, assert_honest, assert_true, db, linear, warning_codes
+from tests.scenes import (
+    delivered_db,
+    disc,
+    faulty,
+    fitted,
+    random_room,
+    small,
+    traced_case,
+    world_case,
+    world_cases,
+)
 
 seeds = st.integers(0, 10**6)
 FLOOR = {"point": [0, 0, -2], "normal": [0, 0, 1], "material": "concrete"}
@@ -113,8 +124,9 @@ def test_a_rooms_paths_and_their_strengths(bounces, count, polarization):
         room=BOX, bounces=bounces, array={"kind": "ula", "elements": 4, "polarization": polarization}
     )
     scene, world = build_scene(beamfocus.Request(**request), None), World(request)
-    assert len(scene.reflections) == count
-    np.testing.assert_allclose(np.sort(scene.strengths), np.sort(world.strengths), rtol=1e-6)
+    assert scene.path_count == 1 + count
+    found = [user.paths.strengths for user in scene.users]
+    np.testing.assert_allclose(np.sort(found, axis=1), np.sort(world.strengths, axis=1), rtol=1e-6)
     weights = np.array([[1, 1, 1, 1], [1, -1, 1j, 0]]) * 1e-3
     points = world.centers + np.array([0, -9, 0.3])
     assert scene.sinr(weights, 0, points) == pytest.approx(world.sinr(weights, 0, points))
@@ -123,7 +135,79 @@ def test_a_rooms_paths_and_their_strengths(bounces, count, polarization):
 def test_a_sheet_on_a_wall_counts_once_and_by_the_stronger():
     sheet = {"point": [9, 0], "normal": [1, 0], "loss_db": 0}
     scene = build_scene(beamfocus.Request(**small(room=BOX, reflectors=[sheet], bounces=1)), None)
-    assert (len(scene.reflections), scene.strengths.max()) == (6, 1)
+    assert scene.path_count == 7
+    assert scene.users[0].paths.strengths[1:].max() == 1
+
+
+WALL_PANEL = {
+    "kind": "upa",
+    "rows": 4,
+    "columns": 4,
+    "pattern": "3gpp",
+    "center": [0, 0, 3],
+    "facing": [1, 0, 0],
+}
+INDOORS = {"carrier_hz": 3.5e9, "array": WALL_PANEL, "power_dbm": 0, "noise_dbm": -80, "bounces": 1}
+DOWNWARDS = WALL_PANEL | {"facing": [0, 0, -1]}
+
+
+@pytest.mark.parametrize(
+    "array",
+    [
+        DOWNWARDS,
+        WALL_PANEL | {"facing": {"bearing_deg": 90, "downtilt_deg": 30}},
+        WALL_PANEL | {"facing": None, "rotation_deg": {"yaw": -90, "pitch": 90}},
+        {"kind": "panels", "panels": [WALL_PANEL, DOWNWARDS | {"center": [0.3, 0, 3]}]},
+    ],
+    ids=["looks down", "tilted", "on its side", "one panel of two"],
+)
+def test_only_upright_elements_get_the_floors_weaker_reflection(array):
+    users = [disc([7, 0, 1], 0.01), disc([2, 2, 1.2], 0.01)]
+    request = INDOORS | {"users": users, "reflectors": [FLOOR | {"point": [0, 0, 0]}], "method": "rzf"}
+    stated, unknown = (
+        beamfocus.solve(request | {"array": array | {"polarization": each}}) for each in ("vertical", None)
+    )
+    assert stated.worst_case_sinr == unknown.worst_case_sinr
+
+
+@pytest.mark.parametrize(
+    "surface",
+    [
+        {"material": "plasterboard", "thickness_m": 0.0125},
+        {"material": "glass"},
+        {"material": "concrete", "thickness_m": 0.03},
+        {"material": "metal", "thickness_m": 0.001},
+    ],
+    ids=str,
+)
+def test_a_thin_wall_reflects_off_its_back_too(surface):
+    users = [disc([5.5, -1.8, 1.1], 0.01), disc([5.5, 1.8, 1.1], 0.01)]
+    request = INDOORS | {"users": users, "room": {"min": [-1, -3, 0], "max": [6, 3, 4], "walls": surface}}
+    assert_honest(request, beamfocus.solve(request), fitted)
+
+
+@pytest.mark.parametrize("material", sorted(SHEETS))
+@pytest.mark.parametrize("is_tm", [False, True])
+def test_a_sheet_of_unknown_thickness_reflects_as_much_as_any(material, is_tm):
+    carrier, cosines = 1e9 * max(MATERIALS[material][0].lowest_ghz, 10), np.linspace(0.02, 1, 50)
+    known = [Slab(material, d, carrier, is_tm).reflects(cosines) for d in np.geomspace(1e-4, 0.3, 300)]
+    assert np.all(np.max(known, axis=0) <= 1.01 * Slab(material, None, carrier, is_tm).reflects(cosines))
+
+
+def test_the_table_has_concrete_above_100_ghz_and_floor_coverings():
+    assert beamfocus.scene(small(carrier_hz=300e9, reflectors=[FLOOR])).warnings == []
+    assert beamfocus.scene(small(reflectors=[FLOOR | {"material": "Vinyl tile"}])).warnings == []
+
+
+def test_each_of_two_distant_panels_has_its_own_strength():
+    request = faulty("two-panels-over-a-floor")
+    assert_honest(request, beamfocus.solve(request), fitted)
+
+
+def test_a_zone_and_disabled_elements_keep_their_own_strengths():
+    request = faulty("two-panels-over-a-floor", protected=[disc([5, 2, 1], 0.02, max_power_dbm=-75)])
+    request["array"] |= {"disabled": [0, 20]}
+    assert_goals_hold(request, beamfocus.solve(request), fitted)
 
 
 @pytest.mark.parametrize("method", ["exact", "sdr", "nominal", "zf"])
@@ -217,6 +301,8 @@ def test_a_material_just_outside_its_range_gets_a_warning():
         ({"reflectors": [FLOOR | {"loss_db": 3}]}, "/reflectors/0/material", "either"),
         ({"reflectors": [FLOOR | {"material": None, "loss_db": -3}]}, "/reflectors/0/loss_db", "at least 0"),
         ({"reflectors": [FLOOR | {"material": "wet_ground"}]}, "/reflectors/0/material", "1 to 10 GHz"),
+        ({"reflectors": [FLOOR | {"thickness_m": 12.5}]}, "/reflectors/0/thickness_m", "at most 5"),
+        ({"room": BOX | {"floor": {"loss_db": 3, "thickness_m": 1}}}, "/room/floor/thickness_m", "material"),
         ({"reflectors": [FLOOR | {"normal": [0, 0, 0]}]}, "/reflectors/0/normal", "zeros"),
         ({"reflectors": [FLOOR, WALL | {"point": [3, 0]}]}, "/users/1", "2 m beyond reflector 1 (metal)"),
         ({"reflectors": [WALL | {"point": [0.1, 0]}]}, "/reflectors/0", "Element 31"),

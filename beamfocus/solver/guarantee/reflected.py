@@ -14,7 +14,7 @@ from beamfocus.solver.guarantee.powers import (
     power_polynomials,
     powers_at_once,
 )
-from beamfocus.solver.guarantee.region import Halve, Prover, Proving
+from beamfocus.solver.guarantee.region import Halve, Prover, Proving, plan_box
 from beamfocus.solver.guarantee.search import Witness
 from beamfocus.solver.guarantee.tiles import Box, Tile
 from beamfocus.solver.numerics.chebyshev import AXES, term_count
@@ -30,26 +30,31 @@ class ReflectedProver(Prover):
     def _prove_box(
         self, demand: int, box: Box, tolerance: float, witness: Witness
     ) -> Generator[None, None, float | Halve]:
-        centers, axes, scales = self._link.paths(demand)
-        scales, tiles = (scales * self._aim.norm).tolist(), []
+        centers, axes, gains, scale = self._link.images(demand)
+        scale *= self._aim.norm
+        sources = [
+            self.source._replace(elements=self.source.elements._replace(gains=own))
+            for own in gains.take(self._used, axis=1)
+        ]
         # The paths' errors add.
-        tolerance /= len(scales)
-        for center, own, scale in zip(centers, axes, scales, strict=True):
-            tiles.append(tile := self._plan(center, own, box, scale, tolerance))
+        tolerance /= len(sources)
+        tiles = []
+        for source, center, own in zip(sources, centers, axes, strict=True):
+            tiles.append(tile := plan_box(source, center, own, box, scale, tolerance))
             if tile.axis_to_halve >= 0:
                 return Halve(tile.axis_to_halve)
         if sum(term_count(tile.counts) for tile in tiles) > _MOST_NODES:
             return Halve(int(np.sum([tile.counts for tile in tiles], axis=0).argmax()))
-        streams_only, paths = self.source._replace(noise=0.0, diffuse=0.0), []
-        for tile, scale in zip(tiles, scales, strict=True):
+        paths: list[Powers] = []
+        for source, tile in zip(sources, tiles, strict=True):
+            streams_only = source._replace(noise=0.0, diffuse=0.0, beacon=0.0 if paths else source.beacon)
             paths.append((yield from _polynomials(streams_only, tile, scale, tolerance, demand)))
-            streams_only = streams_only._replace(beacon=0.0)
         ambient = _NOISE_ALONE
         if self.source.diffuse:
-            silent = self.source._replace(
+            silent = sources[0]._replace(
                 columns=np.zeros((len(self.source.loads), 1), complex), serves=self.source.serves[:1]
             )
-            ambient = yield from _polynomials(silent, tiles[0], scales[0], tolerance, demand)
+            ambient = yield from _polynomials(silent, tiles[0], scale, tolerance, demand)
         if not all(math.isfinite(powers.rounding.sum()) for powers in (*paths, ambient)):
             return 0.0
         error = sum(powers.amplitude_error for powers in paths)

@@ -136,14 +136,20 @@ def _prove_at_once(source: Source, demands: Demands, demand: int, aim: _Aim, wit
     return after_amplitude_error(stack.lowest[0], stack.lowest_floor[0], powers.amplitude_error)
 
 
+def plan_box(source: Source, center: Real, axes: Real, box: Box, scale: float, tolerance: float) -> Tile:
+    """The tile for one box of the region with this centre and these axes."""
+    place = center + box.center @ axes, box.half[:, None] * axes
+    return plan_tile(source.elements, *place, scale, _INTERPOLATION_SHARE * tolerance)
+
+
 class Prover:
     """Proves one set of weights, which must not all be zero, region by region."""
 
     def __init__(self, link: Downlink, weights: Complex, precision: Precision) -> None:
         loads, elements = element_loads(weights), link.elements
-        if np.count_nonzero(loads) < len(loads):
-            # Silent elements would only make the polynomials longer.
-            used = np.flatnonzero(loads)
+        # Silent elements would only make the polynomials longer.
+        self._used = used = np.flatnonzero(loads)
+        if len(used) < len(loads):
             elements, weights, loads = elements.some(used), weights[:, used], loads[used]
         power = energy(weights.ravel())
         norm, weakest = math.sqrt(power), min(1.0, link.one_point_each.beacon or link.ceiling * power)
@@ -185,7 +191,7 @@ class Prover:
     ) -> Generator[None, None, float | Halve]:
         demands = self._link.demands
         scale = demands.scales[demand] * self._aim.norm
-        tile = self._plan(demands.centers[demand], demands.axes[demand], box, scale, tolerance)
+        tile = plan_box(self.source, demands.centers[demand], demands.axes[demand], box, scale, tolerance)
         if tile.axis_to_halve >= 0:
             return Halve(tile.axis_to_halve)
         powers = yield from power_polynomials(self.source, tile, scale, tolerance, demand)
@@ -197,10 +203,6 @@ class Prover:
                 partial(new_stack, powers, box), advance, box, powers.amplitude_error, witness
             )
         )
-
-    def _plan(self, center: Real, axes: Real, box: Box, scale: float, tolerance: float) -> Tile:
-        place = center + box.center @ axes, box.half[:, None] * axes
-        return plan_tile(self.source.elements, *place, scale, _INTERPOLATION_SHARE * tolerance)
 
     def _search(
         self,

@@ -73,11 +73,9 @@ def prove_zones(zones: Downlink, weights: Complex, control: Control, precision: 
 def _focused(zones: Downlink, zone: int) -> float:
     """The most that weights of norm 1 can put anywhere in a zone. It stands in where time ran out."""
     region, elements, amplitudes = zones.scene.users[zone].region, zones.elements, []
-    centers, _, scales = zones.paths(zone)
-    for path, (center, scale) in enumerate(zip(centers, scales, strict=True)):
-        offsets = elements.coordinates.T - center[:3]
-        if zones.mirrors:
-            offsets = offsets @ zones.mirrors.turns[path, :3, :3].T
+    centers, _, on_paths, scale = zones.images(zone)
+    for center, turn, gains in zip(centers, zones.scene.users[zone].paths.turns, on_paths, strict=True):
+        offsets = (elements.coordinates.T - center[:3]) @ turn
         own = np.abs(offsets @ region.directions.T)
         # The region lies within its box, and behind its tangent plane that faces the element.
         to_box, ranges = (
@@ -85,5 +83,5 @@ def _focused(zones: Downlink, zone: int) -> float:
             np.linalg.norm(own, axis=1),
         )
         nearest = np.maximum(to_box, ranges - np.linalg.norm(own * region.lengths, axis=1) / ranges)
-        amplitudes.append(scale * np.linalg.norm(elements.gains / nearest) if nearest.min() > 0 else math.inf)
+        amplitudes.append(scale * np.linalg.norm(gains / nearest) if nearest.min() > 0 else math.inf)
     return float(sum(amplitudes) ** 2 * (1 + zones.scene.diffuse)) * (1 + 1e-6)

@@ -59,11 +59,10 @@ def phase_reach(link: Downlink) -> Real:
     """(D, 4), on the path where it is largest."""
     reach = _reach(link.elements, link.demands)
     for demand in range(link.demand_count if link.mirrors else 0):
-        centers, axes, scales = link.paths(demand)
+        centers, axes, _, _ = link.images(demand)
         means = turn_axes(link.elements.coordinates, centers, axes.copy())
-        reach[demand] = _reach(link.elements, Demands(centers, axes, means, scales, link.demands.serves)).max(
-            axis=0
-        )
+        mirrored = link.demands._replace(centers=centers, axes=axes, mean_bearings=means)
+        reach[demand] = _reach(link.elements, mirrored).max(axis=0)
     return reach
 
 

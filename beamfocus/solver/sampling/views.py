@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from beamfocus.model.types import Real
-from beamfocus.solver.demands import Paths, place
+from beamfocus.solver.demands import Images, place
 from beamfocus.solver.downlink import Downlink
 from beamfocus.solver.numerics.compiled import ComplexMatrix, Matrix, Tensor, kernel
 from beamfocus.solver.physics.channel import CENTROID, Elements, channel
@@ -27,7 +27,7 @@ class View(NamedTuple):
     """If there are `cubics`, (paths, terms, M), the elements are isotropic."""
 
     elements: Elements
-    paths: Paths
+    images: Images
     cubics: Tensor
 
 
@@ -46,8 +46,10 @@ def _monomials(units: Matrix) -> Matrix:
 @kernel
 def rows_on(view: View, path: int, units: Matrix) -> ComplexMatrix:
     """The channel at points of the unit ball and the band, less the phase of a wave from the centroid."""
-    centers, axes, scales = view.paths
-    rows = channel(view.elements, place(units, centers[path], axes[path]), CENTROID.copy(), scales[path])
+    centers, axes, gains, scale = view.images
+    coordinates, _, wavelength, patterns = view.elements
+    elements = Elements(coordinates, gains[path], wavelength, patterns)
+    rows = channel(elements, place(units, centers[path], axes[path]), CENTROID.copy(), scale)
     if len(view.cubics):
         parts, amplitudes = (
             rows.reshape(-1).view(np.float64),
@@ -61,10 +63,11 @@ def rows_on(view: View, path: int, units: Matrix) -> ComplexMatrix:
 
 @kernel
 def rows_on_all_paths(view: View, units: Matrix) -> ComplexMatrix:
-    if len(view.paths.scales) == 1:
+    count, size = view.images.gains.shape
+    if count == 1:
         return rows_on(view, 0, units)
-    rows = np.empty((len(view.paths.scales) * len(units), len(view.elements.gains)), np.complex128)
-    for path in range(len(view.paths.scales)):
+    rows = np.empty((count * len(units), size), np.complex128)
+    for path in range(count):
         own, target = rows_on(view, path, units).reshape(-1), rows[path * len(units) :].reshape(-1)
         for i in range(len(own)):
             target[i] = own[i]
@@ -84,18 +87,20 @@ def _probes() -> tuple[Real, Real, Real]:
 
 
 def view_of(link: Downlink, demand: int) -> View:
-    elements, paths = link.elements, link.paths(demand)
+    elements, images = link.elements, link.images(demand)
     if len(elements.patterns.runs):
         units, monomials, to_cubic = _probes()
-        points = np.concatenate([place(units, *path) for path in zip(paths.centers, paths.axes, strict=True)])
+        points = np.concatenate(
+            [place(units, *path) for path in zip(images.centers, images.axes, strict=True)]
+        )
         amplitudes = pattern_amplitudes(elements.patterns, elements.coordinates, points)
         amplitudes = amplitudes.reshape(link.path_count, len(units), -1)
         cubics = to_cubic @ amplitudes
-        errors = np.linalg.norm(monomials @ cubics - amplitudes, axis=(1, 2))
+        sizes = np.abs(images.gains)[:, None]
         # An image is never nearer than the region itself.
-        error = math.hypot(*errors * paths.scales) / (
-            paths.scales[0] * np.linalg.norm(amplitudes[0]) + 1e-300
+        error = np.linalg.norm((monomials @ cubics - amplitudes) * sizes) / (
+            np.linalg.norm(amplitudes[0] * sizes[0]) + 1e-300
         )
         if error <= _OF_PATTERN and error * math.sqrt(link.snrs[demand]) <= _OF_NOISE:
-            return View(elements._replace(patterns=ISOTROPIC), paths, cubics)
-    return View(elements, paths, _NO_CUBICS)
+            return View(elements._replace(patterns=ISOTROPIC), images, cubics)
+    return View(elements, images, _NO_CUBICS)

@@ -1,0 +1,39 @@
+"""The ways by which the array reaches one user."""
+
+from dataclasses import dataclass
+from functools import lru_cache
+
+import numpy as np
+
+from beamfocus.model.types import Real
+
+
+@dataclass(frozen=True, eq=False)
+class Paths:
+    """Q paths from M elements. A path reaches a point as a straight ray reaches the point's mirror image.
+
+    turns: (Q, 3, 3), and shifts: (Q, 3). The image of p is turn @ p + shift, about the array's middle.
+    strengths: (Q, M), the share of each element's amplitude that is left after the path's bounces.
+    via: for each path, the names of what it bounces off, from the array on.
+
+    The direct path is a row like any other, with no bounce. The first row is the one that a beam relies on.
+    """
+
+    turns: Real
+    shifts: Real
+    strengths: Real
+    via: tuple[tuple[str, ...], ...]
+
+    def __len__(self) -> int:
+        return len(self.turns)
+
+    def images(self, points: Real) -> Real:
+        """Of points, (N, 3), about the array's middle: (Q, N, 3)."""
+        images: Real = points @ self.turns.transpose(0, 2, 1) + self.shifts[:, None]
+        return images
+
+
+@lru_cache(maxsize=4)
+def line_of_sight(elements: int) -> Paths:
+    """The direct path alone."""
+    return Paths(np.eye(3)[None], np.zeros((1, 3)), np.ones((1, elements)), ((),))

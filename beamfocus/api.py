@@ -22,8 +22,8 @@ from beamfocus.posed import Posed
 from beamfocus.previous import earlier_grouping, warm_start
 from beamfocus.report import report, report_slots
 from beamfocus.schema.fields import probability
+from beamfocus.schema.heights import with_heights
 from beamfocus.schema.job import Progress
-from beamfocus.schema.layouts import in_three_dimensions
 from beamfocus.schema.limits import DEFAULT_LIMITS, Limits
 from beamfocus.schema.request import AnyRequest, Evaluation, Request
 from beamfocus.schema.result import Result, ResultWarning
@@ -123,9 +123,7 @@ def evaluate(request: Evaluation | Mapping[str, Any], *, limits: Limits | None =
         ]
         received = None
         if typed.points:
-            received = power_at_points(
-                scene, weights, in_three_dimensions(typed.points, scene.user_height), control
-            )
+            received = power_at_points(scene, weights, with_heights(typed.points, scene), control)
         result = _answer(typed, scene, dict(zip(groups, proved, strict=True)), control)
     result.received_power_w = received
     if typed.points and received is None:

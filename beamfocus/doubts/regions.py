@@ -9,7 +9,6 @@ from beamfocus.model.scene import Scene, User
 from beamfocus.naming import some
 from beamfocus.schema.request import AnyRequest
 
-_OFF_THE_PLANE_M = 1e-3
 # A confidence of just 90% comes back from the quantile a little short.
 _CONFIDENT = 0.9 - 1e-9
 
@@ -23,16 +22,9 @@ def _named(scene: Scene, matches: Callable[[Fix], bool]) -> str:
 
 
 def assumed_heights(request: AnyRequest, scene: Scene) -> Iterator[Notice]:
-    height = scene.array.centroid[2]
-    if abs(height) > _OFF_THE_PLANE_M and (names := _named(scene, lambda fix: fix.height == "missing")):
+    if names := _named(scene, lambda fix: fix.z_is_unused):
         detail = (
-            f"The position of {names} has no height, and was put at z = 0, while the array's centre is at "
-            f"z = {height:.6g}. The guarantee holds at that height only. Send z, or user_height_m."
-        )
-        yield Notice("height_assumed", detail)
-    if any(each.fix.height == "unused" for each in scene.users + scene.zones):
-        detail = (
-            f"The covariance of {_named(scene, lambda fix: fix.height == 'unused')} says that z is not used, "
+            f"The covariance of {names} says that z is not used, "
             "so the region is level, at the position's z. The guarantee holds at that height only. "
             "Send z's true variance or, where z is 0, user_height_m."
         )

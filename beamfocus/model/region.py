@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import dataclass
-from typing import Literal, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -96,19 +96,18 @@ class Gaussian:
     travel: Real
 
 
-Height = Literal["given", "missing", "unused"]
-
-
 class Fix(NamedTuple):
     """What a localiser reported, before any motion. Its position and Q came in so many dimensions.
 
+    A fix that has no height lies at z = 0. `z_is_unused` says that its covariance disowns its z.
     `share` is how often the region holds the user, where that is known. `spread` is a `Gaussian`'s.
     """
 
     region: Region
     position_dimensions: int
     shape_dimensions: int
-    height: Height
+    has_height: bool
+    z_is_unused: bool
     share: float | None
     spread: Region | None
 

@@ -94,7 +94,7 @@ class Scene:
     planes: tuple[Plane, ...] = ()
     zones: tuple[User, ...] = ()
     fixed_scale: float | None = None
-    user_height: float = 0.0
+    user_height: float | None = None
 
     def with_users(self, users: Iterable[User]) -> "Scene":
         return replace(self, users=tuple(users), fixed_scale=self.channel_scale)

@@ -25,7 +25,7 @@ from beamfocus.plots.slices import Slice, close_up, floor, floor_extent
 from beamfocus.schema.layouts import in_three_dimensions
 from beamfocus.schema.request import AnyRequest
 from beamfocus.schema.result import Result, UserResult
-from beamfocus.schema.scene import build_scene
+from beamfocus.schema.scene import solved_scene
 from beamfocus.schema.validation import parse_either
 
 _MAX_COLUMNS = 6
@@ -37,7 +37,7 @@ _PATTERN_COST = 6
 
 def draw(request: AnyRequest | Mapping[str, Any], result: Result) -> Figure:
     """With more than six users, the six with the lowest margin, or else guarantee, get a column."""
-    scene, weights = build_scene(parse_either(request), None), result.transmit_weights
+    scene, weights = solved_scene(parse_either(request)), result.transmit_weights
     if weights.shape != (len(scene.users), len(scene.array)):
         raise RequestError.at(
             "", "The result has other numbers of users or elements. Give the request that it answers"

@@ -15,6 +15,8 @@ Matrix = list[list[float]]
 _NOISE = 1e-3
 # ROS drivers mark z as not used by a variance this large, and this many times the level ones.
 _UNUSED, _UNUSED_OVER_LEVEL = 9999, 100
+# A planar localiser holds z fixed, and gives it a variance of 0 or of about 1e-6.
+_PINNED = 4e-6
 _LARGEST = 1e30
 
 
@@ -72,6 +74,15 @@ def z_is_unused(covariance: Matrix) -> bool:
     return len(covariance) == 3 and covariance[2][2] >= max(
         _UNUSED, _UNUSED_OVER_LEVEL * covariance[0][0], _UNUSED_OVER_LEVEL * covariance[1][1]
     )
+
+
+def z_is_pinned(covariance: Matrix) -> bool:
+    return len(covariance) == 3 and covariance[2][2] <= _PINNED
+
+
+def is_lost(covariance: Matrix) -> bool:
+    """Whether x and y are marked as not used, as ROS odometry does once it has lost track."""
+    return min(covariance[0][0], covariance[1][1]) >= _UNUSED
 
 
 def level_part(matrix: Matrix) -> Matrix:

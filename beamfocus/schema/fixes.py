@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from beamfocus.errors import RequestError
-from beamfocus.model.region import Fix, Height, Region, ellipse_shape
+from beamfocus.model.region import Fix, Region, ellipse_shape
 from beamfocus.model.types import Real
 from beamfocus.schema.covariances import (
     Matrix,
@@ -14,6 +14,7 @@ from beamfocus.schema.covariances import (
     scaled,
     share_within,
     with_upright,
+    z_is_pinned,
     z_is_unused,
 )
 from beamfocus.schema.fields import probability
@@ -23,26 +24,34 @@ from beamfocus.schema.user import RegionSpec
 
 # No array serves anyone this far along the ground.
 _FARTHEST_M = 500e3
+# A planar localiser's z is this close to 0. Its base may ride a centimetre above the map.
+_NO_HEIGHT_M = 0.02
 
 
 def read_fix(spec: RegionSpec, request: AnyRequest, array_center: Real, at: str) -> Fix:
     """`at` is the pointer to `spec`."""
-    estimate, covariance = _estimate(spec, request.origin, at), spec.reported_covariance
-    height: Height = "given" if len(estimate) == 3 else "missing"
-    if covariance and z_is_unused(covariance):
-        covariance, height = level_part(covariance), "unused"
-    shape, covariance, radius = _uncertainty(spec, estimate, covariance, array_center)
-    # A driver that does not use z writes 0 there.
-    if request.user_height_m is not None and height != "given" and not any(estimate[2:]):
-        estimate, height = [*estimate[:2], request.user_height_m], "given"
-    center, growth = np.array([*estimate, 0.0][:3]), spec.inflate**2
+    estimate = _estimate(spec, request.origin, at)
+    covariance = spec.reported_covariance
+    is_unused = covariance is not None and z_is_unused(covariance)
+    is_pinned = covariance is not None and z_is_pinned(covariance)
+    # A localiser that knows no height writes about 0 there.
+    has_height = len(estimate) == 3 and not (abs(estimate[2]) < _NO_HEIGHT_M and (is_unused or is_pinned))
+    is_lifted = not has_height and request.user_height_m is not None
+    if covariance and (is_unused or (is_pinned and is_lifted)):
+        covariance = level_part(covariance)
+    shape, covariance, radius = _uncertainty(spec, estimate, covariance, array_center, request.origin)
+    if is_lifted:
+        estimate = [*estimate[:2], request.user_height_m or 0.0]
+    center = np.array([*estimate, 0.0][:3])
+    growth = spec.inflate**2
     return Fix(
-        _region(center, shape, growth),
-        len(estimate),
-        len(shape),
-        height,
-        share_within(len(shape), radius * growth) if radius else None,
-        _region(center, covariance, growth) if covariance and request.reliability else None,
+        region=_region(center, shape, growth),
+        position_dimensions=len(estimate),
+        shape_dimensions=len(shape),
+        has_height=has_height or is_lifted,
+        z_is_unused=is_unused and not is_lifted,
+        share=share_within(len(shape), radius * growth) if radius else None,
+        spread=_region(center, covariance, growth) if covariance else None,
     )
 
 
@@ -57,8 +66,7 @@ def _estimate(spec: RegionSpec, origin: Geodetic | None, at: str) -> list[float]
     if isinstance(place, Cartesian):
         estimate = place.coordinates
         if origin and spec.location:
-            east, north = spec.location.start(origin)
-            estimate[:2] = estimate[0] + east, estimate[1] + north
+            estimate[:2] = spec.location.east_and_north(estimate[0], estimate[1], origin)
         return estimate
     assert origin is not None
     estimate = place.seen_from(origin)
@@ -72,7 +80,11 @@ def _estimate(spec: RegionSpec, origin: Geodetic | None, at: str) -> list[float]
 
 
 def _uncertainty(
-    spec: RegionSpec, estimate: list[float], covariance: Matrix | None, array_center: Real
+    spec: RegionSpec,
+    estimate: list[float],
+    covariance: Matrix | None,
+    array_center: Real,
+    origin: Geodetic | None,
 ) -> tuple[Matrix, Matrix | None, float | None]:
     """The region's Q. For a Gaussian, also its covariance, and the region's squared radius in it."""
     if spec.Q:
@@ -86,11 +98,12 @@ def _uncertainty(
         level = ellipse_shape(ellipse.semi_major_m, ellipse.semi_minor_m, angle)
         return level if ellipse.vertical_m is None else with_upright(level, ellipse.vertical_m**2), None, None
     if location := spec.location:
+        shape = location.shape(y_is_north=origin is not None)
         if not location.has_gaussian:
-            return location.shape, None, None
-        covariance, own_radius = location.gaussian()
+            return shape, None, None
+        covariance, own_radius = location.gaussian(shape)
         if spec.confidence is None:
-            return location.shape, covariance, own_radius
+            return shape, covariance, own_radius
     assert covariance and spec.confidence
     radius = quantile(len(covariance), probability(spec.confidence))
     return scaled(covariance, radius), covariance, radius

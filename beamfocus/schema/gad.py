@@ -1,5 +1,6 @@
 """Locations as 3GPP TS 29.572 writes them: the shapes that are ellipsoids, and a whole LocationData."""
 
+import cmath
 import math
 import reprlib
 from typing import Annotated, Any
@@ -53,8 +54,17 @@ class Coordinates3gpp(Foreign):
 class Origin3gpp(Foreign):
     """LocalOrigin."""
 
-    point: Coordinates3gpp
+    point: Coordinates3gpp | None = None
     """Where the local coordinates start, at the height of the request's `origin`."""
+    horizAxesOrientation: Annotated[float, number(0, 3600)] | None = None
+    """Where the local y points, in tenths of a degree clockwise from north."""
+
+    @model_validator(mode="before")
+    @classmethod
+    def _only_a_point_on_the_globe(cls, data: Any) -> Any:
+        return (
+            data | {"point": None} if isinstance(data, dict) and not _is_global(data.get("point")) else data
+        )
 
 
 class Ellipse3gpp(Foreign):
@@ -101,7 +111,7 @@ class Location3gpp(Foreign):
     vConfidence: Percent = None
     """The same for the height alone. `confidence` is then that of the level ellipse."""
     localOrigin: Origin3gpp | None = None
-    """Used only if the request has an `origin`. Otherwise the local frame is the request's."""
+    """Places the local frame, if the request has an `origin`. Otherwise that frame is the request's."""
 
     @model_validator(mode="before")
     @classmethod
@@ -119,9 +129,11 @@ class Location3gpp(Foreign):
         if not fitting:
             raise _unusable(named, given, is_global)
         kept = {"point", "confidence", *shapes[fitting[0]]}
+        if kept & {"uncertaintyAltitude", "uncertaintyEllipsoid"}:
+            kept.add("vConfidence")
         if is_global:
-            kept |= {"altitude", "vConfidence"} if "uncertaintyAltitude" in kept else {"altitude"}
-        elif isinstance(start := given.get("localOrigin"), dict) and _is_global(start.get("point")):
+            kept.add("altitude")
+        elif _places_the_frame(given.get("localOrigin")):
             kept.add("localOrigin")
         return {name: value for name, value in given.items() if name in kept}
 
@@ -132,20 +144,25 @@ class Location3gpp(Foreign):
             return point
         return Geodetic(lat=point.lat, lon=point.lon, alt_m=self.altitude)
 
-    def start(self, origin: Geodetic) -> list[float]:
-        """Where the local coordinates start, in the request's frame."""
-        if not self.localOrigin:
-            return [0.0, 0.0]
-        return Geodetic(lat=self.localOrigin.point.lat, lon=self.localOrigin.point.lon).seen_from(origin)
-
     @property
-    def shape(self) -> Matrix:
+    def _turn_deg(self) -> float:
+        """Of the local frame, clockwise from east and north."""
+        return (self.localOrigin.horizAxesOrientation or 0.0) / 10 if self.localOrigin else 0.0
+
+    def east_and_north(self, x: float, y: float, origin: Geodetic) -> list[float]:
+        """Local coordinates, as seen from the request's origin."""
+        place = complex(x, y) * cmath.rect(1, -math.radians(self._turn_deg))
+        if self.localOrigin and (start := self.localOrigin.point):
+            place += complex(*Geodetic(lat=start.lat, lon=start.lon).seen_from(origin))
+        return [place.real, place.imag]
+
+    def shape(self, y_is_north: bool) -> Matrix:
+        """Q, along east and north or else along the local axes."""
         ellipse = self.uncertaintyEllipsoid or self.uncertaintyEllipse
         if ellipse is None:
             return ellipse_shape(self.uncertainty or 0.0, self.uncertainty or 0.0, 0)
-        level = ellipse_shape(
-            ellipse.semiMajor, ellipse.semiMinor, math.radians(90 - ellipse.orientationMajor)
-        )
+        from_y = ellipse.orientationMajor - (0 if y_is_north else self._turn_deg)
+        level = ellipse_shape(ellipse.semiMajor, ellipse.semiMinor, math.radians(90 - from_y))
         upright = ellipse.vertical if isinstance(ellipse, Ellipsoid3gpp) else self.uncertaintyAltitude
         return level if upright is None else with_upright(level, upright**2)
 
@@ -153,10 +170,9 @@ class Location3gpp(Foreign):
     def has_gaussian(self) -> bool:
         return self.confidence not in (None, 100) and self.vConfidence != 100
 
-    def gaussian(self) -> tuple[Matrix, float]:
+    def gaussian(self, shape: Matrix) -> tuple[Matrix, float]:
         """The covariance that the confidence implies, and the least squared radius of the shape in it."""
         assert self.confidence
-        shape = self.shape
         if self.vConfidence is None:
             radius = quantile(len(shape), probability(self.confidence))
             return scaled(shape, 1 / radius), radius
@@ -170,6 +186,12 @@ def _is_absent(value: Any) -> bool:
 
 def _is_global(point: Any) -> bool:
     return on_the_globe(point) and not (isinstance(point, dict) and "x" in point)
+
+
+def _places_the_frame(origin: Any) -> bool:
+    return isinstance(origin, dict) and (
+        _is_global(origin.get("point")) or not _is_absent(origin.get("horizAxesOrientation"))
+    )
 
 
 def _unusable(named: str, given: dict[str, Any], is_global: bool) -> Exception:

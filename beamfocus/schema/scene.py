@@ -19,7 +19,7 @@ from beamfocus.schema.limits import Limits
 from beamfocus.schema.radios import WeightsSpec
 from beamfocus.schema.reflections import build_planes, build_reflections
 from beamfocus.schema.request import AnyRequest
-from beamfocus.schema.scene_checks import check_scene
+from beamfocus.schema.scene_checks import check_fixes, check_scene
 from beamfocus.schema.units import noise_watts, watts
 from beamfocus.schema.user import RegionSpec
 from beamfocus.schema.validation import canonical_json
@@ -29,6 +29,20 @@ _ARRAY_SPEC: TypeAdapter[AnyArray] = TypeAdapter(AnyArray)
 
 
 def build_scene(request: AnyRequest, limits: Limits | None) -> Scene:
+    """Raises RequestError."""
+    scene = _in_free_space(request)
+    check_fixes(request, scene)
+    scene = _among_planes(request, scene, limits)
+    check_scene(request, scene, limits)
+    return scene
+
+
+def solved_scene(request: AnyRequest) -> Scene:
+    """Of a request that has a result. The release that solved it may have refused less than this one."""
+    return _among_planes(request, _in_free_space(request), None)
+
+
+def _in_free_space(request: AnyRequest) -> Scene:
     wavelength, bandwidth = SPEED_OF_LIGHT / request.carrier_hz, request.bandwidth_hz or 0.0
     array, common_noise = build_array(request.array, wavelength), noise_watts(request, bandwidth)
     users, zones = [], []
@@ -38,7 +52,7 @@ def build_scene(request: AnyRequest, limits: Limits | None) -> Scene:
         users.append(_receiver(request, array, "users", index, spec, noise, 10 ** (target_db / 10)))
     for index, zone in enumerate(request.protected or ()):
         zones.append(_receiver(request, array, "protected", index, zone, zone.cap(wavelength), 1.0))
-    scene = Scene(
+    return Scene(
         wavelength,
         array,
         tuple(users),
@@ -47,15 +61,13 @@ def build_scene(request: AnyRequest, limits: Limits | None) -> Scene:
         normalize_channels=request.normalize_channels,
         half_band=bandwidth / request.carrier_hz / 2,
         zones=tuple(zones),
-        user_height=request.user_height_m or 0.0,
+        user_height=request.user_height_m,
     )
-    if request.reflectors or request.room:
-        scene = _among_planes(request, scene, limits)
-    check_scene(request, scene, limits)
-    return scene
 
 
 def _among_planes(request: AnyRequest, scene: Scene, limits: Limits | None) -> Scene:
+    if not (request.reflectors or request.room):
+        return scene
     centers = {f"/users/{k}": user.region.center for k, user in enumerate(scene.users)}
     centers |= {f"/protected/{k}": zone.region.center for k, zone in enumerate(scene.zones)}
     planes = build_planes(request, scene.array, centers)

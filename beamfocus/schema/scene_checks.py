@@ -5,12 +5,13 @@ import math
 import numpy as np
 
 from beamfocus.errors import RequestError
-from beamfocus.model.scene import Scene
+from beamfocus.model.scene import Scene, User
 from beamfocus.model.trials import trial_count
 from beamfocus.model.types import Real
 from beamfocus.schema.array import LineArray
+from beamfocus.schema.covariances import is_lost
 from beamfocus.schema.fields import probability
-from beamfocus.schema.layouts import in_three_dimensions
+from beamfocus.schema.heights import refuse_missing_height, with_heights
 from beamfocus.schema.limits import Limits
 from beamfocus.schema.request import AnyRequest, Evaluation
 
@@ -18,6 +19,29 @@ from beamfocus.schema.request import AnyRequest, Evaluation
 _CLEARANCE = 1e-3
 # Beyond this SNR a unit is wrong, and double precision would not carry the proof.
 _MAX_SNR_DB = 200
+
+
+def check_fixes(request: AnyRequest, scene: Scene) -> None:
+    """Whether each localiser has said where its user is."""
+    for field, specs, users in (
+        ("users", request.users, scene.users),
+        ("protected", request.protected or (), scene.zones),
+    ):
+        for index, (spec, user) in enumerate(zip(specs, users, strict=True)):
+            covariance = spec.reported_covariance
+            # Outside ROS, a user who is kilometres away may really be that uncertain.
+            if covariance and is_lost(covariance) and (spec.ros_pose or _reaches_the_array(scene, user)):
+                detail = (
+                    f"The variance of x is {covariance[0][0]:g} m², which is how a localiser says that it "
+                    "has lost track. Leave this user out until it has a fix again"
+                )
+                raise RequestError.at(f"/{field}/{index}", detail)
+            if not user.fix.has_height:
+                refuse_missing_height(scene.array, f"/{field}/{index}")
+
+
+def _reaches_the_array(scene: Scene, user: User) -> bool:
+    return math.dist(user.region.center, scene.array.centroid) < float(user.region.lengths[0])
 
 
 def check_scene(request: AnyRequest, scene: Scene, limits: Limits | None) -> None:
@@ -36,7 +60,7 @@ def check_scene(request: AnyRequest, scene: Scene, limits: Limits | None) -> Non
         _check_trials(scene, trial_count(probability(request.reliability)), limits)
     if isinstance(request, Evaluation):
         if request.points:
-            check_points(scene, in_three_dimensions(request.points, scene.user_height))
+            check_points(scene, with_heights(request.points, scene))
     elif request.method == "sdr" and request.sdr and request.sdr.linearization == "printed":
         _check_printed(scene, isinstance(request.array, LineArray))
 

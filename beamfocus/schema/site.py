@@ -10,6 +10,7 @@ from beamfocus.errors import RequestError
 from beamfocus.model.channel import SPEED_OF_LIGHT
 from beamfocus.model.scene import Scene
 from beamfocus.model.types import Real
+from beamfocus.schema.heights import with_heights
 from beamfocus.schema.request import AnyRequest, Evaluation, Site
 from beamfocus.schema.scene import build_array, build_scene
 from beamfocus.schema.scene_checks import check_points
@@ -34,7 +35,7 @@ def read_site(request: AnyRequest | Mapping[str, Any], uncalibrated: bool = Fals
         if uncalibrated
         else site.array
     )
-    return Scene(wavelength, build_array(spec, wavelength), (), user_height=site.user_height_m or 0.0)
+    return Scene(wavelength, build_array(spec, wavelength), (), user_height=site.user_height_m)
 
 
 def read_points(points: ArrayLike, scene: Scene) -> Real:
@@ -47,6 +48,6 @@ def read_points(points: ArrayLike, scene: Scene) -> Real:
         raise RequestError.at("/points", "Send a row of 2 or 3 numbers for each point, in metres")
     if len(wrong := np.flatnonzero(~np.isfinite(given).all(axis=1))):
         raise RequestError.at(f"/points/{wrong[0]}", "Send finite numbers")
-    positions = np.pad(given, ((0, 0), (0, 3 - given.shape[1])), constant_values=scene.user_height)
+    positions = given if given.shape[1] == 3 else with_heights(given.tolist(), scene)
     check_points(scene, positions)
     return positions

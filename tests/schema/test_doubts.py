@@ -53,7 +53,6 @@ def gaussian(variances, **more):
 @pytest.mark.parametrize(
     ("request_", "code", "words"),
     [
-        (moved(CEILING, lambda p: p[:2]), "height_assumed", "user_height_m"),
         (gaussian([0.01, 0.01, 1e6], confidence=95), "height_assumed", "user(s) ue says that z is not used"),
         (
             gaussian([0.01] * 3, confidence=68),

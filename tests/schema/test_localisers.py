@@ -101,6 +101,19 @@ LEVEL = [-3, 12, 0.5], chi2.ppf(0.95, 2) * np.array(VARIANCES[:2])
             THERE[:2] + np.array([-3, 12]),
             [0.16, 0.04],
         ),
+        *[
+            (
+                {"location_3gpp": LOCAL | {"localOrigin": start | {"horizAxesOrientation": 900}}},
+                shift + np.array([12, 3]),
+                [0.16, 0.04],
+            )
+            for start, shift in (({"point": NEARBY}, THERE[:2]), ({"coordinateId": "a"}, 0))
+        ],
+        (
+            {"location_3gpp": BALL | {"confidence": 95, "vConfidence": 68}, "confidence": 99},
+            [-3, 12, 1],
+            np.array([0.16, 0.04, 0.09]) / chi2.ppf([0.95, 0.95, 0.68], [2, 2, 1]) * chi2.ppf(0.99, 3),
+        ),
         (
             {"location_3gpp": LOCAL, "confidence": 0.95},
             [-3, 12],
@@ -133,6 +146,13 @@ def test_a_region_holds_the_share_that_is_reported():
         )
 
 
+def test_without_an_origin_a_turned_local_frame_is_the_requests_and_north_turns_in_it():
+    location = LOCAL | {"localOrigin": {"horizAxesOrientation": 900}}
+    [user] = beamfocus.scene(small(users=[{"location_3gpp": location}])).users
+    assert user.position == [-3, 12]
+    np.testing.assert_allclose(user.Q, np.diag([0.04, 0.16]), atol=1e-9)
+
+
 def test_one_height_serves_whatever_has_none():
     flat, given = {"position": [1, 9], "radius_m": 0.1}, {"position": [4, 9, 0], "radius_m": 0.1}
     users = [flat, given, {"ros_pose": pose(1e6, z=0), "confidence": 95}]
@@ -158,6 +178,16 @@ def test_one_height_serves_whatever_has_none():
         ({"position": {"lat": 95, "lon": 0}, "radius_m": 1}, ORIGIN, "/users/0/position/lat", "at most 90"),
         ({"position": {"x": 1}, "radius_m": 1}, None, "/users/0/position/y", "required"),
         ({"ros_pose": pose()}, None, "/users/0/confidence", "0.95"),
+        *[
+            (
+                {"ros_pose": pose() | {"covariance": lost * np.eye(6)}, "confidence": 95},
+                None,
+                "/users/0",
+                "lost",
+            )
+            for lost in (9999, 1e9)
+        ],
+        ({"position": [0, 9], "covariance": 9999 * np.eye(2), "confidence": 95}, None, "/users/0", "lost"),
         ({"ros_pose": {"header": {}, "pose": pose()["pose"]}}, None, "/users/0/ros_pose", "no covariance"),
         ({"ros_pose": pose(), "confidence": 95, "position": [1, 2]}, None, "/users/0/position", "holds"),
         (

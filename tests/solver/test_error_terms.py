@@ -8,8 +8,9 @@ from beamfocus.solver.control import Control
 from beamfocus.solver.guarantee import Precision, certify, powers, region, search
 from beamfocus.solver.guarantee.tiles import Box, plan_tile
 from beamfocus.solver.numerics import chebyshev
+from beamfocus.solver.physics.channel import WAVE_ERROR
 from tests.physics import World
-from tests.scenes import disc, random_scene
+from tests.scenes import disc, random_room, random_scene, small
 
 LONG = np.longdouble
 needs_long_doubles = pytest.mark.skipif(np.finfo(LONG).eps > 1e-18, reason="No wider type to compare with.")
@@ -31,32 +32,34 @@ def values_of(coefficients, counts, points):
 
 
 class OneTile:
-    """Noisy beams over a tile of a random scene, and the truth there in extended precision."""
+    """Noisy beams over a tile of a scene's last path, and the truth there in extended precision."""
 
-    def __init__(self, link_of, seed, tolerance, most=26, **changes):
-        rng, self.link = np.random.default_rng(seed), link_of(random_scene(seed) | changes)
+    def __init__(self, link_of, seed, tolerance, most=26, scene=random_scene, size=1, **changes):
+        rng, self.request = np.random.default_rng(seed), scene(seed) | changes
+        self.link = link_of(self.request)
         self.weights = self.link.estimates.conj() * (1 + 0.5 * rng.normal(size=self.link.estimates.shape))
         self.weights /= np.linalg.norm(self.weights)
-        self.source, self.scale = (
-            region.Prover(self.link, self.weights, region.TIGHT).source,
-            self.link.demands.scales[0],
-        )
-        center, axes = (
-            self.link.demands.centers[0],
-            np.pad(rng.normal(size=(3, 3)) * [[1], [1], [seed % 2]], (0, 1)),
-        )
+        centers, _, gains, self.scale = self.link.images(0)
+        source = region.Prover(self.link, self.weights, region.TIGHT).source
+        self.source = source._replace(elements=source.elements._replace(gains=gains[-1]))
+        axes = size * np.pad(rng.normal(size=(3, 3)) * [[1], [1], [seed % 2]], (0, 1))
+        axes[3, 3] = self.link.scene.half_band
         while (
-            tile := plan_tile(self.source.elements, center, axes, self.scale, tolerance)
-        ).counts.max() > most:
+            tile := plan_tile(self.source.elements, centers[-1], axes, self.scale, tolerance)
+        ).counts.max() > most or tile.axis_to_halve >= 0:
             axes = axes * 0.7
         self.tile, self.points = tile, np.sin(rng.uniform(-2, 2, (40, 4)))
 
     def channel(self):
-        (coordinates, gains, wavelength, _), tile = self.source.elements, self.tile
-        places = (tile.center + self.points.astype(LONG) @ tile.axes)[:, :3]
-        ranges = np.sqrt(((places[:, :, None] - coordinates) ** 2).sum(axis=1))
-        turns = (ranges - np.sqrt(((places - tile.reference[:3]) ** 2).sum(axis=1))[:, None]) / wavelength
-        return self.scale * gains / ranges * np.exp(-8j * np.arctan(LONG(1)) * turns)
+        tile, scene, paths = self.tile, self.link.scene, self.link.scene.users[0].paths
+        image = paths.turns[-1].astype(LONG) @ self.link.demands.centers[0, :3] + paths.shifts[-1]
+        moves = self.points.astype(LONG) @ tile.axes
+        places, detunings = image + moves[:, :3], moves[:, 3:]
+        ranges = np.sqrt(((places[:, :, None] - self.source.elements.coordinates) ** 2).sum(axis=1))
+        common = np.sqrt(((places - tile.reference[:3]) ** 2).sum(axis=1))[:, None] + tile.reference[3]
+        turns = (ranges - common) * (1 + detunings) / scene.wavelength
+        sizes = scene.array.amplitudes(scene.array.from_local(places.astype(float))) * paths.strengths[-1]
+        return self.scale * sizes / ranges * np.exp(-8j * np.arctan(LONG(1)) * turns)
 
     def streams(self, tolerance):
         """Their polynomials, and how far those are from the truth."""
@@ -93,6 +96,74 @@ def test_the_streams_rounding(link_of, seed):
     far = {"carrier_hz": 3e11, "users": [disc([3e4, 8e4], 1)], "array": {"kind": "ula", "elements": 4}}
     streams, error = OneTile(link_of, seed, 1e-12, **far).streams(0.0)
     assert streams.interpolation_error < error <= streams.rounding_error
+
+
+@pytest.mark.parametrize("changes", [{}, {"bandwidth_hz": 2e8}], ids=["as drawn", "with a band"])
+@pytest.mark.parametrize("seed", range(1, 16, 2))
+def test_the_streams_with_a_pattern_a_band_and_a_mirror(link_of, seed, changes):
+    tile = OneTile(link_of, seed, 1e-4, 16, random_room, **changes)
+    streams, error = tile.streams(0.0)
+    assert error <= streams.interpolation_error + streams.rounding_error
+    streams, error = tile.streams(0.01)
+    assert streams.interpolation_error < error <= sum(streams[2:])
+
+
+@needs_long_doubles
+@pytest.mark.parametrize("seed", range(4))
+def test_the_rounding_of_a_distant_mirrors_image(link_of, seed):
+    """The user's own coordinates are small, so only the plane's distance accounts for it."""
+    near = {"carrier_hz": 3e11, "users": [disc([0.3, 0.8], 0)], "array": {"kind": "ula", "elements": 4}}
+    wall = {"point": [3e5, 8e5], "normal": [1, 3], "loss_db": 0}
+    tile = OneTile(link_of, seed, 1, size=0, reflectors=[wall], **near)
+    streams, error = tile.streams(0.0)
+    assert error <= streams.rounding_error
+    tile.source = tile.source._replace(
+        path_rounding=OneTile(link_of, seed, 1, size=0, **near).source.path_rounding
+    )
+    assert error > tile.streams(0.0)[0].rounding_error
+
+
+@needs_long_doubles
+def test_the_rounding_of_the_waves_and_their_sums(link_of):
+    """Within a wavelength, a path's rounding is far less than that of the sine and the cosine."""
+    needed = 0
+    for seed in range(20):
+        array = {"kind": "custom", "positions": [[0, 0], [0.1 + seed / 25, 0]]}
+        tile = OneTile(link_of, seed, 1, size=0, carrier_hz=3e8, users=[disc([1.1, 0.2], 0)], array=array)
+        streams, error = tile.streams(0.0)
+        assert error <= streams.rounding_error
+        # What is left without the waves' own error. A path is rounded a few times, not the 16 allowed for.
+        path_rounding, sum_rounding = tile.source.path_rounding / 4, tile.source.sum_rounding - WAVE_ERROR
+        tile.source = tile.source._replace(path_rounding=path_rounding, sum_rounding=sum_rounding)
+        needed += error > tile.streams(0.0)[0].rounding_error
+    assert needed
+
+
+def test_the_sums_allow_for_each_term_and_for_the_patterns(link_of):
+    """A sum of n terms can be off by n − 1 roundings, in an order that no test can force on BLAS."""
+
+    def source(**array):
+        link = link_of(small(array={"kind": "ula", "elements": 1} | array))
+        return region.Prover(link, link.estimates.conj(), region.TIGHT).source
+
+    shaped = source(pattern="3gpp")
+    assert source().sum_rounding > WAVE_ERROR
+    assert source(elements=1001).sum_rounding - source().sum_rounding >= 1000 * chebyshev.EPSILON
+    assert shaped.sum_rounding - source().sum_rounding >= 0.99 * shaped.elements.patterns.rounding > 0
+
+
+def test_a_band_allows_for_its_highest_wavenumber(link_of):
+    narrow, wide = (OneTile(link_of, 0, 1, size=0, **band).source for band in ({}, {"bandwidth_hz": 16e9}))
+    assert wide.path_rounding >= 1.5 * narrow.path_rounding
+
+
+@needs_long_doubles
+def test_the_last_step_rounds_downwards():
+    for ratio in np.random.default_rng(0).uniform(1, 100, 200):
+        assert (
+            region.after_amplitude_error(ratio, 1.0, 0.01)
+            <= ((np.sqrt(LONG(ratio)) - 0.01) / (1 + LONG(0.01))) ** 2
+        )
 
 
 @needs_long_doubles

@@ -29,6 +29,7 @@ def _extrapolated(request: AnyRequest, scene: Scene) -> Iterator[Notice]:
 
 _CHECKS = (
     units.in_millimetres,
+    units.points_in_millimetres,
     units.in_megahertz,
     regions.assumed_heights,
     regions.low_confidence,
@@ -36,5 +37,6 @@ _CHECKS = (
     elements.coinciding,
     elements.ambiguous_disabled,
     elements.outside_pattern,
+    elements.pattern_for_another_band,
     _extrapolated,
 )

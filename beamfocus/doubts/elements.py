@@ -11,12 +11,15 @@ from beamfocus.model.notice import Notice
 from beamfocus.model.scene import Scene
 from beamfocus.model.types import Real
 from beamfocus.naming import some
+from beamfocus.schema.patterns import TablePattern
 from beamfocus.schema.request import AnyRequest
 
 # In wavelengths.
 _ONE_POINT = 1e-3
 _OUTSIDE_DB = 15
 _OUTSIDE = 10 ** (-_OUTSIDE_DB / 20)
+# A pattern serves within this factor of its own frequency.
+_SAME_BAND = 1.2
 
 
 @lru_cache(maxsize=4)
@@ -73,3 +76,14 @@ def outside_pattern(request: AnyRequest, scene: Scene) -> Iterator[Notice]:
             "Check `facing`: without it, the elements look along +y."
         )
         yield Notice("outside_pattern", detail)
+
+
+def pattern_for_another_band(request: AnyRequest, scene: Scene) -> Iterator[Notice]:
+    stated = {each.frequency_hz for each in request.array.patterns if isinstance(each, TablePattern)}
+    for frequency in sorted(filter(None, stated)):
+        if not 1 / _SAME_BAND <= frequency / request.carrier_hz <= _SAME_BAND:
+            detail = (
+                f"A pattern is for {frequency / 1e6:g} MHz, and the carrier is "
+                f"{request.carrier_hz / 1e6:g} MHz. Send the element's pattern for this band."
+            )
+            yield Notice("pattern_frequency", detail)

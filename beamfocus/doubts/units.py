@@ -13,12 +13,15 @@ from beamfocus.doubts.elements import neighbours
 from beamfocus.model.notice import Notice
 from beamfocus.model.scene import Scene, User
 from beamfocus.naming import some
-from beamfocus.schema.request import AnyRequest
+from beamfocus.schema.heights import with_heights
+from beamfocus.schema.request import AnyRequest, Evaluation
 
 # No link is this narrow, but a number of MHz is this small.
 _NARROWEST_HZ = 2000
 # Half a metre, in millimetres.
 _FAR = 500
+# Points in millimetres lie at least this many times as far out as the farthest user.
+_BEYOND_THE_SCENE = 20
 # No mast is this high, but an antenna is that many millimetres above its users.
 _HIGH = 200
 # No localiser knows a position to this share of its distance.
@@ -53,6 +56,20 @@ def in_millimetres(request: AnyRequest, scene: Scene) -> Iterator[Notice]:
             f"User(s) {some(name for name, _ in far)} are {min(distance for _, distance in far):,.0f} m or "
             "more from the array. If their coordinates or the array's are millimetres, send them in metres. "
             "Check too that both are in one frame."
+        )
+        yield Notice("units_suspect", detail)
+
+
+def points_in_millimetres(request: AnyRequest, scene: Scene) -> Iterator[Notice]:
+    if not (isinstance(request, Evaluation) and request.points):
+        return
+    ranges = np.linalg.norm(with_heights(request.points, scene) - scene.array.centroid, axis=1)
+    if (typical := np.median(ranges)) > max(
+        _FAR, _BEYOND_THE_SCENE * max(*scene.distances, scene.array.aperture)
+    ):
+        detail = (
+            f"Half of the `points` are {typical:,.0f} m or more from the array, far beyond the users. If "
+            "they are millimetres, send them in metres, or give their file a `unit`."
         )
         yield Notice("units_suspect", detail)
 

@@ -11,6 +11,7 @@ from beamfocus.files.gains import read_gains
 from beamfocus.files.matrices import read_channels, read_precoders
 from beamfocus.files.patterns import read_pattern
 from beamfocus.files.positions import read_positions
+from beamfocus.files.ros import read_message
 from beamfocus.files.source import Source
 from beamfocus.schema.limits import DEFAULT_LIMITS, Limits
 from beamfocus.schema.references import references
@@ -59,6 +60,6 @@ _READERS: dict[str, Callable[[Source, dict[str, Any]], object]] = {
     "points": lambda source, _: read_positions(source, named=False)[0],
     "precoders": read_precoders,
     "channels": read_channels,
-    "ros_pose": lambda source, _: source.document(),
+    "ros_pose": lambda source, _: read_message(source),
     "location_3gpp": lambda source, _: source.document(),
 }

@@ -64,6 +64,8 @@ def _document(source: Source) -> NDArray[Any]:
     data = source.document()
     if isinstance(data, dict) and data.keys() == {"real", "imag"}:
         return to_complex(data["real"], data["imag"])
+    if isinstance(data, dict):
+        raise source.choose_a_key(data)
     return np.array(data)
 
 

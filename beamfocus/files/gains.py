@@ -26,6 +26,10 @@ def read_gains(source: Source, request: dict[str, Any]) -> object:
     elif source.kind == "document" and isinstance(data := source.document(), dict):
         if data.keys() <= _OWN_SPELLING:
             return data
+        if any(isinstance(value, list | dict) for value in data.values()):
+            raise source.choose_a_key(
+                {name: value for name, value in data.items() if isinstance(value, list | dict)}
+            )
         values, labels = _from_map(source, data), [str(name) for name in data]
     else:
         values = read_array(source)
@@ -58,8 +62,8 @@ def _from_table(source: Source) -> tuple[Complex, list[str] | None]:
         return read_values(table), labels
     table.refuse_unknown_header(WANTED)
     columns, names = list(range(table.width)), None
-    if table.starts_with_text:
-        table.check_unique(names := table.texts(columns.pop(0)))
+    if (labelled := table.column_of_text()) is not None:
+        table.check_unique(names := table.texts(columns.pop(labelled)))
     values = table.complex_numbers(columns)
     stated = table.unit(columns[0]) if columns else None
     if names and values.shape[1] != 1:

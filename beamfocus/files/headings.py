@@ -24,6 +24,9 @@ _SPELLINGS = {
 _UNITS = {spelling: unit for unit, others in _SPELLINGS.items() for spelling in (unit, *others.split())}
 _BRACKETS = re.compile(r"[(\[]([^()\[\]]*)[)\]]")
 _WORD = re.compile(r"[°º]|[^\W\d_º]+|\d+")
+_GLUED = re.compile(
+    r"\b(node|ant|antenna|elem|element|tile|port|channel|[tr]x|ap|ru|station)(id|name|label)\b"
+)
 # Words that say nothing of which column this is.
 _FILLERS = {"in", "coord", "coordinate", "coordinates", "value", "angle"}
 
@@ -40,7 +43,7 @@ def is_unit(text: str) -> bool:
 
 def words_of(text: str) -> list[str]:
     spaced = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", re.sub("dB", "db", text))
-    return _WORD.findall(spaced.lower())
+    return _WORD.findall(_GLUED.sub(r"\1 \2", spaced.lower()))
 
 
 class Heading(NamedTuple):

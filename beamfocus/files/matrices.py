@@ -13,6 +13,7 @@ from beamfocus.files.source import Source
 from beamfocus.files.tables import Table
 from beamfocus.files.values import has_values, read_values
 from beamfocus.model.types import Complex
+from beamfocus.naming import matched
 from beamfocus.schema.fields import as_list, as_rows
 
 _ROW_WORDS = {"user": {"user", "ue", "stream", "beam"}, "point": {"point", "location"}}
@@ -53,8 +54,8 @@ def _matrix(source: Source, noun: str, rows: list[str], names: list[str]) -> Com
         return _from_entries(table, noun, rows, names)
     columns = list(range(table.width))[table.starts_with_text :]
     values = table.complex_numbers(columns, may_be_missing=noun == "point")
-    if columns and columns[0] and set(labels := table.texts(0)) == set(rows) and len(labels) == len(rows):
-        values = values[places(source, labels, rows, noun)]
+    if table.starts_with_text and len(set(labels := table.texts(0))) == len(labels) == len(rows):
+        values = values[matched(labels, rows)]
     header = table.above[-1].cells[-len(columns) :] if table.above else []
     if names and len(header) == len(columns) and set(header) & set(names):
         return values[:, places(source, header, names, "element")]
@@ -89,6 +90,8 @@ def _from_entries(table: Table, noun: str, rows: list[str], names: list[str]) ->
         if lines.setdefault((one, element), row.line) != row.line:
             raise source.error(f"This {noun} and element are at line {lines[one, element]} too", row.line)
         values[down[one], across[element]] = value
-    # Other ids than the request's go by order, as they do for an earlier job's precoders.
-    order = places(source, list(down), rows if down.keys() == set(rows) else [], noun)
+    # Known ids keep their rows, as they do for an earlier job's precoders. Points are numbered from 0 or 1.
+    by_id = len(down) == len(rows) and not down.keys().isdisjoint(rows)
+    is_counted = all(map(str.isdecimal, down)) and rows == list(map(str, range(len(rows))))
+    order = matched(list(down), rows) if by_id and not is_counted else places(source, list(down), [], noun)
     return np.asarray(values[order][:, places(source, list(across), names, "element")])

@@ -12,8 +12,19 @@ _NUMBER = r"[-+]?(?:[0-9]{1,9}(?:[.,][0-9]*)?|[.,][0-9]+)(?:[eE][-+]?[0-9]{1,2})
 CUT = re.compile(r"^[ \t]*(HORIZONTAL|VERTICAL)[ \t]*([0-9]{0,6})[ \t]*\r?$", re.IGNORECASE | re.MULTILINE)
 _GAIN = re.compile(rf"GAIN\b *(\(dB[id]\))?[\s:=]*({_NUMBER})?(.*)", re.IGNORECASE)
 _SAMPLE = re.compile(rf"({_NUMBER})[\s;]+({_NUMBER})")
+_FREQUENCY = re.compile(r"^[ \t]*FREQ(?:UENCY)?\b([^\r\n]*)", re.IGNORECASE | re.MULTILINE)
+# A cut whose least loss is no more than this reaches the peak.
+_AT_THE_PEAK_DB = 0.1
 # Finer cuts are read at this step, in degrees, since the grid grows with its square.
 _FINEST = 1
+
+
+def stated_frequency(source: Source) -> float | None:
+    """In Hz. The file's is in MHz unless it says otherwise, and may be a range."""
+    if not (line := _FREQUENCY.search(source.text())):
+        return None
+    ends = [_number(each) for each in re.findall(r"[0-9]{1,9}(?:[.,][0-9]+)?", line[1])[:2]]
+    return sum(ends) / len(ends) * (1e9 if "ghz" in line[1].lower() else 1e6) if any(ends) else None
 
 
 def read_msi(source: Source) -> tuple[Real, Real, Real]:
@@ -26,9 +37,16 @@ def read_msi(source: Source) -> tuple[Real, Real, Real]:
     elevations = _grid(np.unique([-90, 90, *own[np.abs(own) <= 90]]), np.arange(-90.0, 91, _FINEST))
     across = np.interp(-azimuths, bearings, level, period=360)
     down = np.interp(-elevations, depressions, upright, period=360)[:, None]
+    # The cuts cross on the boresight. Where they miss the peak, each holds the loss there.
+    shared = 0.0
+    if max(level.min(), upright.min()) > _AT_THE_PEAK_DB:
+        shared = min(
+            np.interp(0, bearings, level, period=360), np.interp(0, depressions, upright, period=360)
+        )
+    summed = np.maximum(across + down - shared, min(level.min() + upright.min(), 0))
     # The losses add, up to the horizontal cut's largest. An omni's is near 0, and must not undo its
     # vertical cut.
-    return azimuths, elevations, gain - np.minimum(across + down, np.maximum(level.max(), down))
+    return azimuths, elevations, gain - np.minimum(summed, np.maximum(level.max(), down))
 
 
 def _grid(own: Real, finest: Real) -> Real:

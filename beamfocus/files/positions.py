@@ -1,23 +1,20 @@
 """Antenna lists, and lists of points."""
 
+from functools import partial
+
 import numpy as np
 
+from beamfocus.files import coordinates
 from beamfocus.files.arranging import read_table
 from beamfocus.files.arrays import check_finite, read_array
-from beamfocus.files.headings import METRES, Heading, is_unit, unit_named, words_of
+from beamfocus.files.headings import METRES, is_unit, unit_named, words_of
 from beamfocus.files.source import Source
 from beamfocus.files.tables import Table
 from beamfocus.model.types import Real
-from beamfocus.naming import some
 
-_AXES = (
-    {"x", "east", "easting"},
-    {"y", "north", "northing"},
-    {"z", "up", "height", "altitude", "alt"},
-)
-_PERHAPS_Z = {"h", "elevation", "elev"}
-ELEMENT_WORDS = {"id", "ids", "antenna", "ant", "element", "tile", "channel", "port"}
+ELEMENT_WORDS = {"id", "ids", "node", "antenna", "ant", "element", "tile", "channel", "port"}
 COUNTER_WORDS = {"index", "idx", "no", "nr", "number"}
+_QUALISYS = ("NO_OF_MARKERS", "NO_OF_BODIES")
 
 
 def read_positions(source: Source, named: bool = True) -> tuple[list[list[float]], list[str] | None]:
@@ -27,72 +24,26 @@ def read_positions(source: Source, named: bool = True) -> tuple[list[list[float]
         check_finite(source, values)
         if np.iscomplexobj(values):
             raise source.error("These numbers are complex. Save x, y and z as columns")
-        return (_upright(source, values) * _metres(source, None)).tolist(), None
-
-    def is_header(headings: list[Heading]) -> bool:
-        return bool(_chosen(source, headings) or _groups(headings))
-
+        columns = coordinates.numbered(source, values.shape[1])
+        values = values[:, columns] if columns else _upright(source, values)
+        return (values * _metres(source, None)).tolist(), None
+    is_header = partial(coordinates.is_header, source)
     table = read_table(source, is_header).turned(is_header)
-    if source.options.columns and not _chosen(source, table.headings):
-        raise source.error(f"No header has the 2 or 3 columns {some(source.options.columns)}")
-    if not table.headings:
+    columns = coordinates.chosen(table)
+    if not table.headings and not columns:
         return _by_order(table, named)
-    columns = _chosen(source, table.headings) or _coordinates(table)
-    labels = (table.labels(ELEMENT_WORDS) or _first_column_of_text(table)) if named else None
+    columns = columns or coordinates.by_their_headings(table)
+    labels = (table.labels(ELEMENT_WORDS) or _names_without_a_heading(table)) if named else None
     return (table.numbers(columns) * _scales(table, columns)).tolist(), labels
 
 
-def _first_column_of_text(table: Table) -> list[str] | None:
-    texts = table.ids(0)
-    return texts if all(texts) and len(set(texts)) == len(texts) and table.starts_with_text else None
-
-
-def _chosen(source: Source, headings: list[Heading]) -> list[int]:
-    texts = [heading.text.lower() for heading in headings]
-    wanted = [name.strip().lower() for name in source.options.columns or ()]
-    return (
-        [texts.index(name) for name in wanted] if len(wanted) in (2, 3) and set(wanted) <= set(texts) else []
-    )
-
-
-def _axes(headings: list[Heading]) -> dict[tuple[str, ...], list[list[int]]]:
-    """The columns of each axis, by the other words of their headings: ETRS-X goes with ETRS-Y."""
-    found: dict[tuple[str, ...], list[list[int]]] = {}
-    for column, heading in enumerate(headings):
-        axes = [axis for axis, words in enumerate(_AXES) if heading.has(words)]
-        if len(axes) == 1:
-            others = tuple(word for word in heading.words if word not in _AXES[axes[0]])
-            found.setdefault(others, [[], [], []])[axes[0]].append(column)
-    return found
-
-
-def _groups(headings: list[Heading]) -> dict[tuple[str, ...], list[list[int]]]:
-    return {words: axes for words, axes in _axes(headings).items() if axes[0] and axes[1]}
-
-
-def _coordinates(table: Table) -> list[int]:
-    groups = _groups(table.headings)
-    whole = [axes for axes in groups.values() if axes[2]]
-    candidates = [groups[()]] if () in groups else whole or list(groups.values())
-    if len(candidates) == 1 and not candidates[0][2]:
-        # A height that is worded differently, such as `mast height`, is still the third.
-        alone = [axes[2] for words, axes in _axes(table.headings).items() if words not in groups]
-        likely = [
-            i
-            for i, each in enumerate(table.headings)
-            if each.has(_PERHAPS_Z) and each.unit in (None, *METRES)
-        ]
-        candidates = [[*candidates[0][:2], [column for columns in alone for column in columns] or likely]]
-    lengths = [heading.text for heading in table.headings if heading.unit in METRES]
-    if len(candidates) == 1 and not candidates[0][2] and len(lengths) == 3:
-        raise table.source.error(
-            f"Of the lengths {some(lengths)}, none is called z. Rename it, or give `columns`"
-        )
-    if len(candidates) > 1 or any(len(columns) > 1 for columns in candidates[0]):
-        names = some(table.headings[column].text for axes in candidates for each in axes for column in each)
-        choice = table.source.option_needed("columns", "[X, Y, Z]")
-        raise table.source.error(f"Several columns could be the coordinates: {names}. Choose with {choice}")
-    return [columns[0] for columns in candidates[0] if columns]
+def _names_without_a_heading(table: Table) -> list[str] | None:
+    """Under a header, a later column of text is more likely a note."""
+    column = table.column_of_text()
+    if column is None or (column and table.headings):
+        return None
+    texts = table.ids(column)
+    return texts if all(texts) and len(set(texts)) == len(texts) else None
 
 
 def _by_order(table: Table, named: bool) -> tuple[list[list[float]], list[str] | None]:
@@ -103,17 +54,35 @@ def _by_order(table: Table, named: bool) -> tuple[list[list[float]], list[str] |
             "This may be a point, or the header that pandas writes. Name the columns x, y and z",
             table.rows[0].line,
         )
-    if table.starts_with_text:
-        names = table.texts(columns.pop(0))
+    if (labelled := table.column_of_text()) is not None:
+        names = table.texts(columns.pop(labelled))
         if named:
             table.check_unique(names)
     values, scales = table.numbers(columns), _scales(table, columns)
     counts = len(values) > 1 and values.shape[1] == 4 and np.all(np.diff(values[:, 0]) == 1)
     if counts and len(values) <= 3:
         raise table.source.error("These may be numbered rows, or x, y and z as rows. Add a header")
+    if values.shape[1] == 3 and _may_be_numbers(table, columns, values):
+        flat, whole = ([column + 1 for column in columns[first:]] for first in (1, 0))
+        raise table.source.error(
+            f"{table.title(columns[0])} may number the rows, or be x. Give "
+            f"{table.source.option_needed('columns', str(flat))} for x and y, or {whole} for x, y and z"
+        )
     values = (values * scales)[:, 1:] if counts else values * scales
     upright = _upright(table.source, values)
     return upright.tolist(), names if upright is values else None
+
+
+def _may_be_numbers(table: Table, columns: list[int], values: Real) -> bool:
+    """Whether the first column counts: by ones, or upwards in whole numbers beside columns of fractions."""
+    first, steps = values[:, 0], np.diff(values[:, 0])
+    if len(first) < 3 or first[0] < 0 or np.any(first % 1):
+        return False
+    has_fractions = np.any(values[:, 1:] % 1, axis=0).all()
+    return bool(
+        np.all(steps == 1)
+        or (np.all(steps > 0) and has_fractions and all(map(str.isdecimal, table.texts(columns[0]))))
+    )
 
 
 def _upright(source: Source, values: Real) -> Real:
@@ -123,9 +92,8 @@ def _upright(source: Source, values: Real) -> Real:
     if len(values) in (2, 3):
         return values.T
     rows, columns = values.shape
-    raise source.error(
-        f"This has {rows} rows of {columns} numbers. Give x, y and z, or name them in a header"
-    )
+    choice = source.option_needed("columns", "[1, 2, 3]")
+    raise source.error(f"This has {rows} rows of {columns} numbers. Say which are x, y and z, as in {choice}")
 
 
 def _scales(table: Table, columns: list[int]) -> Real:
@@ -142,6 +110,9 @@ def _scales(table: Table, columns: list[int]) -> Real:
                 )
         titled = {unit_named(word) for row in table.above for cell in row.cells for word in words_of(cell)}
         titled |= set() if own is None else set(map(unit_named, table.texts(own)))
+        if any(row.cells[0] in _QUALISYS for row in table.above):
+            choice = source.option_needed("unit", '"mm"')
+            raise source.error(f"Qualisys exports millimetres, and does not say so. Confirm it with {choice}")
         if others := (stated | (titled & METRES.keys() - {"in"})) - {"m"}:
             other, bare = min(others), table.title(columns[units.index(None)])
             choice = source.option_needed("unit", f'"{other}"')

@@ -1,5 +1,6 @@
 """A file that a request names, and errors that say where in it."""
 
+import re
 from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
@@ -9,13 +10,17 @@ from pydantic import Field
 
 from beamfocus.errors import Fault, RequestError, UnreadableError
 from beamfocus.files.documents import ending_of, read_document
-from beamfocus.schema.fields import Choice, Document, Items, Name
+from beamfocus.naming import some
+from beamfocus.schema.fields import Choice, Document, Items, Label
 from beamfocus.schema.limits import Limits
 from beamfocus.schema.packing import GZIP, unpacked
 from beamfocus.schema.reading import decode, pointer
 from beamfocus.schema.validation import validated
 
 _WORKBOOKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
+_TOUCHSTONE = re.compile(r"\.(s[0-9]{1,3}p|ts)")
+
+Axis = Literal["x", "y", "z", "+x", "+y", "+z", "-x", "-y", "-z"]
 
 
 class Options(Document):
@@ -25,8 +30,12 @@ class Options(Document):
     unit: Annotated[str, Choice] | None = None
     variable: str | None = None
     """In a .mat, JSON or YAML file."""
-    columns: Items[Name] | None = None
-    """The headings of x, y and z, where a table has several such."""
+    columns: Items[Label] | None = None
+    """Those of x, y and z: their headings, or their numbers from 1."""
+    boresight: Annotated[Axis, Choice] | None = None
+    """For a pattern in θ and φ: the file's axis along which the element looks."""
+    up: Annotated[Axis, Choice] | None = None
+    """The file's axis that is then the element's top."""
     decimal: Literal[".", ","] | None = None
 
 
@@ -65,6 +74,12 @@ class Source:
             raise source.error(
                 "This is a workbook or a zip file. Save its table as CSV, or its array as .npy"
             )
+        if _TOUCHSTONE.fullmatch(ending_of(options.file)):
+            raise source.error(
+                "This is a Touchstone file, which does not say which S-parameter is which element's gain. "
+                "Save those at the carrier as a table, with a row for each element and the columns gain (dB) "
+                "and phase (deg)"
+            )
         return source
 
     def error(self, detail: str, line: int | None = None) -> RequestError:
@@ -73,6 +88,13 @@ class Source:
 
     def option_needed(self, name: str, value: str) -> str:
         return f'{{"file": …, "{name}": {value}}}'
+
+    def choose_a_key(self, data: dict[Any, Any]) -> RequestError:
+        choice = self.option_needed("variable", f'"{next(iter(data), "NAME")}"')
+        return self.error(
+            f"This holds {some(data) or 'nothing'}. Choose the list to read, as in {choice}, or save a table "
+            "with a header"
+        )
 
     @property
     def kind(self) -> Literal["npy", "mat", "document", "text"]:
@@ -89,9 +111,12 @@ class Source:
             return decode(self.body)
         return self.body.decode("cp1252", errors="replace")
 
-    def document(self) -> Any:
+    def document(self, text: str | None = None) -> Any:
+        """What the file holds for the field. `text` stands in for the file's own."""
         try:
-            data = read_document(self.text().encode(errors="replace"), self.options.file, self.limits)
+            data = read_document(
+                (text or self.text()).encode(errors="replace"), self.options.file, self.limits
+            )
         except RequestError as error:
             raise self.error(error.detail) from None
         name = self.options.variable or self.field

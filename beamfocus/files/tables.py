@@ -42,6 +42,20 @@ class Table:
         """Whether the first column holds no number, and so may hold names."""
         return not any(map(is_number, self.texts(0)))
 
+    def column_of_text(self) -> int | None:
+        """The first that holds no number, and so may hold names. A later one must be full, and unique."""
+        if self.starts_with_text:
+            return 0
+        later = ((column, self.texts(column)) for column in range(1, self.width))
+        return next(
+            (
+                column
+                for column, texts in later
+                if len(set(filter(None, texts))) == len(texts) and not any(map(is_number, texts))
+            ),
+            None,
+        )
+
     def texts(self, column: int) -> list[str]:
         return [row.cell(column) for row in self.rows]
 

@@ -41,6 +41,8 @@ class TablePattern(Document):
     """From −90, straight down, to 90."""
     gain_dbi: Rows[Annotated[list[Annotated[float, number(-1000, _MOST_DBI)]], Field(fail_fast=True)]]
     """A row for each elevation, with an entry for each azimuth."""
+    frequency_hz: Annotated[float, number(1, 1e24)] | None = None
+    """What the table is for. A carrier that is far from it gets a warning."""
 
     @model_validator(mode="after")
     def _a_grid_on_the_sphere(self) -> "TablePattern":

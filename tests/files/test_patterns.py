@@ -55,6 +55,106 @@ def test_an_msi_beam_points_right_and_down_with_its_gain(load):
     )
 
 
+def test_cuts_that_miss_the_peak_keep_their_own_gains(load):
+    level, upright = LEVEL + UPRIGHT[0], UPRIGHT + LEVEL[0]
+    pattern = pattern_of(load, msi(level=level, upright=upright))
+    along_level = [gain_at(pattern, -angle % 360, 0) for angle in ANGLES]
+    along_upright = [gain_at(pattern, 0, -angle) for angle in range(-90, 91)]
+    np.testing.assert_allclose(along_level, 8 - level, atol=2e-3)
+    np.testing.assert_allclose(along_upright, 8 - upright[np.arange(-90, 91)], atol=2e-3)
+    assert gain_at(pattern, 340, -10) == pytest.approx(8, abs=2e-3)
+
+
+@pytest.mark.parametrize("stated", ["2450", "2.45 GHz", "2400-2500 MHz"])
+def test_a_pattern_for_another_band_gets_a_warning(load, stated):
+    array = {"kind": "ula", "elements": 1, "pattern": pattern_of(load, msi(step=10).replace("2450", stated))}
+    near, far = (beamfocus.scene(small(array=array, carrier_hz=each)).warnings for each in (2.6e9, 5e9))
+    assert near == []
+    assert [(each.code, "for 2450 MHz" in each.detail) for each in far] == [("pattern_frequency", True)]
+
+
+def lopsided(right, ahead, up):
+    """In dBi, and different along every axis."""
+    return 6 * ahead + 2 * right + up
+
+
+def in_theta_and_phi(axes, thetas=range(0, 181, 5), phis=range(0, 361, 5)):
+    """`axes` are the element's right, boresight and top, in the file's frame."""
+    theta, phi = (each.ravel() for each in np.meshgrid(thetas, phis))
+    t, p = np.radians([theta, phi])
+    own = np.array(axes) @ [np.sin(t) * np.cos(p), np.sin(t) * np.sin(p), np.cos(t)]
+    return np.column_stack([theta, phi, lopsided(*own)]).round(4).tolist()
+
+
+ALONG_Z, ALONG_X = [[-1, 0, 0], [0, 0, 1], [0, 1, 0]], [[0, -1, 0], [1, 0, 0], [0, 0, 1]]
+CST = "Theta [deg.]  Phi   [deg.]  Abs(Dir.)[dBi   ]   Abs(Theta)[dBi   ]  Abs(Phi  )[dBi   ]\n" + "-" * 80
+NEC = (
+    "  - - STRUCTURE - -\n 1 0.0 0.0 5\n\n - ANGLES -  - GAINS -  - E(THETA) -  - E(PHI) -\n"
+    " THETA PHI VERTC HORIZ TOTAL SENSE MAGNITUDE\n DEGREES DEGREES DB DB DB VOLTS/M"
+)
+HFSS = '"Freq [GHz]","Phi [deg]","Theta [deg]",'
+
+
+@pytest.mark.parametrize(
+    ("content", "options"),
+    [
+        (table(CST, [[*row, -9, -20] for row in in_theta_and_phi(ALONG_Z)], "   "), {"boresight": "z"}),
+        (
+            table(NEC, [[t, p, -9, -9, g, "LINEAR", 1] for t, p, g in in_theta_and_phi(ALONG_X)], " ")
+            + "\n DATA CARD No: 4 EN 0 0 0 0 0 0 0 0 0\n",
+            {"boresight": "+X"},
+        ),
+        (
+            table(
+                HFSS + '"dB(GainTotal) []"',
+                [
+                    [2, p, t, g]
+                    for t, p, g in in_theta_and_phi(ALONG_Z, range(-180, 181, 5), range(0, 180, 5))
+                ],
+            ),
+            {"boresight": "z"},
+        ),
+        (
+            table(
+                HFSS + '"GainTotal []"', [[2, p, t, 10 ** (g / 10)] for t, p, g in in_theta_and_phi(ALONG_X)]
+            ),
+            {"boresight": "x"},
+        ),
+        (
+            table("θ;φ;gain", in_theta_and_phi([[0, -1, 0], [0, 0, -1], [1, 0, 0]]), ";").replace(".", ","),
+            {"boresight": "-z", "up": "x"},
+        ),
+    ],
+    ids=["CST", "NEC", "HFSS", "HFSS, linear", "looking down"],
+)
+def test_a_table_in_theta_and_phi_is_turned_to_its_boresight(load, content, options):
+    with pytest.raises(beamfocus.RequestError, match='"boresight"'):
+        pattern_of(load, content, "p.txt")
+    array = {"kind": "ula", "elements": 1, "pattern": {"file": "p.txt", **options}}
+    request = load({}, array=array)
+    pattern = request["array"]["pattern"]
+    around, up = np.radians(np.meshgrid(pattern["azimuth_deg"], pattern["elevation_deg"]))
+    wanted = lopsided(-np.sin(around) * np.cos(up), np.cos(around) * np.cos(up), np.sin(up))
+    np.testing.assert_allclose(pattern["gain_dbi"], wanted, atol=0.05)
+    assert beamfocus.scene(request).warnings == []
+
+
+@pytest.mark.parametrize(
+    ("content", "words"),
+    [
+        (table("theta,phi,gain", in_theta_and_phi(ALONG_Z, range(0, 91, 5))), "whole sphere"),
+        (table("theta,phi,gain", in_theta_and_phi(ALONG_Z, phis=[0])), "whole sphere"),
+        (table("theta,phi,gain", in_theta_and_phi(ALONG_Z)[1:]), "no gain at φ 0 and θ 0"),
+        (table("theta,phi,gain", in_theta_and_phi(ALONG_Z)) * 2, "second table"),
+        (table("theta,phi,Abs(E)[dBV/m]", in_theta_and_phi(ALONG_Z)), "gain .dBi"),
+    ],
+    ids=range(5),
+)
+def test_a_wrong_table_in_theta_and_phi(load, content, words):
+    with pytest.raises(beamfocus.RequestError, match=words):
+        pattern_of(load, content, "p.txt")
+
+
 def test_an_omni_keeps_its_vertical_cut(load):
     assert gain_at(pattern_of(load, msi(level=0 * LEVEL)), 90, 60) == 8 - 20
 
@@ -104,7 +204,7 @@ def test_a_table_in_any_dress(load, content):
         (msi() * 2, "second HORIZONTAL"),
         (table("az,el,gain", SAMPLES[1:]), "no gain at azimuth -180 and elevation -90"),
         (table("az,el,gain", [[0, 0, 1], [0, 0, 2]]), "line 3: This direction is given twice"),
-        (table("theta,phi,gain", SAMPLES), "line 1: The columns are theta, phi, gain"),
+        (table("pan,tilt,gain", SAMPLES), "line 1: The columns are pan, tilt, gain"),
     ],
     ids=range(9),
 )
@@ -120,7 +220,11 @@ SEEDS = {
         "x,1,2,3,4\ny,5,6,7,8\n",
     ],
     "gains": ["name,gain_db,phase\nA,1,20\nB,-1,300\n", "(1+2j)\n3-4i\n", "A 10°\nB 20°\n"],
-    "pattern": [msi(step=60), "az,el,gain\n0,-90,1\n0,90,2\n180,-90,3\n180,90,4\n"],
+    "pattern": [
+        msi(step=60),
+        "az,el,gain\n0,-90,1\n0,90,2\n180,-90,3\n180,90,4\n",
+        table("theta,phi,gain", in_theta_and_phi(ALONG_Z, [0, 90, 180], [0, 120, 240])),
+    ],
     "precoders": ["user,element,real,imag\n0,0,1,2\n0,1,3,4\n1,0,1,2\n1,1,3,4\n", "A,B\n1+2j,3\n4,5j\n"],
     "channels": ["point,name,amplitude,phase_deg\n0,A,1,2\n0,B,,4\n", "p,1+2j,nan\nq,,3j\n"],
 }

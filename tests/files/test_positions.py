@@ -1,6 +1,7 @@
 """Antenna lists load as people save them, or say what is ambiguous."""
 
 import gzip
+import json
 import os
 import pickle
 
@@ -9,6 +10,7 @@ import pytest
 
 import beamfocus
 from tests.files.saving import mat, npy, table, txt
+from tests.scenes import ROOT
 
 SPOTS = np.array([[0.5, -1.25, 2.5], [1.5, 0.125, 2.5], [2.75, 1.0, 2.4], [3.5, 2.0, 2.45], [12.0, 3.0, 2.5]])
 NAMES = ["A05", "Süd 1", "B07", "C08", "D09"]
@@ -20,6 +22,10 @@ def named(spots=SPOTS):
 
 CLEAN = table("name,x,y,z", named())
 GERMAN = table("Name;X;Y;Z", named(), ";").replace(".", ",")
+TWO_MARKERS = "Trajectories\n100\n,,base,,,tip,,\n" + table(
+    "Frame,Sub Frame,X,Y,Z,X,Y,Z\n,,mm,mm,mm,mm,mm,mm", [[1, 0, 1, 2, 3, *spot] for spot in 1000 * SPOTS]
+)
+QUALISYS = "NO_OF_MARKERS\t1\n" + table("Time\ttip X\ttip Y\ttip Z", np.c_[np.zeros(5), 1000 * SPOTS], "\t")
 
 
 def array_of(load, content, name="list.csv", **options):
@@ -51,8 +57,11 @@ def array_of(load, content, name="list.csv", **options):
         table(",x,y,elevation,unit", [[*row, "mm"] for row in named(1000 * SPOTS)]),
         f"```csv\n{CLEAN}Total,20.25,4.875,12.35\n```\n",
         table("", zip(*[["name", "x", "y", "z"], *named()], strict=True)),
+        table("Name Number BeamID E N U", [[f'"{n}"', 7, 0, *spot] for n, *spot in named()], " "),
+        table("nodeid,x_location,y_location,z_location,N", [[*row, 3] for row in named()]),
+        table("", [[*spot, name] for name, *spot in named()]),
     ],
-    ids=range(22),
+    ids=range(25),
 )
 def test_a_named_list_in_any_dress(load, content):
     array = array_of(load, content)
@@ -75,8 +84,13 @@ def test_a_named_list_in_any_dress(load, content):
         ("a.mat", mat(pos=SPOTS.T, fc=28e9, note="text"), {}),
         ("a.mat", mat(rx=SPOTS + 1, tx=SPOTS), {"variable": "tx"}),
         ("a.json", str(SPOTS.tolist()), {}),
+        ("a.json", json.dumps({"tx": SPOTS.tolist(), "rx": []}), {"variable": "tx"}),
+        ("a.txt", txt(np.hstack([SPOTS + 1, SPOTS[:, ::-1]])), {"columns": [6, 5, 4]}),
+        ("a.npy", npy(np.hstack([SPOTS + 1, SPOTS])), {"columns": [4, 5, 6]}),
+        ("a.csv", TWO_MARKERS, {"columns": [6, 7, 8]}),
+        ("a.tsv", QUALISYS, {"unit": "mm"}),
     ],
-    ids=range(12),
+    ids=range(17),
 )
 def test_a_list_without_names(load, name, content, options):
     array = array_of(load, content, name, **options)
@@ -113,14 +127,44 @@ def test_a_list_without_names(load, name, content, options):
         (npy(np.where(SPOTS == 1, np.nan, SPOTS)), {}, "row 3, column 2"),
         (mat(a=SPOTS, b=SPOTS), {}, "numeric variables are a, b"),
         (b"MATLAB 7.3 MAT-file".ljust(124) + b"\x00\x02IM" + bytes(400), {}, "-v7"),
+        ("1 0.5 2\n2 1.5 2.5\n3 3.5 1\n", {}, '"columns": [2, 3]} for x and y, or [1, 2, 3]'),
+        ("A 11 0.5 2.5\nB 12 1.5 2.5\nC 17 3.5 1\n", {}, "Column 2 may number the rows"),
+        (TWO_MARKERS, {}, "3 (base X (mm))"),
+        (TWO_MARKERS, {"columns": ["X", "Y", "Z"]}, "called X: 3 (base X (mm)), 6 (tip X (mm))"),
+        (TWO_MARKERS, {"columns": [0, 1, 2]}, "numbered from 1 to 8"),
+        (TWO_MARKERS, {"columns": [3, 3]}, "2 or 3 different"),
+        (QUALISYS, {}, '"unit": "mm"'),
+        ("N,E,D\n1,2,3\n", {}, "point down"),
     ],
-    ids=range(26),
+    ids=range(34),
 )
 def test_what_is_ambiguous_names_the_file_the_line_and_the_cause(load, content, options, words):
     with pytest.raises(beamfocus.RequestError) as caught:
         array_of(load, content, **options)
     [(pointer, detail)] = caught.value.errors
     assert (pointer, detail[:8], words in detail) == ("/array/positions", "list.csv", True), detail
+
+
+def test_numbered_nodes_are_named_by_their_numbers(load):
+    array = array_of(load, "nodeid x_location y_location\n1 0.5 2\n2 1.5 2.5\n4 3.5 1\n")
+    assert (array["names"], array["positions"][2]) == (["1", "2", "4"], [3.5, 1])
+
+
+@pytest.mark.parametrize(
+    "notice",
+    [
+        "A message was lost!!!\n\ttotal count change:3\n\ttotal count: 3---\n",
+        "WARNING: topic [/pose] does not appear to be published yet\n",
+        "[WARN] [1710.5] [_ros2cli]: New publisher discovered on topic '/pose', offering incompatible QoS\n",
+    ],
+)
+def test_the_notices_before_a_ros_message_are_passed_over(load, notice):
+    message = (ROOT / "examples/lab/robot.yaml").read_text()
+    noisy, clean = (
+        load({"pose.yaml": text}, users=[{"ros_pose": "pose.yaml", "confidence": 95}])
+        for text in (notice + message, message)
+    )
+    assert noisy == clean
 
 
 def test_the_decimal_mark_can_be_given(load):

@@ -149,3 +149,34 @@ def test_a_ros_message_as_it_is_echoed(load, tmp_path):
 def test_half_a_table_of_entries_is_not_taken_for_a_matrix(load):
     with pytest.raises(beamfocus.RequestError, match="real and imag"):
         load({"w": "user,element,real\n0,0,1\n0,1,2\n"}, precoders="w")
+
+
+@pytest.mark.parametrize(
+    ("name", "content", "words"),
+    [
+        ("a.json", '{"cpo": [0, 0.5], "sto": [0, 0.1], "note": "x"}', 'holds cpo, sto. .*"variable": "cpo"'),
+        ("a.s2p", "# GHZ S MA R 50\n2.0 0.1 30 0.2 -45 0.2 -45 0.1 30\n", "Touchstone"),
+    ],
+)
+def test_gains_that_cannot_be_read_name_a_remedy(load, name, content, words):
+    with pytest.raises(beamfocus.RequestError, match=words):
+        load({name: content}, array={"kind": "ula", "elements": 2, "gains": name})
+
+
+def test_gains_with_their_names_last(load):
+    array = {"kind": "ula", "elements": 2, "names": ["a", "b"], "gains": "g.txt"}
+    assert load({"g.txt": "1+2j b\n3-4j a\n"}, array=array)["array"]["gains"] == {
+        "real": [3, 1],
+        "imag": [-4, 2],
+    }
+
+
+@pytest.mark.parametrize(
+    "content",
+    ["a,1j\nb,2j\nc,3j\n", "user,element,real,imag\na,0,0,1\nb,0,0,2\nc,0,0,3\n"],
+    ids=["rows", "entries"],
+)
+def test_known_ids_keep_their_precoders_beside_new_ones(load, content):
+    users = [{"id": name, "position": [1, 9], "radius_m": 0} for name in "bad"]
+    request = load({"w.csv": content}, users=users, array={"kind": "ula", "elements": 1}, precoders="w.csv")
+    assert request["precoders"]["imag"] == [[2], [1], [3]]

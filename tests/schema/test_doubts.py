@@ -152,3 +152,10 @@ def test_no_methods_own_weights_look_conjugated():
 
 def test_a_solve_that_outlasts_its_fix_is_stale():
     assert [new_codes(beamfocus.solve(small(valid_for_s=each))) for each in (1e-6, 600)] == [{"stale"}, set()]
+
+
+def test_points_in_millimetres_are_named():
+    request = small(precoders=beamfocus.solve(small()).precoders)
+    [warning] = beamfocus.evaluate(request | {"points": [[0, 3000], [500, 2500, 800]]}).warnings
+    assert (warning.code, "`points`" in warning.detail) == ("units_suspect", True)
+    assert beamfocus.evaluate(request | {"points": [[0, 3], [5, 250], [0, 3000]]}).warnings == []

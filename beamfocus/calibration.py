@@ -27,6 +27,9 @@ _WEAK_PATTERN = 0.15
 _DEVIATIONS = 4
 # The other sign is ruled out only if it leaves this many times as much unexplained.
 _CLEARLY_WORSE = 1.05
+# A design spares the very weakest elements, which would rule a plain mean of the scatter's shares. With a
+# power mean of this order, the 90% level held on two measured sets: see docs/rooms.md.
+_MEAN_ORDER = 1 / 3
 
 
 class _Ratios(NamedTuple):
@@ -40,10 +43,14 @@ class _Ratios(NamedTuple):
 
 
 class _HeldOut(NamedTuple):
-    """Over the held-out points, the mean share of the power that the fit explains, and that chance would."""
+    """Over the held-out points, the mean share of the power that the fit explains, and that chance would.
+
+    `residuals` is each element's mean power that it leaves unexplained.
+    """
 
     explained: float
     chance: float
+    residuals: Real
 
     @property
     def k_factor(self) -> float:
@@ -80,9 +87,9 @@ def calibrate(
     conjugated = scores[1].explained > scores[0].explained
     ratios, best, other = both[conjugated], scores[conjugated], scores[not conjugated]
 
-    k_factor_db = min(max(10 * math.log10(best.k_factor + 1e-30), _LOWEST_K_DB), _HIGHEST_K_DB)
     gains, seen = _fit(ratios), known.any(axis=0)
-    gains *= _level(ratios, gains, k_factor_db) * np.exp(-1j * np.angle(gains[seen][0]))
+    k_factor_db = _in_range(best.k_factor / _unevenness(np.abs(gains) ** 2, best, len(places)))
+    gains *= _level(ratios, gains, _in_range(best.k_factor)) * np.exp(-1j * np.angle(gains[seen][0]))
     gains[~seen] = math.sqrt(np.mean(np.abs(gains[seen]) ** 2))
     unseen = [str(array.label(element)) for element in np.flatnonzero(array.working & ~seen).tolist()]
     return Calibration(
@@ -93,6 +100,11 @@ def calibrate(
         points=len(places),
         warnings=list(_warnings(best, other, len(places), unseen)),
     )
+
+
+def _in_range(k_factor: float) -> float:
+    """In dB, and as a request takes it."""
+    return min(max(10 * math.log10(k_factor + 1e-30), _LOWEST_K_DB), _HIGHEST_K_DB)
 
 
 def _check_coverage(places: Real, known: Mask) -> None:
@@ -139,6 +151,7 @@ def _fit(ratios: _Ratios) -> Complex:
 
 def _held_out(ratios: _Ratios, folds: Indexes) -> _HeldOut:
     explained, chance = [], []
+    residuals, counted = np.zeros((2, ratios.values.shape[1]))
     for fold in np.unique(folds):
         gains, held = _fit(ratios.rows(folds != fold)), ratios.rows(folds == fold)
         held = held._replace(weights=held.weights * (gains != 0))
@@ -149,7 +162,29 @@ def _held_out(ratios: _Ratios, folds: Indexes) -> _HeldOut:
         ).tolist()
         # Scatter is as strong on each element as that element's own wave is.
         chance += (held.weights**2 @ np.abs(gains) ** 4 / powers**2).tolist()
-    return _HeldOut(min(float(np.mean(explained or 0)), 1.0), float(np.mean(chance or 1)))
+        residuals += np.sum(held.weights * np.abs(held.values - factors[:, None] * gains) ** 2, axis=0)
+        counted += held.weights.sum(axis=0)
+    return _HeldOut(
+        min(float(np.mean(explained or 0)), 1.0), float(np.mean(chance or 1)), residuals / (counted + 1e-300)
+    )
+
+
+def _unevenness(powers: Real, held_out: _HeldOut, count: int) -> float:
+    """How many times more scatter a design may meet than the mean share of it says.
+
+    A K-factor has each element's scatter in proportion to its power, and real arrays do not. A beam at one
+    user leans on the strong elements. Nulls draw on all alike, the weak and noisy ones too.
+    """
+    judged = (powers > 0) & (held_out.residuals > 0)
+    if not judged.any():
+        return 1.0
+    powers, residuals = powers[judged], held_out.residuals[judged]
+    shares = residuals / powers * (powers.sum() / residuals.sum())
+    on_the_strong = np.average(shares, weights=powers**2)
+    on_all = np.mean(shares**_MEAN_ORDER) ** (1 / _MEAN_ORDER)
+    # The gains' own errors make even scatter look this uneven, and the K-factor has paid for them already.
+    on_all *= math.exp(-(1 + _MEAN_ORDER) / (count * held_out.k_factor + 1e-300))
+    return float(max(on_the_strong, on_all, 1.0))
 
 
 def _level(ratios: _Ratios, gains: Complex, k_factor_db: float) -> float:

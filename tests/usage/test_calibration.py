@@ -5,8 +5,8 @@ import pytest
 
 import beamfocus
 from beamfocus import RequestError
-from tests.physics import warning_codes
-from tests.scenes import CEILING, request_of, survey, traced_case
+from tests.physics import db, warning_codes
+from tests.scenes import CEILING, disc, request_of, survey, traced_case
 
 
 def likeness(one, other):
@@ -77,6 +77,34 @@ def test_the_gains_make_the_promise_true():
     truth = request | {"array": request["array"] | {"gains": gains}, "k_factor_db": 25}
     delivered = beamfocus.evaluate(truth | {"precoders": result.precoders}).worst_case_sinr_db
     assert delivered == pytest.approx(result.worst_case_sinr_db, abs=0.6)
+
+
+UNEVEN = 10 ** np.linspace(0, -1, 42) * np.exp(2j * np.pi * np.random.default_rng(0).random(42))
+
+
+def with_scatter(points, spread, seed=0):
+    scatter = spread * np.random.default_rng(seed).normal(0, 0.5**0.5, (len(points), 84)).view(complex)
+    return beamfocus.channel(CEILING, points) * (UNEVEN + scatter)
+
+
+def test_the_reliable_level_holds_where_weak_elements_have_as_much_scatter_as_strong_ones():
+    points, request = survey(32)[0], request_of("room-ceiling", noise_dbm=-70)
+    fit = beamfocus.calibrate(CEILING, points, with_scatter(points, 0.11))
+    users = [disc(user["position"], 0) for user in request["users"]]
+    array = request["array"] | {"gains": fit.gains}
+    result = beamfocus.solve(request | {"users": users, "array": array, "k_factor_db": fit.k_factor_db})
+    kept = []
+    for k, user in enumerate(result.users):
+        powers = np.abs(with_scatter([user.position] * 2000, 0.11, seed=1) @ result.precoders.T) ** 2
+        sinr = powers[:, k] / (powers.sum(axis=1) - powers[:, k] + 1e-10)
+        kept.append(np.mean(db(sinr) >= user.reliable_sinr_db))
+    assert np.mean(kept) >= 0.86
+
+
+def test_scatter_on_the_strong_elements_counts_as_a_beam_at_one_user_meets_it():
+    points, powers = survey(200)[0], np.abs(UNEVEN) ** 2
+    fit = beamfocus.calibrate(CEILING, points, with_scatter(points, 0.2 * powers**2))
+    assert fit.k_factor_db == pytest.approx(db(powers @ powers / (powers @ (0.2 * powers**2) ** 2)), abs=0.7)
 
 
 def test_a_traced_room_is_taken_as_scatter():

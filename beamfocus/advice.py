@@ -8,6 +8,7 @@ from beamfocus.doubts.regions import overlapping
 from beamfocus.model.notice import Notice
 from beamfocus.model.scene import Scene
 from beamfocus.model.types import Complex
+from beamfocus.naming import some
 from beamfocus.schema.units import decibels
 from beamfocus.solver.control import Control
 from beamfocus.solver.design import Design, Options
@@ -48,6 +49,8 @@ def about_design(
     is_wide = (design.upper_bound or 0) > lowest * 10 ** (max(WIDE_GAP_DB, gap_goal_db) / 10)
     if is_wide and not scene.has_reflections:
         yield Notice("gap_wide", _gap_detail(scene, design))
+    if nothing := [user.id for user, sinr in zip(scene.users, guarantee.sinr, strict=True) if not sinr]:
+        yield Notice("no_guarantee", _no_guarantee_detail(nothing, guarantee))
     # Where two regions share a point, no weights give both users more than 0 dB.
     if min(guarantee.sinr) < 1.001:
         yield from overlapping(scene.users)
@@ -113,12 +116,22 @@ def about_convention(link: Downlink, weights: Complex) -> tuple[Notice, ...]:
 def about_trials(trials: Trials) -> tuple[Notice, ...]:
     if trials.done == trials.wanted:
         return ()
-    outcome = "is more cautious than it need be" if trials.enough else "is left out"
+    outcome = "is more cautious than it need be" if trials.levels else "is left out"
     detail = (
         f"time_limit_s ran out after {trials.done:,} of {trials.wanted:,} trials, so reliable_sinr_db "
         f"{outcome}. Raise it, or lower reliability."
     )
     return (Notice("trials_cut_short", detail),)
+
+
+def _no_guarantee_detail(users: list[str | int], guarantee: Guarantee) -> str:
+    found = f"Nothing is proved for user(s) {some(users)}"
+    if not guarantee.complete:
+        return f"{found}, since time_limit_s ran out. Raise it, or send gap_goal_db."
+    return (
+        f"{found}: somewhere in the region, the signal can vanish. Send a smaller region, or `reliability` "
+        "for the level that is usually met."
+    )
 
 
 def _gap_detail(scene: Scene, design: Design) -> str:

@@ -1,5 +1,6 @@
 """Solving in this process: request → scene → design → guarantee → result."""
 
+import time
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import replace
@@ -21,7 +22,6 @@ from beamfocus.planning.solving import Solved, Solver
 from beamfocus.posed import Posed
 from beamfocus.previous import earlier_grouping, warm_start
 from beamfocus.report import report, report_slots
-from beamfocus.schema.fields import probability
 from beamfocus.schema.heights import with_heights
 from beamfocus.schema.job import Progress
 from beamfocus.schema.limits import DEFAULT_LIMITS, Limits
@@ -35,7 +35,7 @@ from beamfocus.solver.methods import METHODS
 from beamfocus.solver.numerics.compiled import load_kernels
 from beamfocus.solver.pipeline import finish
 from beamfocus.solver.reliability import run_trials, time_to_reserve
-from beamfocus.staleness import mark_if_stale
+from beamfocus.staleness import expiry, stamp
 
 # With the least power in each slot, finding the slots may take this share of the time.
 _GROUPING_SHARE = 0.5
@@ -133,10 +133,13 @@ def evaluate(request: Evaluation | Mapping[str, Any], *, limits: Limits | None =
 
 def _answer(request: AnyRequest, scene: Scene, slots: dict[Group, Solved], control: Control) -> Result:
     """Without `slots` in the request, there is just one."""
-    if request.reliability:
-        slots = {
-            group: _with_trials(request, request.reliability, slot, control) for group, slot in slots.items()
-        }
+    if reliability := scene.reliability:
+        control.reserved_s = 0.0  # this is what it was reserved for
+        left = len(scene.users)
+        for group, slot in slots.items():
+            with control.part(slot.link.demand_count / left) as part:
+                slots[group] = _with_trials(request, reliability, slot, part)
+            left -= slot.link.demand_count
     result = (
         report_slots(request, slots, control)
         if request.slots
@@ -148,22 +151,23 @@ def _answer(request: AnyRequest, scene: Scene, slots: dict[Group, Solved], contr
 def _with_doubts(request: AnyRequest, scene: Scene, result: Result) -> Result:
     """They come first, since they may be the cause of the other warnings."""
     result.warnings[:0] = about_scene(request, scene)
-    mark_if_stale(result, result.timing.solve_s, request.valid_for_s)
+    now = time.time()
+    # An evaluation judges weights, and hands out none.
+    if isinstance(request, Request) and (until := expiry(now - result.timing.solve_s, request.valid_for_s)):
+        stamp(result, until, now)
     return result
 
 
 def _control_for(request: AnyRequest, scene: Scene) -> Control:
     control = Control(request.time_limit_s)
-    if request.reliability:
-        control.reserved_s = time_to_reserve(scene, probability(request.reliability), request.time_limit_s)
+    if scene.reliability:
+        control.reserved_s = time_to_reserve(scene, scene.reliability, request.time_limit_s)
     return control
 
 
 def _with_trials(request: AnyRequest, reliability: float, solved: Solved, control: Control) -> Solved:
     link, design = solved
-    trials = run_trials(
-        link, design.weights, design.proved.sinr, probability(reliability), request.seed, control
-    )
+    trials = run_trials(link, design.weights, design.proved.sinr, reliability, request.seed, control)
     return Solved(link, replace(design, trials=trials, notices=design.notices + about_trials(trials)))
 
 

@@ -2,11 +2,12 @@
 
 import csv
 import io
+import math
 from collections.abc import Iterable, Sequence
 from typing import Any, Literal, NamedTuple
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
 from beamfocus.errors import RequestError
 from beamfocus.schema.result import HybridResult, Result
@@ -21,11 +22,16 @@ MEDIA_TYPES: dict[Format, str] = {
     "fc32": "application/octet-stream",
     "phases": "text/csv",
 }
+# These hold numbers alone, so nothing in them says which rows go together.
+RAW: tuple[Format, ...] = ("npy", "iq16", "fc32")
 _LARGEST_IQ16 = 32767
+# By how much rounding could take a zone over its cap, if all its errors added up there. They do not, so
+# float32 may have a little room. No integers should be sent that were not proved.
+_FC32_OVER_A_CAP_DB = 0.1
 
 
 class File(NamedTuple):
-    """For `iq16`, `iq_scale` is one step in √W. With slots that have `iq_bits`, each has its own instead."""
+    """For `iq16`, `iq_scale` is one step in √W."""
 
     data: bytes
     iq_scale: float | None = None
@@ -36,18 +42,25 @@ def export(
     file_format: Format,
     names: Sequence[str] | None = None,
     positions: ArrayLike | None = None,
+    slot: int | None = None,
 ) -> File:
     """The precoders, K × M, in the result's convention.
 
     `names` are the elements' names, for the tables, and `positions` their places, M × 3, for `mat`.
+    With `slot`, the other slots' rows are 0. Where there are several slots, the `RAW` formats need it.
     """
+    result = _for_one_slot(result, file_format, slot)
     if file_format == "iq16":
         return _iq16(result)
     if file_format == "fc32":
-        return File(result.precoders.astype("<c8").tobytes())
+        singles = result.precoders.astype("<c8")
+        _check_caps(result, singles, _FC32_OVER_A_CAP_DB, "fc32")
+        return File(singles.tobytes())
     if file_format in ("csv", "phases"):
         labels = [_as_text(name) for name in names] if names else [""] * result.precoders.shape[1]
-        return File((_weights_table if file_format == "csv" else _phases_table)(result, labels))
+        return File(
+            _weights_table(result, labels) if file_format == "csv" else _phases_table(result, labels, slot)
+        )
     buffer = io.BytesIO()
     if file_format == "npy":
         np.save(buffer, result.precoders)
@@ -82,17 +95,62 @@ def _variables(result: Result, positions: ArrayLike | None) -> dict[str, Any]:
     return variables
 
 
+def _for_one_slot(result: Result, file_format: Format, slot: int | None) -> Result:
+    count = len(result.slots or ()) or 1
+    if slot is None:
+        if count > 1 and file_format in RAW:
+            detail = (
+                f"These precoders are for {count} time slots, and must not be sent together. Ask for one "
+                f"slot's, from 0 to {count - 1}, or for csv or mat"
+            )
+            raise RequestError.at("/slot", detail)
+        slot = 0 if count == 1 else None
+    elif not 0 <= slot < count:
+        raise RequestError.at("/slot", f"There is no slot {slot}. They count from 0 to {count - 1}")
+    if slot is None or not result.slots:
+        return result
+    own = np.array([[user.slot == slot] for user in result.users])
+    changes = {"precoders": np.where(own, result.precoders, 0), "iq_scale": result.slots[slot].iq_scale}
+    return result.model_copy(update=changes)
+
+
 def _iq16(result: Result) -> File:
-    """A result with `iq_bits` gives its own integers, which its guarantee is for. Others fill the 16 bits."""
-    parts = np.ascontiguousarray(result.precoders).view(np.float64)
-    scale = result.iq_scale or float(np.abs(parts).max()) / _LARGEST_IQ16 or 1.0
-    own = [result.slots[user.slot or 0].iq_scale if result.slots else None for user in result.users]
-    integers = np.rint(parts / np.array([[each or scale] for each in own]))
+    """A result with `iq_bits` gives its own integers, which its proof is for. Others fill the 16 bits."""
+    scale = result.iq_scale or _filling_scale(result) or 1.0
+    integers = np.rint(np.ascontiguousarray(result.precoders).view(np.float64) / scale)
     if np.abs(integers).max() > _LARGEST_IQ16:
         raise RequestError.at(
             "/format", "These weights have more than 16 bits. Use npy, or solve with iq_bits of 16 or less"
         )
-    return File(integers.astype("<i2").tobytes(), None if any(own) else scale)
+    if not result.iq_scale:
+        _check_caps(result, integers.view(np.complex128) * scale, 0.0, "iq16")
+    return File(integers.astype("<i2").tobytes(), scale)
+
+
+def _filling_scale(result: Result) -> float:
+    weights = result.precoders
+    if result.iq_headroom is False:
+        return float(max(np.abs(weights.real).max(), np.abs(weights.imag).max())) / _LARGEST_IQ16
+    # Rounding adds under one step for each stream.
+    return float(np.abs(weights).sum(axis=0).max()) / (_LARGEST_IQ16 - len(weights))
+
+
+def _check_caps(result: Result, rounded: NDArray[Any], allowed_db: float, file_format: Format) -> None:
+    """The proof is for the weights before this rounding, whose error could fill a zone's null."""
+    error = float(np.linalg.norm(rounded - result.precoders))
+    for zone in result.protected or () if error else ():
+        if zone.worst_case_power_dbm is None or zone.path_gain_db is None:
+            is_safe = allowed_db > 0
+        else:
+            amplitude = 10 ** ((zone.worst_case_power_dbm - 30) / 20) + error * 10 ** (zone.path_gain_db / 20)
+            cap_dbm = max(zone.max_power_dbm, zone.worst_case_power_dbm)
+            is_safe = 20 * math.log10(amplitude) + 30 <= cap_dbm + allowed_db
+        if not is_safe:
+            detail = (
+                f"Rounding to {file_format} could take zone {zone.id} over its cap. Ask for npy. Or solve "
+                "with weights.iq_bits of 16 or less, and iq16 then holds the integers that are proved"
+            )
+            raise RequestError.at("/format", detail)
 
 
 def _weights_table(result: Result, labels: Sequence[str | int]) -> bytes:
@@ -109,7 +167,7 @@ def _weights_table(result: Result, labels: Sequence[str | int]) -> bytes:
     return _table([*headings, *["phase_code"] * bool(bits), *["slot"] * bool(result.slots)], rows)
 
 
-def _phases_table(result: Result, labels: Sequence[str | int]) -> bytes:
+def _phases_table(result: Result, labels: Sequence[str | int], only: int | None) -> bytes:
     if not (hybrids := _hybrids(result)):
         raise RequestError.at(
             "/format", "`phases` is for the shifters of a hybrid array, and this is none. Use csv"
@@ -119,7 +177,7 @@ def _phases_table(result: Result, labels: Sequence[str | int]) -> bytes:
         for slot, hybrid in enumerate(hybrids)
         for chain, phases in enumerate(hybrid.phases_deg)
         for element, phase in enumerate(phases)
-        if phase is not None
+        if phase is not None and only in (None, slot)
     )
     return _table(
         ["slot", "chain", "element", "name", "phase_deg", *["phase_code"] * bool(result.phase_bits)], rows

@@ -19,6 +19,7 @@ from beamfocus.schema.units import decibels
 from beamfocus.solver.control import Control
 from beamfocus.solver.design import SdrReport
 from beamfocus.solver.downlink import Downlink
+from beamfocus.solver.guarantee.zones import focused_power
 from beamfocus.solver.numerics.linalg import energies
 from beamfocus.solver.physics.channel import DETUNING
 from beamfocus.solver.transmitter.base import Parts
@@ -38,7 +39,9 @@ def report_slots(request: AnyRequest, slots: dict[Group, Solved], control: Contr
     )
     order = np.argsort(list(chain(*slots)))
     users = [
-        user | {"slot": index, "rate": share * math.log2(1 + sinr)}
+        user
+        | {"slot": index, "rate": share * math.log2(1 + sinr)}
+        | {name: share * user[name] for name in ("reliable_rate", "mean_rate") if name in user}
         for index, (part, slot, share) in enumerate(zip(parts, slots.values(), shares, strict=True))
         for user, sinr in zip(part["users"], slot.design.proved.sinr, strict=True)
     ]
@@ -65,6 +68,7 @@ def report_slots(request: AnyRequest, slots: dict[Group, Solved], control: Contr
         | {
             "precoders": np.concatenate([part["precoders"] for part in parts])[order],
             "worst_case_rate": min(user["rate"] for user in users),
+            "reliable_sinr_db": _lowest_reliable(users),
             "margin_db": limiting["margin_db"],
             "limiting_user": limiting["limiting_user"],
             "power_w": max(part["power_w"] for part in parts),
@@ -96,9 +100,14 @@ def _fields(request: AnyRequest, solved: Solved, control: Control) -> Fields:
             zip(scene.users, _worst(request, link, guarantee.worst_points), strict=True)
         )
     ]
-    if design.trials:
-        for user, level, outage in zip(users, design.trials.reliable_sinr, design.trials.outage, strict=True):
-            user |= {"reliable_sinr_db": decibels(level), "outage": outage}
+    reliable = design.trials.levels if design.trials else []
+    for user, level in zip(users, reliable, strict=False):
+        user |= {
+            "reliable_sinr_db": decibels(level.sinr),
+            "outage": level.outage,
+            "reliable_rate": math.log2(1 + level.sinr),
+            "mean_rate": level.mean_rate,
+        }
     levels = [sinr / target for sinr, target in zip(proven, guarantee.targets, strict=True)]
     lowest, bound, radio = min(levels), design.upper_bound, scene.radio
     gap = (
@@ -121,6 +130,8 @@ def _fields(request: AnyRequest, solved: Solved, control: Control) -> Fields:
         "worst_case_sinr_db": decibels(min(proven)),
         "worst_case_rate": math.log2(1 + min(proven)),
         "holds": "on_average" if scene.diffuse else "always",
+        "reliable_sinr_db": _lowest_reliable(users),
+        "reliability": scene.reliability,
         "upper_bound_sinr_db": decibels(bound) if max(guarantee.targets) == 1 else None,
         "gap_db": decibels(gap),
         "margin_db": decibels(solved.margin) if has_targets else None,
@@ -128,6 +139,7 @@ def _fields(request: AnyRequest, solved: Solved, control: Control) -> Fields:
         "limiting_user": scene.users[levels.index(lowest)].id,
         "power_w": sum(powers),
         "iq_scale": design.iq_scale and design.iq_scale * math.sqrt(link.power),
+        "iq_headroom": radio.iq_headroom,
         "phase_bits": None if given else radio.hybrid.phase_bits if radio.hybrid else radio.phase_bits,
         "starts": design.start_count,
         "users": users,
@@ -137,6 +149,11 @@ def _fields(request: AnyRequest, solved: Solved, control: Control) -> Fields:
         "warnings": [notice._asdict() for notice in notices],
         "timing": {"solve_s": control.elapsed},
     }
+
+
+def _lowest_reliable(users: list[Fields]) -> float | None:
+    levels: list[float] = [level for user in users if (level := user.get("reliable_sinr_db")) is not None]
+    return min(levels) if len(levels) == len(users) else None
 
 
 def _in_convention(request: AnyRequest, weights: Complex) -> Complex:
@@ -160,6 +177,7 @@ def _worst(request: AnyRequest, link: Downlink, points: Real) -> list[Fields]:
 def _zones(request: AnyRequest, solved: Solved) -> list[Fields]:
     zones, peaks = solved.link.zones, solved.design.peaks
     assert zones and peaks
+    focused = [focused_power(zones, zone) for zone in range(zones.demand_count)]
     return [
         {
             "id": zone.id,
@@ -168,10 +186,15 @@ def _zones(request: AnyRequest, solved: Solved) -> list[Fields]:
             if ceiling < math.inf
             else None,
             "max_power_dbm": decibels(1e3 * zone.noise_power),
+            "path_gain_db": decibels(focus * zone.noise_power / zones.power) if focus < math.inf else None,
             **worst,
         }
-        for zone, ceiling, worst in zip(
-            zones.scene.users, peaks.ceilings.tolist(), _worst(request, zones, peaks.points), strict=True
+        for zone, ceiling, focus, worst in zip(
+            zones.scene.users,
+            peaks.ceilings.tolist(),
+            focused,
+            _worst(request, zones, peaks.points),
+            strict=True,
         )
     ]
 

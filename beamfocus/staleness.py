@@ -1,15 +1,24 @@
-"""The warning for an answer that came too late."""
+"""How long a result may be loaded, and the warning once that is over. Times are seconds since 1970."""
+
+from datetime import UTC, datetime
 
 from beamfocus.schema.result import Result, ResultWarning
 
+STALE = "stale"
 
-def mark_if_stale(result: Result, age_s: float, valid_for_s: float | None) -> None:
-    """A later call, with the job's whole age, replaces the solver's own."""
-    if valid_for_s is None or age_s <= valid_for_s:
-        return
-    detail = (
-        f"This answer took {age_s:.3g} s, and valid_for_s is {valid_for_s:g}, so the users may have left "
-        "their regions. Raise valid_for_s, or lower time_limit_s and send expires_in_s."
-    )
-    others = [warning for warning in result.warnings if warning.code != "stale"]
-    result.warnings = [ResultWarning(code="stale", detail=detail), *others]
+
+def expiry(asked_at: float, valid_for_s: float | None) -> float | None:
+    """A `valid_for_s` of 0 covers no motion, and never runs out."""
+    return asked_at + valid_for_s if valid_for_s else None
+
+
+def stamp(result: Result, valid_until: float, now: float) -> None:
+    """A later call replaces an earlier one."""
+    result.valid_until = datetime.fromtimestamp(valid_until, UTC)
+    result.warnings = [warning for warning in result.warnings if warning.code != STALE]
+    if now > valid_until:
+        detail = (
+            f"valid_for_s ran out {now - valid_until:.3g} s ago, so the users may have left their regions. "
+            "Do not load these weights. Post fixes more often, raise valid_for_s, or lower time_limit_s."
+        )
+        result.warnings.insert(0, ResultWarning(code=STALE, detail=detail))

@@ -91,8 +91,8 @@ class AsyncClient:
             self._flows.jobs(status=status, limit=limit, cursor=cursor, stream=stream, kind=kind)
         )
 
-    async def precoders(self, job: Job | str, format: str = "npy") -> bytes:
-        return await self._run(self._flows.download(job, "precoders", format=format))
+    async def precoders(self, job: Job | str, format: str = "npy", slot: int | None = None) -> bytes:
+        return await self._run(self._flows.download(job, "precoders", format=format, slot=slot))
 
     async def plot(self, job: Job | str) -> bytes:
         return await self._run(self._flows.download(job, "plot"))

@@ -124,8 +124,7 @@ class Flows:
         return _parse(Job, (yield from self._send(Call("DELETE", _path(job)))))
 
     def jobs(self, **params: str | int | None) -> Flow[JobPage]:
-        given = {name: value for name, value in params.items() if value is not None}
-        return _parse(JobPage, (yield from self._send(Call("GET", "/jobs", given))))
+        return _parse(JobPage, (yield from self._send(Call("GET", "/jobs", _given(params)))))
 
     def scene(self, request: Body) -> Flow[SceneView]:
         body = encode(request, is_evaluation(request))
@@ -149,8 +148,8 @@ class Flows:
             # A service that does not wait must not be asked without pause.
             yield _SHORTEST_PAUSE_S
 
-    def download(self, job: Job | str, part: str, **params: str) -> Flow[bytes]:
-        return (yield from self._send(Call("GET", f"{_path(job)}/{part}", params))).content
+    def download(self, job: Job | str, part: str, **params: str | int | None) -> Flow[bytes]:
+        return (yield from self._send(Call("GET", f"{_path(job)}/{part}", _given(params)))).content
 
     def _send(self, call: Call, waiting_for: str | None = None) -> Flow[httpx.Response]:
         attempt = 0
@@ -175,6 +174,10 @@ class Flows:
                 raise error
             attempt += 1
             yield pause
+
+
+def _given(params: dict[str, str | int | None]) -> dict[str, str | int]:
+    return {name: value for name, value in params.items() if value is not None}
 
 
 def _deadline(timeout: float | None) -> float:

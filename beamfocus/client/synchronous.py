@@ -114,9 +114,12 @@ class Client:
             self._flows.jobs(status=status, limit=limit, cursor=cursor, stream=stream, kind=kind)
         )
 
-    def precoders(self, job: Job | str, format: str = "npy") -> bytes:
-        """The job's precoders as a file: npy, mat, csv, iq16, fc32 or phases."""
-        return self._run(self._flows.download(job, "precoders", format=format))
+    def precoders(self, job: Job | str, format: str = "npy", slot: int | None = None) -> bytes:
+        """The job's precoders as a file: npy, mat, csv, iq16, fc32 or phases.
+
+        With several slots, npy, iq16 and fc32 need `slot`. The other slots' rows are then 0.
+        """
+        return self._run(self._flows.download(job, "precoders", format=format, slot=slot))
 
     def plot(self, job: Job | str) -> bytes:
         """The job's picture, as a PNG file."""

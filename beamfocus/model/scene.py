@@ -12,6 +12,7 @@ from beamfocus.model.channel import SPEED_OF_LIGHT, element_ranges, steering
 from beamfocus.model.paths import Paths
 from beamfocus.model.planes import Plane
 from beamfocus.model.region import Fix, Gaussian, Region
+from beamfocus.model.trials import DEFAULT_RELIABILITY
 from beamfocus.model.types import Complex, Mask, Real
 
 _CHUNK_ENTRIES = 1 << 14
@@ -67,7 +68,7 @@ class Radio:
     constant_modulus: bool = False
     phase_bits: int | None = None
     iq_bits: int | None = None
-    iq_headroom: bool = False
+    iq_headroom: bool = True
     hybrid: Wiring | None = None
 
     @property
@@ -95,6 +96,7 @@ class Scene:
     zones: tuple[User, ...] = ()
     fixed_scale: float | None = None
     user_height: float | None = None
+    asked_reliability: float | None = None
 
     def with_users(self, users: Iterable[User]) -> "Scene":
         return replace(self, users=tuple(users), fixed_scale=self.channel_scale)
@@ -131,6 +133,11 @@ class Scene:
     def diffuse(self) -> float:
         """The power that arrives with a random phase, by scatter or by errors, over the mean channel's."""
         return self.scatter + self.array.calibration.excess * (1 + self.scatter)
+
+    @property
+    def reliability(self) -> float | None:
+        """The probability of the reliable level. A proof that holds only on average always gets one."""
+        return self.asked_reliability or (DEFAULT_RELIABILITY if self.diffuse else None)
 
     @cached_property
     def centers(self) -> Real:

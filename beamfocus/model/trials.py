@@ -4,6 +4,8 @@ import math
 
 # So many trials are expected to fall below the percentile.
 _IN_THE_TAIL = 250
+# For a request that gives none, where the proof holds only on average.
+DEFAULT_RELIABILITY = 0.9
 
 
 def trial_count(reliability: float) -> int:

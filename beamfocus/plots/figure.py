@@ -24,9 +24,10 @@ from beamfocus.plots.marks import (
 from beamfocus.plots.slices import Slice, close_up, floor, floor_extent
 from beamfocus.schema.layouts import in_three_dimensions
 from beamfocus.schema.request import AnyRequest
-from beamfocus.schema.result import Result, UserResult
+from beamfocus.schema.result import Result
 from beamfocus.schema.scene import solved_scene
 from beamfocus.schema.validation import parse_either
+from beamfocus.wording import promises
 
 _MAX_COLUMNS = 6
 # Pixels times elements, for one map.
@@ -66,9 +67,12 @@ def draw(request: AnyRequest | Mapping[str, Any], result: Result) -> Figure:
             draw_zones(above, scene, result, cut)
             # Only the beams of its own slot disturb a user.
             together = np.array([[user.slot == result.users[k].slot] for user in result.users])
-            _close_up(below, scene, k, weights * together, result.users[k])
-    promise = _promise(scene, result.worst_case_sinr_db)
-    title = f"{result.method}: {promise}, {result.worst_case_rate:.2f} bit/s/Hz"
+            _close_up(below, scene, k, weights * together, result)
+    headline, *others = promises(result, result)
+    title = f"{result.method}: {headline}"
+    if result.holds == "on_average" and others:
+        title += f"\n{others[0]}"
+    title += f", {result.worst_case_rate:.2f} bit/s/Hz"
     if result.gap_db is not None:
         best = "least power" if result.lower_bound_power_w else "optimum"
         title += f", within {result.gap_db:.2f} dB of the {best}"
@@ -143,7 +147,8 @@ def _beam(axes: Axes, scene: Scene, k: int, cut: Slice, power_dbm: Real, weights
     axes.set_title(f"Beam for {_name(scene, k)}{height}", parse_math=False)
 
 
-def _close_up(axes: Axes, scene: Scene, k: int, weights: Complex, user: UserResult) -> None:
+def _close_up(axes: Axes, scene: Scene, k: int, weights: Complex, result: Result) -> None:
+    user = result.users[k]
     region, worst = scene.users[k].region, in_three_dimensions([user.worst_position])[0]
     cut = close_up(region, worst, 2 * scene.wavelength)
     points, shape = cut.grid(min(20_000, max(_WORK // 3 // _pixel_cost(scene) // scene.path_count, 64)))
@@ -159,15 +164,13 @@ def _close_up(axes: Axes, scene: Scene, k: int, weights: Complex, user: UserResu
         *cut.project(worst), "X", color="red", markeredgecolor="white", markersize=10, label="worst point"
     )
     axes.locator_params(nbins=5)
-    title = f"{_name(scene, k)}: {_promise(scene, user.worst_case_sinr_db)}"
+    title = f"{_name(scene, k)}: " + "\n".join(promises(result, user))
     if user.worst_frequency_hz:
         title += f"\nat its worst frequency, {detuning * scene.carrier_hz / 1e6:+.4g} MHz"
     if user.margin_db is not None:
         title += f"\nmargin {user.margin_db:+.2f} dB"
     if user.slot is not None:
         title += f"\nin slot {user.slot}: {user.rate:.2f} bit/s/Hz"
-    if user.reliable_sinr_db is not None:
-        title += f"\nreliably {_level(user.reliable_sinr_db)}"
     axes.set_title(title, parse_math=False)
 
 
@@ -189,14 +192,6 @@ def _image(
 
 def _decibels(values: Real) -> Real:
     return 10 * np.log10(values + 1e-300)
-
-
-def _level(sinr_db: float | None) -> str:
-    return "nothing" if sinr_db is None else f"{sinr_db:.2f} dB"
-
-
-def _promise(scene: Scene, sinr_db: float | None) -> str:
-    return f"{_level(sinr_db)} guaranteed" + " on average" * bool(scene.diffuse)
 
 
 def _name(scene: Scene, k: int) -> str:

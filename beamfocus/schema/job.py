@@ -37,7 +37,7 @@ class _JobState(Reply):
     stream: str | None
     """The request's."""
     created_at: datetime
-    """When it was accepted."""
+    """When its request arrived."""
     started_at: datetime | None
     """When its last attempt started."""
     finished_at: datetime | None

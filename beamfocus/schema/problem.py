@@ -81,6 +81,7 @@ _KINDS = {
     "no_result": _Kind(409, "The job has no result", errors.RequestError),
     "unauthorized": _Kind(401, "An API key is needed", errors.AuthenticationError),
     "foreign_origin": _Kind(403, "Another site may not write here", errors.AuthenticationError),
+    "foreign_host": _Kind(403, "The service does not answer under this name", errors.AuthenticationError),
     "not_found": _Kind(404, "Not found", errors.NotFoundError),
     "unavailable": _Kind(503, "The service is unavailable", errors.UnavailableError),
     "queue_full": _Kind(429, "The queue is full", errors.UnavailableError),

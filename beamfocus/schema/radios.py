@@ -70,7 +70,7 @@ class WeightsSpec(Document):
     iq_bits: Annotated[Whole, Field(ge=2, le=32)] | None = None
     """Real and imaginary parts are signed integers of this many bits, times `iq_scale`."""
     iq_headroom: bool | None = None
-    """With `iq_bits`: the streams' magnitudes, summed on any element, fit the range."""
+    """True by default: the streams' magnitudes, summed on any element, fit `iq_bits` and an `iq16` file."""
     hybrid: HybridSpec | None = None
     """For an array with fewer RF chains than elements."""
 
@@ -78,8 +78,6 @@ class WeightsSpec(Document):
     def _one_kind(self) -> "WeightsSpec":
         if self.iq_bits and (self.constant_modulus or self.phase_bits):
             raise fault("Send either iq_bits, or constant_modulus and phase_bits", "iq_bits")
-        if self.iq_headroom and not self.iq_bits:
-            raise fault("iq_headroom needs the range that the streams must fit. Send iq_bits too", "iq_bits")
         for field in ("constant_modulus", "phase_bits", "iq_bits") if self.hybrid else ():
             if getattr(self, field):
                 detail = "A hybrid array's weights are sums over its chains, so they cannot have this"

@@ -130,7 +130,10 @@ class _SceneRequest(Site):
     bounces: Annotated[Whole, Field(ge=1, le=3)] | None = None
     """The most reflections on one path. 2 by default."""
     reliability: Chance | None = None
-    """0.99 or 99. Adds the SINR that each user has with this probability, by seeded trials."""
+    """0.99 or 99. Adds the SINR that each user has with this probability, by seeded trials.
+
+    With scatter or calibration errors it is 0.9 by default.
+    """
     target_sinr_db: Target | None = None
     """For users that give none of their own; 0 by default. The lowest margin over the targets is raised."""
     objective: Annotated[Literal["max_min", "min_power"], Choice] | None = None
@@ -154,7 +157,7 @@ class _SceneRequest(Site):
     stream: Name | None = None
     """Names a series of requests for the same users. A new job cancels the stream's queued ones."""
     valid_for_s: Annotated[float, number(0, 1e6)] | None = None
-    """How long the guarantee must hold for users that give `velocity_mps`."""
+    """How long the weights will be in use. It stretches regions along `velocity_mps`. 0 never runs out."""
 
     @property
     def sides(self) -> list[Side]:

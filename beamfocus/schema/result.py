@@ -1,6 +1,7 @@
 """What a solve returns, here or from a service."""
 
 from collections.abc import Sequence
+from datetime import datetime
 from typing import Annotated, Any, Literal, Self
 
 import numpy as np
@@ -50,7 +51,7 @@ def _encode_numpy(value: Any) -> Any:
 
 def to_json(document: Any) -> bytes:
     """Fast JSON for results and for dicts that hold numpy arrays. Complex arrays become real and imag."""
-    return orjson.dumps(document, default=_encode_numpy, option=orjson.OPT_SERIALIZE_NUMPY)
+    return orjson.dumps(document, default=_encode_numpy, option=orjson.OPT_SERIALIZE_NUMPY | orjson.OPT_UTC_Z)
 
 
 class Reply(BaseModel):
@@ -82,6 +83,10 @@ class UserResult(Reply):
     """With `reliability`: met with that probability, under random positions, errors and scatter."""
     outage: float | None = None
     """With `reliability`: the share of the trials that fell below this user's guarantee."""
+    reliable_rate: float | None = None
+    """With `reliability`: log2(1 + the reliable level), times its slot's share, in bit/s/Hz."""
+    mean_rate: float | None = None
+    """With `reliability`: the mean of log2(1 + SINR) over the trials, times its slot's share."""
     margin_db: float | None = None
     """With targets: the guarantee less this user's target."""
     slot: int | None = None
@@ -99,6 +104,8 @@ class ZoneResult(Reply):
     """Proven: no point of the zone gets more. Null where nothing is sent, or where time left no proof."""
     max_power_dbm: float
     """The cap."""
+    path_gain_db: float | None = None
+    """No weights put more than this share of their power on a point of the zone."""
     worst_position: list[float]
     """Where the most power was found."""
     worst_frequency_hz: float | None = None
@@ -190,6 +197,10 @@ class ResultSummary(Reply):
     """log2(1 + worst_case_sinr), in bit/s/Hz. With `slots`, the lowest of the users' rates."""
     holds: Literal["always", "on_average"] | None = None
     """`on_average` with scatter or calibration errors: a single draw of them may fall below the guarantee."""
+    reliable_sinr_db: float | None = None
+    """The lowest of the users' reliable levels. Where the proof holds only on average, count on this."""
+    reliability: float | None = None
+    """The probability with which each user meets its reliable level."""
     upper_bound_sinr_db: float | None
     """No linear precoder within the power limits guarantees more."""
     gap_db: float | None
@@ -200,6 +211,10 @@ class ResultSummary(Reply):
     """The total that is sent. With `slots`, the largest slot's."""
     iq_scale: float | None
     """With `weights.iq_bits`: the precoders are integers times this."""
+    iq_headroom: bool | None = None
+    """Whether the streams of an `iq16` file can be summed without overflow."""
+    valid_until: datetime | None = None
+    """With `valid_for_s`: that long after the request arrived. Do not load the weights after it."""
     starts: int | None
     """How many starts `exact` tried."""
     margin_db: float | None = None
@@ -228,6 +243,8 @@ _RECORDED = (
     "holds",
     "worst_case_sinr_db",
     "worst_case_rate",
+    "reliable_sinr_db",
+    "reliability",
     "upper_bound_sinr_db",
     "gap_db",
     "margin_db",
@@ -302,7 +319,7 @@ class Calibration(Reply):
     gains: ComplexArray
     """For `array.gains`: one for each element. The first has phase 0, and their level is the channels'."""
     k_factor_db: float
-    """For the request: the power that the model explains at a new point, over the rest."""
+    """For the request: the explained power at a new point over the rest, less a margin where it is uneven."""
     correlation: float
     """Of the model with the channels at held-out points, as a root mean square. 1 is perfect."""
     conjugated: bool

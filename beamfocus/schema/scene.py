@@ -13,6 +13,7 @@ from beamfocus.model.paths import line_of_sight
 from beamfocus.model.planes import paths_off_planes
 from beamfocus.model.scene import Radio, Scene, User
 from beamfocus.schema.array import AnyArray
+from beamfocus.schema.fields import probability
 from beamfocus.schema.fixes import read_fix
 from beamfocus.schema.layouts import in_three_dimensions
 from beamfocus.schema.limits import Limits
@@ -62,6 +63,7 @@ def _in_free_space(request: AnyRequest) -> Scene:
         half_band=bandwidth / request.carrier_hz / 2,
         zones=tuple(zones),
         user_height=request.user_height_m,
+        asked_reliability=request.reliability and probability(request.reliability),
     )
 
 
@@ -99,7 +101,7 @@ def _radio(request: AnyRequest, elements: int) -> Radio:
         weights.constant_modulus,
         weights.phase_bits,
         weights.iq_bits,
-        bool(weights.iq_headroom),
+        weights.iq_headroom is not False,
         weights.hybrid.build(elements) if weights.hybrid else None,
     )
 

@@ -10,7 +10,6 @@ from beamfocus.model.trials import trial_count
 from beamfocus.model.types import Real
 from beamfocus.schema.array import LineArray
 from beamfocus.schema.covariances import is_lost
-from beamfocus.schema.fields import probability
 from beamfocus.schema.heights import refuse_missing_height, with_heights
 from beamfocus.schema.limits import Limits
 from beamfocus.schema.request import AnyRequest, Evaluation
@@ -56,8 +55,8 @@ def check_scene(request: AnyRequest, scene: Scene, limits: Limits | None) -> Non
         _check_snr(regions, field, power)
     if limits and scene.half_band:
         _check_band(scene, limits)
-    if limits and request.reliability:
-        _check_trials(scene, trial_count(probability(request.reliability)), limits)
+    if limits and scene.asked_reliability:
+        _check_trials(scene, trial_count(scene.asked_reliability), limits)
     if isinstance(request, Evaluation):
         if request.points:
             check_points(scene, with_heights(request.points, scene))

@@ -12,24 +12,21 @@ from rich.text import Text
 from beamfocus.schema import job
 from beamfocus.schema.result import Result, UserResult
 from beamfocus.schema.units import decibels
+from beamfocus.wording import level, promises
 
 # A column's heading, and its cell for a user.
 Column = tuple[str, Callable[[UserResult], str]]
 _COLUMNS: list[Column] = [
-    ("guaranteed (dB)", lambda user: _level(user.worst_case_sinr_db)),
-    ("at estimate (dB)", lambda user: _level(user.nominal_sinr_db)),
-    ("power (dBm)", lambda user: _level(decibels(user.power_w * 1000))),
+    ("at estimate (dB)", lambda user: level(user.nominal_sinr_db)),
+    ("power (dBm)", lambda user: level(decibels(user.power_w * 1000))),
     ("worst position (m)", lambda user: _place(user.worst_position)),
 ]
 # These stand in a second table, each if the result has the field that it is listed under.
 _FURTHER_COLUMNS: dict[str, list[Column]] = {
-    "margin_db": [("margin (dB)", lambda user: _level(user.margin_db))],
-    "slot": [("slot", lambda user: str(user.slot)), ("rate (bit/s/Hz)", lambda user: _level(user.rate))],
+    "margin_db": [("margin (dB)", lambda user: level(user.margin_db))],
+    "slot": [("slot", lambda user: str(user.slot)), ("rate (bit/s/Hz)", lambda user: level(user.rate))],
     "worst_frequency_hz": [("worst at (MHz)", lambda user: f"{(user.worst_frequency_hz or 0) / 1e6:.1f}")],
-    "outage": [
-        ("reliable (dB)", lambda user: _level(user.reliable_sinr_db)),
-        ("outage", lambda user: f"{user.outage:.1%}"),
-    ],
+    "outage": [("outage", lambda user: f"{user.outage:.1%}")],
 }
 
 
@@ -59,7 +56,7 @@ def progress() -> Iterator[Callable[[job.Progress], None]]:
 
 def show(result: Result) -> None:
     console = Console(markup=False, highlight=False, emoji=False)
-    console.print(_users_table(result.users, _COLUMNS))
+    console.print(_users_table(result.users, [*_promise_columns(result), *_COLUMNS]))
     further = [
         column
         for field, columns in _FURTHER_COLUMNS.items()
@@ -73,7 +70,7 @@ def show(result: Result) -> None:
             [
                 str(index),
                 f"{slot.share:.1%}",
-                _level(decibels(slot.power_w * 1000)),
+                level(decibels(slot.power_w * 1000)),
                 ", ".join(map(str, slot.users)),
             ]
             for index, slot in enumerate(result.slots)
@@ -83,31 +80,24 @@ def show(result: Result) -> None:
         rows = [
             [
                 str(zone.id),
-                _level(zone.worst_case_power_dbm),
-                _level(zone.max_power_dbm),
+                level(zone.worst_case_power_dbm),
+                level(zone.max_power_dbm),
                 _place(zone.worst_position),
             ]
             for zone in result.protected
         ]
         console.print("", _table(["zone", "at most (dBm)", "cap (dBm)", "worst position (m)"], rows))
-    lines = [
-        f"\n{result.method} guarantees {_level(result.worst_case_sinr_db, ' dB')}, or "
-        f"{result.worst_case_rate:.2f} bit/s/Hz (solved in {result.timing.solve_s * 1000:.1f} ms)."
-    ]
-    if result.holds == "on_average":
-        lines.append(
-            "That holds on average over the scatter and the calibration errors, not in every draw of them."
-            + " `reliability` gives a percentile." * (result.users[0].outage is None)
-        )
+    lines = ["", *_headline(result)]
     if result.margin_db is not None:
         lines.append(f"The lowest margin is {result.margin_db:.2f} dB, for user {result.limiting_user}.")
     if result.lower_bound_power_w:
         used, least = (
-            _level(decibels(1000 * power), " dBm") for power in (result.power_w, result.lower_bound_power_w)
+            level(decibels(1000 * power), " dBm") for power in (result.power_w, result.lower_bound_power_w)
         )
         lines.append(f"It takes {used}, and no precoder meets the targets with less than {least}.")
     if result.upper_bound_sinr_db is not None:
-        lines.append(f"No precoder guarantees more than {result.upper_bound_sinr_db:.2f} dB.")
+        verb = "proves" if result.holds == "on_average" else "guarantees"
+        lines.append(f"No precoder {verb} more than {result.upper_bound_sinr_db:.2f} dB.")
     if result.sdr:
         lines.append(
             f"The relaxation promised {result.sdr.design_sinr_db:.2f} dB, after "
@@ -115,6 +105,30 @@ def show(result: Result) -> None:
         )
     lines += [f"Warning ({warning.code}): {warning.detail}" for warning in result.warnings]
     console.print("\n".join(lines), soft_wrap=True)
+
+
+def _promise_columns(result: Result) -> list[Column]:
+    """The one to count on comes first."""
+    on_average = result.holds == "on_average"
+    columns: list[Column] = [
+        ("on average (dB)" if on_average else "guaranteed (dB)", lambda user: level(user.worst_case_sinr_db))
+    ]
+    if result.reliability:
+        columns.insert(0 if on_average else 1, ("reliable (dB)", lambda user: level(user.reliable_sinr_db)))
+    return columns
+
+
+def _headline(result: Result) -> Iterator[str]:
+    took = f"(solved in {result.timing.solve_s * 1000:.1f} ms)"
+    first, *others = promises(result, result)
+    if result.holds != "on_average":
+        proved = level(result.worst_case_sinr_db, " dB")
+        yield f"{result.method} guarantees {proved}, or {result.worst_case_rate:.2f} bit/s/Hz {took}."
+        yield from (f"Each user gets {other}." for other in others)
+        return
+    yield f"{result.method} gives each user {first} {took}."
+    yield from (f"It proves {other}." for other in others)
+    yield "Many draws of the scatter and the calibration errors fall below that average."
 
 
 def _users_table(users: list[UserResult], columns: list[Column]) -> Table:
@@ -134,7 +148,3 @@ def _table(headings: list[str], rows: list[list[str]]) -> Table:
 
 def _place(position: list[float]) -> str:
     return ", ".join(f"{value:.2f}" for value in position)
-
-
-def _level(value: float | None, unit: str = "") -> str:
-    return "nothing" if value is None else f"{value:.2f}{unit}"

@@ -2,6 +2,7 @@
 
 import sys
 from argparse import ArgumentParser, ArgumentTypeError, Namespace
+from collections.abc import Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, cast
 
@@ -14,6 +15,9 @@ if TYPE_CHECKING:
     from beamfocus.schema.request import AnyRequest
 
 
+_EACH_SLOT = "{slot}"
+
+
 def add_arguments(parser: ArgumentParser) -> None:
     parser.add_argument("file", metavar="FILE", help="the request; - reads standard input")
     parser.add_argument("--url", help="solve on this service; BEAMFOCUS_API_KEY holds its key")
@@ -23,8 +27,10 @@ def add_arguments(parser: ArgumentParser) -> None:
         "--weights",
         type=_ending("npy", "mat", "csv", "iq16", "fc32", "phases"),
         metavar="OUT",
-        help="save the precoders as .npy, .mat, .csv, .iq16 or .fc32, or a hybrid array's .phases",
+        help="save the precoders as .npy, .mat, .csv, .iq16 or .fc32, or a hybrid array's .phases; "
+        "{slot} in the name saves a file for each time slot",
     )
+    parser.add_argument("--slot", type=int, metavar="N", help="save this time slot's precoders alone")
     parser.add_argument(
         "--plot",
         type=_ending("png", "svg", "pdf"),
@@ -76,22 +82,37 @@ def run(options: Namespace) -> None:
     else:
         display.show(result)
     if options.weights:
-        from beamfocus.exports import export
-        from beamfocus.schema.site import read_site
-
-        file_format = cast("Format", options.weights.suffix[1:].lower())
-        array = read_site(request, uncalibrated=True).array if request else None
-        file = export(result, file_format, *((array.names, array.positions) if array else ()))
-        options.weights.write_bytes(file.data)
-        print(
-            f"Saved {options.weights}" + (f", in steps of {file.iq_scale!r} √W" if file.iq_scale else ""),
-            file=sys.stderr,
-        )
+        _save_weights(options.weights, options.slot, request, result)
     if options.plot and request:
         from beamfocus.plots import draw
 
         draw(request, result).savefig(options.plot, dpi=100)
         print(f"Saved {options.plot}", file=sys.stderr)
+
+
+def _save_weights(
+    path: Path, slot: int | None, request: "AnyRequest | None", result: "beamfocus.Result"
+) -> None:
+    from beamfocus.exports import RAW, export
+    from beamfocus.schema.site import read_site
+
+    file_format = cast("Format", path.suffix[1:].lower())
+    count = len(result.slots or ()) or 1
+    slots: Sequence[int | None] = range(count) if slot is None and _EACH_SLOT in path.name else [slot]
+    if slots == [None] and count > 1 and file_format in RAW:
+        detail = (
+            f"These precoders are for {count} time slots, and must not be sent together. Give --slot N, or "
+            f"save each with --weights '{path.with_stem(f'{path.stem}-{_EACH_SLOT}')}'"
+        )
+        raise beamfocus.RequestError.at("", detail)
+    array = read_site(request, uncalibrated=True).array if request else None
+    names, positions = (array.names, array.positions) if array else (None, None)
+    for each in slots:
+        file = export(result, file_format, names, positions, each)
+        target = path.with_name(path.name.replace(_EACH_SLOT, str(each)))
+        target.write_bytes(file.data)
+        steps = f", in steps of {file.iq_scale!r} √W" if file.iq_scale else ""
+        print(f"Saved {target}{steps}", file=sys.stderr)
 
 
 def _local(request: Any, limits: "beamfocus.Limits", on_progress: "OnProgress") -> "beamfocus.Result":

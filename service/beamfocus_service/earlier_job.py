@@ -8,6 +8,7 @@ import orjson
 
 from beamfocus.errors import RequestError
 from beamfocus.model.channel import SPEED_OF_LIGHT
+from beamfocus.naming import matched
 from beamfocus.schema.fields import ComplexTable, as_list
 from beamfocus.schema.goals import SlotsSpec
 from beamfocus.schema.limits import Limits
@@ -80,9 +81,6 @@ def _missing(given: dict[str, Any], earlier: dict[str, Any]) -> dict[str, Any]:
 
 
 def _new_order(before: Sequence[str | int], after: Sequence[str | int]) -> list[int] | None:
-    """Where each label stood before, if these are the same labels in another order."""
-    places = {str(label): place for place, label in enumerate(before)}
-    if places.keys() != set(map(str, after)):
-        return None
-    order = [places[str(label)] for label in after]
+    """Where each label stood before, if that differs."""
+    order = matched(before, after) if len(before) == len(after) else []
     return order if order != sorted(order) else None

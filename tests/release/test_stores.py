@@ -39,6 +39,12 @@ def assert_same_columns(served, recorded):
             assert found == wanted
 
 
+def assert_same_weights_with_headroom(served, recorded):
+    """Without `iq_bits`, the releases filled the range with each stream, so that their sum overflowed."""
+    now, then = (np.frombuffer(each, "<i2").astype(float) for each in (served, recorded))
+    assert np.abs(now - then * (now @ then / (then @ then))).max() < 1.1
+
+
 @pytest.fixture(
     scope="module",
     params=[(release, mode) for release in RELEASES for mode in MODES],
@@ -48,7 +54,7 @@ def upgraded(request, tmp_path_factory):
     (release, mode), folder = request.param, tmp_path_factory.mktemp("upgraded")
     with tarfile.open(release / f"{mode}-store.tar.xz") as archive:
         archive.extractall(folder / "data", filter="data")
-    cluster = Cluster(folder, mode, retention_s=1e10)
+    cluster = Cluster(folder, mode, retention_s=1e10, accept_job_loss=True)
     if mode == "celery":
         cluster.commands["redis"] += ["--appendonly", "no"]  # or it would not read the snapshot
     with cluster:
@@ -65,6 +71,8 @@ def test_results_requests_and_exports_are_unchanged(upgraded):
             both = cluster.http.get(f"/jobs/{job['id']}{part}").content, base64.b64decode(recorded)
             if compare := {"mat": assert_same_variables, "csv": assert_same_columns}.get(part[-3:]):
                 compare(*both)
+            elif part.endswith("iq16") and name != "radio":
+                assert_same_weights_with_headroom(*both)
             else:
                 assert both[0] == both[1], (name, part)
 

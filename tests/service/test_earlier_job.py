@@ -31,8 +31,9 @@ def test_the_same_users_are_matched_by_id_and_others_by_row(client):
         swapped = client.evaluate(job | changes | {"users": [BERT | {"id": "7"}, ANNA]})
         assert np.array_equal(swapped.precoders, first.precoders[::-1])
         assert swapped.worst_case_sinr_db == pytest.approx(first.worst_case_sinr_db, abs=0.02)
-    for users in ([BERT, ANNA | {"id": "cleo"}], small()["users"]):
-        assert np.array_equal(client.evaluate(job | {"users": users}).precoders, first.precoders)
+    cleo, dora = ANNA | {"id": "cleo"}, BERT | {"id": "dora"}
+    for users, rows in (([BERT, cleo], [1, 0]), ([dora, cleo], [0, 1]), (small()["users"], [0, 1])):
+        assert np.array_equal(client.evaluate(job | {"users": users}).precoders, first.precoders[rows])
     with pytest.raises(beamfocus.RequestError, match="/users: The job has precoders for 2 users"):
         client.evaluate(job | {"users": [ANNA]})
 
@@ -48,6 +49,8 @@ def test_the_same_elements_are_matched_by_name(client):
         pytest.approx(first.worst_case_sinr_db, abs=0.02),
         [],
     )
+    renamed = client.evaluate(job | {"array": listed | {"names": ["c", "new", "b"]}})
+    assert np.array_equal(renamed.precoders, again.precoders)
 
 
 @pytest.mark.parametrize(

@@ -7,7 +7,7 @@ from scipy import stats
 import beamfocus
 from beamfocus.solver.reliability import safe_rank
 from tests.physics import World, db, linear, warning_codes
-from tests.scenes import disc, small
+from tests.scenes import disc, faulty, small
 
 ONE_ELEMENT = {"kind": "ula", "elements": 1}
 
@@ -70,6 +70,48 @@ def test_errors_and_the_band_against_the_tests_own_draws():
         sinr = powers[:, k] / (powers[:, 1 - k] + 1e-10)
         assert_percentile(user.reliable_sinr_db, lambda level, sinr=sinr: np.mean(sinr < level), 0.95)
         assert user.outage == pytest.approx(np.mean(db(sinr) < user.worst_case_sinr_db), abs=0.02)
+
+
+ROUGH = small()["array"] | {"calibration_error": {"phase_deg": 10}}
+
+
+@pytest.mark.parametrize("changes", [{"k_factor_db": 10}, {"array": ROUGH}], ids=["scatter", "errors"])
+@pytest.mark.parametrize("more", [{}, {"method": "rzf"}, {"slots": {"max_users": 1}}, {"time_limit_s": 1e-9}])
+def test_a_proof_on_average_always_comes_with_a_reliable_level(changes, more):
+    result = beamfocus.solve(small(**changes | more))
+    assert result.reliability == 0.9
+    assert result.reliable_sinr_db == min(user.reliable_sinr_db for user in result.users)
+    for user in result.users:
+        share = result.slots[user.slot].share if result.slots else 1
+        assert user.reliable_rate == pytest.approx(share * np.log2(1 + linear(user.reliable_sinr_db)))
+        assert user.reliable_rate < user.mean_rate < user.reliable_rate + 2
+    assert beamfocus.evaluate(small(**changes, precoders=result.precoders)).reliability == 0.9
+
+
+def test_the_default_is_the_same_as_asking_for_it():
+    user = {"position": [0, 10], "covariance": np.eye(2) * 0.2, "confidence": 50}
+    request = small(users=[user], k_factor_db=20)
+    assert beamfocus.solve(request).users == beamfocus.solve(request | {"reliability": 90}).users
+    assert beamfocus.solve(small()).reliability is None
+
+
+def test_a_room_with_patterns_and_gaussian_users_against_the_tests_own_draws():
+    covariance, rng = np.diag([4e-4, 9e-4, 1e-4]), np.random.default_rng(0)
+    request = faulty("two-panels-over-a-floor", k_factor_db=15, method="rzf")
+    request["array"] |= {"calibration_error": {"phase_deg": 10}}
+    users = [
+        {"position": u["position"], "covariance": covariance, "confidence": 50} for u in request["users"]
+    ]
+    result, world = beamfocus.solve(request | {"users": users}), World(request)
+    for k, user in enumerate(result.users):
+        direct, floor = world.paths(k, rng.multivariate_normal(world.centers[k], covariance, 20_000))
+        direct *= 1 + rng.normal(0, (world.scatter / 2) ** 0.5, (20_000, 64)).view(complex)
+        channels = direct + floor * np.exp(2j * np.pi * rng.random((20_000, 1)))
+        channels *= np.exp(1j * rng.normal(0, world.phase_error, channels.shape))
+        powers = np.abs(channels @ result.precoders.T) ** 2
+        sinr = powers[:, k] / (powers[:, 1 - k] + world.noise[k])
+        assert_percentile(user.reliable_sinr_db, lambda level, sinr=sinr: np.mean(sinr < level), 0.9)
+        assert user.mean_rate == pytest.approx(np.log2(1 + sinr).mean(), abs=0.1)
 
 
 def test_trials_are_seeded_and_change_nothing_else():

@@ -44,11 +44,14 @@ def test_a_table_weights_and_a_picture(run, tmp_path):
 
 @pytest.mark.slow
 def test_an_average_a_percentile_and_a_worst_frequency_are_shown(run):
-    request = small(k_factor_db=10, reliability=90, bandwidth_hz=4e8)
-    out, user = run("solve", "-", stdin=json.dumps(request).encode())[1], beamfocus.solve(request).users[1]
-    assert "holds on average" in out
-    row = ["1", f"{user.worst_frequency_hz / 1e6:.1f}", f"{user.reliable_sinr_db:.2f}", f"{user.outage:.1%}"]
-    assert row in map(str.split, out.splitlines())
+    request = small(k_factor_db=10, bandwidth_hz=4e8)
+    out, result = run("solve", "-", stdin=json.dumps(request).encode())[1], beamfocus.solve(request)
+    assert f"exact gives each user {result.reliable_sinr_db:.2f} dB 90% of the time" in out
+    assert f"It proves {result.worst_case_sinr_db:.2f} dB on average" in out
+    assert "guarantee" not in out
+    user, rows = result.users[1], [line.split()[:3] for line in out.splitlines()]
+    assert ["1", f"{user.reliable_sinr_db:.2f}", f"{user.worst_case_sinr_db:.2f}"] in rows
+    assert ["1", f"{user.worst_frequency_hz / 1e6:.1f}", f"{user.outage:.1%}"] in rows
 
 
 @pytest.mark.slow
@@ -186,3 +189,14 @@ def test_reproduce(run, tmp_path, embedded, where):
             for design in ("nominal", "sdr_printed", "sdr_spherical", "exact"):
                 assert row[f"{design}_guaranteed"] <= min(row[f"{design}_uniform"], row["exact_bound"])
     assert rows[0]["sdr_spherical_promised"] == pytest.approx(rows[0]["nominal_guaranteed"], abs=0.01)
+
+
+@pytest.mark.slow
+def test_each_slot_is_saved_apart(run, tmp_path):
+    request = json.dumps(small(slots={"max_users": 1})).encode()
+    code, _, error = run("solve", "-", "--weights", "w.npy", stdin=request)
+    assert (code, "w-{slot}.npy" in error, list(tmp_path.iterdir())) == (2, True, [])
+    assert run("solve", "-", "--weights", "w-{slot}.npy", stdin=request)[0] == 0
+    assert run("solve", "-", "--weights", "w.npy", "--slot", 1, stdin=request)[0] == 0
+    used = [np.load(tmp_path / f"{name}.npy").any(axis=1).tolist() for name in ("w-0", "w-1", "w")]
+    assert used == [[True, False], [False, True], [False, True]]

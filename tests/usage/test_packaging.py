@@ -90,4 +90,4 @@ def test_the_compose_files_commands(tmp_path):
         job = cluster.solve(small(method="sdr"))
         cluster.restart("redis")
         assert cluster.until(job, done=True) == job
-        assert "can lose accepted jobs" not in cluster.logs()
+        assert "can lose" not in cluster.logs()

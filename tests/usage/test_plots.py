@@ -40,8 +40,9 @@ def test_the_picture_shows_the_pattern_the_facing_and_an_average():
     panels = [{"kind": "ula", "elements": 1, "center": [0, 0], "facing": [1, 0]}]
     array = {"kind": "panels", "panels": panels, "pattern": "3gpp", "calibration_error": {"phase_deg": 5}}
     request = small(array=array, users=[disc([4, 0], 0.1)])
-    figure = draw(request, beamfocus.solve(request))
-    assert "guaranteed on average" in figure.get_suptitle()
+    figure = draw(request, result := beamfocus.solve(request))
+    assert figure.get_suptitle().startswith(f"exact: {result.reliable_sinr_db:.2f} dB 90% of the time")
+    assert f"{result.worst_case_sinr_db:.2f} dB on average" in figure.get_suptitle()
     [arrow] = [text for text in figure.axes[0].texts if text.arrow_patch]
     assert (arrow.xyann, arrow.xy[0] > 0, arrow.xy[1]) == ((0, 0), True, pytest.approx(0))
     image = figure.axes[0].images[0]

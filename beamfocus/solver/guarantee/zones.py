@@ -65,13 +65,13 @@ def prove_zones(zones: Downlink, weights: Complex, control: Control, precision: 
         for ratio, noise in zip(guarantee.sinr, noises, strict=True)
     ]
     if not guarantee.complete or math.inf in ceilings:
-        ceilings = [min(ceiling, power * _focused(zones, zone)) for zone, ceiling in enumerate(ceilings)]
+        ceilings = [min(ceiling, power * focused_power(zones, zone)) for zone, ceiling in enumerate(ceilings)]
     seen = zones.powers(weights, zones.at_units(guarantee.worst_units)[1])
     return Peaks(np.array(ceilings) * _MARGIN, seen, guarantee.worst_units, guarantee.worst_points)
 
 
-def _focused(zones: Downlink, zone: int) -> float:
-    """The most that weights of norm 1 can put anywhere in a zone. It stands in where time ran out."""
+def focused_power(zones: Downlink, zone: int) -> float:
+    """The most that weights of norm 1 can put anywhere in a zone, as a share of its cap."""
     region, elements, amplitudes = zones.scene.users[zone].region, zones.elements, []
     centers, _, on_paths, scale = zones.images(zone)
     for center, turn, gains in zip(centers, zones.scene.users[zone].paths.turns, on_paths, strict=True):

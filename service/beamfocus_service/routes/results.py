@@ -3,11 +3,12 @@
 from typing import Annotated, Any
 
 from fastapi import APIRouter, Query, Request, Response
+from starlette.requests import ClientDisconnect
 
-from beamfocus.exports import MEDIA_TYPES, Format
+from beamfocus.exports import MEDIA_TYPES, RAW, Format
 from beamfocus.schema.fields import Choice
 from beamfocus.schema.problem import Problem
-from beamfocus_service import chores
+from beamfocus_service import chores, painting
 from beamfocus_service.gateway import SMALL_BYTES, Gateway, gateway_of
 from beamfocus_service.problems import documented
 from beamfocus_service.routes.waiting import JobId
@@ -19,23 +20,24 @@ router = APIRouter(
 
 # One takes a second or two to draw, and about 300 kB to keep.
 _PICTURES_KEPT = 32
+# A raw file of a job up to this size takes a few milliseconds, which is less than a helper would.
+_QUICK_RAW_BYTES = 512 * 1024
 _BYTES = "application/octet-stream"
 _BINARY = {"schema": {"type": "string", "format": "binary"}}
 # Some client generators can return a file only as plain bytes.
-_FILE_HEADERS = {
-    "X-Worst-Case-SINR-dB": "With a file: the guarantee, or -inf",
-    "X-Warnings": "With a file: the codes of the result's warnings, if it has any",
-    "X-IQ-Scale": "With `iq16`: one step, in √W",
-}
 FILE: dict[str, Any] = {
     "content": dict.fromkeys(MEDIA_TYPES.values(), _BINARY),
     "headers": {
-        name: {"description": text, "schema": {"type": "string"}} for name, text in _FILE_HEADERS.items()
+        name: {"description": text, "schema": {"type": "string"}}
+        for name, text in chores.FILE_HEADERS.items()
     },
 }
 FORMATS = (
     "`npy` or `mat`; a `csv` table; `iq16` or `fc32`, little-endian with I before Q; "
     "or a hybrid array's `phases`, as a table."
+)
+SLOT = (
+    "This time slot's rows alone, with 0 in the others. With several slots, `npy`, `iq16` and `fc32` need it."
 )
 _PICTURE = dict.fromkeys(("image/png", _BYTES), _BINARY)
 _REQUEST = {"anyOf": [{"$ref": f"#/components/schemas/{name}"} for name in ("Request", "Evaluation")]}
@@ -55,20 +57,33 @@ async def request_and_result(gateway: Gateway, job_id: str) -> tuple[Record, byt
 
 @router.get("/jobs/{id}/precoders", responses={200: FILE, **documented(409)})
 async def download_precoders(
-    request: Request, id: JobId, format: Annotated[Format, Choice, Query(description=FORMATS)] = "npy"
+    request: Request,
+    id: JobId,
+    format: Annotated[Format, Choice, Query(description=FORMATS)] = "npy",
+    slot: Annotated[int | None, Query(ge=0, description=SLOT)] = None,
 ) -> Response:
     """The precoders as a file, in the job's convention."""
     gateway = gateway_of(request)
     async with gateway.room_for((await gateway.call(gateway.jobs.get, id)).record.size):
         record, spec, result = await request_and_result(gateway, id)
-        return await file_response(gateway, record, spec, result, format)
+        return await file_response(
+            gateway, record, spec, result, format, slot, await gateway.is_stale(record)
+        )
 
 
 async def file_response(
-    gateway: Gateway, record: Record, spec: bytes | None, result: bytes, kind: Format
+    gateway: Gateway,
+    record: Record,
+    spec: bytes | None,
+    result: bytes,
+    kind: Format,
+    slot: int | None,
+    is_stale: bool = False,
 ) -> Response:
-    data, headers = await gateway.chore(chores.export, spec, result, kind, small=record.size <= SMALL_BYTES)
-    name = f"phases-{record.id[:8]}.csv" if kind == "phases" else f"precoders-{record.id[:8]}.{kind}"
+    small = record.size <= (_QUICK_RAW_BYTES if kind in RAW else SMALL_BYTES)
+    data, headers = await gateway.chore(chores.export, spec, result, kind, slot, is_stale, small=small)
+    stem = record.id[:8] + ("" if slot is None else f"-slot-{slot}")
+    name = f"phases-{stem}.csv" if kind == "phases" else f"precoders-{stem}.{kind}"
     headers["Content-Disposition"] = f'attachment; filename="{name}"'
     return Response(data, headers=headers, media_type=MEDIA_TYPES[kind])
 
@@ -80,13 +95,20 @@ async def plot_job(request: Request, id: JobId) -> Response:
     await gateway.call(gateway.jobs.get, id)  # a picture does not outlive its job
     pictures = gateway.recent_pictures
     if (picture := pictures.pop(id, None)) is None:
-        async with gateway.room_for(None):
-            record, spec, result = await request_and_result(gateway, id)
-            picture = await gateway.chore(chores.plot, record.kind, spec, result)
+        async with gateway.painters_turn:
+            picture = pictures.pop(id, None) or await _paint(request, id)
     pictures[id] = picture
     if len(pictures) > _PICTURES_KEPT:
         del pictures[next(iter(pictures))]
     return Response(picture, media_type=kind)
+
+
+async def _paint(request: Request, job_id: str) -> bytes:
+    if await request.is_disconnected():  # while it waited for its turn
+        raise ClientDisconnect
+    gateway = gateway_of(request)
+    record, spec, result = await request_and_result(gateway, job_id)
+    return await gateway.painter.run(painting.plot, record.kind, spec, result)
 
 
 @router.get("/jobs/{id}/request", responses={200: {"content": {"application/json": {"schema": _REQUEST}}}})

@@ -24,13 +24,13 @@ export async function showPicture(id) {
   }
 }
 
-export async function download({ id, result }, format) {
+export async function download({ id, result }, format, slot) {
   try {
-    const { blob, headers } = await file(`${jobPath(id)}/precoders?format=${format}`);
+    const { blob, headers } = await file(`${jobPath(id)}/precoders?format=${format}${slot === undefined ? "" : `&slot=${slot}`}`);
     // Integers mean nothing without their scale, so it travels in the file's name.
     const scale = headers.get("X-IQ-Scale");
     const ending = format === "phases" ? "-phases.csv" : `${scale ? `-scale-${scale}` : ""}.${format}`;
-    const link = Object.assign(document.createElement("a"), { href: URL.createObjectURL(blob), download: `precoders-${result.method}-${id.slice(0, 8)}${ending}` });
+    const link = Object.assign(document.createElement("a"), { href: URL.createObjectURL(blob), download: `precoders-${result.method}-${id.slice(0, 8)}${slot === undefined ? "" : `-slot-${slot}`}${ending}` });
     link.click();
     setTimeout(() => URL.revokeObjectURL(link.href), KEEP_DOWNLOAD_MS);
     patch("notes", { [id]: scale && { text: `In that file, one step is ${scale} √W.` } });

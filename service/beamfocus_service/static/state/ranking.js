@@ -1,11 +1,13 @@
 // Which of several methods did best, by what the request asked for.
 
+import { promisesOf } from "./promises.js";
+
 // Results this close differ by less than the proof's own slack.
 const TIE = 0.005;
 
 // Higher is better, and an earlier entry decides.
 function scores({ result }, isFrugal) {
-  const level = result.margin_db ?? result.worst_case_sinr_db ?? -Infinity;
+  const level = result.margin_db ?? promisesOf(result)[0].db ?? -Infinity;
   if (result.margin_db === null || result.margin_db === undefined) return [result.slots ? result.worst_case_rate : level];
   const meets = result.margin_db >= 0;
   return [Number(meets), meets ? -(result.slots?.length ?? 1) : 0, meets && isFrugal ? -10 * Math.log10(result.power_w) : level];

@@ -2,31 +2,39 @@
 
 import { linkTo } from "../state/history.js";
 import { download, showPicture } from "../state/pictures.js";
+import { isOnAverage, promisesOf } from "../state/promises.js";
 import { cancelCard, isOpen } from "../state/run.js";
 import { Note, Table, Warnings, dbm, decibels, explain, fixed, html } from "./html.js";
 
 const MOST_POINTS = 200;
 const FORMATS = ["npy", "mat", "csv", "iq16", "fc32"];
+// Nothing in these says which rows go together, so each slot has a file of its own.
+const RAW = ["npy", "iq16", "fc32"];
 
 const has = (value) => value !== null && value !== undefined;
 const percent = (share) => `${fixed(100 * share, 1)}%`;
 
 // A heading, a user's cell, and the field that must be there for the column to be shown.
 const USER_COLUMNS = [
-  ["user", (user) => user.id, "id"],
-  ["guaranteed (dB)", (user) => fixed(user.worst_case_sinr_db), "id"],
   ["margin (dB)", (user) => fixed(user.margin_db), "margin_db"],
   ["slot", (user) => user.slot, "slot"],
   ["rate (bit/s/Hz)", (user) => fixed(user.rate), "slot"],
-  ["reliable (dB)", (user) => fixed(user.reliable_sinr_db), "outage"],
   ["outage", (user) => (has(user.outage) ? percent(user.outage) : "none"), "outage"],
   ["at estimate (dB)", (user) => fixed(user.nominal_sinr_db), "id"],
   ["power (dBm)", (user) => dbm(user.power_w), "id"],
 ];
 
+function columnsOf(result) {
+  const proved = [isOnAverage(result) ? "on average (dB)" : "guaranteed (dB)", (user) => fixed(user.worst_case_sinr_db), "id"];
+  const reliable = ["reliable (dB)", (user) => fixed(user.reliable_sinr_db), "outage"];
+  const all = [["user", (user) => user.id, "id"], ...(isOnAverage(result) ? [reliable, proved] : [proved, reliable]), ...USER_COLUMNS];
+  return all.filter(([, , field]) => result.users.some((user) => has(user[field])));
+}
+
 function factsOf(result) {
   const seconds = result.timing.solve_s;
   return [
+    ...promisesOf(result).slice(1).map(({ db, kind }) => `${decibels(db)} ${kind}`),
     has(result.margin_db) && `margin ${decibels(result.margin_db)}`,
     `${fixed(result.worst_case_rate)} bit/s/Hz`,
     has(result.gap_db) && `within ${decibels(result.gap_db)} of the ${result.lower_bound_power_w ? "least power" : "optimum"}`,
@@ -38,7 +46,7 @@ function factsOf(result) {
 
 function Tables({ result, request }) {
   const { users, slots, protected: zones, received_power_w: received } = result;
-  const columns = USER_COLUMNS.filter(([, , field]) => users.some((user) => has(user[field])));
+  const columns = columnsOf(result);
   const hasScales = slots?.some((slot) => slot.iq_scale);
   const pointAt = (index) => (Array.isArray(request?.points?.[index]) ? request.points[index].join(", ") : index);
   return html`
@@ -54,17 +62,25 @@ function Tables({ result, request }) {
 
 function Outcome({ job, request, isPictured }) {
   const { result } = job;
+  const [promise] = promisesOf(result);
   const isHybrid = result.hybrid || result.slots?.[0].hybrid;
+  const slots = result.slots?.length > 1 ? result.slots : [];
+  const whole = [...FORMATS, ...(isHybrid ? ["phases"] : [])].filter((format) => !slots.length || !RAW.includes(format));
   return html`
-    <div><span class="guarantee">${decibels(result.worst_case_sinr_db)}</span> guaranteed${result.holds === "on_average" && " on average"}</div>
+    <div><span class="guarantee">${decibels(promise.db)}</span> ${promise.kind}</div>
     <div class="detail">${factsOf(result)}</div>
     <${Warnings} warnings=${result.warnings} />
     <${Tables} result=${result} request=${request} />
     <div class="actions">
       <button aria-pressed=${isPictured} onClick=${() => showPicture(job.id)}>Picture</button>
       <span class="detail">Weights:</span>
-      ${[...FORMATS, ...(isHybrid ? ["phases"] : [])].map((format) => html`<button onClick=${() => download(job, format)}>${format}</button>`)}
-    </div>`;
+      ${whole.map((format) => html`<button onClick=${() => download(job, format)}>${format}</button>`)}
+    </div>
+    ${slots.map((_, slot) => html`
+      <div class="actions" role="group" aria-label="Slot ${slot}">
+        <span class="detail">Slot ${slot}:</span>
+        ${RAW.map((format) => html`<button onClick=${() => download(job, format, slot)}>${format}</button>`)}
+      </div>`)}`;
 }
 
 export function progressOf({ status, progress }) {

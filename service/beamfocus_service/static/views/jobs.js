@@ -3,14 +3,20 @@
 import { openLink } from "../state/address.js";
 import { linkTo } from "../state/history.js";
 import { setFilter, showOlder } from "../state/list.js";
+import { isOnAverage, promisesOf } from "../state/promises.js";
 import { cancelJob } from "../state/run.js";
 import { progressOf } from "./card.js";
 import { Note, decibels, html } from "./html.js";
 
 const CHOICES = { status: ["queued", "running", "succeeded", "failed", "canceled"], kind: ["beamforming", "evaluation"] };
 
+function headlineOf(result) {
+  const [{ db, kind }] = promisesOf(result);
+  return isOnAverage(result) ? `${decibels(db)} ${kind}` : decibels(db);
+}
+
 function outcomeOf(job) {
-  if (job.result) return [decibels(job.result.worst_case_sinr_db), ...new Set(job.result.warnings.map((warning) => warning.code))].join(" · ");
+  if (job.result) return [headlineOf(job.result), ...new Set(job.result.warnings.map((warning) => warning.code))].join(" · ");
   return job.error ? `${job.error.code}: ${job.error.detail}` : job.progress && progressOf(job);
 }
 
@@ -47,7 +53,7 @@ export function JobList({ list: { filters, jobs, more, error }, notes }) {
       ${error && html`<p class="failure" role="alert">${error}</p>`}
       <div class="scrolls">
         <table>
-          <thead><tr>${["job", "status", "guarantee, or reason", "kind", "method", "users", "stream", "created"].map((heading) => html`<th scope="col">${heading}</th>`)}</tr></thead>
+          <thead><tr>${["job", "status", "promise, or reason", "kind", "method", "users", "stream", "created"].map((heading) => html`<th scope="col">${heading}</th>`)}</tr></thead>
           <tbody id="jobs">${jobs?.map((job) => html`<${Row} key=${job.id} job=${job} note=${notes[job.id]} />`)}</tbody>
         </table>
       </div>

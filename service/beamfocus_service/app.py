@@ -11,6 +11,7 @@ from fastapi_offline import FastAPIOffline
 
 import beamfocus
 from beamfocus_service import problems
+from beamfocus_service.chores import FILE_HEADERS
 from beamfocus_service.gateway import Gateway
 from beamfocus_service.guard import Guard, allowed_origins
 from beamfocus_service.openapi import INTRODUCTION, TAGS, describe
@@ -46,7 +47,7 @@ def create_app(settings: Settings, gateway: Gateway | None = None) -> FastAPI:
     problems.install(app)
     app.add_middleware(Guard, settings=settings)
     if origins := allowed_origins(settings):
-        exposed = ["Location", "Retry-After", "X-IQ-Scale", "X-Worst-Case-SINR-dB", "X-Warnings"]
+        exposed = ["Location", "Retry-After", *FILE_HEADERS]
         app.add_middleware(
             CORSMiddleware,
             allow_origins=origins,

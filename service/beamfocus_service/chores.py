@@ -5,37 +5,41 @@ import math
 import orjson
 
 from beamfocus import exports
-from beamfocus.schema.job import Kind
-from beamfocus.schema.request import Evaluation, Request
-from beamfocus.schema.result import Result
+from beamfocus.schema.result import Result, to_json
 from beamfocus.schema.site import read_site
+from beamfocus.staleness import STALE
 from beamfocus_service.intake import admit, describe
 
-__all__ = ["admit", "describe", "export", "plot", "prepare"]
+__all__ = ["admit", "describe", "export", "prepare"]
 
-LABELLED = ("mat", "csv", "phases")
+FILE_HEADERS = {
+    "X-Worst-Case-SINR-dB": "With a file: the proved SINR, or -inf",
+    "X-Reliable-SINR-dB": "With a file: the reliable level, if there is one",
+    "X-Valid-Until": "With a file: the result's `valid_until`, if it has one",
+    "X-Warnings": "With a file: the codes of the result's warnings, if it has any",
+    "X-IQ-Scale": "With `iq16`: one step, in √W",
+}
 
 
 def prepare() -> None:
     """Importing this module is all the warming up that a helper needs."""
 
 
-def export(request: bytes | None, result: bytes, file_format: exports.Format) -> tuple[bytes, dict[str, str]]:
-    """The file, and headers with what it leaves out. Only the `LABELLED` formats need the request."""
+def export(
+    request: bytes | None, result: bytes, file_format: exports.Format, slot: int | None, is_stale: bool
+) -> tuple[bytes, dict[str, str]]:
+    """The file, and headers with what it leaves out. The `RAW` formats need no request."""
     data, answer = orjson.loads(request) if request else {"array": {}}, Result.from_json(result)
     positions = read_site(data, uncalibrated=True).array.positions if file_format == "mat" else None
-    file = exports.export(answer, file_format, data["array"].get("names"), positions)
+    file = exports.export(answer, file_format, data["array"].get("names"), positions, slot)
     level = answer.worst_case_sinr_db
     headers = {"X-Worst-Case-SINR-dB": repr(-math.inf if level is None else level)}
-    if answer.warnings:
-        headers["X-Warnings"] = ", ".join(dict.fromkeys(warning.code for warning in answer.warnings))
+    if answer.reliable_sinr_db is not None:
+        headers["X-Reliable-SINR-dB"] = repr(answer.reliable_sinr_db)
+    if answer.valid_until:
+        headers["X-Valid-Until"] = to_json(answer.valid_until).decode().strip('"')
+    if codes := [STALE] * is_stale + [warning.code for warning in answer.warnings]:
+        headers["X-Warnings"] = ", ".join(dict.fromkeys(codes))
     if file.iq_scale is not None:
         headers["X-IQ-Scale"] = repr(file.iq_scale)
     return file.data, headers
-
-
-def plot(kind: Kind, request: bytes, result: bytes) -> bytes:
-    from beamfocus import plots  # matplotlib is slow to import
-
-    model = Evaluation if kind == "evaluation" else Request
-    return plots.png(model.model_validate(orjson.loads(request)), Result.from_json(result))

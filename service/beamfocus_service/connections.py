@@ -8,7 +8,7 @@ from collections import Counter
 from contextlib import suppress
 from typing import Any
 
-from uvicorn.protocols.http.httptools_impl import HttpToolsProtocol
+from uvicorn.protocols.http.h11_impl import H11Protocol
 
 KEEP_ALIVE_S = 75
 _WANTED_DESCRIPTORS = 65_536
@@ -30,10 +30,11 @@ def raise_descriptor_limit() -> None:
 def watchful_protocol(request_timeout_s: float) -> type[asyncio.Protocol]:
     """uvicorn's own times a connection out only between requests, and only while no byte arrives."""
     # Those whose turn it is to send or to read, longest first.
-    idle: dict[HttpToolsProtocol, None] = {}
+    idle: dict[H11Protocol, None] = {}
     report = _Report()
 
-    class WatchfulProtocol(HttpToolsProtocol):
+    # uvicorn's quicker protocol, on httptools, drops the body of a request that offers an upgrade.
+    class WatchfulProtocol(H11Protocol):
         _timer: asyncio.TimerHandle | None = None
 
         def connection_made(self, transport: Any) -> None:
@@ -47,21 +48,22 @@ def watchful_protocol(request_timeout_s: float) -> type[asyncio.Protocol]:
                 longest.transport.abort()
                 report.count(f"to stay within the limit of {descriptors} open files")
 
-        def on_headers_complete(self) -> None:
-            self._expect_request(None)
-            super().on_headers_complete()
-
-        def on_message_complete(self) -> None:
+        def handle_events(self) -> None:
+            super().handle_events()
             if self.cycle and not self.cycle.response_complete:
-                idle.pop(self, None)
-            super().on_message_complete()
+                self._expect_request(None)
+                if not self.cycle.more_body:
+                    idle.pop(self, None)
 
         def on_response_complete(self) -> None:
-            if not self.pipeline and self in self.connections:
+            if self in self.connections:
                 idle.pop(self, None)
                 idle[self] = None
                 self._expect_request(KEEP_ALIVE_S + request_timeout_s)
             super().on_response_complete()
+
+        def _unsupported_upgrade_warning(self) -> None:
+            """Java and `curl --http2` offer h2c with every request, and a server is free to pass it over."""
 
         def connection_lost(self, exc: Exception | None) -> None:
             idle.pop(self, None)

@@ -1,28 +1,27 @@
 """What the routes share: the backend, and ways to use it without blocking the event loop."""
 
 import asyncio
-import threading
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import AbstractAsyncContextManager, nullcontext, suppress
+from contextlib import AbstractAsyncContextManager, nullcontext
 from typing import Any, TypeVar
 
 from fastapi import Request
 
-from beamfocus.errors import UnavailableError
-from beamfocus_service import chores
+from beamfocus_service import chores, painting
+from beamfocus_service.helpers import Helpers
 from beamfocus_service.uploads import Uploads
 from beamfocus_service.waiters import Standing, Waiters
 from beamfocus_worker.backend import Backend
-from beamfocus_worker.processes import ProcessDiedError, ProcessPool
+from beamfocus_worker.record import Record
 from beamfocus_worker.settings import Settings
-from beamfocus_worker.stores.base import StoreDownError
+from beamfocus_worker.stores.base import Found, StoreDownError
 
 Value = TypeVar("Value")
 
 # A chore on less data than this runs in a thread. More would hold the interpreter's lock for too long.
 SMALL_BYTES = 32 * 1024
-_STORE_DEADLINE_S, _CHORE_DEADLINE_S = 2.5, 120.0
+_STORE_DEADLINE_S = 2.5
 _HELPERS, _LARGE_AT_ONCE = 2, 8
 
 
@@ -34,11 +33,9 @@ class Gateway:
         self.waiters = Waiters(self.jobs.store, lambda streams: self.call(self._standing, streams))
         self._large_slots = asyncio.Semaphore(_LARGE_AT_ONCE)
         self._threads = ThreadPoolExecutor(8, "store")
-        self._helpers, self._helper_threads = (
-            ProcessPool(chores.__name__, _HELPERS),
-            ThreadPoolExecutor(_HELPERS, "chore"),
-        )
-        self._helpers_started = threading.Lock()
+        self._helpers = Helpers(chores.__name__, _HELPERS)
+        self.painter = Helpers(painting.__name__, 1)
+        self.painters_turn = asyncio.Lock()
 
     def start(self) -> None:
         self.waiters.start()
@@ -46,6 +43,7 @@ class Gateway:
 
     def stop(self) -> None:
         self._helpers.close()
+        self.painter.close()
         self.backend.stop()
 
     def _standing(self, streams: list[str]) -> Standing:
@@ -71,24 +69,13 @@ class Gateway:
         """Runs one of `chores`, in a helper process unless it is small."""
         if small:
             return await asyncio.to_thread(function, *arguments)
-        loop = asyncio.get_running_loop()
-        value: Value = await loop.run_in_executor(
-            self._helper_threads, self._in_helper, function.__name__, arguments
-        )
-        return value
+        return await self._helpers.run(function, *arguments)
 
-    def _in_helper(self, name: str, arguments: tuple[Any, ...]) -> Any:
-        # Most gateways never see a large request, so helpers start with the first.
-        if self._helpers_started.acquire(blocking=False):
-            self._helpers.start()
-        with self._helpers.borrow(_CHORE_DEADLINE_S) as helper, suppress(ProcessDiedError):
-            if helper:
-                helper.start(name, *arguments)
-                returned, value = helper.receive(_CHORE_DEADLINE_S)
-                if returned:
-                    return value
-                helper.kill()
-        raise UnavailableError("A helper process was lost. Try again.")
+    async def as_of_now(self, found: Found) -> Found:
+        return await self.call(self.jobs.as_of_now, found) if found.record.valid_until else found
+
+    async def is_stale(self, record: Record) -> bool:
+        return bool(record.valid_until) and await self.call(self.jobs.is_stale, record)
 
 
 def gateway_of(request: Request) -> Gateway:

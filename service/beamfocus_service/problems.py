@@ -21,7 +21,7 @@ _HEADERS = {401: {"WWW-Authenticate": "Bearer"}, 429: {"Retry-After": "1"}, 503:
 _MEANINGS = {
     400: "The body is not JSON",
     401: "The API key is missing or wrong",
-    403: "The write comes from another site",
+    403: "The write comes from another site, or the Host is a foreign name",
     404: "The job is unknown, or past its retention",
     409: "The job has no result",
     413: "The body is too large",

@@ -47,6 +47,7 @@ def serve(settings: Settings, host: str, port: int, workers: int) -> None:
             "Listening beyond loopback with no API key: anyone who can connect can use it. Set "
             "BEAMFOCUS_API_KEYS."
         )
+    settings = settings.model_copy(update={"allowed_hosts": [*settings.allowed_hosts, host]})
     raise_descriptor_limit()
     gateway = Gateway(settings, open_backend(settings, workers))
     config = uvicorn.Config(

@@ -7,6 +7,7 @@ import http.client
 import json
 import pickle
 import re
+import socket
 import subprocess
 import time
 import zlib
@@ -17,8 +18,11 @@ import httpx
 import numpy as np
 import pytest
 import redis
+from fastapi.testclient import TestClient
 
 from beamfocus.scenarios import paper_draw
+from beamfocus_service.app import create_app
+from beamfocus_worker.settings import Settings
 from tests.cluster import BEAMFOCUS, MODES, Cluster, clean_environment, eventually
 from tests.scenes import disc, small
 
@@ -60,6 +64,50 @@ def test_keys_guard_all_but_health_and_the_static_pages(guarded):
     ):
         assert status("/jobs", wrong) == 401
     assert status("/jobs", "Bearer first-secret") == status("/metrics", "bearer second-secret") == 200
+
+
+def test_without_keys_only_names_that_no_other_site_can_take_are_answered(service):
+    def reply(host, path="/jobs"):
+        return service.http.get(path, headers={"Host": host})
+
+    ours = [
+        "localhost:80",
+        "gateway",
+        "10.1.2.3:8",
+        "[::1]:8",
+        "[::ffff:1.2.3.4]",
+        "Lab.local.",
+        "a.b.localhost",
+    ]
+    assert {reply(host).status_code for host in [*ours, socket.getfqdn()]} == {200}
+    for host in ("other.example:8000", "127.0.0.1.other.example", "a.local.example", "localhost.example."):
+        assert {reply(host, path).json()["code"] for path in ("/jobs", "/", "/streams/a")} == {"foreign_host"}
+    foreign = {"Host": "other.example", "Origin": "http://other.example"}
+    assert service.http.post("/beamforming", json=small(), headers=foreign).status_code == 403
+
+
+def test_other_names_need_keys_or_a_setting(guarded):
+    assert guarded.http.get("/jobs", headers={"Host": "other.example"}).status_code == 200
+    app = create_app(Settings(allowed_hosts="Beams.example:8000, *.lab.example"))
+    statuses = [
+        TestClient(app, f"http://{host}").get("/healthz").status_code
+        for host in ("beams.example", "a.lab.example", "a.beams.example")
+    ]
+    assert statuses == [200, 200, 403]
+
+
+def test_an_offer_to_upgrade_is_passed_over(embedded):
+    offer = {
+        "Connection": "Upgrade, HTTP2-Settings",
+        "Upgrade": "h2c",
+        "HTTP2-Settings": "AAMAAABkAAQAoAAAAAIAAAAA",
+    }
+    body = json.dumps(small()).encode()
+    with closing(http.client.HTTPConnection("127.0.0.1", embedded.port, timeout=30)) as connection:
+        for each in (body, body.ljust(300_000), iter([body[:9], body[9:]])):
+            connection.request("POST", "/beamforming?wait=20", each, offer)
+            assert json.load(connection.getresponse())["status"] == "succeeded"
+    assert "upgrade" not in embedded.logs().lower()
 
 
 def test_another_site_may_not_write(guarded):

@@ -2,15 +2,21 @@
 
 import asyncio
 import io
+import json
 import time
 import uuid
 from concurrent.futures import ThreadPoolExecutor
+from datetime import datetime
+from urllib.parse import quote
 
 import httpx
 import numpy as np
+import psutil
 import pytest
 
 import beamfocus
+from tests.cluster import eventually
+from tests.physics import warning_codes
 from tests.scenes import disc, slow, small, world_case
 
 # Its result is too large to travel with the news that it has ended.
@@ -64,13 +70,15 @@ def test_a_wait_that_runs_out_gives_the_same_fix(embedded):
 
 @pytest.mark.parametrize("file_format", ["npy", "fc32", "iq16", "CSV"])
 def test_the_weights_come_with_the_reply(service, file_format):
-    request = small(array={"kind": "ula", "elements": 2, "names": ["a", "b"], "center": [0, 0, 3]})
+    request = small(array={"kind": "ula", "elements": 2, "names": ["a", "b"]}, k_factor_db=20)
+    request["users"][0] = {"position": [-2, 11], "covariance": np.eye(2).tolist(), "confidence": 50}
     reply = service.http.post("/beamforming", params={"wait": 30, "format": file_format}, json=request)
     later = service.http.get(reply.headers["Location"] + "/precoders", params={"format": file_format})
     result = service.http.get(reply.headers["Location"]).json()["result"]
     assert (reply.status_code, reply.content) == (200, later.content)
     assert float(reply.headers["X-Worst-Case-SINR-dB"]) == result["worst_case_sinr_db"]
-    assert reply.headers["X-Warnings"].startswith("height_assumed")
+    assert float(reply.headers["X-Reliable-SINR-dB"]) == result["reliable_sinr_db"]
+    assert reply.headers["X-Warnings"].startswith("confidence_low")
     assert reply.headers.get("X-IQ-Scale") == later.headers.get("X-IQ-Scale")
     if file_format == "npy":
         assert np.load(io.BytesIO(reply.content)).real.tolist() == result["precoders"]["real"]
@@ -101,13 +109,93 @@ def test_time_in_the_queue_makes_a_fix_stale(service, client):
     result = client.wait(job)
     assert ([warning.code for warning in result.warnings], result.timing.solve_s < 0.4) == (["stale"], True)
     assert client.jobs(limit=1).jobs[0].result.warnings == result.warnings
-    assert [warning.code for warning in client.solve(small(valid_for_s=0)).warnings] == ["stale"]
+
+
+def test_a_result_is_valid_from_its_arrival_and_never_comes_as_a_file_after_that(service, client, name):
+    def post():
+        request, key = small(valid_for_s=1.5, stream=name), {"Idempotency-Key": quote(name)}
+        return service.http.post("/beamforming?wait=30&format=fc32", json=request, headers=key)
+
+    fresh = post()
+    job = client.latest(name)
+    assert (job.result.valid_until - job.created_at).total_seconds() == pytest.approx(1.5, abs=1e-5)
+    assert datetime.fromisoformat(fresh.headers["X-Valid-Until"]) == job.result.valid_until
+    assert job.result.warnings == []
+    eventually(lambda: warning_codes(client.latest(name).result) == ["stale"], 5)
+    assert [warning["code"] for warning in post().json()["result"]["warnings"]] == ["stale"]
+    assert service.http.get(f"/jobs/{job.id}/precoders").headers["X-Warnings"] == "stale"
+    assert client.job(job) == job
+
+
+def test_a_result_that_ends_late_is_the_job_and_its_evaluation_is_not_stale(service, client):
+    job = service.http.post("/beamforming?wait=30&format=npy", json=small(valid_for_s=1e-5)).json()
+    assert job["result"]["warnings"][0]["code"] == "stale"
+    again = client.evaluate({"job": job["id"]})
+    assert (again.warnings, again.valid_until) == ([], None)
+
+
+def test_valid_for_no_time_never_runs_out(client):
+    for result in (client.solve(small(valid_for_s=0)), beamfocus.solve(small(valid_for_s=0))):
+        assert (result.warnings, result.valid_until) == ([], None)
+
+
+def test_a_fix_that_is_slow_to_arrive_is_stale_and_displaces_no_newer_one(service, client, name):
+    newer = []
+
+    def body():
+        text = json.dumps(small(stream=name, valid_for_s=0.2)).encode()
+        yield text[:10]
+        time.sleep(0.3)
+        newer.append(client.submit(small(stream=name)))
+        client.wait(newer[0])
+        yield text[10:]
+
+    late = service.http.post("/beamforming?wait=30", content=body()).json()
+    assert late["result"]["warnings"][0]["code"] == "stale"
+    assert client.latest(name).id == newer[0].id
+
+
+@pytest.mark.slow
+def test_a_large_fix_waits_for_no_picture(embedded):
+    def painters():
+        children = psutil.Process(embedded.processes["gateway"].pid).children()
+        return [child for child in children if "beamfocus_service.painting" in child.cmdline()]
+
+    first, *jobs = (embedded.solve(small(seed=seed)) for seed in range(11))
+    assert embedded.http.get(f"/jobs/{first['id']}/plot").is_success
+    [painter] = painters()
+    painter.suspend()
+    with ThreadPoolExecutor(len(jobs)) as pool:
+        try:
+            pictures = [pool.submit(embedded.http.get, f"/jobs/{job['id']}/plot") for job in jobs]
+            large = json.dumps(small(**LARGE)).encode().ljust(100_000)
+            assert embedded.http.post("/beamforming?wait=30&format=mat", content=large).is_success
+            assert not any(picture.done() for picture in pictures)
+        finally:
+            painter.resume()
+        assert all(picture.result().is_success for picture in pictures)
+
+
+def test_each_slot_has_a_file_of_its_own(service, client):
+    request = small(slots={"max_users": 1})
+    whole = service.http.post("/beamforming?wait=30&format=fc32", json=request)
+    assert (whole.status_code, whole.json()["errors"][0]["pointer"]) == (422, "/slot")
+    job = client.job(whole.headers["Location"].removeprefix("/jobs/"))
+    second = service.http.post("/beamforming?wait=30&format=npy&slot=1", json=request).content
+    assert second == client.precoders(job, slot=1)
+    assert np.array_equal(np.load(io.BytesIO(second)), job.result.precoders * [[0], [1]])
+    for wrong in ("2", "-1", "one"):
+        assert service.http.get(f"/jobs/{job.id}/precoders?slot={wrong}").status_code == 422
+        assert (
+            service.http.post(f"/beamforming?wait=30&format=npy&slot={wrong}", json=request).status_code
+            == 422
+        )
 
 
 def test_a_scene_is_answered_and_not_stored(service, client):
     request = world_case("goal-all")["request"] | world_case("room-box")["request"]
     job = service.solve(small())
-    large = small(array={"kind": "custom", "positions": np.linspace([0, 0, 0], [1, 0, 1], 1000)})
+    large = small(array={"kind": "custom", "positions": np.linspace([0, 0, -0.5], [1, 0, 0.5], 1000)})
     for each in (request, large):
         assert client.scene(each) == beamfocus.scene(each)
     assert client.scene({"job": job["id"]}) == beamfocus.scene(small())

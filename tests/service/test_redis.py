@@ -10,7 +10,11 @@ import pytest
 import redis
 import trustme
 
+import beamfocus
+from beamfocus_worker.scaled import ScaledBackend
+from beamfocus_worker.settings import Settings
 from tests.cluster import Cluster, clean_environment, eventually, free_port
+from tests.relay import Relay
 from tests.scenes import slow, small
 
 pytestmark = pytest.mark.slow
@@ -106,3 +110,53 @@ def test_the_store_and_celery_both_verify_the_certificate(tmp_path):
                 lambda: all(not each["laddr"].endswith(f":{port}") for each in server.client_list()), 5
             )
             assert server.info("clients")["blocked_clients"] == 0
+
+
+def test_a_connection_that_dies_silently_is_replaced_within_15_seconds(tmp_path):
+    cluster = Cluster(tmp_path, "celery")
+    with Relay(cluster.redis_port) as relay:
+        cluster.environment["BEAMFOCUS_REDIS_URL"] = f"redis://127.0.0.1:{relay.port}"
+        with cluster, beamfocus.Client(cluster.url) as client, redis.Redis(port=cluster.redis_port) as server:
+            client.solve(small())
+            relay.fall_silent()
+            assert client.solve(small(), timeout=15).worst_case_sinr > 1
+            # The dead connection still counts as a listener.
+            eventually(lambda: server.pubsub_numsub("beamfocus:ended")[0][1] == 2, 10)
+
+
+@pytest.mark.parametrize(
+    ("flags", "cure"),
+    [
+        (["--appendonly", "no"], "appendonly yes"),
+        (["--appendonly", "no", "--rename-command", "CONFIG", ""], "appendonly yes"),
+        (["--maxmemory", "4gb", "--maxmemory-policy", "allkeys-lru"], "maxmemory-policy noeviction"),
+    ],
+    ids=["as it ships", "without CONFIG", "evicting"],
+)
+def test_nothing_starts_on_a_redis_that_would_lose_jobs(tmp_path, flags, cure):
+    cluster = Cluster(tmp_path, "celery")
+    cluster.commands["redis"] += flags
+    try:
+        for part in cluster.commands:
+            cluster.start(part)
+        assert [cluster.processes[part].wait(30) for part in ("gateway", "worker0")] == [1, 1]
+        assert cluster.logs().count(f"CONFIG SET {cure}") == 2
+    finally:
+        cluster.__exit__()
+
+
+def test_a_redis_that_turns_forgetful_gets_no_job_unless_the_loss_is_accepted(scaled):
+    def post():
+        return scaled.http.post("/beamforming", json=small())
+
+    with redis.Redis(port=scaled.redis_port) as server:
+        server.config_set("appendonly", "no")
+        try:
+            eventually(lambda: scaled.http.get("/readyz").status_code == 503, 5)
+            assert "appendonly yes" in post().json()["detail"]
+            backend = ScaledBackend(Settings(redis_url=scaled.redis_url, accept_job_loss=True))
+            backend.jobs.store.check()
+        finally:
+            server.config_set("appendonly", "yes")
+            eventually(lambda: not server.info("persistence")["aof_rewrite_in_progress"])
+    assert post().status_code == 202

@@ -24,7 +24,7 @@ def store(request, tmp_path):
         store = SqliteStore(tmp_path)
     else:
         connect(url := request.getfixturevalue("redis_url")).flushall()
-        store = RedisStore(url)
+        store = RedisStore(url, accepts_loss=True)
     real_now, store.skipped = store.now, 0
     store.now = lambda: real_now() + store.skipped
     yield store

@@ -1,6 +1,7 @@
 """A job's life over both real stores, on a clock that the tests move."""
 
 import sqlite3
+import time
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing
 from functools import partial
@@ -208,3 +209,12 @@ def test_a_newer_format_is_refused(tmp_path):
         SqliteStore(tmp_path)
     with pytest.raises(FormatError):
         Record.load(b'{"format": 99}')
+
+
+def test_a_fix_that_arrived_first_and_is_stored_last_supersedes_nothing(store):
+    jobs = jobs_in(store)
+    newer = submit(jobs, stream="s")
+    late = submit(jobs, stream="s", arrived=time.monotonic() - 10, expires_in=60)
+    assert newer.created_at - late.created_at == pytest.approx(10, abs=1)
+    assert late.expires_at == late.created_at + 60
+    assert (jobs.claim_next().record.id, state(jobs, late)) == (newer.id, "superseded")

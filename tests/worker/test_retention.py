@@ -21,6 +21,9 @@ def test_by_count_size_and_age_but_never_an_unfinished_job(store):
     reaper = Reaper(jobs)
     finished = [jobs.cancel(submit(jobs, f"key {n}").id).record.id for n in range(6)]
     reaper.sweep()
+    assert kept(store) == finished
+    store.skipped += jobs.settings.min_retention_s
+    reaper.sweep()
     assert kept(store) == finished[3:]
     assert submit(jobs, "key 0", b"a new body").status == "queued"
 
@@ -40,7 +43,7 @@ def test_by_count_size_and_age_but_never_an_unfinished_job(store):
 @pytest.mark.parametrize("limit", [{"max_finished_jobs": 30}, {"max_store_bytes": 4000}], ids=str)
 @pytest.mark.parametrize("seconds_apart", [0.5, 20])
 def test_a_streams_old_fixes_go_before_anything_else(store, limit, seconds_apart):
-    jobs = jobs_in(store, **limit)
+    jobs = jobs_in(store, min_retention_s=5, **limit)
     reapers, result = [Reaper(jobs), Reaper(jobs)], b"x" * 98
     others = [run(jobs, result, key=f"key {n}") for n in range(10)] + [run(jobs, result, stream="paused")]
     for n in range(80):
@@ -62,7 +65,10 @@ def test_a_burst_of_fixes_in_a_full_store_evicts_no_other_job_and_no_fix_before_
     fixes = [run(jobs, stream="s").id for _ in range(20)]
     reaper.sweep()
     assert kept(store) == others + fixes
-    store.skipped = 6
+    store.skipped = 29
+    reaper.sweep()
+    assert kept(store) == others + fixes
+    store.skipped = 31
     reaper.sweep()
     assert kept(store) == [*others, fixes[-1]]
 

@@ -45,7 +45,8 @@ def test_it_is_stored_solved_and_counted_once(shortcut, jobs):
     job = start(shortcut, answer="done")
     assert (job.status, answer(jobs, job), jobs.tickets.waiting()) == ("queued", b"done", 0)
     (record, request), counters = jobs.get(job.id, "request"), jobs.store.counters()
-    assert (record.attempts, record.started_at, request) == (1, job.created_at, b'{"answer": "done"}')
+    assert (record.attempts, request) == (1, b'{"answer": "done"}')
+    assert job.created_at <= record.started_at <= record.finished_at
     assert [counters[name] for name in (ACCEPTED, "waiting:0", "outcome:succeeded", BYTES)] == [1, 1, 1, 22]
 
 

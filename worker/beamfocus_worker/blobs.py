@@ -5,7 +5,7 @@ from collections.abc import Mapping
 import orjson
 
 from beamfocus.schema.result import Result
-from beamfocus.staleness import mark_if_stale
+from beamfocus.staleness import stamp
 from beamfocus_worker.stores.base import Blob
 
 Blobs = Mapping[Blob, bytes]
@@ -20,10 +20,8 @@ def valid_for(request: bytes | None) -> float | None:
     return orjson.loads(request).get("valid_for_s") if request and b'"valid_for_s"' in request else None
 
 
-def with_age(blobs: Blobs, age_s: float, valid_for_s: float) -> Blobs:
-    """The solver knows only its own share of a job's age."""
-    if age_s <= valid_for_s:
-        return blobs
-    result = Result.from_json(blobs["result"])
-    mark_if_stale(result, age_s, valid_for_s)
-    return blobs_of(result)
+def stamped(result: bytes, valid_until: float, now: float) -> Blobs:
+    """With the store's times. The solver knows only its own clock, and its own share of a job's age."""
+    typed = Result.from_json(result)
+    stamp(typed, valid_until, now)
+    return blobs_of(typed)

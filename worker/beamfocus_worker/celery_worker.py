@@ -6,6 +6,7 @@ import threading
 from contextlib import suppress
 from typing import Any
 
+import redis
 from celery import signals
 from celery.worker.consumer import Consumer
 from celery.worker.state import maybe_shutdown
@@ -16,11 +17,29 @@ from beamfocus_worker.runner import Runner
 from beamfocus_worker.scaled import ScaledBackend
 from beamfocus_worker.settings import Settings
 from beamfocus_worker.stores.base import StoreDownError
+from beamfocus_worker.ticket_watch import TicketWatch
 
 logger = logging.getLogger(__name__)
 
 
 class PatientConsumer(Consumer):
+    watch: TicketWatch
+    _looking: Any = None
+
+    def register_with_event_loop(self, hub: Any) -> None:
+        """Celery calls this for each new connection."""
+        super().register_with_event_loop(hub)
+        self.watch.reset()
+        if self._looking:
+            self._looking.cancel()
+        self._looking = hub.call_repeatedly(0.5, self._give_up_if_deaf)
+
+    def _give_up_if_deaf(self) -> None:
+        """The error makes Celery connect again."""
+        if self.watch.is_deaf:
+            self.watch.reset()
+            raise redis.ConnectionError("Tickets are waiting, and none has arrived.")
+
     def ensure_connected(self, conn: Any) -> Any:
         """Tries twice a second for ever. Celery's own pauses grow to half a minute."""
         self._warned = False
@@ -48,13 +67,16 @@ def run_worker(settings: Settings, concurrency: int) -> None:
     """
     backend, name, stopped = ScaledBackend(settings), secrets.token_hex(4), threading.Event()
     runner = Runner(backend.jobs, concurrency)
+    watch = PatientConsumer.watch = TicketWatch(concurrency)
 
     def run_next() -> None:
-        runner.run_next()
+        with watch.holding_a_ticket():
+            runner.run_next()
 
     def report_warm() -> None:
         while not stopped.wait(1.0 if runner.pool.warm else 0.1) and not runner.stopping:
             with suppress(StoreDownError):
+                watch.observe(backend.waiting())
                 backend.report_warm(name, min(runner.pool.warm, concurrency))
 
     def begin_stopping(**_: Any) -> None:

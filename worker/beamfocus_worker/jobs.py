@@ -2,6 +2,7 @@
 
 import logging
 import secrets
+import time
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from functools import partial
@@ -12,6 +13,7 @@ from beamfocus.errors import NotFoundError
 from beamfocus.schema.job import Kind, Status
 from beamfocus.schema.problem import Problem
 from beamfocus_worker import transitions
+from beamfocus_worker.blobs import stamped
 from beamfocus_worker.record import ALL, QUEUE, Record, in_stream, with_key, with_status
 from beamfocus_worker.settings import Settings
 from beamfocus_worker.stores.base import Blob, Change, Found, Position, Store
@@ -21,6 +23,8 @@ Transition = Callable[[Record, float], Record | None]
 
 # One page of a filtered list looks at no more jobs than this, so that it answers in time.
 _MOST_EXAMINED = 20_000
+# Two gateways read the store's clock to about this, in seconds.
+_CLOCKS_AGREE_S = 0.002
 
 logger = logging.getLogger(__name__)
 
@@ -41,7 +45,10 @@ class Tickets(Protocol):
 
 @dataclass(frozen=True)
 class Submission:
-    """A checked request, as canonical JSON, and what the queue needs to know of it."""
+    """A checked request, as canonical JSON, and what the queue needs to know of it.
+
+    `arrived` is when the request did, on the monotonic clock. By default that is when it is submitted.
+    """
 
     kind: Kind
     body: bytes
@@ -50,6 +57,7 @@ class Submission:
     stream: str | None = None
     time_limit: float = 60.0
     expires_in: float | None = None
+    arrived: float | None = None
 
 
 class Page(NamedTuple):
@@ -65,8 +73,11 @@ class Jobs:
 
     def submit(self, submission: Submission, job_id: str, idempotency_key: str | None = None) -> Record:
         """Stores the job durably. With a key that is known, returns that key's job instead."""
-        older = self._queued_in(submission.stream)
-        record = self._new_record(submission, job_id, idempotency_key, older)
+        queued = self._queued_in(submission.stream)
+        arrived, now = self._arrival(submission), self.store.now()
+        # A fix that overtook this one, while it was being received or checked, stays the newer.
+        older = [each for each in queued if not arrived + _CLOCKS_AGREE_S < each.created_at <= now]
+        record = self._new_record(submission, job_id, idempotency_key, arrived, older)
         refusal = self._insert([record], submission.body, self.settings.max_queue + len(older))
         if refusal is None:
             if not self._supersede(older, job_id):
@@ -89,29 +100,39 @@ class Jobs:
 
         None if it would pass a job in the queue, or if `submit` would do anything but queue it.
         """
-        queued = self._new_record(submission, job_id, idempotency_key, [])
-        claimed = transitions.claim(queued, queued.created_at, self.settings.lease_s)
+        queued = self._new_record(submission, job_id, idempotency_key, self._arrival(submission), [])
+        claimed = transitions.claim(queued, max(self.store.now(), queued.created_at), self.settings.lease_s)
         if claimed is None or claimed.done or self._insert([queued, claimed], submission.body, 1):
             return None
         return queued, claimed
 
+    def _arrival(self, submission: Submission) -> float:
+        """On the store's clock."""
+        now = self.store.now()
+        return now if submission.arrived is None else now - (time.monotonic() - submission.arrived)
+
     def _new_record(
-        self, submission: Submission, job_id: str, idempotency_key: str | None, older: list[Record]
+        self,
+        submission: Submission,
+        job_id: str,
+        idempotency_key: str | None,
+        arrived: float,
+        older: list[Record],
     ) -> Record:
         """It is newer than the `older` fixes of its stream, and takes their place in the queue."""
-        now = max([self.store.now(), *(record.created_at + 1e-6 for record in older)])
+        created = max([arrived, *(record.created_at + 1e-6 for record in older)])
         return Record(
             job_id,
             submission.kind,
-            created_at=now,
-            place=min([now, *(record.place for record in older)]),
+            created_at=created,
+            place=min([created, *(record.place for record in older)]),
             size=len(submission.body),
             fingerprint=submission.fingerprint,
             idempotency_key=idempotency_key,
             stream=submission.stream,
             array_key=submission.array_key,
             time_limit=submission.time_limit,
-            expires_at=None if submission.expires_in is None else now + submission.expires_in,
+            expires_at=None if submission.expires_in is None else created + submission.expires_in,
         )
 
     def _insert(self, states: list[Record], request: bytes, queue_limit: int) -> str | None:
@@ -208,6 +229,16 @@ class Jobs:
     def newest_success(self, stream: str, blob: Blob | None = None) -> Found | None:
         """Newest by when it was posted, since fixes can finish out of order."""
         return next(iter(self.store.scan(in_stream(stream, "succeeded"), 1, reverse=True, blob=blob)), None)
+
+    def is_stale(self, record: Record) -> bool:
+        return record.valid_until is not None and self.store.now() > record.valid_until
+
+    def as_of_now(self, found: Found) -> Found:
+        """With the warning `stale` on a result that has expired since it was stored."""
+        record, result = found
+        if result and record.valid_until and self.is_stale(record):
+            return Found(record, stamped(result, record.valid_until, self.store.now())["result"])
+        return found
 
     def last_result(self, record: Record) -> bytes | None:
         """The newest result in the job's stream, if it was for the same array."""

@@ -37,6 +37,7 @@ class FormatError(UnavailableError):
 class Record:
     """Times are seconds since 1970, on the store's clock.
 
+    `created_at` is when the request arrived. `valid_until` is the result's.
     `place` orders the queue. `attempts` numbers the claims, and `losses` counts those that died.
     `fingerprint` stands for the request, and `array_key` for its array. `size` is the bytes stored with it.
     `unknown` holds the fields of a newer release, which are written back as they came.
@@ -60,6 +61,7 @@ class Record:
     lease_until: float | None = None
     started_at: float | None = None
     finished_at: float | None = None
+    valid_until: float | None = None
     progress: dict[str, Any] | None = None
     error: dict[str, Any] | None = None
     unknown: dict[str, Any] = field(default_factory=dict)

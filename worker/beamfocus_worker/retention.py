@@ -12,8 +12,6 @@ from beamfocus_worker.tally import BYTES, tally
 
 # Finished jobs may fill this share of the store; the rest is kept for new ones.
 _FINISHED_SHARE = 0.75
-# An old fix stays this long at least, for whoever is about to fetch it.
-_KEEP_FIX_S = 5.0
 _BATCH = 500
 
 
@@ -80,19 +78,19 @@ class Retention:
         if not (excess := self._excess()):
             return
         self._old_fixes.catch_up()
-        fixes, keep_s = self._old_fixes.records, self._settings.min_retention_s
-        fix_cutoff = now - min(keep_s, _KEEP_FIX_S)
-        if fixes and _older(fixes[0], fix_cutoff):
+        fixes = self._old_fixes.records
+        cutoff = now - self._settings.min_retention_s
+        if fixes and _older(fixes[0], cutoff):
             # Another process may have deleted some of these, so the excess is measured again afterwards.
-            while excess and fixes and _older(fixes[0], fix_cutoff):
+            while excess and fixes and _older(fixes[0], cutoff):
                 excess.less(fixes[0])
                 yield fixes.popleft()
             return
-        for fix in fixes:  # they go in a moment, so nothing else need go in their place
+        for fix in fixes:  # they go soon, so nothing else need go in their place
             excess.less(fix)
         spared = {fix.id for fix in fixes}
         for record, _ in self._store.walk(FINISHED) if excess else ():
-            if excess.jobs <= 0 and (excess.size <= 0 or not _older(record, now - keep_s)):
+            if not excess or not _older(record, cutoff):
                 return
             if record.id not in spared:
                 excess.less(record)

@@ -12,8 +12,9 @@ from typing import Any
 
 from beamfocus.errors import BeamfocusError, TimeLimitError
 from beamfocus.schema.problem import Problem
+from beamfocus.staleness import expiry
 from beamfocus_worker import transitions
-from beamfocus_worker.blobs import Blobs, valid_for, with_age
+from beamfocus_worker.blobs import Blobs, stamped, valid_for
 from beamfocus_worker.child import NO_REPLY, WITH_UPDATES
 from beamfocus_worker.jobs import Jobs, Transition
 from beamfocus_worker.processes import Process, ProcessDiedError, ProcessPool
@@ -108,7 +109,8 @@ class Runner:
             )
             ending = _Ending(partial(transitions.fail, attempt=attempt, error=Problem.from_error(error)))
         if ending:
-            self._end(record, ending, valid_for(claimed.blob))
+            valid_for_s = valid_for(claimed.blob) if record.kind == "beamforming" else None
+            self._end(record, ending, expiry(record.created_at, valid_for_s))
 
     def _follow(self, process: Process, record: Record) -> tuple[Record, _Ending | None]:
         """Waits for the solver. There is no ending if the job is no longer this attempt's."""
@@ -145,13 +147,13 @@ class Runner:
                 record = renewed
             renew_at = time.monotonic() + _RENEW_EVERY_S
 
-    def _end(self, record: Record, ending: _Ending, valid_for_s: float | None) -> None:
+    def _end(self, record: Record, ending: _Ending, valid_until: float | None) -> None:
         """Holds on to the outcome until the store takes it, or this worker stops."""
         while True:
             try:
-                if ending.blobs and valid_for_s is not None:
-                    age_s = self._jobs.store.now() - record.created_at
-                    ending = _success(record.attempts, with_age(ending.blobs, age_s, valid_for_s))
+                if ending.blobs and valid_until:
+                    blobs = stamped(ending.blobs["result"], valid_until, self._jobs.store.now())
+                    ending = _success(record.attempts, blobs, valid_until)
                 self._jobs.apply(record, ending.transition, ending.blobs)
                 return
             except FormatError:
@@ -162,9 +164,10 @@ class Runner:
                 time.sleep(_RENEW_EVERY_S)
 
 
-def _success(attempt: int, blobs: Blobs) -> _Ending:
+def _success(attempt: int, blobs: Blobs, valid_until: float | None = None) -> _Ending:
+    size = sum(map(len, blobs.values()))
     return _Ending(
-        partial(transitions.succeed, attempt=attempt, result_size=sum(map(len, blobs.values()))), blobs
+        partial(transitions.succeed, attempt=attempt, result_size=size, valid_until=valid_until), blobs
     )
 
 

@@ -9,7 +9,7 @@ from beamfocus_worker.reaper import Reaper
 from beamfocus_worker.record import Record
 from beamfocus_worker.settings import Settings
 from beamfocus_worker.stores.base import StoreDownError
-from beamfocus_worker.stores.redis import PREFIX, RedisStore, connect, outages
+from beamfocus_worker.stores.redis import PREFIX, ForgetfulError, RedisStore, connect, outages
 from beamfocus_worker.stores.redis_url import connection_options
 
 _WORKERS = PREFIX + "workers"
@@ -24,13 +24,19 @@ class ScaledBackend:
         assert settings.redis_url is not None
         self.app = celery_app(connection_options(settings.redis_url))
         self._redis = connect(settings.redis_url)
-        self._store = RedisStore(settings.redis_url)
+        self._store = RedisStore(settings.redis_url, settings.accept_job_loss)
+        try:
+            self._store.require_durability()
+        except ForgetfulError:
+            raise
+        except StoreDownError:
+            logger.debug("Redis is not up yet. It is asked again before any job is stored.")
         self.jobs = Jobs(self._store, self, settings)
         self._reaper = Reaper(self.jobs)
 
     def start(self) -> None:
-        if faults := self._store.durability_faults():
-            logger.warning("Redis can lose accepted jobs. Set: %s.", ", ".join(faults))
+        if not self._store.flushes_each_write():
+            logger.warning("A power cut can lose Redis's last second of jobs. Set: appendfsync always.")
         if (memory := self._store.memory_limit()) < (wanted := self.jobs.settings.max_store_bytes):
             logger.warning(
                 "Redis's maxmemory, %d bytes, is below BEAMFOCUS_MAX_STORE_BYTES, %d. Redis would fill up "

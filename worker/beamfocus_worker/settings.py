@@ -39,6 +39,8 @@ class Settings(BaseSettings, Limits):
     redis_url: str | None = Field(default=None, repr=False)
     api_keys: CommaSeparated = Field(default=[], repr=False)
     allowed_origins: CommaSeparated = Field(default=[])
+    allowed_hosts: CommaSeparated = Field(default=[])
+    accept_job_loss: bool = False
     root_path: str = ""
     max_queue: PositiveInt = 1000
     max_wait_s: PositiveFloat = 300

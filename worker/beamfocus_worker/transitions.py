@@ -43,12 +43,12 @@ def renew(
     return _next(record, lease_until=now + lease, progress=progress) if _held(record, attempt) else None
 
 
-def succeed(record: Record, now: float, attempt: int, result_size: int) -> Record | None:
-    return (
-        _ended(record, now, "succeeded", None, size=record.size + result_size)
-        if _held(record, attempt)
-        else None
-    )
+def succeed(
+    record: Record, now: float, attempt: int, result_size: int, valid_until: float | None = None
+) -> Record | None:
+    if not _held(record, attempt):
+        return None
+    return _ended(record, now, "succeeded", None, size=record.size + result_size, valid_until=valid_until)
 
 
 def fail(record: Record, now: float, attempt: int, error: Problem) -> Record | None:

@@ -50,7 +50,7 @@ async def get_latest(request: Request) -> Response:
                         break
     if newest is None:
         raise NotFoundError("No fix of this stream has succeeded yet, or all are past their retention.")
-    return waiting.job_response(newest)
+    return waiting.job_response(await gateway.as_of_now(newest))
 
 
 def _is_newer(found: Found | None, since: float) -> bool:

@@ -1,13 +1,15 @@
 """POST /beamforming and POST /evaluations."""
 
 import hashlib
+import time
 from contextlib import suppress
+from dataclasses import replace
 from typing import Any
 
 from fastapi import APIRouter, Request, Response
 
 from beamfocus.errors import NotFoundError, RequestError
-from beamfocus.exports import MEDIA_TYPES, Format
+from beamfocus.exports import MEDIA_TYPES, RAW, Format
 from beamfocus.scenarios import EVALUATION_EXAMPLES, EXAMPLES, Example
 from beamfocus.schema.fields import lower_case
 from beamfocus.schema.job import Job, Kind
@@ -16,7 +18,7 @@ from beamfocus_service import chores
 from beamfocus_service.gateway import SMALL_BYTES, Gateway, gateway_of
 from beamfocus_service.problems import documented, problem_response
 from beamfocus_service.routes import bodies, waiting
-from beamfocus_service.routes.results import FILE, FORMATS, file_response
+from beamfocus_service.routes.results import FILE, FORMATS, SLOT, file_response
 from beamfocus_worker.jobs import Submission, new_job_id
 from beamfocus_worker.record import Record
 from beamfocus_worker.stores.base import Found, StoreDownError
@@ -34,9 +36,10 @@ _KEY = {
 _FORMAT = {
     "name": "format",
     "in": "query",
-    "description": f"If the job succeeds within `wait`, answer with its precoders as this file: {FORMATS}",
+    "description": f"Answer with this file, if the job succeeds within `wait` and is not stale: {FORMATS}",
     "schema": {"type": "string", "enum": list(MEDIA_TYPES)},
 }
+_SLOT = {"name": "slot", "in": "query", "description": SLOT, "schema": {"type": "integer", "minimum": 0}}
 
 
 def _described(schema: str, examples: dict[str, Example]) -> dict[str, Any]:
@@ -50,7 +53,7 @@ def _described(schema: str, examples: dict[str, Example]) -> dict[str, Any]:
             **documented(400, 401, 403, 413, 422, 429, 503),
         },
         "openapi_extra": {
-            "parameters": [*waiting.PARAMETERS, _FORMAT, _KEY],
+            "parameters": [*waiting.PARAMETERS, _FORMAT, _SLOT, _KEY],
             "requestBody": bodies.described(schema, examples),
         },
     }
@@ -73,7 +76,7 @@ async def evaluate_precoders(request: Request) -> Response:
 
 async def _submit(request: Request, kind: Kind) -> Response:
     gateway, seconds, job_id = gateway_of(request), waiting.seconds_to_wait(request), new_job_id()
-    file_format = _file_format(request)
+    file_format, slot = _file_format(request), _slot(request)
     with gateway.waiters.watching(job_id) as watch:
         record = await _store(request, gateway, kind, job_id)
         found = Found(record, None)
@@ -82,9 +85,10 @@ async def _submit(request: Request, kind: Kind) -> Response:
                 found = await waiting.until_done(request, found, watch, seconds)
     if record.id != job_id:
         found = await waiting.job_when_done(request, record.id, seconds)
-    if file_format and found.blob:
-        response = await _as_file(gateway, found.record, found.blob, file_format)
+    if file_format and found.blob and not await gateway.is_stale(found.record):
+        response = await _as_file(gateway, found.record, found.blob, file_format, slot)
     else:
+        found = await gateway.as_of_now(found)
         response = waiting.job_response(found, 200 if found.record.done and seconds else 202)
     response.headers.append("Location", f"{request.scope.get('root_path', '')}/jobs/{record.id}")
     return response
@@ -99,30 +103,41 @@ def _file_format(request: Request) -> Format | None:
     return name
 
 
-async def _as_file(gateway: Gateway, record: Record, result: bytes, file_format: Format) -> Response:
+def _slot(request: Request) -> int | None:
+    if b"slot" not in request.scope["query_string"] or not (text := request.query_params.get("slot")):
+        return None
+    if not (text.isdecimal() and len(text) < 10):
+        raise RequestError.at("/slot", "Send a slot's index, from 0 (in the query)")
+    return int(text)
+
+
+async def _as_file(
+    gateway: Gateway, record: Record, result: bytes, file_format: Format, slot: int | None
+) -> Response:
     async with gateway.room_for(record.size):
         spec = None
-        if file_format in chores.LABELLED:
+        if file_format not in RAW:
             spec = (await gateway.call(gateway.jobs.get, record.id, "request")).blob
         try:
-            return await file_response(gateway, record, spec, result, file_format)
+            return await file_response(gateway, record, spec, result, file_format, slot)
         except RequestError as error:  # with Location, so that the job is not lost
             return problem_response(Problem.from_error(error))
 
 
 async def _store(request: Request, gateway: Gateway, kind: Kind, job_id: str) -> Record:
+    arrived = time.monotonic()
     key = request.headers.get("idempotency-key")
     key = hashlib.sha256(key.encode()).hexdigest() if key else None
     async with bodies.received(request, gateway) as body:
         if len(body) <= SMALL_BYTES and kind == "beamforming":
-            return await gateway.call(_admit_and_submit, gateway, body, job_id, key)
+            return await gateway.call(_admit_and_submit, gateway, body, arrived, job_id, key)
         admitted = await bodies.understand(gateway, chores.admit, kind, body=body)
-        return await gateway.call(gateway.jobs.submit, admitted, job_id, key)
+        return await gateway.call(gateway.jobs.submit, replace(admitted, arrived=arrived), job_id, key)
 
 
-def _admit_and_submit(gateway: Gateway, body: bytes, job_id: str, key: str | None) -> Record:
+def _admit_and_submit(gateway: Gateway, body: bytes, arrived: float, job_id: str, key: str | None) -> Record:
     """The usual case, in one trip to a thread."""
     gateway.backend.expect(body)
     submission = chores.admit("beamforming", body, gateway.limits)
     assert isinstance(submission, Submission)
-    return gateway.backend.submit(submission, job_id, key)
+    return gateway.backend.submit(replace(submission, arrived=arrived), job_id, key)

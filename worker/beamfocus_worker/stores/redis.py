@@ -56,6 +56,9 @@ end
 return found
 """
 _CLOCK_GOOD_FOR_S = 5.0
+_DURABLE_FOR_S = 1.0
+# Events come on a connection that only listens, so it is pinged, and given up after this long without a word.
+_SILENT_S = 4.0
 _RESUBSCRIBE_S, _ASK_AGAIN_S = 0.2, 30.0
 _CAUSES: dict[type[Exception], str] = {
     redis.exceptions.OutOfMemoryError: "it has reached its maxmemory",
@@ -76,8 +79,8 @@ def outages(client: Any) -> Iterator[None]:
     try:
         yield
     except (redis.RedisError, OSError) as error:
-        if isinstance(error, redis.exceptions.ReadOnlyError):
-            # After a failover, only a new connection reaches the new master.
+        if isinstance(error, redis.exceptions.ReadOnlyError | redis.TimeoutError):
+            # After a failover, or where a connection died silently, the idle ones are no better.
             client.connection_pool.disconnect(inuse_connections=False)
         # The message is not passed on, since it can hold Redis's address.
         untrusted = "CERTIFICATE_VERIFY_FAILED" in str(error)
@@ -87,8 +90,14 @@ def outages(client: Any) -> Iterator[None]:
         raise StoreDownError(f"Redis cannot serve the job store: {cause}.") from None
 
 
+class ForgetfulError(StoreDownError):
+    """Redis is set up to lose what it is given."""
+
+
 class RedisStore(Store):
-    def __init__(self, url: str) -> None:
+    def __init__(self, url: str, accepts_loss: bool = False) -> None:
+        self._accepts_loss = accepts_loss
+        self._durable_at = -math.inf
         self._redis = connect(url)
         self._write, self._scan = self._redis.register_script(_WRITE), self._redis.register_script(_SCAN)
         self._clock_offset, self._clock_read_at = 0.0, -math.inf
@@ -106,6 +115,8 @@ class RedisStore(Store):
         return time.monotonic() + self._clock_offset
 
     def write(self, change: Change) -> str | None:
+        if change.old is None:
+            self.require_durability()
         removed, added = change.index_changes()
         plan = {
             "id": change.id,
@@ -133,6 +144,7 @@ class RedisStore(Store):
         """They stay in Redis's append-only file until Redis rewrites it."""
 
     def check(self) -> None:
+        self.require_durability()
         with outages(self._redis):
             self._redis.hset(_COUNTERS, "checked_at", self.now())
 
@@ -162,18 +174,35 @@ class RedisStore(Store):
             return {name.decode(): float(value) for name, value in self._redis.hgetall(_COUNTERS).items()}
 
     def durability_faults(self) -> list[str]:
-        """The Redis settings that can lose an accepted job, as they should read.
+        """The settings with which a restart or a full Redis loses accepted jobs, as they should read.
 
-        Empty if Redis will not say.
+        Empty if Redis will not say. It is asked by INFO, since many hosts turn CONFIG off.
         """
-        wanted = {"appendonly": "yes", "appendfsync": "always", "maxmemory-policy": "noeviction"}
-        with suppress(StoreDownError), outages(self._redis):
-            return [
-                f"{name} {value}"
-                for name, value in wanted.items()
-                if self._redis.config_get(name).get(name, value) != value
-            ]
+        with outages(self._redis), suppress(redis.ResponseError):
+            facts = self._redis.info("persistence") | self._redis.info("memory")
+            # Our keys have no expiry, so a `volatile` policy leaves them alone.
+            evicts = facts.get("maxmemory") and facts.get("maxmemory_policy", "").startswith("allkeys")
+            faults = {"appendonly yes": facts.get("aof_enabled") == 0, "maxmemory-policy noeviction": evicts}
+            return [setting for setting, is_wrong in faults.items() if is_wrong]
         return []
+
+    def require_durability(self) -> None:
+        """Raises ForgetfulError. Redis may have been restarted, so this asks again every few seconds."""
+        if self._accepts_loss or time.monotonic() < self._durable_at + _DURABLE_FOR_S:
+            return
+        if faults := self.durability_faults():
+            commands = " and ".join(f"`CONFIG SET {fault}`" for fault in faults)
+            raise ForgetfulError(
+                f"Redis would lose accepted jobs. Run {commands} there, and put the same into its "
+                "configuration. To accept the loss instead, set BEAMFOCUS_ACCEPT_JOB_LOSS=true."
+            )
+        self._durable_at = time.monotonic()
+
+    def flushes_each_write(self) -> bool:
+        """True if Redis will not say."""
+        with suppress(StoreDownError), outages(self._redis):
+            return bool(self._redis.config_get("appendfsync").get("appendfsync", "always") == "always")
+        return True
 
     def memory_limit(self) -> float:
         """Redis's maxmemory, in bytes; infinite if it has none, or will not say."""
@@ -202,13 +231,17 @@ class RedisStore(Store):
     def _relay_events(self, on_end: OnEnd) -> None:
         with self._redis.pubsub() as events:
             events.subscribe(_ENDED)
-            while not self._closed.is_set():
-                message = events.get_message(timeout=1.0)
-                if message and message["type"] == "message":
+            heard_at = time.monotonic()
+            while not self._closed.is_set() and time.monotonic() < heard_at + _SILENT_S:
+                if not (message := events.get_message(timeout=1.0)):
+                    events.ping()
+                    continue
+                heard_at = time.monotonic()
+                if message["type"] == "message":
                     job_id, *job = message["data"].split(b"\n", 2)
                     with suppress(FormatError):
                         on_end(job_id.decode(), Found(Record.load(job[0]), job[1] or None) if job else None)
-                elif message:
+                else:
                     self.announces = True
 
     def close(self) -> None:

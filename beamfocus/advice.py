@@ -27,7 +27,7 @@ POINTS_LEFT_OUT = Notice(
 
 
 def about_design(
-    scene: Scene, design: Design, powers: list[float], control: Control, gap_goal_db: float
+    scene: Scene, design: Design, powers: list[float], control: Control, gap_goal_db: float, slot: int | None
 ) -> Iterator[Notice]:
     yield from design.notices
     guarantee, within_db = design.proved, Options(gap_goal_db=gap_goal_db).proof_within_db
@@ -62,7 +62,7 @@ def about_design(
     # Without a whole proof, the lowest may only be the one that time left out. Unequal targets are meant to
     # differ.
     if guarantee.complete and max(guarantee.targets) == 1:
-        yield from _bottleneck(scene, guarantee, powers)
+        yield from _bottleneck(scene, guarantee, powers, slot)
     if any(
         seen > max(proven * 10 ** (within_db / 10), proven + 1e-4)
         for seen, proven in zip(guarantee.worst_sinr, guarantee.sinr, strict=True)
@@ -151,7 +151,9 @@ def _gap_detail(scene: Scene, design: Design) -> str:
     )
 
 
-def _bottleneck(scene: Scene, guarantee: Guarantee, powers: list[float]) -> Iterator[Notice]:
+def _bottleneck(
+    scene: Scene, guarantee: Guarantee, powers: list[float], slot: int | None
+) -> Iterator[Notice]:
     """One user far below the rest or, where all are level, one that takes nearly all the power."""
     if len(powers) < 2:
         return
@@ -163,8 +165,11 @@ def _bottleneck(scene: Scene, guarantee: Guarantee, powers: list[float]) -> Iter
         user, cause = scene.users[hungriest], f"takes {powers[hungriest] / total:.0%} of the power"
     else:
         return
-    yield Notice(
-        "bottleneck_user",
-        f"User {user.id} {cause}, and holds the rest back. Serve it in a slot of its own, with `slots`, "
-        "or localise it better.",
-    )
+    if slot is None:
+        detail = (
+            f"User {user.id} {cause}, and holds the rest back. Serve it in a slot of its own, with `slots`, "
+            "or localise it better."
+        )
+    else:
+        detail = f"In slot {slot}, user {user.id} {cause}, and holds that slot back. Localise it better."
+    yield Notice("bottleneck_user", detail)

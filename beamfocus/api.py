@@ -17,6 +17,7 @@ from beamfocus.model.scene import Scene
 from beamfocus.planning.bystanders import spare_bystanders
 from beamfocus.planning.estimate import Group
 from beamfocus.planning.least_power import least_power
+from beamfocus.planning.slot_advice import with_slot_advice
 from beamfocus.planning.slots import find_slots, solve_groups
 from beamfocus.planning.solving import Solved, Solver
 from beamfocus.posed import Posed
@@ -91,6 +92,8 @@ def solve_posed(
             solved = solve.on(posed.link, control)
             if typed.method == "exact":
                 solved = spare_bystanders(solved, solve, control)
+                if not typed.has_targets:
+                    solved = with_slot_advice(solved, solve, control)
         return _answer(typed, scene, {(): solved}, control)
 
 

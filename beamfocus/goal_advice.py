@@ -14,7 +14,7 @@ _PROOF_SLACK = 1.005
 
 def about_goals(request: AnyRequest, solved: Solved) -> Iterator[Notice]:
     if request.has_targets and solved.margin < 1:
-        yield Notice("targets_missed", _missed(solved))
+        yield Notice("targets_missed", _missed(solved, bool(request.slots)))
     scene, peaks = solved.link.scene, solved.design.peaks
     if peaks and isinstance(request, Evaluation):
         for zone, ceiling, seen in zip(
@@ -28,7 +28,7 @@ def about_goals(request: AnyRequest, solved: Solved) -> Iterator[Notice]:
                 )
 
 
-def _missed(solved: Solved) -> str:
+def _missed(solved: Solved, has_slots: bool) -> str:
     scene, design = solved.link.scene, solved.design
     short = [
         str(user.id) for user, sinr in zip(scene.users, design.proved.sinr, strict=True) if sinr < user.target
@@ -42,9 +42,14 @@ def _missed(solved: Solved) -> str:
     if design.upper_bound is None:
         return f"{found} There is no bound here to say whether the targets are out of reach."
     if (highest := design.upper_bound / scene.least_target) < 1:
+        remedy = (
+            "Lower them, or allow more power"
+            if has_slots
+            else "Lower them, allow more power, or send `slots`"
+        )
         return (
             f"{found} The bound proves the targets out of reach: "
             "no weights for these users together have a margin over "
-            f"{decibels(highest):.2f} dB. Lower them, allow more power, or send `slots`."
+            f"{decibels(highest):.2f} dB. {remedy}."
         )
     return f"{found} The bound does not rule out weights that meet the targets."

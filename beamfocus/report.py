@@ -34,7 +34,7 @@ def report(request: AnyRequest, solved: Solved, control: Control) -> Result:
 def report_slots(request: AnyRequest, slots: dict[Group, Solved], control: Control) -> Result:
     """Each slot is reported as a scene of its own, and those reports are joined."""
     parts, shares = (
-        [_fields(request, slot, control) for slot in slots.values()],
+        [_fields(request, slot, control, index) for index, slot in enumerate(slots.values())],
         shares_of(list(slots.values()), request.has_targets),
     )
     order = np.argsort(list(chain(*slots)))
@@ -81,7 +81,7 @@ def report_slots(request: AnyRequest, slots: dict[Group, Solved], control: Contr
     )
 
 
-def _fields(request: AnyRequest, solved: Solved, control: Control) -> Fields:
+def _fields(request: AnyRequest, solved: Solved, control: Control, slot: int | None = None) -> Fields:
     (link, design), scene, guarantee = solved, solved.link.scene, solved.design.proved
     weights = link.in_watts(design.weights) if design.as_given is None else design.as_given
     given = isinstance(request, Evaluation)
@@ -118,7 +118,7 @@ def _fields(request: AnyRequest, solved: Solved, control: Control) -> Fields:
         else None
     )
     notices = chain(
-        about_design(scene, design, powers, control, request.gap_goal_db or 0.0),
+        about_design(scene, design, powers, control, request.gap_goal_db or 0.0, slot),
         about_model(request, link, design),
         about_goals(request, solved) if has_targets or scene.zones else (),
     )

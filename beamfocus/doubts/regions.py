@@ -58,6 +58,6 @@ def overlapping(users: Iterable[User]) -> Iterator[Notice]:
     if pairs:
         detail = (
             f"The regions of users {some(pairs, '; ')} overlap, so no weights can "
-            "guarantee 0 dB. Send `slots` to serve them at different times, or localise them better."
+            "guarantee 0 dB. Serve them in different `slots`, or localise them better."
         )
         yield Notice("regions_overlap", detail)

@@ -9,7 +9,7 @@ import numpy as np
 
 from beamfocus.model.harmonics import fit
 from beamfocus.model.patterns import Pattern
-from beamfocus.model.types import Complex, Mask, Real
+from beamfocus.model.types import Complex, Indexes, Mask, Real
 
 
 class Run(NamedTuple):
@@ -112,6 +112,20 @@ class Array:
         """The diagonal of the elements' bounding box in the array's own frame, in metres."""
         local = self.rotation.T @ self.positions.T
         return math.dist(local.max(axis=1), local.min(axis=1))
+
+    def clusters(self, gap: float) -> list[Indexes]:
+        """The working elements, in groups that lie more than this many metres apart along x, y or z."""
+        found, left = [], [np.flatnonzero(self.working)]
+        while left:
+            group = left.pop()
+            for along in self.offsets[group].T:
+                order = along.argsort()
+                if len(cuts := np.flatnonzero(np.diff(along[order]) > gap)):
+                    left += np.split(group[order], cuts + 1)
+                    break
+            else:
+                found.append(group)
+        return found
 
     def label(self, element: int) -> str | int:
         return self.names[element] if self.names else element

@@ -1,6 +1,6 @@
 """The ways by which the array reaches one user."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import lru_cache
 
 import numpy as np
@@ -31,6 +31,10 @@ class Paths:
         """Of points, (N, 3), about the array's middle: (Q, N, 3)."""
         images: Real = points @ self.turns.transpose(0, 2, 1) + self.shifts[:, None]
         return images
+
+    def about(self, point: Real) -> "Paths":
+        """For an array whose middle has moved to this point."""
+        return replace(self, shifts=self.images(point[None])[:, 0] - point)
 
 
 @lru_cache(maxsize=4)

@@ -13,7 +13,7 @@ from beamfocus.model.paths import Paths
 from beamfocus.model.planes import Plane
 from beamfocus.model.region import Fix, Gaussian, Region
 from beamfocus.model.trials import DEFAULT_RELIABILITY
-from beamfocus.model.types import Complex, Mask, Real
+from beamfocus.model.types import Complex, Indexes, Mask, Real
 
 _CHUNK_ENTRIES = 1 << 14
 
@@ -103,6 +103,16 @@ class Scene:
 
     def of_some(self, users: Iterable[int]) -> "Scene":
         return self.with_users(self.users[user] for user in users)
+
+    def with_elements(self, elements: Indexes) -> "Scene":
+        """With all other elements disabled."""
+        array = replace(self.array, working=np.isin(np.arange(len(self.array)), elements))
+        moved = array.middle - self.array.middle
+        users, zones = (
+            tuple(replace(each, paths=each.paths.about(moved)) for each in receivers)
+            for receivers in (self.users, self.zones)
+        )
+        return replace(self.with_users(users), array=array, zones=zones)
 
     def within(self, total_power: float) -> "Scene":
         return replace(self, radio=replace(self.radio, total_power=total_power))

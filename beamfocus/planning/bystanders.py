@@ -27,13 +27,13 @@ def spare_bystanders(solved: Solved, solve: Solver, control: Control) -> Solved:
     groups = _conflicts(solved)
     involved = sorted(user for group in groups for user in group)
     others = [user for user in range(link.demand_count) if user not in involved]
-    if not groups or not others or control.no_time_for_more():
+    if not groups or not others or control.out_of_time():
         return solved
     with control.part(_TIME_SHARE) as part:
         free = solve(scene.of_some(sorted(others + [group[0] for group in groups])), part)
     for concession_db in _CONCESSIONS_DB:
         gain = free.margin / solved.margin * 10 ** (-concession_db / 10)
-        if gain < _WORTH_IT or control.no_time_for_more():
+        if gain < _WORTH_IT or control.out_of_time():
             break
         users = [
             replace(user, target=user.target * gain) if k in others else user
@@ -59,13 +59,13 @@ def _without_the_cancelled(solved: Solved, solve: Solver, control: Control) -> S
     (link, design), scene = solved, solved.link.scene
 
     def has_hope(user: int) -> bool:
-        if design.proved.sinr[user] or control.no_time_for_more():
+        if design.proved.sinr[user] or control.out_of_time():
             return True
         with control.part(_TIME_SHARE / link.demand_count) as part:
             return bool(solve(scene.of_some([user]), part).margin)
 
     kept = list(filter(has_hope, range(link.demand_count))) if link.demand_count > 1 else []
-    if not 0 < len(kept) < link.demand_count or control.no_time_for_more():
+    if not 0 < len(kept) < link.demand_count or control.out_of_time():
         return solved
     with control.part(2 * _TIME_SHARE) as part:
         rest = solve(scene.of_some(kept), part).design

@@ -41,7 +41,7 @@ def least_power(scene: Scene, solve: Solver, control: Control) -> Solved:
             tried.append(last := solve(scene.within(power), part, start))
         step, start = _step(tried), last.as_start()
         at_the_top = last.margin < 1 and (power >= highest or last.power < _ALL_USED * power)
-        if at_the_top or (last.margin >= 1 and step > -_CLOSE) or control.no_time_for_more():
+        if at_the_top or (last.margin >= 1 and step > -_CLOSE) or control.out_of_time():
             break
         power = min(last.power * math.exp(step + _AIM), highest)
     if not (enough := [each for each in tried if each.margin >= 1]):

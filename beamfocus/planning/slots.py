@@ -2,7 +2,7 @@
 
 import math
 import statistics
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import replace
 
 from beamfocus.model.scene import Scene
@@ -25,6 +25,8 @@ _HOPE = 1.25
 _MISSING, _TIE_BREAK = 3.0, 1e-3
 # The search leaves the rest of the time for the solves that make the first answer.
 _SEARCH_SHARE = 0.3
+# Keeps the cost of a slot that is guaranteed nothing finite.
+_LEAST_MARGIN = 1e-12
 
 
 def shares_of(slots: list[Solved], equal: bool) -> list[float]:
@@ -32,6 +34,15 @@ def shares_of(slots: list[Solved], equal: bool) -> list[float]:
     rates = [math.log2(1 + min(slot.design.proved.sinr)) for slot in slots]
     times = [1.0 if equal or not all(rates) else 1 / rate for rate in rates]
     return [time / sum(times) for time in times]
+
+
+def lowest_rate(sinrs: Iterable[float]) -> float:
+    """In bit/s/Hz, of slots with these lowest SINRs, when the time is shared at its best."""
+    return 1 / sum(map(_time_for_a_bit, sinrs))
+
+
+def _time_for_a_bit(sinr: float) -> float:
+    return 1 / math.log2(1 + max(sinr, _LEAST_MARGIN))
 
 
 class SlotSearch:
@@ -45,7 +56,8 @@ class SlotSearch:
             solve,
             control,
         )
-        self._estimator, self._count = Estimator(Downlink.of(scene, scene.power_budget)), len(scene.users)
+        self._estimator = Estimator(Downlink.of(scene, scene.power_budget))
+        self._count = len(scene.users)
         self._few = self._count <= _FEW_USERS
         self._estimates: dict[Group, float] = {}
         self._solved: dict[Group, Solved] = {}
@@ -53,15 +65,16 @@ class SlotSearch:
 
     def run(self, earlier: Grouping | None) -> dict[Group, Solved]:
         """`earlier` is a stream's last grouping, which is kept unless another is better."""
-        users = sorted(range(self._count), key=lambda user: self._estimate((user,)))
-        starts = spread_over_slots(
-            users, self._most, self._cost, lambda group: 1 / self._estimate(group), self._late
-        )
+        starts = self._starts()
         self._work = 0
         best = earlier or self._best_from(starts if self._few else starts[:1])
         self._solve_all(best)
+        if not self._for_targets:  # with targets, slots that miss are split at the end
+            first = {group: self._solved[group] for group in best}
+            self._solved |= (better := _or_each_alone(self._scene, first, self._solve, self._control))
+            best = list(better)
         allowance = self._count * (_THOROUGH if self._few else _UNTIL_MET if self._for_targets else _QUICK)
-        while not self._control.no_time_for_more():
+        while not self._control.out_of_time():
             self._learn_bias()
             met = self._for_targets and all(self._margin(group) >= 1 for group in best)
             if met:
@@ -81,6 +94,17 @@ class SlotSearch:
                 break
         return {group: self._solved[group] for group in self._split_until_met(best)}
 
+    def guess(self) -> tuple[Grouping, float]:
+        """A good grouping and its lowest rate, by the estimates alone."""
+        best = self._starts()[0]
+        return best, 1 / self._total(best)
+
+    def _starts(self) -> list[Grouping]:
+        users = sorted(range(self._count), key=lambda user: self._estimate((user,)))
+        return spread_over_slots(
+            users, self._most, self._cost, lambda group: 1 / self._estimate(group), self._late
+        )
+
     def _split_until_met(self, grouping: Grouping) -> Grouping:
         """Where the search ended on slots that miss their targets, this halves them while that helps."""
         done, left = [], list(grouping)
@@ -90,7 +114,7 @@ class SlotSearch:
                 not self._for_targets
                 or len(group) == 1
                 or self._margin(group) >= 1
-                or self._control.no_time_for_more()
+                or self._control.out_of_time()
             ):
                 done.append(group)
                 continue
@@ -114,9 +138,9 @@ class SlotSearch:
         return sum(map(self._cost, grouping))
 
     def _cost(self, group: Group) -> float:
-        margin = max(self._margin(group), 1e-12)
+        margin = max(self._margin(group), _LEAST_MARGIN)
         if not self._for_targets:
-            return 1 / math.log2(1 + margin)
+            return _time_for_a_bit(margin)
         return 1 + (_TIE_BREAK / margin if margin >= 1 else _MISSING * len(group) * (1 - math.log(margin)))
 
     def _margin(self, group: Group) -> float:
@@ -138,7 +162,7 @@ class SlotSearch:
         if not self._solved and control.elapsed > _SEARCH_SHARE * control.time_limit:
             control.cut_short = True
             return True
-        return control.no_time_for_more()
+        return control.out_of_time()
 
     def _spent(self) -> bool:
         return self._late() or (not self._few and self._work > _WORK_FOR_A_PAIR * self._count**2)
@@ -157,7 +181,23 @@ def find_slots(
     with control.part(_SEARCH_SHARE) as part:
         digital = replace(scene, radio=replace(scene.radio, hybrid=None))
         groups = list(SlotSearch(digital, most, for_targets, solve, part).run(earlier))
-    return solve_groups(scene, groups, solve, control)
+    return _or_each_alone(scene, solve_groups(scene, groups, solve, control), solve, control)
+
+
+def _or_each_alone(
+    scene: Scene, slots: dict[Group, Solved], solve: Solver, control: Control
+) -> dict[Group, Solved]:
+    """One user a slot, if that is better. The estimates can hide it, since they know no radio's limits."""
+    to_beat = lowest_rate(slot.margin for slot in slots.values())
+    margins = list(Downlink.of(scene, scene.power_budget).snrs)  # upper bounds, until each is solved
+    alone: dict[Group, Solved] = {}
+    for user in range(len(margins)):
+        if lowest_rate(margins) <= to_beat or control.out_of_time():
+            return slots
+        with control.part(1 / (len(margins) - user)) as part:
+            alone[user,] = slots.get((user,)) or solve(scene.of_some([user]), part)
+        margins[user] = alone[user,].margin
+    return alone if lowest_rate(margins) > to_beat else slots
 
 
 def solve_groups(

@@ -7,6 +7,8 @@ from dataclasses import dataclass, field
 
 # Optimisers stop at this share of the limit, which leaves time to prove what they found.
 _DESIGN_SHARE = 0.8
+# They stop sooner if that leaves no time for this many proofs.
+_PROOFS_RESERVED = 1.5
 # A proof may run past the limit by a share of it, within these bounds, so that a tiny limit gets an answer.
 _GRACE_SHARE, _LEAST_GRACE_S, _MOST_GRACE_S = 0.1, 0.035, 0.5
 # Work that is over sooner than this tells nobody of its progress.
@@ -25,6 +27,7 @@ class Control:
     on_progress: Callable[[str, float], None] | None = None
     cut_short: bool = False
     reserved_s: float = 0.0  # for what follows the proof
+    proof_s: float = 0.0  # what a proof has been seen to take
     started: float = field(default_factory=time.perf_counter)
     whole: "Control | None" = None  # that this is a part of
     _reported: float = 0.0
@@ -35,7 +38,8 @@ class Control:
 
     @property
     def design_time_left(self) -> float:
-        return _DESIGN_SHARE * (self.time_limit - self.reserved_s) - self.elapsed
+        usable = self.time_limit - self.reserved_s
+        return min(_DESIGN_SHARE * usable, usable - _PROOFS_RESERVED * self.proof_s) - self.elapsed
 
     @property
     def proof_time_left(self) -> float:
@@ -50,15 +54,10 @@ class Control:
         yield (part := Control(share * left, whole=self))
         self.cut_short |= part.cut_short
 
-    def no_time_for_more(self) -> bool:
-        """As `out_of_time`, for a loop over solves, which goes on even if one of them was cut short."""
-        self.cut_short |= (late := self.design_time_left <= 0)
-        return late
-
     def out_of_time(self) -> bool:
         """Whether to stop optimising. Ask only with work left to do: a yes puts a warning on the result."""
-        self.cut_short |= self.design_time_left <= 0
-        return self.cut_short
+        self.cut_short |= (late := self.design_time_left <= 0)
+        return late
 
     def may_prove(self) -> bool:
         """Whether there is time to start another proof. A no puts the same warning on the result."""

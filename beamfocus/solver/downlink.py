@@ -151,6 +151,12 @@ class Downlink:
         return float(min(map(truediv, self.snrs, self.targets.tolist())))
 
     @property
+    def work(self) -> float:
+        """Roughly in proportion to the time that a proof of these demands takes."""
+        spans = sum(self.scene.beamwidths) + sum(self.scene.band_beamwidths)
+        return self.element_count * self.path_count * (self.demand_count + spans)
+
+    @property
     def demand_count(self) -> int:
         return len(self.demands.centers)
 

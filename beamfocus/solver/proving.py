@@ -12,6 +12,8 @@ from beamfocus.solver.transmitter.base import Sendable
 
 # Keeps rounding from crossing a cap.
 _HEADROOM = 1 - 1e-12
+# The zones' proof and the users' share the time by their work. Each gets at least this much.
+_LEAST_SHARE = 0.25
 
 
 def prove(
@@ -28,7 +30,9 @@ def prove(
         return Design(
             weights, certify(link, weights, control, precision, hints, rival), iq_scale, parts=parts
         )
-    peaks = prove_zones(link.zones, weights, control, precision)
+    share = link.zones.work / (link.zones.work + link.work)
+    with control.part(min(max(share, _LEAST_SHARE), 1 - _LEAST_SHARE)) as part:
+        peaks = prove_zones(link.zones, weights, part, precision)
     design = Design(weights, None, iq_scale, parts=parts, peaks=peaks)
     if (excess := float(peaks.ceilings.max())) == math.inf:
         # Only silence is known to be safe.

@@ -21,7 +21,7 @@ from beamfocus.solver.numerics.linalg import energy
 _FIRST_SHARE = 0.25
 # Even a proof that starts too late gets this long, which is enough for a small scene.
 _LEAST_S = 0.003
-_ROUGH = Precision(slack_db=0.6, tolerance=0.008)
+ROUGH = Precision(slack_db=0.6, tolerance=0.008)
 
 
 @dataclass(frozen=True)
@@ -76,10 +76,13 @@ def certify(
         )
         prover = ReflectedProver if link.mirrors else Prover
         tight = _Round(prover(link, weights, precision), points, ratios, rivals, doubtful_last)
-        if not tight.run(started + _FIRST_SHARE * seconds, control):
+        if precision.slack_db >= ROUGH.slack_db:
+            complete = tight.run(started + seconds, control)
+            control.cut_short |= not complete
+        elif not tight.run(started + _FIRST_SHARE * seconds, control):
             # It keeps its own witnesses, so that a tight proof that ends in time is the same on any machine.
             rough = _Round(
-                prover(link, weights, _ROUGH), points.copy(), ratios.copy(), rivals, tight.unfinished.copy()
+                prover(link, weights, ROUGH), points.copy(), ratios.copy(), rivals, tight.unfinished.copy()
             )
             rough.run(started + seconds, control)
             if not (complete := tight.run(started + seconds, control)):

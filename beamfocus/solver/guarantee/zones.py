@@ -20,8 +20,6 @@ from beamfocus.solver.numerics.chebyshev import AXES
 _OVER_NOISE = 30
 # But no lower than this share of what a beam at the zone would give it, or rounding would swamp it.
 _DEEPEST_NULL = 1e-13
-# The rest of the time is for the users' proof.
-_TIME_SHARE = 0.3
 _PROBES = np.vstack([np.zeros(AXES), np.eye(AXES), -np.eye(AXES)])
 # Covers the rounding in going from the ratio to the power, and in scaling the weights afterwards.
 _MARGIN = 1 + 1e-9
@@ -58,8 +56,7 @@ def prove_zones(zones: Downlink, weights: Complex, control: Control, precision: 
         for zone, noise in zip(scene.users, noises, strict=True)
     ]
     link = Downlink.of(scene.with_users(listeners), zones.power, zones.demands.serves)
-    with control.part(_TIME_SHARE) as part:
-        guarantee = certify(link, weights, part, precision, hints)
+    guarantee = certify(link, weights, control, precision, hints)
     ceilings = [
         (BEACON / ratio * _MARGIN - 1) * noise if ratio else math.inf
         for ratio, noise in zip(guarantee.sinr, noises, strict=True)

@@ -54,7 +54,11 @@ def measure_spread(elements: Elements, center: Vector, axes: Matrix) -> Spread:
         farthest = max(farthest, ranges[m])
         if ranges[m] < ranges[closest]:
             closest = m
-    reference, to_reference = np.zeros(4), length(center[0], center[1], center[2])
+    # The centroid of these elements, which may be one far panel of an array that is otherwise silent.
+    reference = np.zeros(4)
+    for c in range(3):
+        reference[c] = elements.coordinates[c].sum() / len(ranges)
+    to_reference = length(center[0] - reference[0], center[1] - reference[1], center[2] - reference[2])
     if to_reference < _CENTROID_TOO_CLOSE * ranges[closest]:
         to_reference = ranges[closest]
         for c in range(3):

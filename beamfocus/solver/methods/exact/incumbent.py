@@ -1,5 +1,8 @@
 """The best proven design so far, and the lowest upper bound."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
+
 import numpy as np
 
 from beamfocus.model.types import Complex, Real
@@ -7,12 +10,15 @@ from beamfocus.solver.bound.dual import Multipliers, upper_bound
 from beamfocus.solver.control import Control
 from beamfocus.solver.design import Design, Options
 from beamfocus.solver.downlink import Downlink
+from beamfocus.solver.guarantee import ROUGH, Precision
 from beamfocus.solver.proving import prove
 from beamfocus.solver.transmitter import transmitter_of
 from beamfocus.solver.transmitter.base import Sendable
 
 # Covers the rounding in a user's SNR.
 _SNR_MARGIN = 1 + 1e-9
+# Above this much work for each second of the limit, the search and a tight proof may not both end in time.
+_HEAVY = 1000
 
 
 class Incumbent:
@@ -21,8 +27,11 @@ class Incumbent:
         self.transmitter = transmitter_of(link)
         self.bound = link.ceiling * _SNR_MARGIN
         self.level, self.start_count = 0.0, 0
+        self.precision = options.precision
         self._best: Design | None = None
         self._multipliers: Multipliers | None = None
+        work = link.work + (link.zones.work if link.zones else 0)
+        self.in_a_hurry = work > _HEAVY * control.time_limit
 
     @property
     def design(self) -> Design | None:
@@ -40,10 +49,29 @@ class Incumbent:
         )
 
     def prove(self, sendable: Sendable, hints: Real | None = None, rival: float = -1.0) -> Design:
-        """Keeps the weights if they win."""
-        proved = prove(self.link, sendable, self.control, self.options.precision, hints, rival)
+        """Keeps the weights if they win. In a hurry, a rough proof comes first, in case the other is late."""
+        if not self.in_a_hurry or self.precision.slack_db >= ROUGH.slack_db:
+            return self._prove(sendable, self.precision, hints, rival)
+        rough = self._prove(sendable, ROUGH, hints, rival)
+        if rough.proved.lowest_seen < self.level or not self.control.may_prove():
+            return rough
+        tight = self._prove(sendable, self.precision, hints, rival)
+        return tight if tight.proved.complete else rough
+
+    @contextmanager
+    def roughly(self) -> Iterator[None]:
+        """For weights that are only proved in case better ones come too late."""
+        self.precision = max(ROUGH, self.options.precision)
+        yield
+        self.precision = self.options.precision
+
+    def _prove(self, sendable: Sendable, precision: Precision, hints: Real | None, rival: float) -> Design:
+        control, started = self.control, self.control.elapsed
+        proved = prove(self.link, sendable, control, precision, hints, rival)
         if (lowest := proved.proved.lowest) > self.level or self._best is None:
             self._best, self.level = proved, lowest
+            if precision >= ROUGH:
+                control.proof_s = control.elapsed - started
             if self.options.on_best and (design := self.design):
                 self.options.on_best(design)
         return proved
@@ -68,6 +96,9 @@ class Incumbent:
         if self._best is None:
             return True
         link, worst = self.link, self._best.proved
+        if link.zones and (peaks := self._best.peaks):
+            excess = link.zones.powers(weights, link.zones.at_units(peaks.units)[1]).max()
+            weights = weights / np.sqrt(max(excess, 1))
         return (
             link.lowest_level(weights, worst.worst_channels) > self.level
             and link.lowest_of(link.sinr_at(weights, -worst.worst_units)[2]) > self.level

@@ -1,6 +1,7 @@
 """`exact`: the search's best weights, which must also beat some simple ones."""
 
 from contextlib import suppress
+from dataclasses import replace
 
 import numpy as np
 
@@ -9,32 +10,46 @@ from beamfocus.solver.design import Design, Options, WarmStart, gap_db
 from beamfocus.solver.downlink import Downlink
 from beamfocus.solver.methods import baselines
 from beamfocus.solver.methods.exact.incumbent import Incumbent
+from beamfocus.solver.methods.exact.ladder import descend_ladder
 from beamfocus.solver.methods.exact.starts import one_element_each
 from beamfocus.solver.methods.exact.strategy import GOOD_GAP_DB, Strategy
 from beamfocus.solver.sampling.samples import Samples
 
-# Above this many elements × (users + beamwidths) for each second of the limit, the search may leave no time.
-_HEAVY = 1700
 _LINEAR_BASELINES = (baselines.regularized_zero_forcing, baselines.zero_forcing, baselines.maximum_ratio)
+# Elements that are this many wavelengths from all others make a panel of their own.
+_PANEL_GAP = 10
+# Over a region or band of more beamwidths than this, the search and the proof are slow.
+_WIDE = 8
+_MOST_PANELS = 4
+# Of the time that is left, for each panel alone.
+_PANEL_SHARE = 0.4
 
 
 def exact(link: Downlink, options: Options, control: Control) -> Design:
+    if not link.scene.radio.hybrid:
+        return _at_one_power(link, options, control)
+    descend_ladder(best := Incumbent(link, options, control), _at_one_power)
+    return _after_simple_rivals(best)
+
+
+def _at_one_power(link: Downlink, options: Options, control: Control) -> Design:
     best, scene = Incumbent(link, options, control), link.scene
-    work = (
-        link.element_count
-        * link.path_count
-        * (link.demand_count + sum(scene.beamwidths) + sum(scene.band_beamwidths))
-    )
-    simple_first = work > _HEAVY * control.time_limit
-    if simple_first:
-        _try_simple_weights(best)
+    if best.in_a_hurry or max(*scene.beamwidths, *scene.band_beamwidths) > _WIDE:
+        _try_each_panel(best)
+    if best.in_a_hurry:
+        with best.roughly():
+            _try_simple_weights(best)
     with suppress(OutOfTimeError):
         samples = Samples(link, control)
-        if any(samples.surrounded) and not simple_first:
-            simple_first = True
+        if any(samples.surrounded) and not best.in_a_hurry:
             _try_simple_weights(best)
         Strategy(best, samples).run()
-    if not simple_first:
+    return _after_simple_rivals(best)
+
+
+def _after_simple_rivals(best: Incumbent) -> Design:
+    link, options, control = best.link, best.options, best.control
+    if not best.level or control.may_prove():
         _try_simple_weights(best)
     if (previous := options.warm_start) and control.may_prove():
         _try_last_weights(best, previous)
@@ -46,6 +61,24 @@ def exact(link: Downlink, options: Options, control: Control) -> Design:
     design = best.design
     assert design is not None
     return design
+
+
+def _try_each_panel(best: Incumbent) -> None:
+    """Distant panels draw fine fringes over a region. One panel alone draws none, and is quick to prove."""
+    link, scene = best.link, best.link.scene
+    if best.transmitter.projection:  # it cannot silence the other panels
+        return
+    panels = scene.array.clusters(_PANEL_GAP * scene.wavelength)
+    scenes = [
+        scene.with_elements(each) for each in panels if link.demand_count < len(each) < link.element_count
+    ]
+    links = sorted((Downlink.of(each, each.power_budget) for each in scenes), key=lambda each: -each.ceiling)
+    options = replace(best.options, warm_start=None, on_best=None)
+    for alone in links[:_MOST_PANELS]:
+        if alone.ceiling > best.level and not best.control.out_of_time():
+            with best.control.part(_PANEL_SHARE) as part:
+                weights = link.from_watts(alone.in_watts(exact(alone, options, part).weights))
+            best.challenge_as_sent(best.transmitter.rounded(weights))
 
 
 def _try_last_weights(best: Incumbent, previous: WarmStart) -> None:

@@ -50,6 +50,8 @@ _TWO_BEAM_TOLERANCE, _TWO_BEAM_STEPS, _FINISHING_STEPS = 1e-4, 40, 10
 # About as many samples as can be active at an optimum: a few, some for each cell of one radian, and two caps.
 _FEWEST_ACTIVE, _ACTIVE_IN_A_CELL, _MOST_ACTIVE, _MOST_ACTIVE_IN_ALL = 6, 3, 60, 600
 _MOST_ACTIVE_IN_A_ZONE = 30
+# The share of the time for a descent that does not yet know the zones' peaks. Its weights are of no use.
+_BEFORE_PEAKS = 0.4
 
 
 class Run(NamedTuple):
@@ -90,7 +92,9 @@ class Improver:
         descend = partial(Descent, patience=_PATIENCE if patient else 1)
         if self.samples.zones:
             # With the zones' peaks among the samples, the last stage need not be run twice.
-            start, stages = descend(stages[:-1]).run(self.samples, start, self.control).weights, stages[-1:]
+            with self.control.part(_BEFORE_PEAKS) as part:
+                start = descend(stages[:-1]).run(self.samples, start, part).weights
+            stages = stages[-1:]
             if not self.control.out_of_time():
                 add_peaks(self.samples, start)
         outcome = descend(stages).run(self.samples, start, self.control)

@@ -39,21 +39,22 @@ class Strategy:
     def __init__(self, best: Incumbent, samples: Samples) -> None:
         self.best, self.samples, self.control, self.options = best, samples, best.control, best.options
         self.improver = Improver(samples, best.transmitter, self.control)
+        self._finisher = Finisher(best, self.improver)
         self.runs: list[Run] = []
         # What the relaxation is known to reach, now and at the last tightening. No bound falls below it.
         self._relaxed_sinr = self._tightened_at = 0.0
         self._slack_db = self.options.precision.slack_db
 
     def run(self) -> None:
-        previous, finisher = self.options.warm_start, Finisher(self.best, self.improver)
+        previous = self.options.warm_start
         if not (previous and self._follow(previous)):
             starts = cold_starts(self.samples, self.options.seed)
             self._first_attempt(next(starts))
             if self._may_gain(WIDE_GAP_DB):
-                finisher.prove(self._leader)  # the race takes a while
+                self._finisher.prove(self._leader)  # the race takes a while
                 self._race(list(starts))
                 self._tighten_bound()
-        finisher.prove_best(self.runs)
+        self._finisher.prove_best(self.runs)
 
     @property
     def _leader(self) -> Run:
@@ -147,6 +148,9 @@ class Strategy:
         """By a run with two beams for each user, and then by a descent on the bound."""
         best, samples, relaxed = self.best, self.samples, self._leader.relaxed
         if self._relaxed_sinr <= self._tightened_at or not self._bound_is_open(TIGHT_GAP_DB):
+            return
+        self._finisher.prove(self._leader)  # a tight bound is worth nothing without weights
+        if self.control.out_of_time():
             return
         multipliers = self.improver.multipliers(relaxed)
         if samples.link.is_plain:

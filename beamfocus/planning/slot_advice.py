@@ -1,0 +1,41 @@
+"""Tells users who limit each other, and did not ask for slots, what slots would give them."""
+
+from dataclasses import replace
+
+from beamfocus.model.notice import Notice
+from beamfocus.planning.slots import SlotSearch, lowest_rate, solve_groups
+from beamfocus.planning.solving import Solved, Solver
+from beamfocus.solver.control import Control
+
+# Slots are advised if they multiply the lowest rate by this.
+_GAIN = 2.0
+# The slots are solved only this closely, since their weights are thrown away.
+_GAP_GOAL_DB = 2.0
+# Of the time that is left.
+_TIME_SHARE = 0.5
+
+
+def with_slot_advice(solved: Solved, solve: Solver, control: Control) -> Solved:
+    """A bound and then an estimate rule out most scenes. The advice itself rests on proofs."""
+    link, design = solved
+    rate = lowest_rate([solved.margin])
+    # With two slots or more, the weakest user shares the time with at least one other.
+    highest = lowest_rate([min(link.snrs), max(link.snrs)])
+    if link.demand_count < 2 or highest < _GAIN * rate or control.cut_short:
+        return solved
+    # It is no part of `control`: if this time runs out, the answer is as good as it was.
+    spare = Control(_TIME_SHARE * control.design_time_left)
+    groups, estimate = SlotSearch(link.scene, link.demand_count - 1, False, solve, spare).guess()
+    if estimate < _GAIN * rate or spare.out_of_time():
+        return solved
+    roughly = replace(solve, options=replace(solve.options, gap_goal_db=_GAP_GOAL_DB))
+    shared = lowest_rate(slot.margin for slot in solve_groups(link.scene, groups, roughly, spare).values())
+    if shared < _GAIN * rate:
+        return solved
+    weakest = link.scene.users[design.proved.sinr.index(min(design.proved.sinr))]
+    detail = (
+        f"The users limit each other, and user {weakest.id} is left with {rate:.2f} bit/s/Hz. "
+        f"In {len(groups)} time slots, every user would have at least {shared:.2f}. Send `slots: auto`."
+    )
+    notices = (*design.notices, Notice("slots_would_help", detail))
+    return Solved(link, replace(design, notices=notices))

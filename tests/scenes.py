@@ -241,3 +241,40 @@ def random_goals(seed):
         {"constant_modulus": True, "phase_bits": 5},
     ]
     return request | ({"weights": radios[choice]} if (choice := rng.integers(9)) < len(radios) else {})
+
+
+def random_hybrid(seed):
+    """A line behind a few chains, with coarse phase shifters more often than not."""
+    rng = np.random.default_rng([seed, 4])
+    count, size = int(rng.integers(2, 5)), int(rng.choice([8, 16, 32]))
+    hybrid = {"rf_chains": 4, "wiring": "subarrays"}
+    if rng.random() < 0.6:
+        hybrid = {"rf_chains": count + int(rng.choice([0, 0, 1])), "wiring": "full"}
+    if bits := int(rng.choice([0, 1, 2, 2, 3, 4, 6])):
+        hybrid["phase_bits"] = bits
+    places = rng.uniform([-5, 4], [5, 10], (count, 2)).tolist()
+    return {
+        "carrier_hz": 3.5e9,
+        "array": {"kind": "ula", "elements": size},
+        "power_dbm": rng.uniform(-10, 15),
+        "noise_dbm": -90,
+        "users": [disc(place, rng.choice([0.02, 0.05, 0.1])) for place in places],
+        "weights": {"hybrid": hybrid},
+    }
+
+
+def random_panels(seed, count):
+    """The first so many of three panels along a wall, up to 6 m apart."""
+    rng = np.random.default_rng([seed, 5])
+    panels = [
+        {"kind": "upa", "rows": int(rng.choice([2, 4])), "columns": 4, "center": [x, rng.uniform(0, 0.3), 2]}
+        for x in rng.permutation([0, rng.uniform(0.3, 2), rng.uniform(3, 6)]).tolist()
+    ]
+    places = rng.uniform([0, 2, 1], [6, 6, 1], (rng.integers(1, 4), 3)).tolist()
+    return {
+        "carrier_hz": rng.choice([3.5e9, 10e9]),
+        "array": {"kind": "panels", "panels": panels[:count]},
+        "power_dbm": rng.uniform(-10, 20),
+        "noise_dbm": -85,
+        "users": [disc(place, rng.choice([0.01, 0.05, 0.15])) for place in places],
+    }

@@ -1,9 +1,9 @@
 """A solve's time, and who hears of its progress."""
 
-import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
+from time import perf_counter
 
 # Optimisers stop at this share of the limit, which leaves time to prove what they found.
 _DESIGN_SHARE = 0.8
@@ -28,13 +28,13 @@ class Control:
     cut_short: bool = False
     reserved_s: float = 0.0  # for what follows the proof
     proof_s: float = 0.0  # what a proof has been seen to take
-    started: float = field(default_factory=time.perf_counter)
+    started: float = field(default_factory=lambda: perf_counter())
     whole: "Control | None" = None  # that this is a part of
     _reported: float = 0.0
 
     @property
     def elapsed(self) -> float:
-        return time.perf_counter() - self.started
+        return perf_counter() - self.started
 
     @property
     def design_time_left(self) -> float:

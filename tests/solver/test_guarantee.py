@@ -136,3 +136,9 @@ def test_given_weights_are_not_changed_but_warned_of():
     result = beamfocus.evaluate(request)
     assert np.all(result.precoders == 1)
     assert {"power_limit_exceeded", "disabled_element_driven"} <= set(warning_codes(result))
+
+
+def test_a_user_with_no_guarantee_is_named():
+    request = small(users=[disc([0, 3], 0.05), disc([3, 3], 0.05)], precoders=np.eye(2, 32) * [[0.1], [0]])
+    (warning,) = (each for each in beamfocus.evaluate(request).warnings if each.code == "no_guarantee")
+    assert "user(s) 1:" in warning.detail

@@ -9,7 +9,7 @@ import pytest
 import beamfocus
 from beamfocus.scenarios import paper_draw
 from tests.physics import assert_goals_hold, warning_codes
-from tests.scenes import disc, small, world_case
+from tests.scenes import disc, faulty, small, world_case
 
 
 def groupings(users):
@@ -111,3 +111,39 @@ def test_sixty_four_users(seconds):
     )
     assert ("time_limit_reached" in warning_codes(result)) == (seconds < 1)
     assert seconds < 1 or result.worst_case_rate > 0.4
+
+
+def details(result, code):
+    return [warning.detail for warning in result.warnings if warning.code == code]
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_slots_are_advised_where_they_double_the_rate(seed):
+    request = crowd(seed, 3 + seed) | {"array": {"kind": "ula", "elements": 8}}
+    plain, shared = beamfocus.solve(request), beamfocus.solve(request | {"slots": "auto"})
+    gain = shared.worst_case_rate / plain.worst_case_rate
+    assert gain >= 2 if details(plain, "slots_would_help") else gain < 2.5
+    assert not details(shared, "slots_would_help")
+
+
+@pytest.mark.slow
+def test_six_users_in_a_room_are_told_of_slots():
+    (detail,) = details(beamfocus.solve(faulty("six-users-no-advice", time_limit_s=120)), "slots_would_help")
+    assert "`slots: auto`" in detail
+
+
+@pytest.mark.parametrize("weights", [{"phase_bits": 6}, {"hybrid": {"rf_chains": 2, "wiring": "subarrays"}}])
+def test_no_grouping_loses_to_one_user_a_slot(weights):
+    request = faulty("slots-worse-than-mrt", weights=weights)
+    alone = beamfocus.solve(request | {"slots": {"groups": [["u0"], ["u1"]]}})
+    assert beamfocus.solve(request).worst_case_rate >= alone.worst_case_rate * (1 - 1e-9)
+
+
+def test_a_bottleneck_is_placed_in_its_slot():
+    users = [disc([0, 9], 0.05), disc([-2, 5], 0.05), disc([40, 90], 0.05)]
+    (plain,) = details(beamfocus.solve(small(users=users)), "bottleneck_user")
+    assert "`slots`" in plain
+    result = beamfocus.solve(small(users=users, slots={"groups": [[0], [1, 2]]}))
+    (within,) = details(result, "bottleneck_user")
+    assert within.startswith("In slot 1, user 2 ")
+    assert "`slots`" not in within

@@ -19,6 +19,8 @@ from beamfocus.solver.transmitter.base import Sendable
 _SNR_MARGIN = 1 + 1e-9
 # Above this much work for each second of the limit, the search and a tight proof may not both end in time.
 _HEAVY = 1000
+# A proof is then taken to need at least this share of the limit.
+_PROOF_SHARE = 0.3
 
 
 class Incumbent:
@@ -32,6 +34,8 @@ class Incumbent:
         self._multipliers: Multipliers | None = None
         work = link.work + (link.zones.work if link.zones else 0)
         self.in_a_hurry = work > _HEAVY * control.time_limit
+        self._least_proof_s = _PROOF_SHARE * control.time_limit if self.in_a_hurry else 0.0
+        control.proof_s = self._least_proof_s
 
     @property
     def design(self) -> Design | None:
@@ -71,7 +75,7 @@ class Incumbent:
         if (lowest := proved.proved.lowest) > self.level or self._best is None:
             self._best, self.level = proved, lowest
             if precision >= ROUGH:
-                control.proof_s = control.elapsed - started
+                control.proof_s = max(control.elapsed - started, self._least_proof_s)
             if self.options.on_best and (design := self.design):
                 self.options.on_best(design)
         return proved

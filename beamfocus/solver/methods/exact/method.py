@@ -34,33 +34,42 @@ def exact(link: Downlink, options: Options, control: Control) -> Design:
 
 def _at_one_power(link: Downlink, options: Options, control: Control) -> Design:
     best, scene = Incumbent(link, options, control), link.scene
-    if best.in_a_hurry or max(*scene.beamwidths, *scene.band_beamwidths) > _WIDE:
+    panels_first = best.in_a_hurry or max(*scene.beamwidths, *scene.band_beamwidths) > _WIDE
+    if panels_first:
         _try_each_panel(best)
     if best.in_a_hurry:
         with best.roughly():
-            _try_simple_weights(best)
+            _try_one_element_each(best)
+            if link.zones:  # a descent that is cut short overshoots their caps, and is scaled to nothing
+                _try_nominal(best)
     with suppress(OutOfTimeError):
         samples = Samples(link, control)
         if any(samples.surrounded) and not best.in_a_hurry:
-            _try_simple_weights(best)
+            _try_one_element_each(best)
+            _try_nominal(best)
         Strategy(best, samples).run()
+    if not panels_first and _may_gain(best):
+        _try_each_panel(best)
     return _after_simple_rivals(best)
 
 
 def _after_simple_rivals(best: Incumbent) -> Design:
     link, options, control = best.link, best.options, best.control
     if not best.level or control.may_prove():
-        _try_simple_weights(best)
+        _try_one_element_each(best)
+        _try_nominal(best)
     if (previous := options.warm_start) and control.may_prove():
         _try_last_weights(best, previous)
-    for method in (
-        _LINEAR_BASELINES if gap_db(best.bound, best.level) > max(GOOD_GAP_DB, options.gap_goal_db) else ()
-    ):
+    for method in _LINEAR_BASELINES if _may_gain(best) else ():
         if control.may_prove():
             best.challenge(method(link, options, control).weights)
     design = best.design
     assert design is not None
     return design
+
+
+def _may_gain(best: Incumbent) -> bool:
+    return gap_db(best.bound, best.level) > max(GOOD_GAP_DB, best.options.gap_goal_db)
 
 
 def _try_each_panel(best: Incumbent) -> None:
@@ -91,11 +100,15 @@ def _try_last_weights(best: Incumbent, previous: WarmStart) -> None:
         best.challenge(weights)
 
 
-def _try_simple_weights(best: Incumbent) -> None:
-    """One nearby element for each user, which leaves no null in any region, and `nominal`'s weights."""
+def _try_one_element_each(best: Incumbent) -> None:
+    """One nearby element for each user leaves no null in any region, and is quick to prove."""
     link = best.link
     single, alone = one_element_each(link.estimates)
     if alone >= best.level:
         best.challenge(*baselines.share_power(link.estimates, single, link.scene.diffuse, link.targets))
+
+
+def _try_nominal(best: Incumbent) -> None:
+    link = best.link
     if best.control.may_prove():
         best.challenge(*baselines.nominal_optimum(link.estimates, link.scene.diffuse, link.targets))

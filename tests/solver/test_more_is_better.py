@@ -1,0 +1,98 @@
+"""More time, power or panels never lose more than the margins of docs/exact.md."""
+
+import itertools
+
+import numpy as np
+import pytest
+
+import beamfocus
+from beamfocus.solver.control import Control
+from tests.scenes import faulty, random_goals, random_hybrid, random_panels, random_room
+
+MARGIN_DB = 0.5
+TIME_MARGIN_DB = 1.0
+TICK_S = 1e-4
+
+
+def level_db(result):
+    level = result.worst_case_sinr_db if result.margin_db is None else result.margin_db
+    return -300 if level is None else level
+
+
+def loss_db(results):
+    """The most by which a result is below an earlier one."""
+    levels = np.array([level_db(result) for result in results])
+    return np.max(np.maximum.accumulate(levels) - levels)
+
+
+@pytest.fixture
+def solve_within(monkeypatch):
+    """The clock moves one tick each time it is read, so a limit means the same on any machine."""
+    ticks = itertools.count()
+
+    def now():
+        return TICK_S * next(ticks)
+
+    monkeypatch.setattr("beamfocus.solver.control.perf_counter", now)
+    monkeypatch.setattr("beamfocus.solver.guarantee.proof.perf_counter", now)
+    assert Control().elapsed == pytest.approx(TICK_S)
+    return lambda request, limit: beamfocus.solve(request | {"time_limit_s": limit})
+
+
+def for_the_most_sinr(request):
+    return {name: value for name, value in request.items() if name not in ("objective", "slots")}
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_more_time(seed, solve_within):
+    request = for_the_most_sinr(random_goals(seed))
+    results = [solve_within(request, limit) for limit in (0.003, 0.01, 0.03, 0.1, 1)]
+    assert loss_db(results) <= TIME_MARGIN_DB
+
+
+def test_more_time_with_zones(solve_within):
+    request = faulty("zones-in-a-hurry")
+    results = [solve_within(request, limit) for limit in (0.01, 0.02, 0.04, 0.08, 0.15, 0.3, 1)]
+    assert loss_db(results) <= TIME_MARGIN_DB
+    assert level_db(results[-1]) > 18
+
+
+@pytest.mark.parametrize("name", ["two-panels-worse-than-one", "low-robot"])
+def test_a_slow_proof_does_not_cost_the_design(name, solve_within):
+    result = solve_within(faulty(name), 0.1)
+    assert result.worst_case_sinr_db > 26.5
+    afresh = beamfocus.evaluate(faulty(name, precoders=result.precoders, time_limit_s=60))
+    assert afresh.worst_case_sinr_db >= result.worst_case_sinr_db - 0.05
+
+
+def with_more_power(request):
+    name = "power_dbm" if "power_dbm" in request else "power_dbw"
+    return [beamfocus.solve(request | {name: request[name] + more}) for more in (-10, -6, 0, 1)]
+
+
+def test_more_power_for_four_users_behind_two_bits():
+    assert loss_db(with_more_power(faulty("hybrid-more-power"))) <= MARGIN_DB
+
+
+@pytest.mark.parametrize("seed", range(24))
+def test_more_power_for_a_hybrid_array(seed):
+    assert loss_db(with_more_power(random_hybrid(seed))) <= MARGIN_DB
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_more_power_for_any_radio(seed):
+    assert loss_db(with_more_power(for_the_most_sinr(random_goals(seed)))) <= MARGIN_DB
+
+
+@pytest.mark.parametrize("seed", range(16))
+def test_more_panels(seed):
+    assert loss_db(beamfocus.solve(random_panels(seed, count)) for count in (1, 2, 3)) <= MARGIN_DB
+
+
+@pytest.mark.parametrize("scene", [random_room, random_hybrid, random_goals])
+@pytest.mark.parametrize("seed", range(8))
+def test_exact_never_loses_to_a_baseline(scene, seed):
+    request = for_the_most_sinr(scene(seed))
+    exact = level_db(beamfocus.solve(request))
+    for method in ("nominal", "rzf", "zf", "mrt"):
+        assert level_db(beamfocus.solve(request | {"method": method})) <= exact + 0.1

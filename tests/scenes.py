@@ -64,7 +64,7 @@ def table_of(pattern, step=5, turn=0):
 
 
 def faulty(name, **changes):
-    """A request that release 0.1.0 got wrong."""
+    """A request that a release got wrong."""
     return json.loads((DATA / "faults" / f"{name}.json").read_text()) | changes
 
 

@@ -42,6 +42,24 @@ def test_compare_methods_download_and_follow_a_link(visit, service):
     expect(other.locator(".card")).to_contain_text("no such job")
 
 
+def test_a_proof_on_average_gives_way_to_the_reliable_level(page):
+    write(page, request := small(k_factor_db=10))
+    page.click("#solve")
+    level = beamfocus.solve(request).reliable_sinr_db
+    expect(page.locator(".guarantee")).to_have_text(f"{level:.2f} dB")
+    expect(page.locator(".card")).to_contain_text("90% of the time")
+    expect(page.locator(".card")).not_to_contain_text("guaranteed")
+
+
+def test_each_slot_has_its_own_raw_file(page):
+    write(page, small(slots={"groups": [[0], [1]]}))
+    page.click("#solve")
+    expect(page.get_by_role("button", name="npy")).to_have_count(2)
+    with page.expect_download() as download:
+        page.get_by_role("group", name="Slot 1").get_by_role("button", name="npy").click()
+    assert np.load(download.value.path()).any(axis=1).tolist() == [False, True]
+
+
 def test_the_best_is_the_one_with_the_least_power_where_that_is_asked(page):
     write(page, small(objective="min_power", target_sinr_db=10, users=[disc([1, 9], 0.3), disc([2, 9], 0.2)]))
     page.check("input[value=zf]")

@@ -179,7 +179,7 @@ def test_the_ceiling_for_a_zone_that_time_left_unproved(link_of, seed):
     link, world = link_of(request), World(request)
     weights = world.channel(zone["position"]).conj()
     loudest = world.loudest(weights / np.linalg.norm(weights), 0) * link.power
-    assert loudest <= zones._focused(link.zones, 0) <= 4 * loudest
+    assert loudest <= zones.focused_power(link.zones, 0) <= 4 * loudest
 
 
 def test_bystanders_of_a_conflict():
@@ -245,7 +245,6 @@ def test_an_evaluation_counts_the_power_sent_to_a_disabled_element():
         ({"slots": {"groups": [[0], [2]]}}, "/slots/groups/1/0", "not among"),
         ({"slots": {"groups": [[0, 1], [1]]}}, "/slots/groups/1/0", "two slots"),
         ({"slots": {"groups": [[0]]}}, "/slots/groups", "'1' is in no slot"),
-        ({"weights": {"iq_headroom": True}}, "/weights/iq_bits", "iq_headroom"),
         ({"weights": {"hybrid": TWO_CHAINS, "phase_bits": 4}}, "/weights/phase_bits", "hybrid.phase_bits"),
         ({"weights": {"hybrid": TWO_CHAINS | {"rf_chains": 1}}}, "/weights/hybrid/rf_chains", "`slots`"),
         (

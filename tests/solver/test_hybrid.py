@@ -83,13 +83,12 @@ def test_summed_streams_fit_the_range(bits, method):
 
 def test_each_slot_has_its_own_integers():
     result = beamfocus.solve(small(weights={"iq_bits": 6}, slots={"max_users": 1}))
-    file = export(result, "iq16")
-    samples = np.frombuffer(file.data, "<i2").astype(float).view(complex).reshape(2, 32)
-    assert samples * [[slot.iq_scale] for slot in result.slots] == pytest.approx(result.precoders)
-    assert (file.iq_scale, [row["slot"] for row in rows_of(export(result, "csv"))[::32]]) == (
-        None,
-        ["0", "1"],
-    )
+    for index, slot in enumerate(result.slots):
+        file = export(result, "iq16", slot=index)
+        samples = np.frombuffer(file.data, "<i2").astype(float).view(complex).reshape(2, 32)
+        assert file.iq_scale == slot.iq_scale
+        assert samples[index] * slot.iq_scale == pytest.approx(result.precoders[index])
+    assert [row["slot"] for row in rows_of(export(result, "csv"))[::32]] == ["0", "1"]
 
 
 def test_phase_codes_and_floats():

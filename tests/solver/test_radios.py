@@ -30,7 +30,7 @@ def test_pose_gains_dead_elements_and_multipath_together(method):
         "names": [f"t{n}" for n in range(24)],
         "disabled": ["t2", 9],
     }
-    result = solved(small(method=method, array=array, k_factor_db=12))
+    result = solved(small(method=method, array=array, k_factor_db=12, user_height_m=0))
     assert list(np.flatnonzero(~result.precoders.any(axis=0))) == [2, 9]
     assert result.worst_case_sinr_db > 3
     assert method != "exact" or result.gap_db < 0.1
@@ -76,7 +76,7 @@ def test_the_local_search_beats_plain_rounding(weights, monkeypatch):
 @pytest.mark.parametrize("bits", [2, 8, 16])
 @pytest.mark.parametrize("limit", [{}, {"antenna_power_dbm": 5}], ids=["total", "per element"])
 def test_iq_samples_are_integers_that_fill_the_range(method, bits, limit):
-    result = solved(small(method=method, weights={"iq_bits": bits}, **limit))
+    result = solved(small(method=method, weights={"iq_bits": bits, "iq_headroom": False}, **limit))
     integers = result.precoders.view(float) / result.iq_scale
     assert integers == pytest.approx(integers.round(), abs=1e-6)
     assert np.abs(integers).max().round() == 2 ** (bits - 1) - 1
@@ -84,15 +84,25 @@ def test_iq_samples_are_integers_that_fill_the_range(method, bits, limit):
 
 @pytest.mark.parametrize("method", ["exact", "nominal", "rzf", "zf", "mrt"])
 def test_two_bits_silence_no_user(method):
-    result = beamfocus.solve(faulty("iq-zero-guarantee", method=method, time_limit_s=60))
+    request = faulty("iq-zero-guarantee", method=method, time_limit_s=60)
+    result = beamfocus.solve(request | {"weights": {"iq_bits": 2, "iq_headroom": False}})
     assert result.precoders.any(axis=1).all()
     assert method != "exact" or result.worst_case_sinr_db > -15.9
+
+
+@pytest.mark.parametrize("method", ["exact", "nominal", "mrt"])
+@pytest.mark.parametrize("bits", [2, 3, 4])
+def test_headroom_with_few_bits_silences_no_user(method, bits):
+    request = faulty("iq-zero-guarantee", method=method, time_limit_s=60, weights={"iq_bits": bits})
+    result = beamfocus.solve(request)
+    assert result.precoders.any(axis=1).all()
+    assert np.abs(result.precoders / result.iq_scale).sum(axis=0).max() <= 2 ** (bits - 1) - 1 + 1e-9
 
 
 @pytest.mark.parametrize("weights", [{"phase_bits": 2}, {"iq_bits": 2}], ids=str)
 def test_coarsely_rounded_streams_still_arrive_with_a_phase_near_0(weights):
     result = None
-    for x in (-2, -2.004, -2.03):
+    for x in (-2, -2.004, -2.03, -2.06):
         request = small(weights=weights, users=[disc([x, 11 - x], 0.15), disc([5, 18], 0.25)])
         world, result = World(request), beamfocus.solve(request, previous=result)
         assert np.abs(np.angle(np.sum(world.channel(world.centers) * result.precoders, axis=1))).max() < 0.3

@@ -13,6 +13,8 @@ from beamfocus.model.types import Complex
 # Besides filling the range exactly, IQ weights are tried this much larger, with their peaks clipped.
 _OVERDRIVES = (1.0, 1.4, 2.0, 2.8, 4.0)
 _BISECTIONS = 12
+# Where the beams take turns on the elements, even the weakest gets about this many.
+_FEWEST_ELEMENTS = 2
 
 
 class Steps(Protocol):
@@ -97,6 +99,23 @@ class SummedIqSteps(IqSteps):
         if not stepped.any():
             stepped.flat[np.abs(weights).argmax()] = 1
         yield stepped
+        # With few bits, that leaves a weak beam nothing.
+        yield self._one_beam_on_each_element(weights)
+
+    def _one_beam_on_each_element(self, weights: Complex) -> Complex:
+        """The beams take turns along the array, each about as often as its share of the amplitude."""
+        sizes = np.abs(weights)
+        shares = np.maximum(sizes / (sizes.sum(axis=0) + 1e-300), _FEWEST_ELEMENTS / weights.shape[1])
+        owed = np.zeros(len(weights))
+        is_driven = np.zeros(weights.shape, bool)
+        for element, share in enumerate((shares / shares.sum(axis=0)).T):
+            owed += share
+            beam = owed.argmax()
+            owed[beam] -= 1
+            is_driven[beam, element] = True
+        quarter_turns = np.rint(np.angle(weights) / (np.pi / 2))
+        stepped: Complex = np.rint(self.largest * 1j**quarter_turns) * (is_driven & (sizes > 0))
+        return stepped
 
     def neighbours(self, stepped: Complex) -> Complex:
         sizes, moved = np.abs(stepped), stepped[:, :, None] + np.array([1, -1, 1j, -1j])

@@ -23,6 +23,8 @@ _WIDE = 8
 _MOST_PANELS = 4
 # Of the time that is left, for each panel alone.
 _PANEL_SHARE = 0.4
+# In radians.
+_NEAR_PHASE_0 = 0.25
 
 
 def exact(link: Downlink, options: Options, control: Control) -> Design:
@@ -93,11 +95,16 @@ def _try_each_panel(best: Incumbent) -> None:
 def _try_last_weights(best: Incumbent, previous: WarmStart) -> None:
     link, transmitter = best.link, best.transmitter
     weights = link.from_watts(previous.weights)
-    if transmitter.steps and np.array_equal(previous.centers, link.scene.centers):
+    if not transmitter.steps:
+        best.challenge(weights)
+    elif np.array_equal(previous.centers, link.scene.centers):
         # They arrive with the right phase already, and turning them would take them off their steps.
         best.challenge_as_sent(transmitter.rounded(transmitter.project(weights)))
     else:
-        best.challenge(weights)
+        # Coarse steps undo a small turn, which leaves the stream with the phase of the user's move.
+        sendable = transmitter.send(weights)
+        if np.abs(np.angle(np.sum(link.estimates * sendable.weights, axis=1))).max() < _NEAR_PHASE_0:
+            best.challenge_as_sent(sendable)
 
 
 def _try_one_element_each(best: Incumbent) -> None:

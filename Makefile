@@ -24,7 +24,7 @@ test: lint system-packages  ## Lint, types and all tests
 test-minimums: system-packages  ## All tests, on the oldest versions that pyproject.toml allows
 	rm -rf .venv-minimums
 	$(PYTHON) -m venv .venv-minimums
-	sed -n 's/^    "\([a-z-]*\)[a-z[]*]*>=\(.*\)",$$/\1==\2/p' pyproject.toml > .venv-minimums/oldest.txt
+	sed -n 's/^    "\([a-z-]*\)[a-z[]*]*>=\([^,]*\).*",$$/\1==\2/p' pyproject.toml > .venv-minimums/oldest.txt
 	.venv-minimums/bin/pip install --quiet --constraint .venv-minimums/oldest.txt --editable '.[dev]'
 	.venv-minimums/bin/$(PYTEST) --deselect tests/service/test_openapi.py::test_the_published_document_is_current
 

@@ -19,17 +19,17 @@ from beamfocus.errors import (
 
 if TYPE_CHECKING:
     from beamfocus import client, exports, plots, scenarios  # noqa: F401
-    from beamfocus.api import evaluate, solve, warm_up
-    from beamfocus.calibration import calibrate
-    from beamfocus.channels import channel
+    from beamfocus.api.calibration import calibrate
+    from beamfocus.api.channels import channel
+    from beamfocus.api.scenes import scene
+    from beamfocus.api.solving import evaluate, solve, warm_up
     from beamfocus.client import AsyncClient, Client
-    from beamfocus.files import load
-    from beamfocus.schema.job import Job
+    from beamfocus.formats.files import load
     from beamfocus.schema.limits import Limits
-    from beamfocus.schema.request import Evaluation, Request
-    from beamfocus.schema.result import Calibration, Result
-    from beamfocus.schema.view import SceneView
-    from beamfocus.viewing import scene
+    from beamfocus.schema.replies.job import Job
+    from beamfocus.schema.replies.result import Calibration, Result
+    from beamfocus.schema.replies.scene_view import SceneView
+    from beamfocus.schema.request.requests import Evaluation, Request
 
 __version__ = "0.2.0"
 
@@ -65,17 +65,17 @@ __all__ = [
 
 # Imported on first use, so that a client never loads the solver.
 _MODULES = {
-    "api": ("evaluate", "solve", "warm_up"),
-    "calibration": ("calibrate",),
-    "channels": ("channel",),
+    "api.solving": ("evaluate", "solve", "warm_up"),
+    "api.calibration": ("calibrate",),
+    "api.channels": ("channel",),
     "client": ("AsyncClient", "Client"),
-    "files": ("load",),
-    "schema.job": ("Job",),
+    "formats.files": ("load",),
+    "schema.replies.job": ("Job",),
     "schema.limits": ("Limits",),
-    "schema.request": ("Evaluation", "Request"),
-    "schema.result": ("Calibration", "Result"),
-    "schema.view": ("SceneView",),
-    "viewing": ("scene",),
+    "schema.request.requests": ("Evaluation", "Request"),
+    "schema.replies.result": ("Calibration", "Result"),
+    "schema.replies.scene_view": ("SceneView",),
+    "api.scenes": ("scene",),
 }
 
 

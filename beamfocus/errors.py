@@ -11,6 +11,11 @@ class Fault(NamedTuple):
     detail: str
 
 
+def pointer(*path: str | int) -> str:
+    """The JSON pointer to a field."""
+    return "".join("/" + str(part).replace("~", "~0").replace("/", "~1") for part in path)
+
+
 class BeamfocusError(Exception):
     """The base of every error. `problem` is the service's problem document, where there is one."""
 

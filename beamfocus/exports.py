@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from beamfocus.errors import RequestError
-from beamfocus.schema.result import HybridResult, Result
+from beamfocus.schema.replies.result import HybridResult, Result
 
 Format = Literal["npy", "mat", "csv", "iq16", "fc32", "phases"]
 

@@ -6,7 +6,7 @@ import sys
 
 import beamfocus
 from beamfocus.scenarios import paper_draw
-from beamfocus.schema.scene import build_scene
+from beamfocus.schema.build.scene import build_scene
 from beamfocus.solver.downlink import Downlink
 from beamfocus.solver.methods.sdr.linearization import linearize
 from benchmarks.memory import in_fresh_process

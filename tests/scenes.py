@@ -10,7 +10,7 @@ from pydantic import TypeAdapter
 
 import beamfocus
 from beamfocus.model.harmonics import fit
-from beamfocus.schema.patterns import AnyPattern, build_pattern
+from beamfocus.schema.request.patterns import AnyPattern, build_pattern
 from tests.antennas import described
 from tests.physics import World
 

@@ -7,9 +7,9 @@ from contextlib import contextmanager, suppress
 from beamfocus.client.bodies import Body
 from beamfocus.client.flows import Flow, Flows
 from beamfocus.errors import AuthenticationError, BeamfocusError
-from beamfocus.schema.job import Job
-from beamfocus.schema.result import Result
-from beamfocus.schema.validation import is_evaluation
+from beamfocus.schema.replies.job import Job
+from beamfocus.schema.replies.result import Result
+from beamfocus.schema.request.validation import is_evaluation
 
 ShowProgress = bool | Callable[[int, int], None]
 

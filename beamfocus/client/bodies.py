@@ -7,12 +7,11 @@ from typing import Any
 import numpy as np
 from pydantic import BaseModel
 
-from beamfocus.errors import RequestError
+from beamfocus.errors import RequestError, pointer
 from beamfocus.schema.fields import NOT_FINITE
-from beamfocus.schema.reading import pointer
-from beamfocus.schema.request import Evaluation, Request
-from beamfocus.schema.result import to_json
-from beamfocus.schema.validation import parse
+from beamfocus.schema.replies.result import to_json
+from beamfocus.schema.request.requests import Evaluation, Request
+from beamfocus.schema.request.validation import parse
 
 Body = Mapping[str, Any] | BaseModel
 

@@ -1,7 +1,6 @@
 """Opens the httpx client: directly to this machine, and elsewhere through the environment's proxy."""
 
-import ipaddress
-import socket
+import re
 import urllib.request
 from collections.abc import Callable
 from contextlib import suppress
@@ -12,12 +11,13 @@ import httpx
 from beamfocus.errors import BeamfocusError
 
 Http = TypeVar("Http", httpx.Client, httpx.AsyncClient)
+_THIS_MACHINE = re.compile(r"(.*\.)?localhost\.?|(::ffff:)?127\.[\d.]+|0\.0\.0\.0|::1?")
 _UNUSABLE = (ImportError, ValueError, httpx.InvalidURL)
 
 
 def connect(client: type[Http], transport: Callable[..., object], url: httpx.URL) -> Http:
     proxy = None
-    if not _is_this_machine(url.host):
+    if not _THIS_MACHINE.fullmatch(url.host):
         # httpx sets up every proxy in the environment, and so fails on one that this address never uses.
         with suppress(*_UNUSABLE):
             return client()
@@ -31,16 +31,6 @@ def connect(client: type[Http], transport: Callable[..., object], url: httpx.URL
             f"The proxy in {url.scheme}_proxy or all_proxy cannot be used. {advice}, "
             f"or add {url.host} to no_proxy."
         ) from None
-
-
-def _is_this_machine(host: str) -> bool:
-    with suppress(OSError, UnicodeError):
-        host = socket.inet_ntoa(socket.inet_aton(host))  # also reads 127.1
-    with suppress(ValueError):
-        address = ipaddress.ip_address(host)
-        address = getattr(address, "ipv4_mapped", None) or address
-        return address.is_loopback or address.is_unspecified
-    return host.rstrip(".").rpartition(".")[2] == "localhost"
 
 
 def _proxy_for(url: httpx.URL) -> str | None:

@@ -22,11 +22,11 @@ from pydantic import BaseModel, ValidationError
 
 from beamfocus.client.bodies import Body, encode
 from beamfocus.errors import BeamfocusError, NotFoundError, UnavailableError, WaitTimeoutError
-from beamfocus.schema.job import Job, JobPage, Progress
-from beamfocus.schema.problem import Problem
-from beamfocus.schema.result import Result
-from beamfocus.schema.validation import is_evaluation
-from beamfocus.schema.view import SceneView
+from beamfocus.schema.replies.job import Job, JobPage, Progress
+from beamfocus.schema.replies.problem import Problem
+from beamfocus.schema.replies.result import Result
+from beamfocus.schema.replies.scene_view import SceneView
+from beamfocus.schema.request.validation import is_evaluation
 
 Value = TypeVar("Value")
 Model = TypeVar("Model", bound=BaseModel)
@@ -34,8 +34,10 @@ Http = httpx.Client | httpx.AsyncClient
 OnProgress = Callable[[Progress], None]
 
 DEFAULT_URL = "http://127.0.0.1:8000"
-_LONG_POLL_S, _PROGRESS_POLL_S = 30.0, 0.25
-_CONNECT_S, _REPLY_S = 5.0, 60.0
+_LONG_POLL_S = 30.0
+_PROGRESS_POLL_S = 0.25
+_CONNECT_S = 5.0
+_REPLY_S = 60.0
 # A reply that was asked for in time may arrive this long after the caller's timeout.
 _GRACE_S = 1.0
 _SHORTEST_PAUSE_S = 0.02
@@ -71,11 +73,13 @@ class Flows:
             raise BeamfocusError(f"Give the service's address as a URL such as {DEFAULT_URL}")
         key = (api_key or os.environ.get("BEAMFOCUS_API_KEY", "")).strip()
         self._headers = {b"Authorization": f"Bearer {key}".encode()} if key else {}
-        self._base, self._retries = str(self.url.copy_with(query=None, fragment=None)).rstrip("/"), retries
+        self._base = str(self.url.copy_with(query=None, fragment=None)).rstrip("/")
+        self._retries = retries
 
     def request(self, call: Call, http: Http) -> httpx.Request:
         left = max(call.deadline - time.monotonic(), 0)
-        wait, patience = round(min(call.wait, left), 3), left + _GRACE_S
+        wait = round(min(call.wait, left), 3)
+        patience = left + _GRACE_S
         return http.build_request(
             call.method,
             self._base + call.path,
@@ -131,7 +135,8 @@ class Flows:
         return _parse(SceneView, (yield from self._send(Call("POST", "/scenes", {}, body, _JSON))))
 
     def latest(self, stream: str, after: Job | str | None, timeout: float | None) -> Flow[Job]:
-        path, deadline = f"/streams/{_segment(stream)}", _deadline(timeout)
+        path = f"/streams/{_segment(stream)}"
+        deadline = _deadline(timeout)
         if after is None and timeout is None:
             return _parse(Job, (yield from self._send(Call("GET", path))))
         params = {} if after is None else {"after": after if isinstance(after, str) else after.id}
@@ -154,7 +159,8 @@ class Flows:
     def _send(self, call: Call, waiting_for: str | None = None) -> Flow[httpx.Response]:
         attempt = 0
         while True:
-            outcome, pause = (yield call), min(0.25 * 2**attempt, 8.0)
+            outcome = yield call
+            pause = min(0.25 * 2**attempt, 8.0)
             if isinstance(outcome, httpx.Response):
                 if outcome.is_success:
                     return outcome

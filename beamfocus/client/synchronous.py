@@ -11,9 +11,9 @@ from beamfocus.client.bodies import Body
 from beamfocus.client.connecting import connect
 from beamfocus.client.flows import DEFAULT_URL, Call, Flow, Flows, OnProgress, Value
 from beamfocus.errors import BeamfocusError
-from beamfocus.schema.job import Job, JobPage, Kind, Status
-from beamfocus.schema.result import Result
-from beamfocus.schema.view import SceneView
+from beamfocus.schema.replies.job import Job, JobPage, Kind, Status
+from beamfocus.schema.replies.result import Result
+from beamfocus.schema.replies.scene_view import SceneView
 
 
 class Client:
@@ -33,7 +33,8 @@ class Client:
         *,
         http_client: httpx.Client | None = None,
     ) -> None:
-        self._flows, self._owns_http = Flows(url, api_key, retries, http_client), http_client is None
+        self._flows = Flows(url, api_key, retries, http_client)
+        self._owns_http = http_client is None
         self._http = http_client or connect(httpx.Client, httpx.HTTPTransport, self._flows.url)
 
     def solve(

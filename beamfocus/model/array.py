@@ -3,37 +3,22 @@
 import math
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import groupby
 from typing import NamedTuple
 
 import numpy as np
 
 from beamfocus.model.harmonics import fit
-from beamfocus.model.patterns import Pattern
+from beamfocus.model.patterns import ISOTROPIC, Pattern
 from beamfocus.model.types import Complex, Indexes, Mask, Real
 
 
-class Run(NamedTuple):
-    """The elements from `first` to before `last`, which have one pattern."""
+class Panel(NamedTuple):
+    """The elements from `first` to before `last`, which move as one and have one pattern."""
 
     first: int
     last: int
     pattern: Pattern
-
-
-class Calibration(NamedTuple):
-    """Each element is multiplied by its own (1 + a) exp(jφ). These are the rms of a, and of φ in radians."""
-
-    gain_error: float = 0.0
-    phase_error: float = 0.0
-
-    @property
-    def mean(self) -> float:
-        return math.exp(-(self.phase_error**2) / 2)
-
-    @property
-    def excess(self) -> float:
-        """The factor's variance, over its mean's square."""
-        return math.expm1(math.log1p(self.gain_error**2) + self.phase_error**2)
 
 
 # Compared by identity, so that what follows from one array can be cached.
@@ -45,7 +30,7 @@ class Array:
     gains: (M,), each transmit chain's complex gain.
     working: (M,), false where an element is disabled. rotation: (3, 3), the array's own axes as columns.
     frames: (M, 3, 3), each element's own axes as columns.
-    runs: the elements' patterns; empty if all are isotropic.
+    panels: an array that was not given as panels has one.
     as_given: whether the offsets are the request's own numbers, neither turned nor shifted.
     """
 
@@ -55,13 +40,20 @@ class Array:
     working: Mask
     rotation: Real
     frames: Real
-    runs: tuple[Run, ...]
-    calibration: Calibration
+    panels: tuple[Panel, ...]
     as_given: bool
     names: tuple[str, ...] | None = None
 
     def __len__(self) -> int:
         return len(self.offsets)
+
+    @cached_property
+    def patterns(self) -> tuple[Panel, ...]:
+        """The panels, with neighbours of one pattern joined. Empty if all are isotropic."""
+        if all(panel.pattern == ISOTROPIC for panel in self.panels):
+            return ()
+        alike = (list(panels) for _, panels in groupby(self.panels, lambda panel: panel.pattern))
+        return tuple(panels[0]._replace(last=panels[-1].last) for panels in alike)
 
     @cached_property
     def positions(self) -> Real:
@@ -99,10 +91,6 @@ class Array:
         return float(np.sum(self.gain_sizes[self.working] ** 2))
 
     @cached_property
-    def all_working(self) -> bool:
-        return bool(self.working.all())
-
-    @cached_property
     def centroid(self) -> Real:
         centroid: Real = self.positions.sum(axis=0) / len(self)
         return centroid
@@ -115,7 +103,8 @@ class Array:
 
     def clusters(self, gap: float) -> list[Indexes]:
         """The working elements, in groups that lie more than this many metres apart along x, y or z."""
-        found, left = [], [np.flatnonzero(self.working)]
+        found = []
+        left = [np.flatnonzero(self.working)]
         while left:
             group = left.pop()
             for along in self.offsets[group].T:
@@ -142,7 +131,7 @@ class Array:
     def amplitudes(self, points: Real, described: bool = False) -> Real:
         """Each element's pattern towards each point, (N, M): the fit or, if asked for, as `described`."""
         amplitudes = np.ones((len(points), len(self)))
-        for first, last, pattern in self.runs:
+        for first, last, pattern in self.patterns:
             offsets = points.T - self.positions[first:last, :, None]
             own = (self.frames[first:last].transpose(0, 2, 1) @ offsets).transpose(2, 0, 1)
             own /= np.linalg.norm(own, axis=2, keepdims=True)
@@ -161,7 +150,8 @@ def grid_positions(rows: int, columns: int, along_x: float, along_z: float) -> R
 
 def rotation_matrix(yaw: float, pitch: float, roll: float) -> Real:
     """R = Rz(yaw) Ry(pitch) Rx(roll), for right-handed turns in radians."""
-    (cz, cy, cx), (sz, sy, sx) = np.cos([yaw, pitch, roll]), np.sin([yaw, pitch, roll])
+    cz, cy, cx = np.cos([yaw, pitch, roll])
+    sz, sy, sx = np.sin([yaw, pitch, roll])
     about_z = np.array([[cz, -sz, 0], [sz, cz, 0], [0, 0, 1]])
     about_y = np.array([[cy, 0, sy], [0, 1, 0], [-sy, 0, cy]])
     about_x = np.array([[1, 0, 0], [0, cx, -sx], [0, sx, cx]])
@@ -172,9 +162,7 @@ def rotation_matrix(yaw: float, pitch: float, roll: float) -> Real:
 def turn_towards(direction: Real) -> Real:
     """The rotation that takes +y to a direction and keeps x level. Straight up or down, x stays along +x."""
     x, y, z = direction / np.abs(direction).max()
-    level, size = math.hypot(x, y), math.hypot(x, y, z)
-    right, forward = (
-        np.array([y / level, -x / level, 0] if level else [1.0, 0, 0]),
-        np.array([x, y, z]) / size,
-    )
+    level = math.hypot(x, y)
+    right = np.array([y / level, -x / level, 0] if level else [1.0, 0, 0])
+    forward = np.array([x, y, z]) / math.hypot(x, y, z)
     return np.column_stack([right, forward, np.cross(right, forward)])

@@ -25,7 +25,7 @@ def steering(array: Array, points: Real, wavelength: float, detuning: float = 0.
     """
     ranges = element_ranges(array, points)
     path = wavelength / (4 * np.pi * ranges) * np.exp(-2j * np.pi * (1 + detuning) / wavelength * ranges)
-    if array.runs:
+    if array.patterns:
         path *= array.amplitudes(points)
     gains: Complex = path * (array.gains * array.working)
     return gains

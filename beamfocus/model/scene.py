@@ -9,79 +9,23 @@ import numpy as np
 
 from beamfocus.model.array import Array
 from beamfocus.model.channel import SPEED_OF_LIGHT, element_ranges, steering
-from beamfocus.model.paths import Paths
+from beamfocus.model.errors import ErrorSource
 from beamfocus.model.planes import Plane
-from beamfocus.model.region import Fix, Gaussian, Region
+from beamfocus.model.radio import Radio
+from beamfocus.model.receivers import Receiver, User, Zone
 from beamfocus.model.trials import DEFAULT_RELIABILITY
-from beamfocus.model.types import Complex, Indexes, Mask, Real
+from beamfocus.model.types import Complex, Indexes, Real
 
 _CHUNK_ENTRIES = 1 << 14
-
-
-@dataclass(frozen=True)
-class User:
-    """A receiver. Its `region` is that of its `fix`, stretched along its `travel`."""
-
-    id: str | int
-    region: Region
-    noise_power: float
-    fix: Fix
-    paths: Paths
-    travel: Real | None = None
-    target: float = 1.0
-
-    @property
-    def gaussian(self) -> Gaussian | None:
-        """Without one, the user is anywhere in its region with equal chance."""
-        travel = np.zeros(3) if self.travel is None else self.travel
-        return Gaussian(self.fix.spread, travel) if self.fix.spread else None
-
-    @property
-    def dimensions(self) -> tuple[int, int]:
-        """In how many its position and its Q are echoed."""
-        climbs = self.travel is not None and self.travel[2]
-        return (3, 3) if climbs else (self.fix.position_dimensions, self.fix.shape_dimensions)
-
-    def echo(self) -> dict[str, object]:
-        position, shape = self.dimensions
-        return {
-            "id": self.id,
-            "position": self.region.center[:position].tolist(),
-            "Q": self.region.shape[:shape, :shape].tolist(),
-        }
-
-
-@dataclass(frozen=True)
-class Wiring:
-    """Which RF chain reaches which element through a phase shifter: (chains, M)."""
-
-    wired: Mask
-    phase_bits: int | None = None
-
-
-@dataclass(frozen=True)
-class Radio:
-    """What the transmitter can send. Powers are in watts; `antenna_power` has one entry per element."""
-
-    total_power: float = math.inf
-    antenna_power: Real | None = None
-    constant_modulus: bool = False
-    phase_bits: int | None = None
-    iq_bits: int | None = None
-    iq_headroom: bool = True
-    hybrid: Wiring | None = None
-
-    @property
-    def rounds(self) -> bool:
-        return self.phase_bits is not None or self.iq_bits is not None
+# One of a scene's `effects`.
+BAND = "the band"
 
 
 @dataclass(frozen=True)
 class Scene:
     """An array, K users and a radio.
 
-    `scatter` is 1/κ for a Rician factor κ, and 0 for line of sight. The band reaches `half_band` times the
-    carrier to either side of it. A protected zone is held as a user is, with its cap as the noise power.
+    The band reaches `half_band` times the carrier to either side of it.
     A scene that was made from another keeps that one's `channel_scale`, as `fixed_scale`.
     """
 
@@ -89,11 +33,11 @@ class Scene:
     array: Array
     users: tuple[User, ...]
     radio: Radio = field(default_factory=Radio)
-    scatter: float = 0.0
+    errors: tuple[ErrorSource, ...] = ()
     normalize_channels: bool = False
     half_band: float = 0.0
     planes: tuple[Plane, ...] = ()
-    zones: tuple[User, ...] = ()
+    zones: tuple[Zone, ...] = ()
     fixed_scale: float | None = None
     user_height: float | None = None
     asked_reliability: float | None = None
@@ -108,19 +52,12 @@ class Scene:
         """With all other elements disabled."""
         array = replace(self.array, working=np.isin(np.arange(len(self.array)), elements))
         moved = array.middle - self.array.middle
-        users, zones = (
-            tuple(replace(each, paths=each.paths.about(moved)) for each in receivers)
-            for receivers in (self.users, self.zones)
-        )
+        users = [replace(user, paths=user.paths.about(moved)) for user in self.users]
+        zones = tuple(replace(zone, paths=zone.paths.about(moved)) for zone in self.zones)
         return replace(self.with_users(users), array=array, zones=zones)
 
     def within(self, total_power: float) -> "Scene":
         return replace(self, radio=replace(self.radio, total_power=total_power))
-
-    @cached_property
-    def of_zones(self) -> "Scene":
-        """With the zones in the users' place."""
-        return replace(self.with_users(self.zones), zones=())
 
     @property
     def path_count(self) -> int:
@@ -142,7 +79,13 @@ class Scene:
     @cached_property
     def diffuse(self) -> float:
         """The power that arrives with a random phase, by scatter or by errors, over the mean channel's."""
-        return self.scatter + self.array.calibration.excess * (1 + self.scatter)
+        return math.expm1(sum(math.log1p(source.excess) for source in self.errors))
+
+    @cached_property
+    def effects(self) -> list[str]:
+        """The names of all that it has beyond line of sight at one frequency."""
+        present = {BAND: self.half_band, "reflections": self.has_reflections, "protected zones": self.zones}
+        return [name for name, value in present.items() if value] + [source.name for source in self.errors]
 
     @property
     def reliability(self) -> float | None:
@@ -154,33 +97,16 @@ class Scene:
         return np.array([user.region.center for user in self.users])
 
     @cached_property
-    def noise_powers(self) -> Real:
-        return np.array([user.noise_power for user in self.users])
-
-    @cached_property
-    def distances(self) -> list[float]:
-        """From the array's centroid to each estimate."""
-        centroid = self.array.centroid.tolist()
-        return [math.dist(user.region.center.tolist(), centroid) for user in self.users]
-
-    @cached_property
     def channel_scale(self) -> float:
         """From `steering` to the mean channel."""
-        array = self.array
         if self.fixed_scale is not None:
             return self.fixed_scale
+        mean = math.prod(source.mean for source in self.errors)
         if not self.normalize_channels:
-            return array.calibration.mean
-        sizes = (array.gain_sizes / element_ranges(array, self.centers)).ravel()
-        if array.runs:
-            sizes *= array.amplitudes(self.centers).ravel()
-        return (
-            array.calibration.mean
-            * 4
-            * math.pi
-            / self.wavelength
-            * math.sqrt(len(self.users) / (sizes @ sizes))
-        )
+            return mean
+        sizes = self.array.gain_sizes / element_ranges(self.array, self.centers)
+        energy = np.sum((sizes * self.array.amplitudes(self.centers)) ** 2)
+        return mean * 4 * math.pi / self.wavelength * math.sqrt(len(self.users) / energy)
 
     @cached_property
     def power_budget(self) -> float:
@@ -189,24 +115,21 @@ class Scene:
         pooled = math.inf if limits is None else float(limits[self.array.working].sum())
         return min(self.radio.total_power, pooled)
 
-    @cached_property
-    def beamwidths(self) -> list[float]:
-        """Roughly how many beams fit across each user's region."""
-        aperture = self.array.aperture
-        ranges = [max(distance, aperture / 2, self.wavelength) for distance in self.distances]
-        return [
-            2 * float(user.region.lengths[0]) * aperture / (self.wavelength * r)
-            for user, r in zip(self.users, ranges, strict=True)
-        ]
+    def distance_to(self, receiver: Receiver) -> float:
+        """From the array's centroid to its estimate."""
+        return math.dist(receiver.region.center.tolist(), self.array.centroid.tolist())
 
-    @cached_property
-    def band_beamwidths(self) -> list[float]:
-        """Roughly how many beams each user's moves across, from one edge of the band to the other."""
+    def beamwidths(self, receiver: Receiver) -> float:
+        """Roughly how many beams fit across its region."""
+        distance = max(self.distance_to(receiver), self.array.aperture / 2, self.wavelength)
+        return 2 * float(receiver.region.lengths[0]) * self.array.aperture / (self.wavelength * distance)
+
+    def band_beamwidths(self, receiver: Receiver) -> float:
+        """Roughly how many beams its own moves across, from one edge of the band to the other."""
         if not self.half_band:
-            return [0.0] * len(self.users)
-        ranges = element_ranges(self.array, self.centers)[:, self.array.working]
-        spans: list[float] = (2 * self.half_band * np.ptp(ranges, axis=1) / self.wavelength).tolist()
-        return spans
+            return 0.0
+        ranges = element_ranges(self.array, receiver.region.center[None])[0, self.array.working]
+        return float(2 * self.half_band * np.ptp(ranges) / self.wavelength)
 
     def received_power(self, weights: Complex, points: Real) -> Real:
         """The line-of-sight power, in watts, of each precoder, (J, M), at each point, (N, 3): (N, J)."""

@@ -1,1 +1,1 @@
-"""Loops over whole solves: the least power, bystanders of a conflict, and time slots."""
+"""Loops over whole solves. `plan` chooses among them, and they rank designs by their assessments."""

@@ -4,25 +4,31 @@ from dataclasses import replace
 
 import numpy as np
 
-from beamfocus.model.notice import Notice
 from beamfocus.planning.solving import Solved, Solver
 from beamfocus.solver.control import Control
-from beamfocus.solver.guarantee import certify
+from beamfocus.solver.guarantee import Guarantee, certify
 
-# Users are in conflict only if their SINR is under this, and this many times under what noise alone leaves.
-_UNSERVED, _NOT_FOR_NOISE = 2.0, 10.0
+# Users are in conflict only if their SINR is under this.
+_UNSERVED = 2.0
+# It must also be this many times under what noise alone leaves.
+_NOT_FOR_NOISE = 10.0
 # Two users are, if each one's interference at the other, over that one's impairment, multiplies to this.
 _MUTUAL = 0.02
 # What the lowest margin may lose.
 _LOSS = 10**-0.007
 # The bystanders are asked for so many dB less than they get without the conflict, until that loss is kept to.
 _CONCESSIONS_DB = (1.0, 2.2, 2.8, 5.0, 9.0, 15.0, 25.0)
-_WORTH_IT, _TIME_SHARE = 1.25, 0.4
+_LEAST_GAIN = 1.25
+_TIME_SHARE = 0.4
 
 
-def spare_bystanders(solved: Solved, solve: Solver, control: Control) -> Solved:
-    (link, design), scene = solved, solved.link.scene
-    if scene.has_reflections and not design.proved.lowest and design.proved.complete:
+def spare_bystanders(
+    solved: Solved[Guarantee], solve: Solver[Guarantee], control: Control
+) -> Solved[Guarantee]:
+    link = solved.link
+    design = solved.design
+    scene = link.scene
+    if scene.has_reflections and not design.assessment.lowest and design.assessment.complete:
         return _without_the_cancelled(solved, solve, control)
     groups = _conflicts(solved)
     involved = sorted(user for group in groups for user in group)
@@ -33,7 +39,7 @@ def spare_bystanders(solved: Solved, solve: Solver, control: Control) -> Solved:
         free = solve(scene.of_some(sorted(others + [group[0] for group in groups])), part)
     for concession_db in _CONCESSIONS_DB:
         gain = free.margin / solved.margin * 10 ** (-concession_db / 10)
-        if gain < _WORTH_IT or control.out_of_time():
+        if gain < _LEAST_GAIN or control.out_of_time():
             break
         users = [
             replace(user, target=user.target * gain) if k in others else user
@@ -41,25 +47,24 @@ def spare_bystanders(solved: Solved, solve: Solver, control: Control) -> Solved:
         ]
         with control.part(_TIME_SHARE) as part:
             raised = solve(scene.with_users(users), part).design
-        guarantee = replace(raised.proved, targets=design.proved.targets)
-        if guarantee.lowest >= _LOSS * design.proved.lowest:
+        guarantee = replace(raised.assessment, targets=design.assessment.targets)
+        if guarantee.lowest >= _LOSS * design.assessment.lowest:
             names = "; ".join(" and ".join(str(scene.users[user].id) for user in group) for group in groups)
-            detail = (
-                f"The array cannot tell users {names} apart, so they hold each other down. The others were "
-                "raised above them. Send `slots` to serve them at different times."
-            )
-            notices = (*raised.notices, Notice("users_conflict", detail))
-            kept = replace(raised, guarantee=guarantee, upper_bound=design.upper_bound, notices=notices)
-            return Solved(link, kept)
+            kept = replace(raised, assessment=guarantee, bound=design.bound)
+            return Solved(link, kept.noting("conflict", users=names))
     return solved
 
 
-def _without_the_cancelled(solved: Solved, solve: Solver, control: Control) -> Solved:
+def _without_the_cancelled(
+    solved: Solved[Guarantee], solve: Solver[Guarantee], control: Control
+) -> Solved[Guarantee]:
     """A user whom reflections leave no guarantee even alone gets no power, and the rest get it all."""
-    (link, design), scene = solved, solved.link.scene
+    link = solved.link
+    design = solved.design
+    scene = link.scene
 
     def has_hope(user: int) -> bool:
-        if design.proved.sinr[user] or control.out_of_time():
+        if design.assessment.sinr[user] or control.out_of_time():
             return True
         with control.part(_TIME_SHARE / link.demand_count) as part:
             return bool(solve(scene.of_some([user]), part).margin)
@@ -70,36 +75,24 @@ def _without_the_cancelled(solved: Solved, solve: Solver, control: Control) -> S
     with control.part(2 * _TIME_SHARE) as part:
         rest = solve(scene.of_some(kept), part).design
     rows = np.eye(link.demand_count)[:, kept]
-    weights, parts = (
-        rows @ rest.weights,
-        rest.parts and rest.parts._replace(digital=rows @ rest.parts.digital),
+    parts = rest.sent.parts and rest.sent.parts._replace(digital=rows @ rest.sent.parts.digital)
+    sent = rest.sent._replace(weights=rows @ rest.weights, parts=parts)
+    guarantee = replace(
+        certify(link, sent.weights, control, solve.options.precision), peaks=rest.assessment.peaks
     )
     names = ", ".join(str(user.id) for k, user in enumerate(scene.users) if k not in kept)
-    detail = f"No guarantee was found for user(s) {names} even alone, so all the power goes to the others."
-    guarantee = certify(link, weights, control, solve.options.precision)
-    notices = (*rest.notices, Notice("user_unserved", detail))
-    return Solved(
-        link,
-        replace(
-            rest,
-            weights=weights,
-            parts=parts,
-            guarantee=guarantee,
-            upper_bound=design.upper_bound,
-            notices=notices,
-        ),
-    )
+    whole = replace(rest, sent=sent, assessment=guarantee, bound=design.bound)
+    return Solved(link, whole.noting("unserved", users=names))
 
 
-def _conflicts(solved: Solved) -> list[list[int]]:
+def _conflicts(solved: Solved[Guarantee]) -> list[list[int]]:
     """Groups of users that interfere with each other both ways, which no share of the power can mend."""
-    link, guarantee = solved.link, solved.design.proved
+    link = solved.link
+    guarantee = solved.design.assessment
     if link.demand_count < 3 or not 0 < min(guarantee.sinr) < _UNSERVED:
         return []
-    sinr, heard = (
-        np.array(guarantee.sinr),
-        np.abs(guarantee.worst_channels[: link.demand_count] @ solved.design.weights.T) ** 2,
-    )
+    sinr = np.array(guarantee.sinr)
+    heard = np.abs(guarantee.worst_channels[: link.demand_count] @ solved.design.weights.T) ** 2
     np.fill_diagonal(heard, 0)
     shares = heard / (heard.sum(axis=1, keepdims=True) + 1)
     held = (sinr < _UNSERVED) & (sinr * _NOT_FOR_NOISE * link.demand_count < link.snrs)

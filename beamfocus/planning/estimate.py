@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
+from beamfocus.planning.solving import Group
 from beamfocus.solver.demands import place
 from beamfocus.solver.downlink import Downlink
 from beamfocus.solver.numerics.compiled import ComplexMatrix, IndexVector, Vector, kernel
@@ -11,26 +12,27 @@ from beamfocus.solver.numerics.linalg import adjoint, energies, gram, whitener
 from beamfocus.solver.sampling.compression import pivoted_basis
 from beamfocus.solver.sampling.grids import grid_for, phase_reach
 
-# A region is stood in for by so many of its points at most, chosen from so many.
-_MOST_PROBES, _MOST_LOOKED_AT = 8, 64
+# A few of its points stand in for a region.
+_MOST_PROBES = 8
+_MOST_LOOKED_AT = 64
 # A direction in which a region's channels vary does not matter below this share of the noise.
 _FAINT = 0.3
-
-Group = tuple[int, ...]
 
 
 class Estimator:
     """Each user keeps the share of its channel that is left at its worst probe if the others are avoided."""
 
     def __init__(self, link: Downlink) -> None:
-        probes, alone = [], []
+        probes = []
+        alone = []
         for user, reach in enumerate(phase_reach(link).tolist()):
             grid = grid_for(reach, _MOST_LOOKED_AT, _MOST_LOOKED_AT)
             points = place(grid.units[: grid.spanning], link.demands.centers[user], link.demands.axes[user])
             rows = link.channel(user, points)
             probes.append(rows[pivoted_basis(rows, _MOST_PROBES, lambda: None, _FAINT)[1]])
             alone.append(np.linalg.eigvalsh(gram(probes[-1]))[-1] / len(probes[-1]))
-        self._offsets, self._overlaps = np.cumsum([0, *map(len, probes)]), gram(np.concatenate(probes))
+        self._offsets = np.cumsum([0, *map(len, probes)])
+        self._overlaps = gram(np.concatenate(probes))
         self._sizes: list[int] = np.diff(self._offsets).tolist()
         targets = np.array([user.target for user in link.scene.users])
         self._needs = targets * (1 / (np.array(alone) + 1e-300) + link.scene.diffuse / link.element_count)
@@ -46,28 +48,34 @@ class Estimator:
 @kernel
 def _margin(overlaps: ComplexMatrix, offsets: IndexVector, needs: Vector, group: IndexVector) -> float:
     """`needs` is the share of the power with which each user would meet its target alone."""
-    count, total = 0, 0.0
+    count = 0
+    total = 0.0
     for user in group:
-        count, total = count + offsets[user + 1] - offsets[user], total + needs[user]
-    probes, scales, at = np.empty(count, np.int64), np.empty(count), 0
+        count = count + offsets[user + 1] - offsets[user]
+        total = total + needs[user]
+    probes = np.empty(count, np.int64)
+    scales = np.empty(count)
+    at = 0
     for user in group:
         for probe in range(offsets[user], offsets[user + 1]):
-            probes[at], scales[at] = (
-                probe,
-                math.sqrt(needs[user] / total / (offsets[user + 1] - offsets[user])),
-            )
+            probes[at] = probe
+            scales[at] = math.sqrt(needs[user] / total / (offsets[user + 1] - offsets[user]))
             at += 1
     matrix = np.empty((count, count), np.complex128)
     for a in range(count):
         for b in range(count):
             matrix[a, b] = overlaps[probes[a], probes[b]] * (scales[a] * scales[b])
-    columns, first, needed = adjoint(whitener(matrix, 1.0)), 0, 0.0
+    columns = adjoint(whitener(matrix, 1.0))
+    first = 0
+    needed = 0.0
     for user in group:
         last = first + offsets[user + 1] - offsets[user]
         # The inverse of a user's block of the inverse, less 1, is what it hears through the others'
         # whitening.
-        left, kept = energies(adjoint(whitener(gram(columns[first:last]), 0.0))), 1.0
+        left = energies(adjoint(whitener(gram(columns[first:last]), 0.0)))
+        kept = 1.0
         for a in range(first, last):
             kept = min(kept, (left[a - first] - 1) / (matrix[a, a].real + 1e-300))
-        first, needed = last, needed + needs[user] / max(kept, 1e-30)
+        first = last
+        needed = needed + needs[user] / max(kept, 1e-30)
     return 1 / needed

@@ -4,14 +4,15 @@ import math
 from collections.abc import Callable, Iterator
 from itertools import combinations, product
 
-from beamfocus.planning.estimate import Group
+from beamfocus.planning.solving import Group
 
 Grouping = list[Group]
 Cost = Callable[[Group], float]
 
-# More slots are tried until the cost has failed to fall so many times. Each count is this factor above the
-# last.
-_PATIENCE, _GROWTH = 2, 1.2
+# More slots are tried until the cost has failed to fall so many times.
+_PATIENCE = 2
+# Each count of slots is this factor above the last.
+_GROWTH = 1.2
 _LEAST_GAIN = 1e-9
 
 
@@ -20,7 +21,8 @@ def spread_over_slots(
 ) -> list[Grouping]:
     """Groupings into ever more slots of at most so many users, best first."""
     found: list[tuple[float, Grouping]] = []
-    count, failures = math.ceil(len(order) / most), 0
+    count = math.ceil(len(order) / most)
+    failures = 0
     while count <= len(order) and failures < _PATIENCE and not (found and stop()):
         grouping = _deal(order, count, min(most, math.ceil(len(order) / count) + 1), strain, stop)
         total = sum(map(cost, grouping))
@@ -49,7 +51,8 @@ def improve(
 ) -> Grouping:
     """Takes any move or swap that gains, until none does. A move may open a new slot, if it `may_grow`."""
     empty: Grouping = [()] * may_grow
-    groups, gained = grouping + empty, True
+    groups = grouping + empty
+    gained = True
     while gained and not stop():
         gained = False
         for changes, (a, b) in product((_moves, _swaps), combinations(range(len(groups)), 2)):
@@ -58,7 +61,8 @@ def improve(
                 if stop():
                     break
                 if max(map(len, pair)) <= most and _total(pair, cost) < before - _LEAST_GAIN:
-                    (groups[a], groups[b]), gained = pair, True
+                    (groups[a], groups[b]) = pair
+                    gained = True
                     break
         groups = [*filter(None, groups), *empty]
     return sorted(filter(None, groups))

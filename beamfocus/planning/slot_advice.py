@@ -1,8 +1,8 @@
 """Tells users who limit each other, and did not ask for slots, what slots would give them."""
 
 from dataclasses import replace
+from typing import Any
 
-from beamfocus.model.notice import Notice
 from beamfocus.planning.slots import SlotSearch, lowest_rate, solve_groups
 from beamfocus.planning.solving import Solved, Solver
 from beamfocus.solver.control import Control
@@ -15,9 +15,10 @@ _GAP_GOAL_DB = 2.0
 _TIME_SHARE = 0.5
 
 
-def with_slot_advice(solved: Solved, solve: Solver, control: Control) -> Solved:
+def with_slot_advice(solved: Solved[Any], solve: Solver[Any], control: Control) -> Solved[Any]:
     """A bound and then an estimate rule out most scenes. The advice itself rests on proofs."""
-    link, design = solved
+    link = solved.link
+    design = solved.design
     rate = lowest_rate([solved.margin])
     # With two slots or more, the weakest user shares the time with at least one other.
     highest = lowest_rate([min(link.snrs), max(link.snrs)])
@@ -32,10 +33,7 @@ def with_slot_advice(solved: Solved, solve: Solver, control: Control) -> Solved:
     shared = lowest_rate(slot.margin for slot in solve_groups(link.scene, groups, roughly, spare).values())
     if shared < _GAIN * rate:
         return solved
-    weakest = link.scene.users[design.proved.sinr.index(min(design.proved.sinr))]
-    detail = (
-        f"The users limit each other, and user {weakest.id} is left with {rate:.2f} bit/s/Hz. "
-        f"In {len(groups)} time slots, every user would have at least {shared:.2f}. Send `slots: auto`."
+    weakest = link.scene.users[design.assessment.sinr.index(min(design.assessment.sinr))]
+    return Solved(
+        link, design.noting("slots_gain", user=weakest.id, rate=rate, slots=len(groups), shared=shared)
     )
-    notices = (*design.notices, Notice("slots_would_help", detail))
-    return Solved(link, replace(design, notices=notices))

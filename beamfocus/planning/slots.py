@@ -4,34 +4,42 @@ import math
 import statistics
 from collections.abc import Callable, Iterable
 from dataclasses import replace
+from typing import Any
 
 from beamfocus.model.scene import Scene
-from beamfocus.planning.estimate import Estimator, Group
+from beamfocus.planning.estimate import Estimator
 from beamfocus.planning.grouping import Grouping, improve, spread_over_slots
-from beamfocus.planning.solving import Solved, Solver
+from beamfocus.planning.solving import Group, Slots, Solved, Solver
 from beamfocus.solver.control import Control
 from beamfocus.solver.downlink import Downlink
 
 # With up to this many users, far more groups are solved, and every grouping that was dealt is improved.
 _FEW_USERS = 12
-# How many times each user is solved in all, on average: with few users, with many, and with many and targets.
-_THOROUGH, _QUICK, _UNTIL_MET = 30, 2, 3
-# With many users, the estimates may take so many products for each pair of users. A call counts as the
-# second.
-_WORK_FOR_A_PAIR, _CALL_WORK = 40_000, 20_000
+# How many times each user is solved in all, on average: with few users.
+_THOROUGH = 30
+# The same with many.
+_QUICK = 2
+# The same with many, and targets.
+_UNTIL_MET = 3
+# With many users, the estimates may take so many products for each pair of users.
+_WORK_FOR_A_PAIR = 40_000
+# A call counts as so many products.
+_CALL_WORK = 20_000
 # With few users, estimates are raised by this factor, so that groups which are nearly as good get solved too.
-_HOPE = 1.25
-# With targets a slot costs 1. One that misses them costs so much more, and a thin margin breaks a tie.
-_MISSING, _TIE_BREAK = 3.0, 1e-3
+_OPTIMISM = 1.25
+# With targets a slot costs 1, and one that misses them so much more.
+_MISSING = 3.0
+# A thin margin breaks a tie.
+_TIE_BREAK = 1e-3
 # The search leaves the rest of the time for the solves that make the first answer.
 _SEARCH_SHARE = 0.3
 # Keeps the cost of a slot that is guaranteed nothing finite.
 _LEAST_MARGIN = 1e-12
 
 
-def shares_of(slots: list[Solved], equal: bool) -> list[float]:
+def shares_of(slots: list[Solved[Any]], equal: bool) -> list[float]:
     """Of the time. The lowest rate is highest if every slot's is the same."""
-    rates = [math.log2(1 + min(slot.design.proved.sinr)) for slot in slots]
+    rates = [math.log2(1 + min(slot.design.assessment.sinr)) for slot in slots]
     times = [1.0 if equal or not all(rates) else 1 / rate for rate in rates]
     return [time / sum(times) for time in times]
 
@@ -48,22 +56,23 @@ def _time_for_a_bit(sinr: float) -> float:
 class SlotSearch:
     """With targets it looks for the fewest slots that meet them, and else for the highest lowest rate."""
 
-    def __init__(self, scene: Scene, most: int, for_targets: bool, solve: Solver, control: Control) -> None:
-        self._scene, self._most, self._for_targets, self._solve, self._control = (
-            scene,
-            most,
-            for_targets,
-            solve,
-            control,
-        )
-        self._estimator = Estimator(Downlink.of(scene, scene.power_budget))
+    def __init__(
+        self, scene: Scene, most: int, for_targets: bool, solve: Solver[Any], control: Control
+    ) -> None:
+        self._scene = scene
+        self._most = most
+        self._for_targets = for_targets
+        self._solve = solve
+        self._control = control
+        self._estimator = Estimator(Downlink.of(scene))
         self._count = len(scene.users)
         self._few = self._count <= _FEW_USERS
         self._estimates: dict[Group, float] = {}
-        self._solved: dict[Group, Solved] = {}
-        self._work, self._bias = 0, 1.0
+        self._solved: Slots = {}
+        self._work = 0
+        self._bias = 1.0
 
-    def run(self, earlier: Grouping | None) -> dict[Group, Solved]:
+    def run(self, earlier: Grouping | None) -> Slots:
         """`earlier` is a stream's last grouping, which is kept unless another is better."""
         starts = self._starts()
         self._work = 0
@@ -89,7 +98,8 @@ class SlotSearch:
             if unknown and unknown + sum(map(len, self._solved)) > allowance:
                 break
             self._solve_all(candidate)
-            before, best = best, min(best, candidate, key=self._total)
+            before = best
+            best = min(best, candidate, key=self._total)
             if not unknown and best is before:
                 break
         return {group: self._solved[group] for group in self._split_until_met(best)}
@@ -107,7 +117,8 @@ class SlotSearch:
 
     def _split_until_met(self, grouping: Grouping) -> Grouping:
         """Where the search ended on slots that miss their targets, this halves them while that helps."""
-        done, left = [], list(grouping)
+        done = []
+        left = list(grouping)
         while left:
             group = left.pop()
             if (
@@ -154,7 +165,7 @@ class SlotSearch:
 
     def _learn_bias(self) -> None:
         ratios = [solved.margin / self._estimate(group) for group, solved in self._solved.items()]
-        self._bias = statistics.median(ratios) * (_HOPE if self._few else 1.0)
+        self._bias = statistics.median(ratios) * (_OPTIMISM if self._few else 1.0)
         self._work //= 2
 
     def _late(self) -> bool:
@@ -173,8 +184,8 @@ class SlotSearch:
 
 
 def find_slots(
-    scene: Scene, most: int, for_targets: bool, solve: Solver, control: Control, earlier: Grouping | None
-) -> dict[Group, Solved]:
+    scene: Scene, most: int, for_targets: bool, solve: Solver[Any], control: Control, earlier: Grouping | None
+) -> Slots:
     if scene.radio.hybrid is None or for_targets:
         return SlotSearch(scene, most, for_targets, solve, control).run(earlier)
     # A hybrid design is slow, and ranks groups much as a digital one does.
@@ -184,13 +195,11 @@ def find_slots(
     return _or_each_alone(scene, solve_groups(scene, groups, solve, control), solve, control)
 
 
-def _or_each_alone(
-    scene: Scene, slots: dict[Group, Solved], solve: Solver, control: Control
-) -> dict[Group, Solved]:
+def _or_each_alone(scene: Scene, slots: Slots, solve: Solver[Any], control: Control) -> Slots:
     """One user a slot, if that is better. The estimates can hide it, since they know no radio's limits."""
     to_beat = lowest_rate(slot.margin for slot in slots.values())
-    margins = list(Downlink.of(scene, scene.power_budget).snrs)  # upper bounds, until each is solved
-    alone: dict[Group, Solved] = {}
+    margins = list(Downlink.of(scene).snrs)  # upper bounds, until each is solved
+    alone: Slots = {}
     for user in range(len(margins)):
         if lowest_rate(margins) <= to_beat or control.out_of_time():
             return slots
@@ -201,10 +210,10 @@ def _or_each_alone(
 
 
 def solve_groups(
-    scene: Scene, groups: Grouping, solve: Callable[[Scene, Control], Solved], control: Control
-) -> dict[Group, Solved]:
+    scene: Scene, groups: Grouping, solve: Callable[[Scene, Control], Solved[Any]], control: Control
+) -> Slots:
     """Each gets a part of the time, by its size."""
-    solved: dict[Group, Solved] = {}
+    solved: Slots = {}
     left = sum(map(len, groups))
     for group in groups:
         control.progress("solving the slots", len(solved) / len(groups))

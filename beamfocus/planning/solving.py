@@ -1,50 +1,66 @@
 """One whole solve, as the loops here call it."""
 
 from dataclasses import dataclass, replace
-from typing import NamedTuple
+from typing import Any, Generic
 
 from beamfocus.model.scene import Scene
 from beamfocus.solver.control import Control
-from beamfocus.solver.design import Design, Options, WarmStart, gap_db
+from beamfocus.solver.design import Assessed, Design, Found, Options, WarmStart, gap_db
 from beamfocus.solver.downlink import Downlink
 from beamfocus.solver.methods import Method
+from beamfocus.solver.numerics.linalg import energy
+from beamfocus.solver.objectives.base import Objective
 from beamfocus.solver.pipeline import finish
+from beamfocus.solver.reliability import Trials
+
+# Users who are served at once, by their indexes.
+Group = tuple[int, ...]
 
 
-class Solved(NamedTuple):
-    """The design is proved."""
+@dataclass(frozen=True)
+class Solved(Generic[Assessed]):
+    """`trials` are run last, so that no choice between designs has seen them."""
 
     link: Downlink
-    design: Design
+    design: Design[Assessed]
+    trials: Trials | None = None
 
     @property
     def margin(self) -> float:
-        """The lowest ratio of a guarantee to its target."""
-        return self.design.proved.lowest / self.link.scene.least_target
+        """The lowest ratio of an assessed SINR to its target."""
+        return self.design.assessment.lowest / self.link.scene.least_target
 
     @property
     def power(self) -> float:
         """In watts."""
-        weights = self.design.weights
-        return self.link.power * float((weights.real**2 + weights.imag**2).sum())
+        return self.link.power * energy(self.design.weights.ravel())
 
     def as_start(self) -> WarmStart | None:
-        link, design, lowest = self.link, self.design, self.design.proved.lowest
-        if not lowest:
+        if not (lowest := self.design.assessment.lowest):
             return None
-        gap = gap_db(design.upper_bound or lowest, lowest)
-        return WarmStart(link.in_watts(design.weights), link.scene.centers, lowest, gap, True)
+        gap = gap_db(self.design.bound.level or lowest, lowest)
+        return WarmStart(self.link.in_watts(self.design.weights), self.link.scene.centers, lowest, gap, True)
+
+
+# A design for each time slot.
+Slots = dict[Group, Solved[Any]]
 
 
 @dataclass(frozen=True)
-class Solver:
+class Solver(Generic[Assessed]):
     method: Method
+    objective: type[Objective[Any]]
     options: Options
 
-    def on(self, link: Downlink, control: Control) -> Solved:
-        return Solved(link, finish(link, self.method(link, self.options, control), self.options, control))
+    def whole(self, scene: Scene, control: Control) -> Solved[Assessed]:
+        link = Downlink.of(scene)
+        return self.finished(link, self.method(link, self.options, control), control)
 
-    def __call__(self, scene: Scene, control: Control, start: WarmStart | None = None) -> Solved:
+    def finished(self, link: Downlink, found: Found, control: Control) -> Solved[Assessed]:
+        return Solved(link, finish(self.objective(link, self.options, control), found))
+
+    def __call__(self, scene: Scene, control: Control, start: WarmStart | None = None) -> Solved[Assessed]:
         """As a step of a loop, whose weights are nobody's answer yet."""
-        step = replace(self, options=replace(self.options, warm_start=start, on_best=None))
-        return step.on(Downlink.of(scene, scene.power_budget), control)
+        return replace(self, options=replace(self.options, warm_start=start, on_best=None)).whole(
+            scene, control
+        )

@@ -22,12 +22,12 @@ from beamfocus.plots.marks import (
     plane_name,
 )
 from beamfocus.plots.slices import Slice, close_up, floor, floor_extent
-from beamfocus.schema.layouts import in_three_dimensions
-from beamfocus.schema.request import AnyRequest
-from beamfocus.schema.result import Result
-from beamfocus.schema.scene import solved_scene
-from beamfocus.schema.validation import parse_either
-from beamfocus.wording import promises
+from beamfocus.results.wording import promises
+from beamfocus.schema.build.scene import solved_scene
+from beamfocus.schema.replies.result import Result
+from beamfocus.schema.request.layouts import in_three_dimensions
+from beamfocus.schema.request.requests import AnyRequest
+from beamfocus.schema.request.validation import parse_either
 
 _MAX_COLUMNS = 6
 # Pixels times elements, for one map.
@@ -38,7 +38,8 @@ _PATTERN_COST = 6
 
 def draw(request: AnyRequest | Mapping[str, Any], result: Result) -> Figure:
     """With more than six users, the six with the lowest margin, or else guarantee, get a column."""
-    scene, weights = solved_scene(parse_either(request)), result.transmit_weights
+    scene = solved_scene(parse_either(request))
+    weights = result.transmit_weights
     if weights.shape != (len(scene.users), len(scene.array)):
         raise RequestError.at(
             "", "The result has other numbers of users or elements. Give the request that it answers"
@@ -102,7 +103,7 @@ def png(request: AnyRequest | Mapping[str, Any], result: Result) -> bytes:
 
 
 def _pixel_cost(scene: Scene) -> int:
-    return len(scene.array) * (_PATTERN_COST if scene.array.runs else 1)
+    return len(scene.array) * (_PATTERN_COST if scene.array.patterns else 1)
 
 
 def _beam(axes: Axes, scene: Scene, k: int, cut: Slice, power_dbm: Real, weights: Complex) -> None:
@@ -115,14 +116,16 @@ def _beam(axes: Axes, scene: Scene, k: int, cut: Slice, power_dbm: Real, weights
         "magma",
         "direct power (dBm)" if scene.planes else "received power (dBm)",
     )
-    elements, working = cut.project(scene.array.positions), scene.array.working
+    elements = cut.project(scene.array.positions)
+    working = scene.array.working
     axes.plot(*elements[working].T, "s", color="deepskyblue", markersize=3, label="elements")
     if not working.all():
         axes.plot(*elements[~working].T, "x", color="red", markersize=4, label="disabled")
     draw_boresights(axes, scene.array, cut)
     draw_planes(axes, scene, cut)
     for j, user in enumerate(scene.users):
-        color, center = "lime" if j == k else "white", cut.project(user.region.center)
+        color = "lime" if j == k else "white"
+        center = cut.project(user.region.center)
         axes.plot(*cut.outline(user.region).T, color=color, linewidth=1.2)
         axes.plot(*center, "o", color=color, markersize=2)
         if j == k or len(scene.users) <= 2 * _MAX_COLUMNS:
@@ -149,7 +152,8 @@ def _beam(axes: Axes, scene: Scene, k: int, cut: Slice, power_dbm: Real, weights
 
 def _close_up(axes: Axes, scene: Scene, k: int, weights: Complex, result: Result) -> None:
     user = result.users[k]
-    region, worst = scene.users[k].region, in_three_dimensions([user.worst_position])[0]
+    region = scene.users[k].region
+    worst = in_three_dimensions([user.worst_position])[0]
     cut = close_up(region, worst, 2 * scene.wavelength)
     points, shape = cut.grid(min(20_000, max(_WORK // 3 // _pixel_cost(scene) // scene.path_count, 64)))
     detuning = (user.worst_frequency_hz or scene.carrier_hz) / scene.carrier_hz - 1

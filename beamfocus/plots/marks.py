@@ -13,10 +13,13 @@ from beamfocus.model.scene import Scene
 from beamfocus.model.types import Real
 from beamfocus.plots.lettering import legible, name_of
 from beamfocus.plots.slices import Slice
-from beamfocus.schema.result import Result
+from beamfocus.schema.replies.result import Result
 
-# An arrow's share of the map's width, how many are drawn at most, and the level part of an upright boresight.
-_ARROW, _MOST_ARROWS, _UPRIGHT = 0.09, 128, 0.2
+# As a share of the map's width.
+_ARROW = 0.09
+_MOST_ARROWS = 128
+# A boresight whose level part is under this is upright.
+_UPRIGHT = 0.2
 # A map takes in the walls within so many times the scene's own size.
 _NEARBY = 3
 EDGED = [withStroke(linewidth=2.5, foreground="black")]
@@ -24,9 +27,10 @@ EDGED = [withStroke(linewidth=2.5, foreground="black")]
 
 def draw_boresights(axes: Axes, array: Array, cut: Slice) -> None:
     """An arrow for each group of elements that face one way from one place. A ring faces up or down."""
-    if not array.runs and np.allclose(array.frames, np.eye(3)):
+    if not array.patterns and np.allclose(array.frames, np.eye(3)):
         return
-    size, places = _ARROW * (cut.extent[1] - cut.extent[0]), cut.project(array.positions)
+    size = _ARROW * (cut.extent[1] - cut.extent[0])
+    places = cut.project(array.positions)
     faces = array.frames[:, :, 1] @ cut.basis.T
     style = {"color": "deepskyblue", "path_effects": EDGED}
     # The elements of a panel follow each other closely.
@@ -68,7 +72,7 @@ def nearby_walls(scene: Scene) -> Real:
     """A point of each, (N, 3), for a map to take in."""
     middle = scene.centers.mean(axis=0)
     feet = [_foot(plane, scene.array, middle) for plane in scene.planes if not is_level(plane)]
-    reach = _NEARBY * (max(scene.distances) + scene.array.aperture)
+    reach = _NEARBY * (max(map(scene.distance_to, scene.users)) + scene.array.aperture)
     return np.reshape([foot for foot in feet if math.dist(foot, middle) < reach], (-1, 3))
 
 
@@ -85,7 +89,8 @@ def draw_planes(axes: Axes, scene: Scene, cut: Slice) -> None:
 
 def draw_zones(axes: Axes, scene: Scene, result: Result, cut: Slice) -> None:
     for index, (zone, answer) in enumerate(zip(scene.zones, result.protected or (), strict=False)):
-        center, level = cut.project(zone.region.center), answer.worst_case_power_dbm
+        center = cut.project(zone.region.center)
+        level = answer.worst_case_power_dbm
         axes.plot(
             *cut.outline(zone.region).T,
             "--",

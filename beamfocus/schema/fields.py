@@ -172,6 +172,8 @@ Count = Annotated[StrictInt, Field(ge=1), BeforeValidator(_whole)]
 Label = Annotated[str | int, BeforeValidator(_label)]
 Name = Annotated[str, StringConstraints(max_length=128), BeforeValidator(lambda value: str(_label(value)))]
 Choice = BeforeValidator(lower_case)
+# For a field with a default, which `null` stands for.
+OR_NULL = GetPydanticSchema(None, lambda schema, handler: {"anyOf": [handler(schema), {"type": "null"}]})
 
 Items = Annotated[list[Item], Field(min_length=1, fail_fast=True), BeforeValidator(as_list)]
 # For objects, whose number the limits check first. The faults of all are reported.
@@ -180,7 +182,7 @@ Flat = Annotated[list[Item], Field(min_length=1, fail_fast=True), BeforeValidato
 Rows = Annotated[list[Item], Field(min_length=1, fail_fast=True), BeforeValidator(as_rows)]
 Point = Annotated[list[Metres], Field(min_length=2, max_length=3)]
 Points = Annotated[Rows[Point], BeforeValidator(_not_transposed)]
-Table = Rows[Annotated[list[Number], Field(min_length=1, fail_fast=True)]]
+NumberRows = Rows[Annotated[list[Number], Field(min_length=1, fail_fast=True)]]
 _NUMBERS = {"type": "array", "items": {"type": "number"}}
 NESTED_OR_FLAT = WithJsonSchema({"anyOf": [{"type": "array", "items": _NUMBERS}, _NUMBERS]})
 OneOrEach = Annotated[
@@ -236,9 +238,9 @@ def to_complex(real: Any, imag: Any) -> Complex:
 class ComplexTable(Document):
     """A complex matrix, as two lists of rows."""
 
-    real: Table
+    real: NumberRows
     """The real parts."""
-    imag: Table
+    imag: NumberRows
     """The imaginary parts."""
 
     @model_validator(mode="after")

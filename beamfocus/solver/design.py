@@ -1,16 +1,14 @@
 """What a method is given and what it returns."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
-from typing import NamedTuple
+from typing import Any, Generic, NamedTuple, Protocol, Self, TypeVar
 
-from beamfocus.model.notice import Notice
 from beamfocus.model.types import Complex, Real
 from beamfocus.solver.bound.dual import Multipliers
-from beamfocus.solver.guarantee import TIGHT, TIGHT_DB, Guarantee, Peaks, Precision
-from beamfocus.solver.reliability import Trials
-from beamfocus.solver.transmitter.base import Parts
+from beamfocus.solver.guarantee import TIGHT, TIGHT_DB, Precision
+from beamfocus.solver.transmitter.base import Sendable
 
 # The share of the gap's goal that the proof may use up.
 _PROOF_SHARE = 0.2
@@ -55,7 +53,7 @@ class Options:
     gap_goal_db: float = 0.0
     sdr: SdrOptions = SdrOptions()
     warm_start: WarmStart | None = None
-    on_best: Callable[["Design"], None] | None = None
+    on_best: Callable[["Found"], None] | None = None
 
     @property
     def proof_within_db(self) -> float:
@@ -80,37 +78,63 @@ class SdrReport:
     recovery: str
 
 
-@dataclass(frozen=True)
-class Design:
-    """Weights, (J, M), in the downlink's units.
+class Finding(NamedTuple):
+    """What a user should hear of a solve. `diagnostics/findings.py` puts it into words."""
 
-    A method that has already fitted them to the radio and proved them says so by giving `guarantee`.
-    `upper_bound` is on the lowest level, and came from the `multipliers`. `least_power` is a bound in watts.
-    """
+    name: str
+    facts: Mapping[str, object] = {}
 
-    weights: Complex
-    guarantee: Guarantee | None = None
-    iq_scale: float | None = None
-    upper_bound: float | None = None
-    start_count: int | None = None
-    sdr: SdrReport | None = None
-    notices: tuple[Notice, ...] = ()
-    trials: Trials | None = None
-    parts: Parts | None = None
-    peaks: Peaks | None = None
-    multipliers: Multipliers | None = None
-    least_power: float | None = None
-    as_given: Complex | None = None  # an evaluation's weights, in √W, which must come back to the last digit
+
+class Assessment(Protocol):
+    """What weights are worth: a proof, or trials that the design never saw."""
 
     @property
-    def proved(self) -> Guarantee:
-        assert self.guarantee is not None
-        return self.guarantee
+    def sinr(self) -> list[float]:
+        """What each user can count on."""
 
-    def scaled(self, factor: float) -> "Design":
-        """With smaller weights, which stay on the radio's steps. They need a new guarantee."""
-        parts = self.parts and self.parts._replace(digital=self.parts.digital * factor)
-        iq_scale, peaks = self.iq_scale and self.iq_scale * factor, self.peaks and self.peaks.scaled(factor)
-        return replace(
-            self, weights=self.weights * factor, guarantee=None, iq_scale=iq_scale, parts=parts, peaks=peaks
-        )
+    @property
+    def lowest(self) -> float:
+        """Of the users' levels."""
+
+
+class Bound(NamedTuple):
+    """What no linear precoder beats: a level, with the multipliers behind it, or a power in watts."""
+
+    level: float | None = None
+    multipliers: Multipliers | None = None
+    least_power: float | None = None
+
+
+@dataclass(frozen=True)
+class Proposal:
+    """Free weights, (J, M), in the downlink's units, which are yet to be fitted to the radio and assessed."""
+
+    weights: Complex
+    findings: tuple[Finding, ...] = ()
+    sdr: SdrReport | None = None
+
+
+Assessed = TypeVar("Assessed", bound=Assessment, covariant=True)
+
+
+@dataclass(frozen=True)
+class Design(Generic[Assessed]):
+    """Weights that the radio can send, and what they are worth."""
+
+    sent: Sendable
+    assessment: Assessed
+    findings: tuple[Finding, ...] = ()
+    sdr: SdrReport | None = None
+    bound: Bound = Bound()  # noqa: RUF009
+    start_count: int | None = None
+
+    @property
+    def weights(self) -> Complex:
+        return self.sent.weights
+
+    def noting(self, name: str, **facts: object) -> Self:
+        return replace(self, findings=(*self.findings, Finding(name, facts)))
+
+
+# What a method returns.
+Found = Proposal | Design[Any]

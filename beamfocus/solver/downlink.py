@@ -1,34 +1,27 @@
 """A scene in the solver's units: working elements only, noise 1, and a power budget of 1."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from operator import truediv
 from typing import NamedTuple
 
 import numpy as np
 
+from beamfocus.model.array import Array
+from beamfocus.model.receivers import Receiver
 from beamfocus.model.scene import Scene
 from beamfocus.model.types import Complex, Indexes, Real
 from beamfocus.solver.demands import Demands, Images, place_each, turn_axes
 from beamfocus.solver.numerics.chebyshev import AXES
-from beamfocus.solver.numerics.compiled import ComplexMatrix, Matrix, Vector, kernel
 from beamfocus.solver.numerics.linalg import energies
 from beamfocus.solver.physics.channel import CENTROID, DETUNING, Elements, channel, channels_with_phase
 from beamfocus.solver.physics.patterns import compile_patterns
 from beamfocus.solver.physics.sinr import Roles, received, sinr
 
-_NO_LIMITS = np.zeros(0)
 # The signal that a zone is taken to have. It keeps the ratio far above what the proof takes for a null.
-BEACON = 3e7
-
-
-@kernel
-def _sinr_at(
-    elements: Elements, demands: Demands, units: Matrix, weights: ComplexMatrix, roles: Roles, diffuse: float
-) -> tuple[Matrix, ComplexMatrix, Vector]:
-    points = place_each(demands, np.arange(len(units)), units)
-    channels = channels_with_phase(elements, points, demands.scales)
-    return points, channels, sinr(channels, weights, roles, diffuse)
+ZONE_SIGNAL = 3e7
 
 
 class Mirrors(NamedTuple):
@@ -43,13 +36,13 @@ class Mirrors(NamedTuple):
     strengths: Real
 
     @classmethod
-    def of(cls, scene: Scene) -> "Mirrors":
-        paths = [user.paths for user in scene.users]
-        turns = np.tile(np.eye(AXES), (len(paths), scene.path_count, 1, 1))
+    def of(cls, receivers: Sequence[Receiver], array: Array) -> "Mirrors":
+        paths = [each.paths for each in receivers]
+        turns = np.tile(np.eye(AXES), (len(paths), len(paths[0]), 1, 1))
         turns[..., :3, :3] = [each.turns.transpose(0, 2, 1) for each in paths]
         shifts = np.zeros(turns.shape[:3])
         shifts[..., :3] = [each.shifts for each in paths]
-        strengths = np.array([each.strengths for each in paths]).compress(scene.array.working, axis=2)
+        strengths = np.array([each.strengths for each in paths]).compress(array.working, axis=2)
         return cls(turns, shifts, strengths)
 
     def images(self, owners: Indexes, points: Real) -> Real:
@@ -73,87 +66,96 @@ class Downlink:
     reflection.
 
     `targets` are the users' over the least of them. A user's level is its SINR over that, and the solver
-    raises the lowest level. In the downlink to the `zones`, each zone's cap is its noise.
+    raises the lowest level. In the downlink to the `zones`, a power is a share of the zone's cap.
     """
 
     scene: Scene
+    receivers: Sequence[Receiver]
     power: float
     elements: Elements
     demands: Demands
-    element_limits: Real  # (M,), or empty where there is only the total
     one_point_each: Roles
     mirrors: Mirrors | None
-    at_centers: Complex  # the channels there, on all paths, with their full phase
-    estimates: Complex  # (D, M): those of the direct path
-    snrs: list[float]  # of each demand alone, at its centre, on the direct path, with all the power
     targets: Real
     zones: "Downlink | None"
 
     @classmethod
-    def of(cls, scene: Scene, power: float, unheard: Indexes | None = None) -> "Downlink":
-        """For a scene of zones, `unheard` has a −1 for each beam."""
-        array, count = scene.array, len(scene.users)
+    def of(cls, scene: Scene, power: float | None = None) -> "Downlink":
+        """To the users. By default, `power` is all that the scene allows."""
+        power = power or scene.power_budget
+        zones = cls.to_zones(scene, power, [zone.cap for zone in scene.zones]) if scene.zones else None
+        noises = [user.noise_power for user in scene.users]
+        targets = np.array([user.target for user in scene.users]) / scene.least_target
+        roles = Roles(np.arange(len(noises) + 1), np.arange(len(noises)), np.ones(len(noises)), 0.0)
+        return cls._to(scene.users, scene, power, noises, targets, roles, zones)
+
+    @classmethod
+    def to_zones(cls, scene: Scene, power: float, units: list[float]) -> "Downlink":
+        """With each zone's power in its own unit, in watts. No beam is a zone's signal."""
+        ones = np.ones(len(units))
+        roles = Roles(np.arange(len(units) + 1), np.full(len(scene.users), -1), ones, ZONE_SIGNAL)
+        return cls._to(scene.zones, scene, power, units, ones, roles, None)
+
+    @classmethod
+    def _to(
+        cls,
+        receivers: Sequence[Receiver],
+        scene: Scene,
+        power: float,
+        units: list[float],
+        targets: Real,
+        roles: Roles,
+        zones: "Downlink | None",
+    ) -> "Downlink":
+        array = scene.array
         patterns, gains = compile_patterns(array)
         elements = Elements(array.about_middle, gains, scene.wavelength, patterns)
-        centers, axes = np.zeros((count, AXES)), np.zeros((count, AXES, AXES))
-        centers[:, :3] = array.to_local(scene.centers)
-        axes[:, :3, :3] = [user.region.axes for user in scene.users]
+        centers = np.zeros((len(receivers), AXES))
+        centers[:, :3] = array.to_local(np.array([each.region.center for each in receivers]))
+        axes = np.zeros((len(receivers), AXES, AXES))
+        axes[:, :3, :3] = [each.region.axes for each in receivers]
         axes[:, DETUNING, DETUNING] = scene.half_band
-        owners, least = np.arange(count), scene.least_target
-        targets = np.array([user.target / least for user in scene.users])
         at_one_metre = scene.channel_scale * scene.wavelength / (4 * math.pi)
-        scales = np.array([at_one_metre * math.sqrt(power / user.noise_power) for user in scene.users])
-        demands = Demands(
-            centers,
-            axes,
-            turn_axes(elements.coordinates, centers, axes),
-            scales,
-            owners if unheard is None else unheard,
-        )
-        estimates = channels_with_phase(elements, centers, scales)
-        mirrors = Mirrors.of(scene) if scene.has_reflections else None
-        at_centers = mirrors.channels(elements, scales, owners, centers) if mirrors else estimates
-        roles = Roles(
-            np.arange(count + 1), demands.serves, np.ones(count), 0.0 if unheard is None else BEACON
-        )
-        limits = (
-            _NO_LIMITS
-            if scene.radio.antenna_power is None
-            else scene.radio.antenna_power[array.working] / power
-        )
-        return cls(
-            scene,
-            power,
-            elements,
-            demands,
-            limits,
-            roles,
-            mirrors,
-            at_centers,
-            estimates,
-            energies(estimates).tolist(),
-            targets,
-            cls.of(scene.of_zones, power, np.full(count, -1)) if scene.zones else None,
-        )
+        scales = np.array([at_one_metre * math.sqrt(power / unit) for unit in units])
+        demands = Demands(centers, axes, turn_axes(elements.coordinates, centers, axes), scales, roles.serves)
+        mirrors = Mirrors.of(receivers, array) if scene.has_reflections else None
+        return cls(scene, receivers, power, elements, demands, roles, mirrors, targets, zones)
+
+    @cached_property
+    def element_limits(self) -> Real:
+        """(M,), or empty where there is only the total."""
+        limits = self.scene.radio.antenna_power
+        return np.zeros(0) if limits is None else limits[self.scene.array.working] / self.power
+
+    @cached_property
+    def estimates(self) -> Complex:
+        """The direct path's channels at the centres, with their full phase: (D, M)."""
+        return channels_with_phase(self.elements, self.demands.centers, self.demands.scales)
+
+    @cached_property
+    def at_centers(self) -> Complex:
+        """The same on all paths."""
+        return self.channels(np.arange(self.demand_count), self.demands.centers)
+
+    @cached_property
+    def snrs(self) -> list[float]:
+        """Of each demand alone, at its centre, on the direct path, with all the power."""
+        snrs: list[float] = energies(self.estimates).tolist()
+        return snrs
 
     @property
-    def weakest_snr(self) -> float:
-        return min(self.snrs)
+    def is_zone(self) -> bool:
+        return self.one_point_each.fixed_signal > 0
 
-    @property
-    def is_plain(self) -> bool:
-        """Whether it is in line of sight, with no diffuse power and no zone."""
-        return not (self.scene.diffuse or self.mirrors or self.zones)
-
-    @property
+    @cached_property
     def ceiling(self) -> float:
-        """No user's level is above what it would have alone."""
+        """No user's proved level is above what it would have alone."""
         return float(min(map(truediv, self.snrs, self.targets.tolist())))
 
     @property
     def work(self) -> float:
         """Roughly in proportion to the time that a proof of these demands takes."""
-        spans = sum(self.scene.beamwidths) + sum(self.scene.band_beamwidths)
+        spans = sum(self.scene.beamwidths(each) + self.scene.band_beamwidths(each) for each in self.receivers)
         return self.element_count * self.path_count * (self.demand_count + spans)
 
     @property
@@ -164,19 +166,15 @@ class Downlink:
     def element_count(self) -> int:
         return len(self.elements.gains)
 
-    def to_local(self, positions: Real) -> Real:
-        return self.scene.array.to_local(positions)
-
-    def from_local(self, points: Real) -> Real:
-        return self.scene.array.from_local(points[:, :3])
-
     @property
     def path_count(self) -> int:
         return self.scene.path_count
 
     def images(self, demand: int) -> Images:
-        demands, own = self.demands, slice(demand, demand + 1)
-        gains, scale = self.elements.gains, demands.scales[demand]
+        demands = self.demands
+        own = slice(demand, demand + 1)
+        gains = self.elements.gains
+        scale = demands.scales[demand]
         if not self.mirrors:
             return Images(demands.centers[own], demands.axes[own], gains[None], scale)
         centers = self.mirrors.images(np.array([demand]), demands.centers[own]).reshape(-1, AXES)
@@ -200,10 +198,8 @@ class Downlink:
 
     def sinr_at(self, weights: Complex, units: Real) -> tuple[Real, Complex, Real]:
         """`at_units`, and each demand's SINR there."""
-        if self.mirrors:
-            points, channels = self.at_units(units)
-            return points, channels, self.sinr(weights, channels)
-        return _sinr_at(self.elements, self.demands, units, weights, self.one_point_each, self.scene.diffuse)
+        points, channels = self.at_units(units)
+        return points, channels, self.sinr(weights, channels)
 
     def sinr(self, weights: Complex, channels: Complex) -> Real:
         """Each demand's SINR, given a channel for each, on all paths or on the direct one."""
@@ -222,8 +218,6 @@ class Downlink:
 
     def in_watts(self, weights: Complex) -> Complex:
         """Weights for the whole array, in √W, with 0 for disabled elements."""
-        if self.scene.array.all_working:
-            return weights * math.sqrt(self.power)
         result = np.zeros((len(weights), len(self.scene.array)), np.complex128)
         result[:, self.scene.array.working] = weights * math.sqrt(self.power)
         return result

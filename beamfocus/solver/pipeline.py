@@ -1,36 +1,28 @@
-"""A method's design → the radio's limits and steps → guarantee."""
+"""A method's proposal → the radio's limits and steps → an assessed design."""
 
 import math
 from dataclasses import replace
+from typing import Any
 
-from beamfocus.model.notice import Notice
-from beamfocus.solver.control import Control
-from beamfocus.solver.design import Design, Options
-from beamfocus.solver.downlink import Downlink
+from beamfocus.solver.design import Design, Found
 from beamfocus.solver.numerics.linalg import energy
-from beamfocus.solver.proving import prove
+from beamfocus.solver.objectives.base import Objective
 from beamfocus.solver.transmitter import transmitter_of
 
 # Weights that use this share of the budget count as not scaled down.
 _FULL_POWER = 0.999
 
 
-def finish(link: Downlink, design: Design, options: Options, control: Control) -> Design:
-    """Fits a design to the radio and proves it, unless its method already has."""
-    if design.guarantee is not None:
-        return design
-    transmitter, notices = transmitter_of(link), list(design.notices)
+def finish(objective: Objective[Any], found: Found) -> Design[Any]:
+    """Fits a proposal to the radio and assesses it. A design has had both."""
+    if isinstance(found, Design):
+        return found
+    transmitter = transmitter_of(objective.link)
+    design = replace(
+        objective.assess(transmitter.send(found.weights)), findings=found.findings, sdr=found.sdr
+    )
     if transmitter.projection:
-        detail = f"The weights were projected to {transmitter.projection}. `exact` designs for it."
-        notices.append(Notice("weights_projected", detail))
-    elif (
-        len(link.element_limits)
-        and (used := energy(transmitter.unrounded(design.weights).ravel())) < _FULL_POWER
-    ):
-        detail = (
-            f"The weights were scaled down by {-10 * math.log10(used):.2f} dB to meet the per-antenna "
-            "limits. `exact` designs for them."
-        )
-        notices.append(Notice("weights_scaled", detail))
-    proved = prove(link, transmitter.send(design.weights), control, options.precision)
-    return replace(proved, sdr=design.sdr, notices=tuple(notices))
+        return design.noting("projected", to=transmitter.projection)
+    if (used := energy(transmitter.unrounded(found.weights).ravel())) < _FULL_POWER:
+        return design.noting("scaled", decibels=-10 * math.log10(used))
+    return design

@@ -49,7 +49,7 @@ class Trials(NamedTuple):
 
 def time_to_reserve(scene: Scene, reliability: float, time_limit: float) -> float:
     channels = trial_count(reliability) * len(scene.users) * len(scene.array) * scene.path_count
-    seconds = _SECONDS_WITH_A_PATTERN if scene.array.runs else _SECONDS_FOR_A_CHANNEL
+    seconds = _SECONDS_WITH_A_PATTERN if scene.array.patterns else _SECONDS_FOR_A_CHANNEL
     return min(seconds * channels, _MOST_RESERVED * time_limit)
 
 

@@ -23,7 +23,7 @@ def run(options: Namespace) -> None:
 
     import numpy as np
 
-    from beamfocus.schema.result import to_json
+    from beamfocus.schema.replies.result import to_json
     from beamfocus_worker.settings import Settings
 
     data = read_request(options.file, Settings.from_environment().limits)
@@ -32,7 +32,8 @@ def run(options: Namespace) -> None:
             raise beamfocus.RequestError.at(
                 f"/{field}", "Send an object with carrier_hz, array, points and channels"
             )
-    points, channels = data.pop("points"), data.pop("channels")
+    points = data.pop("points")
+    channels = data.pop("channels")
     result = beamfocus.calibrate(data, points, channels)
     if options.json:
         sys.stdout.buffer.write(to_json(result) + b"\n")

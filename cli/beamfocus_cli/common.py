@@ -36,7 +36,7 @@ def start_logging(level: str) -> None:
 
 def read_request(name: str, limits: "beamfocus.Limits") -> dict[str, Any]:
     """From standard input, the files that it names are found from the current folder."""
-    from beamfocus.files import loaded
+    from beamfocus.formats.files import loaded
 
     return (
         loaded(sys.stdin.buffer.read(), Path(name), limits)

@@ -9,10 +9,10 @@ from rich.progress import BarColumn, Progress, TextColumn, TimeElapsedColumn
 from rich.table import Table
 from rich.text import Text
 
-from beamfocus.schema import job
-from beamfocus.schema.result import Result, UserResult
+from beamfocus.results.wording import level, promises
+from beamfocus.schema.replies import job
+from beamfocus.schema.replies.result import Result, UserResult
 from beamfocus.schema.units import decibels
-from beamfocus.wording import level, promises
 
 # A column's heading, and its cell for a user.
 Column = tuple[str, Callable[[UserResult], str]]

@@ -12,7 +12,7 @@ from beamfocus_cli.common import read_request, use_one_blas_thread
 if TYPE_CHECKING:
     from beamfocus.client.flows import OnProgress
     from beamfocus.exports import Format
-    from beamfocus.schema.request import AnyRequest
+    from beamfocus.schema.request.requests import AnyRequest
 
 
 _EACH_SLOT = "{slot}"
@@ -54,7 +54,7 @@ def _ending(*suffixes: str) -> Any:
 def run(options: Namespace) -> None:
     use_one_blas_thread()
 
-    from beamfocus.schema.validation import is_evaluation, parse
+    from beamfocus.schema.request.validation import is_evaluation, parse
     from beamfocus_cli import display
     from beamfocus_worker.settings import Settings
 
@@ -94,7 +94,7 @@ def _save_weights(
     path: Path, slot: int | None, request: "AnyRequest | None", result: "beamfocus.Result"
 ) -> None:
     from beamfocus.exports import RAW, export
-    from beamfocus.schema.site import read_site
+    from beamfocus.schema.build.array_alone import read_array_alone
 
     file_format = cast("Format", path.suffix[1:].lower())
     count = len(result.slots or ()) or 1
@@ -105,7 +105,7 @@ def _save_weights(
             f"save each with --weights '{path.with_stem(f'{path.stem}-{_EACH_SLOT}')}'"
         )
         raise beamfocus.RequestError.at("", detail)
-    array = read_site(request, uncalibrated=True).array if request else None
+    array = read_array_alone(request, uncalibrated=True).array if request else None
     names, positions = (array.names, array.positions) if array else (None, None)
     for each in slots:
         file = export(result, file_format, names, positions, each)

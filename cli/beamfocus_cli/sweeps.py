@@ -13,7 +13,7 @@ import numpy as np
 
 import beamfocus
 from beamfocus.scenarios import paper_draw
-from beamfocus.schema.scene import build_scene
+from beamfocus.schema.build.scene import build_scene
 
 DESIGNS: dict[str, dict[str, Any]] = {
     "nominal": {"method": "nominal"},
@@ -61,7 +61,7 @@ class Trial(NamedTuple):
     seed: int
 
 
-class Outcome(NamedTuple):
+class DrawResult(NamedTuple):
     """Worst-user rates by name, in bit/s/Hz, or why there are none."""
 
     rates: dict[str, float]
@@ -78,7 +78,7 @@ def trials(draws: int) -> list[Trial]:
     ]
 
 
-def run_all(todo: list[Trial], url: str | None, workers: int) -> Iterator[tuple[Trial, Outcome]]:
+def run_all(todo: list[Trial], url: str | None, workers: int) -> Iterator[tuple[Trial, DrawResult]]:
     with ExitStack() as stack:
         client = stack.enter_context(beamfocus.Client(url)) if url else None
         executor: Executor = (
@@ -92,13 +92,13 @@ def run_all(todo: list[Trial], url: str | None, workers: int) -> Iterator[tuple[
         yield from zip(todo, executor.map(partial(run_one, client), todo), strict=True)
 
 
-def run_one(client: "beamfocus.Client | None", trial: Trial) -> Outcome:
+def run_one(client: "beamfocus.Client | None", trial: Trial) -> DrawResult:
     data = paper_draw(trial.seed, trial.setting.major_axis_m, trial.setting.power_dbw) | DESIGNS[trial.design]
     request = beamfocus.Request.model_validate(data)
     try:
         result = client.solve(request) if client else beamfocus.solve(request)
     except beamfocus.SolveError as error:
-        return Outcome({}, error.detail)
+        return DrawResult({}, error.detail)
     rates = {
         "guaranteed": result.worst_case_rate,
         "uniform": _rate_at_random_positions(request, result, trial.seed),
@@ -107,20 +107,23 @@ def run_one(client: "beamfocus.Client | None", trial: Trial) -> Outcome:
         rates["promised"] = math.log2(1 + 10 ** (result.sdr.design_sinr_db / 10))
     if result.upper_bound_sinr_db is not None:
         rates["bound"] = math.log2(1 + 10 ** (result.upper_bound_sinr_db / 10))
-    return Outcome(rates)
+    return DrawResult(rates)
 
 
 def _rate_at_random_positions(request: "beamfocus.Request", result: "beamfocus.Result", seed: int) -> float:
     """The worst user's rate, averaged over positions drawn uniformly from the ellipses."""
-    scene, rng, sinr = build_scene(request, None), np.random.default_rng(seed), []
+    scene = build_scene(request, None)
+    rng = np.random.default_rng(seed)
+    sinr = []
     for k, user in enumerate(scene.users):
-        radii, angles = np.sqrt(rng.random(_POSITIONS_DRAWN)), rng.uniform(0, 2 * np.pi, _POSITIONS_DRAWN)
+        radii = np.sqrt(rng.random(_POSITIONS_DRAWN))
+        angles = rng.uniform(0, 2 * np.pi, _POSITIONS_DRAWN)
         units = np.column_stack([radii * np.cos(angles), radii * np.sin(angles)])
         sinr.append(scene.sinr(result.transmit_weights, k, user.region.center + units @ user.region.axes[:2]))
     return float(np.log2(1 + np.min(sinr, axis=0)).mean())
 
 
-def means(sweep: Sweep, outcomes: dict[Trial, Outcome]) -> list[dict[str, float]]:
+def means(sweep: Sweep, outcomes: dict[Trial, DrawResult]) -> list[dict[str, float]]:
     """A row for each setting, with columns such as `exact_guaranteed`.
 
     All designs are averaged over the same draws.

@@ -5,9 +5,9 @@ import math
 import orjson
 
 from beamfocus import exports
-from beamfocus.schema.result import Result, to_json
-from beamfocus.schema.site import read_site
-from beamfocus.staleness import STALE
+from beamfocus.diagnostics.staleness import STALE
+from beamfocus.schema.build.array_alone import read_array_alone
+from beamfocus.schema.replies.result import Result, to_json
 from beamfocus_service.intake import admit, describe
 
 __all__ = ["admit", "describe", "export", "prepare"]
@@ -29,8 +29,9 @@ def export(
     request: bytes | None, result: bytes, file_format: exports.Format, slot: int | None, is_stale: bool
 ) -> tuple[bytes, dict[str, str]]:
     """The file, and headers with what it leaves out. The `RAW` formats need no request."""
-    data, answer = orjson.loads(request) if request else {"array": {}}, Result.from_json(result)
-    positions = read_site(data, uncalibrated=True).array.positions if file_format == "mat" else None
+    data = orjson.loads(request) if request else {"array": {}}
+    answer = Result.from_json(result)
+    positions = read_array_alone(data, uncalibrated=True).array.positions if file_format == "mat" else None
     file = exports.export(answer, file_format, data["array"].get("names"), positions, slot)
     level = answer.worst_case_sinr_db
     headers = {"X-Worst-Case-SINR-dB": repr(-math.inf if level is None else level)}

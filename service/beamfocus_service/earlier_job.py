@@ -8,14 +8,14 @@ import orjson
 
 from beamfocus.errors import RequestError
 from beamfocus.model.channel import SPEED_OF_LIGHT
-from beamfocus.naming import matched
 from beamfocus.schema.fields import ComplexTable, as_list
-from beamfocus.schema.goals import SlotsSpec
 from beamfocus.schema.limits import Limits
-from beamfocus.schema.request import Evaluation, Request
-from beamfocus.schema.result import Result
+from beamfocus.schema.naming import matched
+from beamfocus.schema.replies.result import Result
+from beamfocus.schema.request.goals import SlotsSpec
+from beamfocus.schema.request.requests import Evaluation, Request
+from beamfocus.schema.request.validation import parse
 from beamfocus.schema.units import UNITS, quantity
-from beamfocus.schema.validation import parse
 
 # How that job was to be run. Every other field describes the scene, so a new one is inherited unasked.
 _NOT_INHERITED = {
@@ -34,7 +34,8 @@ _INHERITED = Request.model_fields.keys() - _NOT_INHERITED
 
 def evaluation_of(data: dict[str, Any], request: bytes, result: bytes, limits: Limits) -> Evaluation:
     """With the job's precoders and, unless a whole scene is given, whatever of its scene is missing."""
-    earlier, answer = orjson.loads(request), Result.from_json(result)
+    earlier = orjson.loads(request)
+    answer = Result.from_json(result)
     given = {
         name: value for name, value in data.items() if name != "job" and value is not None and value != []
     }
@@ -50,7 +51,8 @@ def evaluation_of(data: dict[str, Any], request: bytes, result: bytes, limits: L
     if "array" in inherited and evaluation.carrier_hz != earlier["carrier_hz"]:
         # A default spacing is half of the wavelength that the array was built for.
         evaluation.array = evaluation.array.built_for(SPEED_OF_LIGHT / earlier["carrier_hz"])
-    rows, ids = None, [index if user.id is None else user.id for index, user in enumerate(evaluation.users)]
+    rows = None
+    ids = [index if user.id is None else user.id for index, user in enumerate(evaluation.users)]
     if any(user.id is not None for user in evaluation.users):
         rows = _new_order([user.id for user in answer.users], ids)
     if answer.slots and not evaluation.slots:

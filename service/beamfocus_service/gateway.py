@@ -22,12 +22,16 @@ Value = TypeVar("Value")
 # A chore on less data than this runs in a thread. More would hold the interpreter's lock for too long.
 SMALL_BYTES = 32 * 1024
 _STORE_DEADLINE_S = 2.5
-_HELPERS, _LARGE_AT_ONCE = 2, 8
+_HELPERS = 2
+_LARGE_AT_ONCE = 8
 
 
 class Gateway:
     def __init__(self, settings: Settings, backend: Backend) -> None:
-        self.settings, self.backend, self.jobs, self.limits = settings, backend, backend.jobs, settings.limits
+        self.settings = settings
+        self.limits = settings.limits
+        self.backend = backend
+        self.jobs = backend.jobs
         self.recent_pictures: dict[str, bytes] = {}
         self.uploads = Uploads(settings)
         self.waiters = Waiters(self.jobs.store, lambda streams: self.call(self._standing, streams))

@@ -10,7 +10,7 @@ from fnmatch import fnmatchcase
 from starlette.datastructures import Headers
 from starlette.types import ASGIApp, Receive, Scope, Send
 
-from beamfocus.schema.problem import Problem
+from beamfocus.schema.replies.problem import Problem
 from beamfocus_service.problems import problem_response
 from beamfocus_worker.settings import Settings
 
@@ -34,7 +34,8 @@ class Guard:
         await (problem_response(refusal) if refusal else self._app)(scope, receive, send)
 
     def _refusal(self, scope: Scope) -> Problem | None:
-        headers, path = Headers(scope=scope), scope["path"].removeprefix(scope.get("root_path", ""))
+        headers = Headers(scope=scope)
+        path = scope["path"].removeprefix(scope.get("root_path", ""))
         # A page can point its own site's name at this machine, and its browser then lets it read and write.
         if not self._keys and not self._is_ours(_host_name(headers.get("host", ""))):
             return Problem.of(
@@ -72,7 +73,8 @@ class Guard:
         origin = headers.get("origin", "").lower()
         if "origin" not in headers or origin in self._origins or "*" in self._origins:
             return True
-        site, host = origin.partition("://")[2], headers.get("host", "?").lower()
+        site = origin.partition("://")[2]
+        host = headers.get("host", "?").lower()
         # Browsers set this themselves, but only for https and localhost.
         if site == host or headers.get("sec-fetch-site") == "same-origin":
             return True

@@ -1,16 +1,16 @@
 """From a request's bytes to a submission. Large ones run in a helper process."""
 
-import hashlib
 from typing import Any
 
 from beamfocus.errors import RequestError
+from beamfocus.formats.json_text import read_json
+from beamfocus.formats.text import decode
 from beamfocus.model.scene import Scene
-from beamfocus.schema.job import Kind
+from beamfocus.schema.build.scene import build_scene
 from beamfocus.schema.limits import Limits
-from beamfocus.schema.reading import read_json
-from beamfocus.schema.request import AnyRequest, Evaluation, Request
-from beamfocus.schema.scene import build_scene
-from beamfocus.schema.validation import canonical_json, fingerprinted, is_evaluation, parse
+from beamfocus.schema.replies.job import Kind
+from beamfocus.schema.request.requests import AnyRequest, Evaluation, Request
+from beamfocus.schema.request.validation import canonical_json, fingerprint, is_evaluation, parse
 from beamfocus_service.earlier_job import evaluation_of
 from beamfocus_worker.jobs import Submission
 
@@ -35,35 +35,28 @@ def _understood(
 
 def describe(body: bytes, limits: Limits, earlier: Earlier | None = None) -> bytes | str:
     """The scene of a request of either kind, as JSON; or an earlier job's id."""
-    from beamfocus.viewing import view_of  # its part of scipy is slow to import
+    from beamfocus.api.scenes import view_of  # its part of scipy is slow to import
 
-    data = read_json(body, limits.max_nesting)
+    data = read_json(decode(body), limits.max_nesting)
     found = _understood(data, is_evaluation(data), limits, earlier)
     return found if isinstance(found, str) else view_of(*found).to_json()
 
 
 def admit(kind: Kind, body: bytes, limits: Limits, earlier: Earlier | None = None) -> Submission | str:
     """A checked request; or an earlier job's id."""
-    found = _understood(read_json(body, limits.max_nesting), kind == "evaluation", limits, earlier)
+    data = read_json(decode(body), limits.max_nesting)
+    found = _understood(data, kind == "evaluation", limits, earlier)
     if isinstance(found, str):
         return found
     request = found[0]
-    canonical = canonical_json(request)
     if kind == "evaluation" and request.stream:
         raise RequestError.at("/stream", "An evaluation is not part of a stream. Leave this out")
-    array_key = (
-        _digest(canonical_json(request.array) + repr(request.carrier_hz).encode()) if request.stream else ""
-    )
     return Submission(
         kind,
-        canonical,
-        _digest(fingerprinted(request, canonical)),
-        array_key,
-        request.stream,
-        request.time_limit_s,
-        request.expires_in_s,
+        canonical_json(request),
+        fingerprint(request),
+        array_key=f"{fingerprint(request.array)} {request.carrier_hz}" if request.stream else "",
+        stream=request.stream,
+        time_limit=request.time_limit_s,
+        expires_in=request.expires_in_s,
     )
-
-
-def _digest(data: bytes) -> str:
-    return hashlib.sha256(data).hexdigest()[:32]

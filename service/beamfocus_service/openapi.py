@@ -6,8 +6,8 @@ from fastapi import FastAPI
 from fastapi.openapi.utils import get_openapi
 from pydantic.json_schema import models_json_schema
 
-from beamfocus.schema.problem import Problem
-from beamfocus.schema.request import Evaluation, Request
+from beamfocus.schema.replies.problem import Problem
+from beamfocus.schema.request.requests import Evaluation, Request
 from beamfocus_service.guard import PUBLIC_PATHS
 
 INTRODUCTION = """\

@@ -4,9 +4,9 @@ import os
 
 import orjson
 
-from beamfocus.schema.job import Kind
-from beamfocus.schema.request import Evaluation, Request
-from beamfocus.schema.result import Result
+from beamfocus.schema.replies.job import Kind
+from beamfocus.schema.replies.result import Result
+from beamfocus.schema.request.requests import Evaluation, Request
 
 _LOWEST_PRIORITY = 19
 

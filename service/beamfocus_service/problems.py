@@ -13,7 +13,7 @@ from starlette.requests import ClientDisconnect
 from starlette.types import Receive, Scope, Send
 
 from beamfocus.errors import BeamfocusError, Fault, RequestError, UnavailableError
-from beamfocus.schema.problem import Problem
+from beamfocus.schema.replies.problem import Problem
 
 MEDIA_TYPE = "application/problem+json"
 _DISCARD_S = 3.0

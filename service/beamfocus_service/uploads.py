@@ -9,7 +9,7 @@ from typing import IO, NamedTuple
 from fastapi import Request
 
 from beamfocus.errors import UnavailableError, UnreadableError
-from beamfocus.schema.packing import check_size, is_packed
+from beamfocus.formats.compression import GZIP, check_size
 from beamfocus_worker.settings import Settings
 
 _UPLOAD_S = 120.0
@@ -26,7 +26,8 @@ class Upload(NamedTuple):
 
 class Uploads:
     def __init__(self, settings: Settings) -> None:
-        self._largest, self._held = settings.max_body_bytes, 0
+        self._largest = settings.max_body_bytes
+        self._held = 0
         self._memory = _BODIES_IN_MEMORY * self._largest
         self._room = self._memory + settings.max_store_bytes
 
@@ -40,13 +41,14 @@ class Uploads:
                 try:
                     async with asyncio.timeout(_UPLOAD_S):
                         async for chunk in request.stream():
-                            size, self._held = size + len(chunk), self._held + len(chunk)
+                            size += len(chunk)
+                            self._held += len(chunk)
                             check_size(size, self._largest)
                             if size > _ALWAYS_IN_MEMORY:
                                 self._make_room(body)
                             body.write(chunk)
                     body.seek(0)
-                    packed = is_packed(body.read(4))
+                    packed = body.read(len(GZIP)) == GZIP or "content-encoding" in request.headers
                     body.seek(0)
                 except TimeoutError:
                     raise UnreadableError(f"The body did not arrive within {_UPLOAD_S:g} s.") from None

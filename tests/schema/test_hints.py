@@ -3,7 +3,7 @@
 import pytest
 
 import beamfocus
-from beamfocus.schema.problem import Problem
+from beamfocus.schema.replies.problem import Problem
 from tests.scenes import disc, small
 
 LINE = {"kind": "ula", "elements": 8}

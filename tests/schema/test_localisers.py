@@ -8,7 +8,7 @@ import pytest
 from scipy.stats import chi2
 
 import beamfocus
-from beamfocus.schema.validation import canonical_json, parse
+from beamfocus.schema.request.validation import canonical_json, parse
 from beamfocus_service.intake import admit
 from tests.scenes import small
 
@@ -228,11 +228,11 @@ def test_refusals(user, origin, pointer, words):
     assert (caught.value.errors[0].pointer, words in caught.value.errors[0].detail) == (pointer, True)
 
 
-def test_a_3gpp_request_keeps_the_fingerprint_that_it_had_while_its_confidence_was_ignored():
-    def fingerprint(location, **more):
-        body = json.dumps(small(users=[{"location_3gpp": location} | more])).encode()
+def test_a_3gpp_shapes_confidence_is_part_of_the_fingerprint():
+    def fingerprint(confidence):
+        ellipse = {"semiMajor": 0.3, "semiMinor": 0.2, "orientationMajor": 10}
+        location = {"point": {"x": 1, "y": 9}, "uncertaintyEllipse": ellipse, "confidence": confidence}
+        body = json.dumps(small(users=[{"location_3gpp": location}])).encode()
         return admit("beamforming", body, beamfocus.Limits()).fingerprint
 
-    whole = LOCAL | {"shape": "LOCAL_2D_POINT_UNCERTAINTY_ELLIPSE", "localOrigin": {"point": NEARBY}}
-    assert fingerprint(whole) == "324095972b41a70d30ec10065ec8a822"  # from release 0.1.0
-    assert fingerprint(whole, confidence=95) != fingerprint(whole | {"confidence": 50}, confidence=95)
+    assert fingerprint(68) != fingerprint(50)

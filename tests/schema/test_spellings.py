@@ -8,10 +8,11 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import beamfocus
-from beamfocus.schema.problem import Problem
-from beamfocus.schema.reading import read_json
-from beamfocus.schema.validation import canonical_json, parse
-from beamfocus.schema.yaml_reading import read_yaml
+from beamfocus.formats.json_text import read_json
+from beamfocus.formats.text import decode
+from beamfocus.formats.yaml_text import read_yaml
+from beamfocus.schema.replies.problem import Problem
+from beamfocus.schema.request.validation import canonical_json, parse
 from beamfocus_service.intake import admit
 from tests.scenes import disc, small
 
@@ -21,7 +22,7 @@ AT = {"position": [-2, 11]}
 
 
 def meaning(request):
-    data = read_json(request, 32) if isinstance(request, bytes) else request
+    data = read_json(decode(request), 32) if isinstance(request, bytes) else request
     return json.loads(canonical_json(parse(beamfocus.Request, data, LIMITS)))
 
 
@@ -170,21 +171,21 @@ def test_refused_evaluations(fields, pointer):
 )
 def test_unreadable_bodies(body, words):
     with pytest.raises(beamfocus.UnreadableError, match=words):
-        read_json(body, 32)
+        read_json(decode(body), 32)
 
 
 def test_brackets_in_text_are_not_nesting():
-    assert read_json(json.dumps({"id": '\\"' + "[" * 99}).encode(), 32) == {"id": '\\"' + "[" * 99}
+    assert read_json(json.dumps({"id": '\\"' + "[" * 99}), 32) == {"id": '\\"' + "[" * 99}
 
 
 def test_yaml_keeps_text_as_text():
-    read = read_yaml(b"base: &b {f: 920e6, id: no}\nmore: {<<: *b, name: 010, at: 1:30, flag: true, gone: ~}")
+    read = read_yaml("base: &b {f: 920e6, id: no}\nmore: {<<: *b, name: 010, at: 1:30, flag: true, gone: ~}")
     assert read["more"] == {"f": 920e6, "id": "no", "name": "010", "at": "1:30", "flag": True, "gone": None}
-    with pytest.raises(beamfocus.RequestError, match="twice, at line 2"):
-        read_yaml(b"a: 1\na: 2")
+    with pytest.raises(beamfocus.RequestError, match=r"duplicate key .* at line 2"):
+        read_yaml("a: 1\na: 2")
     for text, cause in (("a:\n\tb: 1", "not tabs"), ("a:\xa01\nb: 2", "no-break space")):
         with pytest.raises(beamfocus.UnreadableError, match=cause):
-            read_yaml(text.encode())
+            read_yaml(text)
 
 
 def places(data):

@@ -1,7 +1,6 @@
 """Keys, origins, sizes and logs."""
 
 import base64
-import bz2
 import gzip
 import http.client
 import json
@@ -147,8 +146,8 @@ def test_behind_a_path_prefix(guarded, prefix):
 
 
 def test_a_compressed_body_is_accepted_within_the_limit(guarded):
-    def post(body):
-        return guarded.http.post("/beamforming", content=body, headers={"Content-Encoding": "gzip"})
+    def post(body, encoding="gzip"):
+        return guarded.http.post("/beamforming", content=body, headers={"Content-Encoding": encoding})
 
     plain = json.dumps(small()).encode()
     assert [post(pack(plain.ljust(45_000))).status_code for pack in (gzip.compress, zlib.compress)] == [
@@ -156,7 +155,7 @@ def test_a_compressed_body_is_accepted_within_the_limit(guarded):
     ] * 2
     assert post(gzip.compress(plain.ljust(10_000_000))).status_code == 413
     assert "cut short" in post(gzip.compress(plain)[:-9]).json()["detail"]
-    assert "compressed with bzip2" in post(bz2.compress(plain)).json()["detail"]
+    assert "compressed with zstd" in post(b"\x28\xb5\x2f\xfd", "zstd").json()["detail"]
 
 
 def test_a_large_body_is_refused_before_it_is_sent(guarded):

@@ -1,7 +1,7 @@
 import pytest
 
 from beamfocus import Request
-from beamfocus.schema.scene import build_scene
+from beamfocus.schema.build.scene import build_scene
 from beamfocus.solver.downlink import Downlink
 
 
@@ -9,6 +9,6 @@ from beamfocus.solver.downlink import Downlink
 def link_of():
     def build(request):
         scene = build_scene(Request.model_validate(request), None)
-        return Downlink.of(scene, scene.power_budget)
+        return Downlink.of(scene)
 
     return build

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 import beamfocus
-from beamfocus.solver.design import Design
+from beamfocus.solver.design import Proposal
 from beamfocus.solver.methods import METHODS
 from tests.physics import World, assert_honest, warning_codes
 from tests.scenes import CASES, case, disc, request_of, small
@@ -39,7 +39,7 @@ def test_nominal_with_diffuse_power_meets_the_bound():
 
 
 def test_a_numerical_breakdown_is_an_error_and_not_an_answer(monkeypatch):
-    monkeypatch.setitem(METHODS, "mrt", lambda *_: Design(np.full((2, 32), np.nan + 0j)))
+    monkeypatch.setitem(METHODS, "mrt", lambda *_: Proposal(np.full((2, 32), np.nan + 0j)))
     with pytest.raises(beamfocus.SolveError, match="broke down"):
         beamfocus.solve(small(method="mrt"))
 

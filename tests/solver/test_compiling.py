@@ -94,21 +94,14 @@ def test_users_of_one_cache_share_no_lock(places, monkeypatch):
 
 
 def test_what_no_version_uses_any_more_is_pruned(places):
-    names = [
-        "kernels/old",
-        "kernels/used",
-        f"kernels-{'a' * 16}/lock",
-        f"kernels-{'b' * 16}/lock",
-        "other/old",
-    ]
-    paths = [places[0] / name for name in names]
+    paths = [places[0] / name for name in ("kernels/old", "kernels/used", "other/old")]
     for path in paths:
         path.parent.mkdir(parents=True, exist_ok=True)
         path.touch()
-    for path in (paths[0], paths[2], paths[2].parent, paths[3].parent, paths[4]):
+    for path in (paths[0], paths[2]):
         os.utime(path, (MONTH_AGO, MONTH_AGO))
     Cache().prune()
-    assert [path.exists() for path in paths] == [False, True, False, True, True]
+    assert [path.exists() for path in paths] == [False, True, True]
 
 
 @pytest.mark.parametrize(

@@ -5,7 +5,7 @@ import pytest
 from numpy.polynomial.chebyshev import chebvander
 
 from beamfocus.solver.control import Control
-from beamfocus.solver.guarantee import Precision, certify, powers, region, search
+from beamfocus.solver.guarantee import Precision, certify, open_cells, powers, region, search
 from beamfocus.solver.guarantee.tiles import Box, plan_tile
 from beamfocus.solver.numerics import chebyshev
 from beamfocus.solver.physics.channel import WAVE_ERROR
@@ -232,7 +232,7 @@ def searched(coefficients, counts, slack, rounding=(0, 0)):
     witness = search.Witness(np.zeros(4), np.array([1e9]))
     search.look_at_nodes(found, box, witness)
     while True:
-        stack = search.new_stack(found, box, witness.ratio[0])
+        stack = open_cells.new_cells(region._in_line_of_sight(found), box, witness.ratio[0])
         while (state := search.advance(stack, witness, slack, 0.0, 500)) == search.PAUSED:
             pass
         assert state != search.TOO_LARGE
@@ -283,6 +283,7 @@ def test_a_proof_in_one_go_is_the_same_as_one_with_pauses(link_of, monkeypatch, 
     weights, coarse = link.estimates.conj() / np.linalg.norm(link.estimates), Precision(0.01, 0.05)
     at_once = certify(link, weights, Control(), coarse)
     monkeypatch.setattr(region, "_prove_at_once", lambda *_: -1.0)
+    monkeypatch.setattr(powers, "nodes_between_pauses", lambda _: 7)
     assert at_once.sinr == pytest.approx(certify(link, weights, Control(), coarse).sinr, rel=1e-9)
 
 

@@ -3,8 +3,7 @@
 import numpy as np
 import pytest
 
-from beamfocus.solver.guarantee import fading, search
-from beamfocus.solver.guarantee.powers import Powers
+from beamfocus.solver.guarantee import open_cells, search
 from beamfocus.solver.guarantee.tiles import Box
 from beamfocus.solver.numerics import chebyshev
 from tests.solver.test_error_terms import LONG, needs_long_doubles, values_of
@@ -20,9 +19,8 @@ LINE = np.pad(np.linspace(-1, 1, 4001)[:, None], ((0, 0), (0, 3)))
 def cells_of(polynomials, roundings=(0,) * 5, ratio=1e9):
     """For polynomials along one axis, a row each."""
     counts = np.array([polynomials.shape[1], 1, 1, 1])
-    rows, errors = np.insert(polynomials, 4, 0, axis=0), np.insert(np.array(roundings, float), 4, 0)
-    *paths, ambient = (Powers(rows[i : i + 2], counts, rows, errors[i : i + 2], 0.0) for i in (0, 2, 4))
-    return fading.new_cells(paths, ambient, Box(np.zeros(4), (counts > 1).astype(float)), ratio)
+    root = open_cells.Root(polynomials.flatten(), np.tile(counts, 5), np.array(roundings, float))
+    return open_cells.new_cells(root, Box(np.zeros(4), (counts > 1).astype(float)), ratio)
 
 
 def on_the_line(polynomials, points=LINE):
@@ -41,16 +39,17 @@ def searched(polynomials, slack, roundings=(0,) * 5):
     witness, state = search.Witness(np.zeros(4), np.array([float(ratio)])), search.RESTART
     while state == search.RESTART:
         cells = cells_of(polynomials, roundings, witness.ratio[0])
-        state = fading.advance_faded(cells, witness, slack, 0.0, 10**8)
+        state = search.advance(cells, witness, slack, 0.0, 10**8)
     assert state == search.FINISHED
     return cells.lowest[0]
 
 
 def measured(cells):
-    parts = fading._Parts(
+    parts = open_cells.Measures(
         np.empty(6, np.int64), np.empty(5), np.empty(5), np.empty((5, 4, chebyshev.MOST_TERMS))
     )
-    fading._measure(cells.pool, 0, cells.counts[0].reshape(-1, 4), parts, np.empty(100))
+    open_cells.measure(cells.pool, 0, cells.counts[0].reshape(-1, 4), parts)
+    open_cells.measure_degrees(cells.pool, cells.counts[0].reshape(-1, 4), parts, np.empty(100))
     return parts
 
 
@@ -88,9 +87,9 @@ def test_the_terms_that_the_search_drops(part):
 def test_both_halves_of_a_cell_err_towards_a_lower_sinr(seed, dropping):
     cells, terms = cells_of(wavy(seed)), np.empty(200)
     before = cells.pool[:200].reshape(5, 40).copy()
-    left = fading._shorten(cells, 0, measured(cells), np.full(3, dropping), 0, terms)
+    left = open_cells.shorten(cells, 0, measured(cells), np.full(3, dropping), 0, terms)
     assert (left < 200) == (dropping == 0.01)
-    fading._push_halves(cells, 0, terms[:left], 0, True)
+    open_cells.push_halves(cells, 0, terms[:left], 0, True)
     for row, side in ((0, -1), (1, 1)):
         ends = cells.starts[row] + np.cumsum([0, *cells.counts[row, ::4]])
         after = [on_the_line(cells.pool[None, ends[part] : ends[part + 1]], LINE[::20])[0] for part in PARTS]
@@ -102,7 +101,7 @@ def test_a_halving_allows_for_its_own_rounding_and_for_that_of_the_sums():
     """Both are bounds for the worst order of the operations, which no test can force."""
     cells, terms = cells_of(wavy(0)), np.empty(200)
     parts = measured(cells)
-    fading._shorten(cells, 0, parts, np.full(3, 1e-30), 0, terms)
+    open_cells.shorten(cells, 0, parts, np.full(3, 1e-30), 0, terms)
     allowed = np.abs(terms[::40] - parts.means) / (parts.means + parts.swings)
     assert allowed.min() >= chebyshev.halving_rounding(40) + 40 * chebyshev.EPSILON
 
@@ -116,8 +115,8 @@ def test_a_swing_is_rounded_upwards():
 
 def test_the_floor_is_rounded_downwards():
     for means in np.random.default_rng(0).uniform(1, 9, (100, 5)):
-        parts = fading._Parts(np.zeros(6, np.int64), means, np.zeros(5), np.zeros((5, 4, 1)))
-        assert fading._floor(parts) <= np.sqrt(means[[1, 3]].astype(LONG)).sum() ** 2 + means[4]
+        parts = open_cells.Measures(np.zeros(6, np.int64), means, np.zeros(5), np.zeros((5, 4, 1)))
+        assert search._floor(parts) <= np.sqrt(means[[1, 3]].astype(LONG)).sum() ** 2 + means[4]
 
 
 def test_a_cells_bound_is_rounded_downwards():
@@ -127,7 +126,7 @@ def test_a_cells_bound_is_rounded_downwards():
         truth = worst(means[:, None])
         witness = search.Witness(np.zeros(4), np.array([float(truth)]))
         assert (
-            fading.advance_faded(cells._replace(first_ratio=float(truth)), witness, 0.1, 0.0, 10**6)
+            search.advance(cells._replace(first_ratio=float(truth)), witness, 0.1, 0.0, 10**6)
             == search.FINISHED
         )
         assert cells.lowest[0] <= truth

@@ -126,7 +126,7 @@ def test_targets_that_no_power_meets():
 
 def test_a_zone_is_designed_for_and_other_methods_are_scaled_to_it():
     request = small(protected=[BENCH])
-    exact, nominal, heedless = (
+    exact, nominal, direct_only = (
         beamfocus.solve(request),
         beamfocus.solve(request | {"method": "nominal"}),
         beamfocus.solve(small()),
@@ -136,8 +136,8 @@ def test_a_zone_is_designed_for_and_other_methods_are_scaled_to_it():
         assert result.protected[0].worst_case_power_dbm == pytest.approx(-75, abs=0.03)
     assert exact.worst_case_sinr_db > nominal.worst_case_sinr_db + 5
     assert "zones" in detail(nominal, "not_designed_for")
-    evaluated = beamfocus.evaluate(request | {"precoders": heedless.precoders})
-    excess = db(World(request).loudest(heedless.precoders, 0)) + 30 + 75
+    evaluated = beamfocus.evaluate(request | {"precoders": direct_only.precoders})
+    excess = db(World(request).loudest(direct_only.precoders, 0)) + 30 + 75
     named = detail(evaluated, "zone_exceeded").removeprefix("The power in zone bench is ").split()[0]
     assert float(named) == pytest.approx(excess, abs=0.02)
     assert evaluated.protected[0].worst_case_power_dbm == pytest.approx(excess - 75, abs=0.02)

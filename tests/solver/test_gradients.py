@@ -6,14 +6,17 @@ import pytest
 from beamfocus.solver.bound.dual import Multipliers, upper_bound
 from beamfocus.solver.bound.tightening import SoftBound
 from beamfocus.solver.control import Control
+from beamfocus.solver.design import Options
 from beamfocus.solver.methods.exact.starts import cold_starts
 from beamfocus.solver.methods.sdr.linearization import MODELS
-from beamfocus.solver.optimizers.objective import batch_of, sampled_sinr, score
+from beamfocus.solver.objectives.worst_case import WorstCase
+from beamfocus.solver.optimizers.soft_minimum import batch_of, sampled_sinr, score
 from beamfocus.solver.optimizers.sqp_step import sqp_step
 from beamfocus.solver.physics.sinr import Roles
 from beamfocus.solver.sampling.samples import Samples
 from beamfocus.solver.transmitter.digital import Whitened
-from beamfocus.solver.transmitter.hybrid import Hybrid, HybridUnknowns
+from beamfocus.solver.transmitter.hybrid import Hybrid
+from beamfocus.solver.transmitter.hybrid_unknowns import HybridUnknowns
 from beamfocus.solver.transmitter.phased import Phases, modulus_spread
 from tests.physics import World
 from tests.scenes import disc, small
@@ -41,15 +44,15 @@ def assert_gradient(function, point, reach=1e-5):
 @pytest.mark.parametrize("limits", LIMITS, ids=str)
 @pytest.mark.parametrize("kind", ["whitened", "phases", "hybrid"])
 def test_the_descents_objective(link_of, limits, kind):
-    samples = Samples(
-        link_of(small(**limits, weights={"hybrid": {"rf_chains": 4, "wiring": "subarrays"}})), Control()
-    )
+    link = link_of(small(**limits, weights={"hybrid": {"rf_chains": 4, "wiring": "subarrays"}}))
+    landscape = WorstCase(link, Options(), Control())
+    samples = landscape.samples
     start = next(cold_starts(samples, 0))
-    coordinates = Whitened(samples, start) if kind == "whitened" else Phases(start)
+    coordinates = Whitened(landscape, start) if kind == "whitened" else Phases(start)
     if kind == "hybrid":
         hybrid = Hybrid(samples.link)
         coordinates = HybridUnknowns(
-            samples, next(hybrid.starts(start)), hybrid.wired & (np.arange(32) % 5 > 0)
+            landscape, next(hybrid.starts(start)), hybrid.wired & (np.arange(32) % 5 > 0)
         )
 
     def objective(unknowns):
@@ -70,7 +73,9 @@ def test_the_sampled_sinr_is_the_true_one(link_of, planes):
     weights = next(cold_starts(samples, 0))
     sent = link.in_watts(weights / np.linalg.norm(weights))
     lowest = min(
-        world.sinr(sent, k, link.from_local(samples.points(np.flatnonzero(samples.owners == k)))).min()
+        world.sinr(
+            sent, k, link.scene.array.from_local(samples.points(np.flatnonzero(samples.owners == k))[:, :3])
+        ).min()
         for k in range(2)
     )
     assert sampled_sinr(batch_of(samples), weights).min() == pytest.approx(lowest, rel=2e-3)

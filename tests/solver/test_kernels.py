@@ -8,7 +8,7 @@ from numpy.polynomial.chebyshev import chebvander
 from scipy.optimize import minimize
 
 from beamfocus.model.channel import steering
-from beamfocus.schema.request import Site
+from beamfocus.schema.request.requests import Site
 from beamfocus.solver.demands import place
 from beamfocus.solver.guarantee.tiles import plan_tile
 from beamfocus.solver.numerics import chebyshev
@@ -41,7 +41,9 @@ def test_the_compiled_channel_and_sinr_are_the_models(link_of, seed):
     link, rng = link_of(random_real_array(seed) | {"k_factor_db": 6}), np.random.default_rng(seed)
     scene, weights = link.scene, rng.normal(size=link.estimates.shape) + 0j
     expected = steering(scene.array, scene.centers, scene.wavelength) * scene.channel_scale
-    assert link.estimates == pytest.approx(expected * np.sqrt(link.power / scene.noise_powers)[:, None])
+    assert link.estimates == pytest.approx(
+        expected * np.sqrt(link.power / np.array([user.noise_power for user in scene.users]))[:, None]
+    )
     assert link.sinr(weights, link.estimates) == pytest.approx(
         [scene.sinr(link.in_watts(weights), k, scene.centers[k : k + 1])[0] for k in range(len(weights))]
     )

@@ -5,22 +5,34 @@ import pytest
 from scipy.optimize import rosen, rosen_der
 
 from beamfocus.solver.control import Control
+from beamfocus.solver.design import Options
 from beamfocus.solver.methods.exact.runs import Improver
 from beamfocus.solver.methods.exact.starts import cold_starts
 from beamfocus.solver.numerics.lbfgs import Lbfgs
 from beamfocus.solver.numerics.stopping import Stop
+from beamfocus.solver.objectives.worst_case import WorstCase
 from beamfocus.solver.optimizers.descent import Descent, Stage
-from beamfocus.solver.optimizers.objective import batch_of, sampled_sinr
 from beamfocus.solver.optimizers.rounding import StepSearch
+from beamfocus.solver.optimizers.soft_minimum import batch_of, outcome_of, sampled_sinr
 from beamfocus.solver.optimizers.sqp import Sqp
 from beamfocus.solver.sampling.dips import find_dips
 from beamfocus.solver.sampling.samples import Samples
 from beamfocus.solver.transmitter import transmitter_of
+from beamfocus.solver.transmitter.digital import Whitened
 from beamfocus.solver.transmitter.steps import PhaseSteps
 from tests.physics import World
 from tests.scenes import hard_case, room
 
-OPTIMIZERS = [Sqp(), Descent([Stage(8, 500), Stage(64, 500)]), StepSearch(PhaseSteps(0.05))]
+
+class SampledDescent:
+    def run(self, samples, weights, control):
+        objective = WorstCase(samples.link, Options(), control)
+        objective.samples = samples
+        weights, stop = Descent([Stage(8, 500), Stage(64, 500)], Whitened).run(objective, weights, control)
+        return outcome_of(samples, weights, 64, stop)
+
+
+OPTIMIZERS = [Sqp(), SampledDescent(), StepSearch(PhaseSteps(0.05).neighbours)]
 
 
 @pytest.mark.parametrize("optimizer", OPTIMIZERS, ids=lambda each: type(each).__name__)
@@ -36,9 +48,11 @@ def test_each_gains_reports_truly_and_says_why_it_stopped(link_of, optimizer):
 
 def test_the_bound_gets_few_points_even_if_one_user_has_all_the_weight(link_of):
     """Its cost grows as the cube of their number, and it cannot be stopped."""
-    samples = Samples(link := link_of(hard_case("ceiling-balls-15cm")["request"]), Control())
+    link = link_of(hard_case("ceiling-balls-15cm")["request"])
+    objective = WorstCase(link, Options(), Control())
+    samples = objective.samples
     values = (np.arange(len(samples.owners)) < 450).astype(float)
-    gathered = Improver(samples, transmitter_of(link), Control()).active(values)
+    gathered = Improver(objective, transmitter_of(link)).active(values)
     assert np.count_nonzero(gathered[samples.of(0)]) <= 60
     assert gathered.sum() == pytest.approx(450)
 

@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 import beamfocus
 from beamfocus import RequestError
 from beamfocus.model.materials import MATERIALS, SHEETS, Slab
-from beamfocus.schema.scene import build_scene
+from beamfocus.schema.build.scene import build_scene
 from beamfocus.solver.control import Control
 from beamfocus.solver.guarantee import Precision, certify
 from tests.physics import World, assert_goals_hold, assert_honest, assert_true, db, linear, warning_codes
@@ -61,8 +61,8 @@ def test_the_promise_holds_on_traced_channels_and_one_for_empty_space_does_not(n
     assert result.worst_case_sinr_db >= case["expected"]["achievable_db"] - 0.06
     assert delivered_db(case, result) >= result.worst_case_sinr_db - 0.02
     assert (result.starts, "gap_wide" in warning_codes(result)) == (1, False)
-    heedless = beamfocus.solve(case["request"] | {"room": None, "reflectors": None})
-    assert delivered_db(case, heedless) < heedless.worst_case_sinr_db - 0.3
+    direct_only = beamfocus.solve(case["request"] | {"room": None, "reflectors": None})
+    assert delivered_db(case, direct_only) < direct_only.worst_case_sinr_db - 0.3
 
 
 @settings(max_examples=25)
@@ -232,12 +232,12 @@ def test_every_method_is_proved_on_the_whole_model(method):
 )
 def test_radios(radio):
     request = EVERYTHING | radio
-    heedless = beamfocus.solve(request | {"reflectors": None})
+    direct_only = beamfocus.solve(request | {"reflectors": None})
     result = beamfocus.solve(request)
     assert_honest(request, result, fitted)
     assert (
         result.worst_case_sinr
-        > 1.1 * beamfocus.evaluate(request | {"precoders": heedless.precoders}).worst_case_sinr
+        > 1.1 * beamfocus.evaluate(request | {"precoders": direct_only.precoders}).worst_case_sinr
     )
 
 

@@ -4,15 +4,13 @@ import numpy as np
 import pytest
 
 from beamfocus.solver.control import Control
+from beamfocus.solver.sampling.low_rank import rows_of
 from beamfocus.solver.sampling.samples import Samples
-from beamfocus.solver.sampling.table import rows_of
 from tests.scenes import random_scene
 
 
-@pytest.mark.parametrize("products_at_once", [0, np.inf], ids=["by region", "at once"])
 @pytest.mark.parametrize("seed", range(12))
-def test_the_table_holds_every_samples_channel(link_of, monkeypatch, seed, products_at_once):
-    monkeypatch.setattr("beamfocus.solver.sampling.samples._PRODUCTS_AT_ONCE", products_at_once)
+def test_the_table_holds_every_samples_channel(link_of, seed):
     samples = Samples(link := link_of(random_scene(seed)), Control())
     for demand in range(link.demand_count):
         samples.add(demand, np.array([[0.3, -0.4, 0.1, 0]]))

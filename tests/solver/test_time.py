@@ -56,7 +56,7 @@ def test_one_element_each_is_evaluated_in_time():
 def test_an_evaluation_keeps_its_guarantee_when_its_points_take_too_long(monkeypatch):
     request = small(precoders=beamfocus.solve(small()).precoders, points=[[1, 9]], time_limit_s=1e-9)
     assert beamfocus.evaluate(request).received_power_w.shape == (1, 2)
-    monkeypatch.setattr("beamfocus.evaluating._POINTS_GRACE_S", -60)
+    monkeypatch.setattr("beamfocus.planning.evaluation._POINTS_GRACE_S", -60)
     result = beamfocus.evaluate(request | {"time_limit_s": 60})
     assert (result.received_power_w, warning_codes(result)) == (None, ["points_left_out"])
     assert_honest(request, result)

@@ -11,7 +11,7 @@ import numpy as np
 import pytest
 
 import beamfocus
-from beamfocus.schema.problem import Problem
+from beamfocus.schema.replies.problem import Problem
 from tests.cluster import free_port
 from tests.scenes import slow, small
 

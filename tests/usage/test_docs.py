@@ -9,10 +9,12 @@ import shlex
 import subprocess
 import sys
 from pathlib import Path
+from typing import get_args
 
 import pytest
 
 import beamfocus
+from beamfocus.diagnostics.codes import Code
 from beamfocus.scenarios import EXAMPLES
 from beamfocus_worker.settings import Settings
 from tests.cluster import clean_environment, program
@@ -110,10 +112,8 @@ def test_every_public_name_and_warning_is_documented():
     members = [name for kind in (beamfocus.Client, beamfocus.Result) for name in vars(kind)]
     for name in [*beamfocus.__all__, *(name for name in members if not name.startswith(("_", "model_")))]:
         assert re.search(rf"\b{name}\b", reference), name
-    source = "".join(path.read_text() for path in (ROOT / "beamfocus").rglob("*.py"))
-    codes = set(re.findall(r'(?:Notice\(\s*|yield |ResultWarning\(code=)"([a-z_]+)"', source))
     listed = (ROOT / "docs/troubleshooting.md").read_text() + (ROOT / "docs/rooms.md").read_text()
-    assert (len(codes) > 30, [code for code in codes if f"`{code}`" not in listed]) == (True, [])
+    assert [code for code in get_args(Code) if f"`{code}`" not in listed] == []
 
 
 def test_every_setting_is_documented():

@@ -7,7 +7,7 @@ import sys
 import pytest
 
 import beamfocus
-from beamfocus.schema.yaml_reading import read_yaml
+from beamfocus.formats.yaml_text import read_yaml
 from tests.scenes import disc, small
 
 
@@ -58,7 +58,7 @@ def test_an_id_holds_no_control_character(name):
 )
 def test_a_bad_yaml_tag_is_named_with_its_line(value):
     with pytest.raises(beamfocus.UnreadableError, match="line 2"):
-        read_yaml(f"a: 1\nseed: {value}".encode())
+        read_yaml(f"a: 1\nseed: {value}")
 
 
 @pytest.mark.parametrize(
@@ -72,5 +72,5 @@ def test_a_bad_yaml_tag_is_named_with_its_line(value):
 )
 def test_yaml_aliases_cannot_blow_up(text):
     with pytest.raises(beamfocus.UnreadableError, match="aliases"):
-        read_yaml(text.encode())
-    assert read_yaml(b"a: &a {x: 1}\nb: {<<: *a, y: 2}")["b"] == {"x": 1, "y": 2}
+        read_yaml(text)
+    assert read_yaml("a: &a {x: 1}\nb: {<<: *a, y: 2}")["b"] == {"x": 1, "y": 2}

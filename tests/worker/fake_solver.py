@@ -9,14 +9,6 @@ def prepare():
     pass
 
 
-def read(request):
-    pass
-
-
-def read_posted(body, limits):
-    json.loads(body)
-
-
 def solve(kind, request, previous, update):
     told = json.loads(request)
     if "best" in told:

@@ -1,9 +1,12 @@
 import ssl
 
 import pytest
+import redis
 
 import beamfocus
 from beamfocus_worker.stores.redis_url import connection_options
+
+VERIFIED = {"cert_reqs": ssl.CERT_REQUIRED, "check_hostname": True}
 
 
 @pytest.mark.parametrize(
@@ -21,27 +24,30 @@ from beamfocus_worker.stores.redis_url import connection_options
             {"username": "me", "password": "a;b/c#d@e:f?", "host": "h", "db": 1},
         ),
         ("redis://h/1?password=a@b", {"password": "a@b", "host": "h"}),
-        ("rediss://h", {"ssl_cert_reqs": ssl.CERT_REQUIRED, "ssl_check_hostname": True}),
-        ("rediss://h?ssl_cert_reqs=CERT_REQUIRED", {"ssl_cert_reqs": ssl.CERT_REQUIRED}),
-        ("rediss://h?ssl_cert_reqs=none", {"ssl_cert_reqs": ssl.CERT_NONE, "ssl_check_hostname": False}),
+        ("rediss://h", VERIFIED),
+        ("rediss://h?ssl_cert_reqs=CERT_REQUIRED", VERIFIED),
+        ("rediss://h?ssl_cert_reqs=none", {"cert_reqs": ssl.CERT_NONE, "check_hostname": False}),
     ],
 )
 def test_spellings(url, expected):
-    assert expected.items() <= connection_options(url).items()
+    connection = redis.ConnectionPool(**connection_options(url)).make_connection()
+    assert {name: getattr(connection, name) for name in expected} == expected
 
 
 @pytest.mark.parametrize(
-    ("url", "words"),
+    "url",
     [
-        ("redis://:secret?secret@h/0", "not of the form"),
-        ("redis://me:12?secret@h/0", "unknown option"),
-        ("redis://:secret@h:99999", "not of the form"),
-        ("redis://:secret@h/first", "not of the form"),
-        ("redis://:secret@h?socket_timeout=secret", "socket_timeout a value"),
-        ("redis://:secret@h?ssl_cert_reqs=required", "rediss://"),
+        "redis://:secret?secret@h/0",
+        "redis://me:12?secret@h/0",
+        "redis://:secret@h:99999",
+        "redis://:secret@h/first",
+        "redis://:secret@h?socket_timeout=secret",
+        "redis://:secret@h?secret=1",
+        "redis://:secret@h?ssl_cert_reqs=required",
+        "rediss://:secret@h?ssl_cert_reqs=secret",
     ],
 )
-def test_a_mistake_is_named_without_the_password(url, words):
-    with pytest.raises(beamfocus.BeamfocusError, match=words) as caught:
+def test_a_mistake_is_refused_without_the_password(url):
+    with pytest.raises(beamfocus.BeamfocusError, match="not of the form") as caught:
         connection_options(url)
     assert "secret" not in str(caught.value)

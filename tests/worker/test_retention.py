@@ -1,6 +1,5 @@
 """What leaves the store, and what must not."""
 
-import sqlite3
 from contextlib import closing
 
 import pytest
@@ -113,15 +112,4 @@ def test_a_deleted_request_is_gone_from_sqlites_files(tmp_path, repeats):
         run(jobs, body=b"12.345678," * repeats)
         assert readable(tmp_path)
         Reaper(jobs).sweep()
-        assert not readable(tmp_path)
-
-
-def test_what_an_earlier_release_left_in_free_pages_is_erased(tmp_path):
-    SqliteStore(tmp_path).close()
-    with closing(sqlite3.connect(tmp_path / "jobs.sqlite3", isolation_level=None)) as db:
-        db.executescript("PRAGMA application_id = 0; PRAGMA secure_delete = FAST")
-        db.execute("INSERT INTO blobs VALUES ('a', 'request', ?)", (b"12.345678," * 20_000,))
-        db.execute("DELETE FROM blobs")
-    assert readable(tmp_path)
-    with closing(SqliteStore(tmp_path)):
         assert not readable(tmp_path)

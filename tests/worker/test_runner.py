@@ -5,7 +5,6 @@ import threading
 
 import pytest
 
-from beamfocus_worker.child import WITH_UPDATES
 from beamfocus_worker.processes import ProcessDiedError
 from tests.cluster import eventually
 from tests.worker.steps import state, stored_fields, submit, write_as_a_newer_release
@@ -40,7 +39,7 @@ def test_an_error_in_mid_solve_hands_no_answer_to_the_next_job(runner, jobs, mon
 def test_a_reply_to_an_earlier_call_is_never_returned(runner):
     with runner.pool.borrow() as process:
         for answer in (b'{"answer": "first"}', b'{"answer": "second"}'):
-            process.start("solve", "beamforming", answer, None, manner=WITH_UPDATES)
+            process.start("solve", "beamforming", answer, None, with_updates=True)
         with pytest.raises(ProcessDiedError):
             process.receive()
     assert not process.usable

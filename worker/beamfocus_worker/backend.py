@@ -2,8 +2,7 @@
 
 from typing import Protocol
 
-from beamfocus_worker.jobs import Jobs, Submission
-from beamfocus_worker.record import Record
+from beamfocus_worker.jobs import Jobs
 from beamfocus_worker.settings import Settings
 
 
@@ -13,12 +12,6 @@ class Backend(Protocol):
     def start(self) -> None: ...
 
     def stop(self) -> None: ...
-
-    def expect(self, body: bytes) -> None:
-        """A hint that this small request, which is not checked yet, may be submitted next."""
-
-    def submit(self, submission: Submission, job_id: str, idempotency_key: str | None) -> Record:
-        """`Jobs.submit` for a small request, by the quickest way to a solver."""
 
     def warm_workers(self) -> int:
         """How many jobs could be solved at once."""

@@ -4,8 +4,8 @@ from collections.abc import Mapping
 
 import orjson
 
-from beamfocus.schema.result import Result
-from beamfocus.staleness import stamp
+from beamfocus.diagnostics.staleness import stamp
+from beamfocus.schema.replies.result import Result
 from beamfocus_worker.stores.base import Blob
 
 Blobs = Mapping[Blob, bytes]

@@ -1,9 +1,6 @@
 """Celery, connected as the store is, and touching no key outside ours."""
 
 import os
-import secrets
-from collections.abc import Iterator
-from contextlib import contextmanager
 from typing import Any
 
 import redis
@@ -12,7 +9,8 @@ from kombu.transport import redis as kombu_redis
 
 from beamfocus_worker.stores.redis import PREFIX
 
-TASK, QUEUE_NAME = "beamfocus.run_next", PREFIX + "tickets"
+TASK = "beamfocus.run_next"
+QUEUE_NAME = PREFIX + "tickets"
 
 
 class _Channel(kombu_redis.Channel):
@@ -21,7 +19,6 @@ class _Channel(kombu_redis.Channel):
     keyprefix_binding_permanent = PREFIX + "binding-permanent:%s"
     # kombu would keep tickets in hand under keys that all of its users share. The reaper replaces lost ones.
     ack_emulation = False
-    _sender: Any = None
     connection_options: dict[str, Any]
     from_transport_options = (*kombu_redis.Channel.from_transport_options, "connection_options")
 
@@ -31,13 +28,6 @@ class _Channel(kombu_redis.Channel):
         self.connection_class = ours.pop("connection_class", redis.Connection)
         theirs: dict[str, Any] = super()._connparams(asynchronous)  # type: ignore[misc]
         return theirs | ours
-
-    @contextmanager
-    def conn_or_acquire(self, client: Any = None) -> Iterator[Any]:
-        """kombu builds a new client for each message, which takes longer than sending it."""
-        if self._sender is None or self._sender.connection_pool is not self.pool:
-            self._sender = self._create_client()  # type: ignore[attr-defined]
-        yield client or self._sender
 
 
 class Transport(kombu_redis.Transport):
@@ -73,18 +63,3 @@ def celery_app(connection_options: dict[str, Any]) -> "Celery[Any]":
         worker_redirect_stdouts=False,
     )
     return app
-
-
-def send_ticket(app: "Celery[Any]") -> None:
-    """A task with no arguments, in Celery's message protocol 2. `send_task` is slow to find that out.
-
-    It is tried once: a frozen Redis would hold retries for many seconds.
-    """
-    with app.producer_pool.acquire(block=True) as producer:
-        producer.publish(
-            "[[], {}, null]",
-            routing_key=QUEUE_NAME,
-            headers={"lang": "py", "task": TASK, "id": secrets.token_hex(16), "ignore_result": True},
-            content_type="application/json",
-            content_encoding="utf-8",
-        )

@@ -7,7 +7,6 @@ reply carries the number of its call.
 import ctypes
 import gc
 import os
-import pickle
 import signal
 import sys
 import threading
@@ -19,8 +18,9 @@ from typing import Any
 
 from beamfocus.errors import BeamfocusError
 
-READY, UPDATE, RETURNED, RAISED = "ready", "update", "returned", "raised"
-PLAIN, WITH_UPDATES, NO_REPLY = "plain", "with updates", "no reply"
+UPDATE = "update"
+RETURNED = "returned"
+RAISED = "raised"
 _PR_SET_PDEATHSIG = 1
 
 
@@ -28,11 +28,6 @@ def describe(error: BaseException) -> str:
     """The kind and place of an unexpected error. Its message is left out, since it could hold positions."""
     place = traceback.extract_tb(error.__traceback__)[-1]
     return f"{type(error).__name__} in {Path(place.filename).name}, line {place.lineno}"
-
-
-def send(connection: Connection, message: object) -> None:
-    """The connection's own `send` sets up a new pickler for each message."""
-    connection.send_bytes(pickle.dumps(message))
 
 
 def _exit_with_parent() -> None:
@@ -47,28 +42,26 @@ def main(descriptor: int, module_name: str) -> None:
         # Unlike the thread below, this also reaches a process that is frozen or holds the interpreter's lock.
         ctypes.CDLL(None).prctl(_PR_SET_PDEATHSIG, ctypes.c_ulong(signal.SIGKILL))
     threading.Thread(target=_exit_with_parent, daemon=True).start()
-    parent, module = Connection(descriptor), import_module(module_name)
+    parent = Connection(descriptor)
+    module = import_module(module_name)
     module.prepare()
     gc.freeze()
 
     def update(message: Any) -> None:
-        send(parent, (call, UPDATE, message))
+        parent.send((call, UPDATE, message))
 
     call = 0
-    send(parent, (call, READY, None))
+    parent.send((call, RETURNED, None))
     while True:
-        call, manner, function, arguments = parent.recv()
+        call, with_updates, function, arguments = parent.recv()
         try:
-            reply = RETURNED, getattr(module, function)(*arguments, *[update] * (manner == WITH_UPDATES))
+            reply = RETURNED, getattr(module, function)(*arguments, *[update] * with_updates)
         except BeamfocusError as error:
             reply = RAISED, error
         except Exception as error:
-            reply = (
-                RAISED,
-                BeamfocusError(f"An internal error occurred ({describe(error)}). Please report it."),
-            )
-        if manner != NO_REPLY:
-            send(parent, (call, *reply))
+            detail = f"An internal error occurred ({describe(error)}). Please report it."
+            reply = RAISED, BeamfocusError(detail)
+        parent.send((call, *reply))
         del arguments, reply
 
 

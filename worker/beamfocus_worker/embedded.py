@@ -5,12 +5,10 @@ import threading
 from contextlib import suppress
 from queue import Empty, SimpleQueue
 
-from beamfocus_worker.jobs import Jobs, Submission
+from beamfocus_worker.jobs import Jobs
 from beamfocus_worker.reaper import Reaper
-from beamfocus_worker.record import Record
 from beamfocus_worker.runner import Runner
 from beamfocus_worker.settings import Settings
-from beamfocus_worker.shortcut import Shortcut
 from beamfocus_worker.stores.sqlite import SqliteStore
 
 logger = logging.getLogger(__name__)
@@ -39,8 +37,8 @@ class EmbeddedBackend:
     def __init__(self, settings: Settings, workers: int) -> None:
         self._tickets = LocalTickets()
         self.jobs = Jobs(SqliteStore(settings.data_dir), self._tickets, settings)
-        self._runner, self._reaper = Runner(self.jobs, workers), Reaper(self.jobs)
-        self._shortcut = Shortcut(self.jobs, self._runner, workers)
+        self._runner = Runner(self.jobs, workers)
+        self._reaper = Reaper(self.jobs)
         self._threads = [
             threading.Thread(target=self._work, name="runner", daemon=True) for _ in range(workers)
         ]
@@ -58,16 +56,8 @@ class EmbeddedBackend:
             self._tickets.issue()
         for thread in self._threads:
             thread.join()
-        self._shortcut.close()
         self._runner.pool.close()
         self.jobs.store.close()
-
-    def expect(self, body: bytes) -> None:
-        self._shortcut.expect(body)
-
-    def submit(self, submission: Submission, job_id: str, idempotency_key: str | None) -> Record:
-        started = self._shortcut.submit(submission, job_id, idempotency_key)
-        return started or self.jobs.submit(submission, job_id, idempotency_key)
 
     def warm_workers(self) -> int:
         return min(self._runner.pool.warm, len(self._threads))

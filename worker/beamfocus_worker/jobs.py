@@ -6,12 +6,14 @@ import time
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from functools import partial
-from itertools import islice, pairwise
+from itertools import islice
 from typing import NamedTuple, Protocol
 
 from beamfocus.errors import NotFoundError
-from beamfocus.schema.job import Kind, Status
-from beamfocus.schema.problem import Problem
+from beamfocus.schema.replies.job import Kind, Status
+from beamfocus.schema.replies.problem import Problem
+from beamfocus.schema.request.requests import Evaluation, Request
+from beamfocus.schema.request.validation import fingerprint
 from beamfocus_worker import transitions
 from beamfocus_worker.blobs import stamped
 from beamfocus_worker.record import ALL, QUEUE, Record, in_stream, with_key, with_status
@@ -69,16 +71,19 @@ class Page(NamedTuple):
 
 class Jobs:
     def __init__(self, store: Store, tickets: Tickets, settings: Settings) -> None:
-        self.store, self.tickets, self.settings = store, tickets, settings
+        self.store = store
+        self.tickets = tickets
+        self.settings = settings
 
     def submit(self, submission: Submission, job_id: str, idempotency_key: str | None = None) -> Record:
         """Stores the job durably. With a key that is known, returns that key's job instead."""
         queued = self._queued_in(submission.stream)
-        arrived, now = self._arrival(submission), self.store.now()
+        now = self.store.now()
+        arrived = now if submission.arrived is None else now - (time.monotonic() - submission.arrived)
         # A fix that overtook this one, while it was being received or checked, stays the newer.
         older = [each for each in queued if not arrived + _CLOCKS_AGREE_S < each.created_at <= now]
         record = self._new_record(submission, job_id, idempotency_key, arrived, older)
-        refusal = self._insert([record], submission.body, self.settings.max_queue + len(older))
+        refusal = self._insert(record, submission.body, self.settings.max_queue + len(older))
         if refusal is None:
             if not self._supersede(older, job_id):
                 self.tickets.issue()
@@ -92,24 +97,6 @@ class Jobs:
             else f"The queue is full, at {self.settings.max_queue} jobs"
         )
         raise Problem.of("queue_full", f"{full}. Try again shortly.").to_error()
-
-    def submit_claimed(
-        self, submission: Submission, job_id: str, idempotency_key: str | None = None
-    ) -> tuple[Record, Record] | None:
-        """Stores a job and its first claim in one write, which the caller must sync. Returns both states.
-
-        None if it would pass a job in the queue, or if `submit` would do anything but queue it.
-        """
-        queued = self._new_record(submission, job_id, idempotency_key, self._arrival(submission), [])
-        claimed = transitions.claim(queued, max(self.store.now(), queued.created_at), self.settings.lease_s)
-        if claimed is None or claimed.done or self._insert([queued, claimed], submission.body, 1):
-            return None
-        return queued, claimed
-
-    def _arrival(self, submission: Submission) -> float:
-        """On the store's clock."""
-        now = self.store.now()
-        return now if submission.arrived is None else now - (time.monotonic() - submission.arrived)
 
     def _new_record(
         self,
@@ -135,22 +122,18 @@ class Jobs:
             expires_at=None if submission.expires_in is None else created + submission.expires_in,
         )
 
-    def _insert(self, states: list[Record], request: bytes, queue_limit: int) -> str | None:
-        """Stores the last of a new job's states, and counts all. Returns the limit that refuses it."""
-        record, counts = states[-1], tally(None, states[0])
-        for old, new in pairwise(states):
-            counts |= tally(old, new)
+    def _insert(self, record: Record, request: bytes, queue_limit: int) -> str | None:
+        """Returns the limit that refuses the job, if any does."""
         limits = {with_key(record.idempotency_key): 1} if record.idempotency_key else {}
         limits[QUEUE] = queue_limit
         room = {BYTES: self.settings.max_store_bytes}
-        return self.store.write(Change(None, record, {"request": request}, counts, limits, room))
+        return self.store.write(Change(None, record, {"request": request}, tally(None, record), limits, room))
 
-    def _replay(self, idempotency_key: str, fingerprint: str) -> Record | None:
-        for first, _ in self.store.scan(with_key(idempotency_key), 1):
-            if first.fingerprint != fingerprint:
-                detail = (
-                    "This Idempotency-Key was used with a different body. Send a new key for a new request."
-                )
+    def _replay(self, idempotency_key: str, wanted: str) -> Record | None:
+        for first, request in self.store.scan(with_key(idempotency_key), 1, blob="request"):
+            # Another release may have made the stored fingerprint in another way.
+            if first.fingerprint != wanted and _fingerprint_now(first.kind, request) != wanted:
+                detail = "This Idempotency-Key was used with a different body. Send a new key for it."
                 raise Problem.of("idempotency_conflict", detail).to_error()
             self.store.sync()  # its own request may not have got that far
             return first
@@ -212,7 +195,7 @@ class Jobs:
         self.store.sync()
         return self.get(job_id, "result")
 
-    def claim_next(self, about_to_claim: Callable[[Found], None] = lambda _: None) -> Found | None:
+    def claim_next(self) -> Found | None:
         """Starts the first job in the queue, and returns it with its request."""
         while first := self.store.scan(QUEUE, 1, blob="request"):
             record, request = first[0]
@@ -220,7 +203,6 @@ class Jobs:
             if len(fixes := self._queued_in(record.stream)) > 1:
                 self._supersede(fixes[:-1], fixes[-1].id)
                 continue
-            about_to_claim(first[0])
             claimed = self.apply(record, partial(transitions.claim, lease=self.settings.lease_s))
             if claimed and claimed.status == "running":
                 return Found(claimed, request)
@@ -267,19 +249,11 @@ class Jobs:
 
     def _announce(self, old: Record, new: Record) -> None:
         if new.done:
-            logger.info(
-                "job %s %s after %d attempt(s)",
-                new.id,
-                new.error["code"] if new.error else new.status,
-                new.attempts,
-            )
+            outcome = new.error["code"] if new.error else new.status
+            logger.info("job %s %s after %d attempt(s)", new.id, outcome, new.attempts)
         elif new.status == "queued":
-            logger.warning(
-                "job %s requeued: attempt %d was %s",
-                new.id,
-                new.attempts,
-                "lost" if new.losses > old.losses else "stopped",
-            )
+            fate = "lost" if new.losses > old.losses else "stopped"
+            logger.warning("job %s requeued: attempt %d was %s", new.id, new.attempts, fate)
             self.tickets.issue()
 
     def _queued_in(self, stream: str | None) -> list[Record]:
@@ -290,6 +264,15 @@ class Jobs:
             self.apply(record, partial(transitions.supersede, newer_id=newer_id)) is not None
             for record in older
         )
+
+
+def _fingerprint_now(kind: Kind, request: bytes | None) -> str | None:
+    try:
+        return fingerprint(
+            (Evaluation if kind == "evaluation" else Request).model_validate_json(request or b"")
+        )
+    except ValueError:
+        return None
 
 
 def new_job_id() -> str:

@@ -2,7 +2,6 @@
 
 import logging
 import os
-import select
 import socket
 import subprocess
 import sys
@@ -13,7 +12,7 @@ from multiprocessing.connection import Connection
 from typing import Any
 
 from beamfocus.machine import ONE_BLAS_THREAD
-from beamfocus_worker.child import NO_REPLY, PLAIN, RAISED, UPDATE, send
+from beamfocus_worker.child import RAISED, UPDATE
 
 logger = logging.getLogger(__name__)
 
@@ -36,17 +35,16 @@ class Process:
                 start_new_session=True,
             )
         self._connection = Connection(ours.detach())
-        self._poller = select.poll()
-        self._poller.register(self._connection, select.POLLIN)
         self.usable = True
         # From a call's start until its last reply has been read. The first call is the process's own start.
-        self.busy, self._call = True, 0
+        self.busy = True
+        self._call = 0
 
-    def start(self, function: str, *arguments: Any, manner: str = PLAIN) -> None:
-        self.busy, self._call = True, self._call + 1
+    def start(self, function: str, *arguments: Any, with_updates: bool = False) -> None:
+        self.busy = True
+        self._call += 1
         with self._alive():
-            send(self._connection, (self._call, manner, function, arguments))
-        self.busy = manner != NO_REPLY
+            self._connection.send((self._call, with_updates, function, arguments))
 
     def receive(self, timeout: float | None = None) -> tuple[bool, Any]:
         """(True, the return value), (False, an update), or (False, None) after the timeout.
@@ -54,7 +52,7 @@ class Process:
         Raises what the call raised.
         """
         with self._alive():
-            if timeout is not None and not self._poller.poll(timeout * 1000):
+            if timeout is not None and not self._connection.poll(timeout):
                 return False, None
             call, kind, value = self._connection.recv()
         if call != self._call:
@@ -89,7 +87,8 @@ class ProcessPool:
     """Keeps `size` processes warm, replacing any that die. Spares start once the first is ready."""
 
     def __init__(self, module: str, size: int, spares: int = 0) -> None:
-        self._module, self._changed = module, threading.Condition()
+        self._module = module
+        self._changed = threading.Condition()
         self._all: set[Process] = set()
         self._warm: set[Process] = set()
         self._idle: list[Process] = []

@@ -7,11 +7,14 @@ from typing import Any, get_args
 import orjson
 
 from beamfocus.errors import UnavailableError
-from beamfocus.schema.job import Kind, Status
+from beamfocus.schema.replies.job import Kind, Status
 
 FORMAT = 1
 
-ALL, QUEUE, DUE, FINISHED = "all", "queue", "due", "finished"
+ALL = "all"
+QUEUE = "queue"
+DUE = "due"
+FINISHED = "finished"
 
 
 def with_status(status: str) -> str:
@@ -122,4 +125,5 @@ class Record:
 
 
 _FIELDS = Record.__dataclass_fields__.keys() - {"unknown"}
-_KINDS, _STATUSES = get_args(Kind), get_args(Status)
+_KINDS = get_args(Kind)
+_STATUSES = get_args(Status)

@@ -4,18 +4,16 @@ import logging
 import math
 import threading
 import time
-from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
+from beamfocus.diagnostics.staleness import expiry
 from beamfocus.errors import BeamfocusError, TimeLimitError
-from beamfocus.schema.problem import Problem
-from beamfocus.staleness import expiry
+from beamfocus.schema.replies.problem import Problem
 from beamfocus_worker import transitions
 from beamfocus_worker.blobs import Blobs, stamped, valid_for
-from beamfocus_worker.child import NO_REPLY, WITH_UPDATES
 from beamfocus_worker.jobs import Jobs, Transition
 from beamfocus_worker.processes import Process, ProcessDiedError, ProcessPool
 from beamfocus_worker.record import FormatError, Record
@@ -61,43 +59,20 @@ class Runner:
             while not self.stopping:
                 with self.pool.borrow(_RENEW_EVERY_S) as process:
                     if process:
-                        with suppress(StoreDownError, FormatError, ProcessDiedError):
-                            self._claim_and_run(process)
+                        with suppress(StoreDownError, FormatError):
+                            if not self.stopping and (claimed := self._jobs.claim_next()):
+                                self._run(process, claimed)
                         return
 
-    @contextmanager
-    def free_process(self) -> Iterator[Process | None]:
-        """An idle one, if another job may start right now."""
-        if self.stopping or not self._turns.acquire(blocking=False):
-            yield None
-            return
-        try:
-            with self.pool.borrow(0) as process:
-                yield process
-        finally:
-            self._turns.release()
-
-    def _claim_and_run(self, process: Process) -> None:
-        def read_ahead(found: Found) -> None:
-            if found.record.kind == "beamforming":
-                process.start("read", found.blob, manner=NO_REPLY)
-
-        if not self.stopping and (found := self._jobs.claim_next(read_ahead)):
-            self.start(process, found)
-            self.see_through(process, found)
-
-    def start(self, process: Process, claimed: Found) -> None:
-        """`see_through` must follow, in any thread. It also finds out if the process has died."""
-        record, previous = claimed.record, None
+    def _run(self, process: Process, claimed: Found) -> None:
+        """Until the job's end is stored, or it is no longer this attempt's."""
+        record = claimed.record
+        attempt = record.attempts
+        previous = None
         with suppress(StoreDownError):
             previous = self._jobs.last_result(record)
-        with suppress(ProcessDiedError):
-            process.start("solve", record.kind, claimed.blob, previous, manner=WITH_UPDATES)
-
-    def see_through(self, process: Process, claimed: Found) -> None:
-        """Until the job's end is stored, or it is no longer this attempt's."""
-        record, attempt = claimed.record, claimed.record.attempts
         try:
+            process.start("solve", record.kind, claimed.blob, previous, with_updates=True)
             record, ending = self._follow(process, record)
         except ProcessDiedError:
             ending = _Ending(partial(transitions.lose, attempt=attempt))
@@ -114,7 +89,8 @@ class Runner:
 
     def _follow(self, process: Process, record: Record) -> tuple[Record, _Ending | None]:
         """Waits for the solver. There is no ending if the job is no longer this attempt's."""
-        attempt, started = record.attempts, time.monotonic()
+        attempt = record.attempts
+        started = time.monotonic()
         renew_at = started + _RENEW_EVERY_S
         kill_at = started + record.size / _READ_BYTES_PER_S + record.time_limit + _KILL_AFTER_LIMIT_S
         latest: dict[str, Any] = {

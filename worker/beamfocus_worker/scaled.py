@@ -3,10 +3,9 @@
 import logging
 from contextlib import suppress
 
-from beamfocus_worker.broker import QUEUE_NAME, celery_app, send_ticket
-from beamfocus_worker.jobs import Jobs, Submission
+from beamfocus_worker.broker import QUEUE_NAME, TASK, celery_app
+from beamfocus_worker.jobs import Jobs
 from beamfocus_worker.reaper import Reaper
-from beamfocus_worker.record import Record
 from beamfocus_worker.settings import Settings
 from beamfocus_worker.stores.base import StoreDownError
 from beamfocus_worker.stores.redis import PREFIX, ForgetfulError, RedisStore, connect, outages
@@ -52,7 +51,7 @@ class ScaledBackend:
 
     def issue(self) -> None:
         try:
-            send_ticket(self.app)
+            self.app.send_task(TASK, retry=False)  # a frozen Redis would hold retries for many seconds
         except Exception as error:  # the job is stored, and the reaper replaces a ticket that is not sent
             logger.debug("A ticket was not sent (%s).", type(error).__name__)
 
@@ -66,18 +65,13 @@ class ScaledBackend:
 
     def report_warm(self, worker: str, slots: int) -> None:
         """Notes that a worker can solve so many jobs at once, and forgets workers that have gone quiet."""
-        now, names = self._store.now(), [f"{worker}/{slot}" for slot in range(slots)]
+        now = self._store.now()
+        names = [f"{worker}/{slot}" for slot in range(slots)]
         with suppress(StoreDownError), outages(self._redis), self._redis.pipeline() as batch:
             batch.zremrangebyscore(_WORKERS, "-inf", now - _HEARD_WITHIN_S)
             if names:
                 batch.zadd(_WORKERS, dict.fromkeys(names, now))
             batch.execute()
-
-    def expect(self, body: bytes) -> None:
-        """The workers are elsewhere."""
-
-    def submit(self, submission: Submission, job_id: str, idempotency_key: str | None) -> Record:
-        return self.jobs.submit(submission, job_id, idempotency_key)
 
     def warm_workers(self) -> int:
         with outages(self._redis):

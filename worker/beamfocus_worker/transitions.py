@@ -5,8 +5,8 @@ Each is a pure function that returns the new record, or None if it does not appl
 
 from typing import Any
 
-from beamfocus.schema.job import Status
-from beamfocus.schema.problem import Problem
+from beamfocus.schema.replies.job import Status
+from beamfocus.schema.replies.problem import Problem
 from beamfocus_worker.record import Record
 
 MAX_LOSSES = 3

@@ -8,7 +8,6 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.linalg.lapack import zheev
 
 from beamfocus.model.types import Complex, Indexes, Real
 from beamfocus.solver.downlink import Downlink
@@ -46,9 +45,9 @@ def upper_bound(link: Downlink, multipliers: Multipliers) -> float:
         return math.inf
     rows = whitened_rows(link, channels_at(link, multipliers.owners, multipliers.points), multipliers)[0]
     blocks, definite = _blocks(rows, multipliers.owners[: len(multipliers.values)], link.demand_count)
-    if not definite:
+    if not (definite and np.isfinite(blocks).all()):
         return math.inf
-    smallest = [_smallest_eigenvalue(block) for block in blocks]
+    smallest = np.linalg.eigvalsh(blocks)[:, 0].tolist()
     # Rounding changes I + ZZᴴ ⪰ I by at most this share of itself.
     margin = 4 * sum(rows.shape) * EPSILON * (len(rows) + energy(rows.ravel()))
     if not (min(smallest) > 0 and margin < 1):
@@ -77,24 +76,21 @@ def worst_mixes(link: Downlink, owners: Indexes, points: Real, weights: Complex,
 
     One whose own stream is under the amplitude `corner` is all but nulled, and gets a smaller factor.
     """
-    streams, users = channels_at(link, owners, points) @ weights.T, np.flatnonzero(owners < link.demand_count)
+    streams = channels_at(link, owners, points) @ weights.T
+    users = np.flatnonzero(owners < link.demand_count)
     mixes = np.exp(1j * np.angle(np.sum(streams[0] * streams[1:].conj(), axis=2)))
     own = streams[:, users, owners[users]]
     mixes[:, users] = -np.exp(1j * np.angle(own[0])) * own[1:].conj() / np.hypot(np.abs(own[1:]), corner)
     return np.ascontiguousarray(mixes)
 
 
-def _smallest_eigenvalue(matrix: Complex) -> float:
-    """0 if LAPACK fails. It is called directly, since numpy's checks take longer than a small matrix does."""
-    values, _, failed = zheev(matrix, compute_v=0)
-    return 0.0 if failed else float(values[0])
-
-
 def whitened_rows(
     link: Downlink, channels: Complex, multipliers: Multipliers
 ) -> tuple[Complex, Real, Real | float]:
     """Z, the weight that each of its rows has, and the diagonal by which its columns are divided."""
-    shares, costs, limits = multipliers.values / multipliers.values.sum(), 1.0, link.element_limits
+    shares = multipliers.values / multipliers.values.sum()
+    costs = 1.0
+    limits = link.element_limits
     if multipliers.prices is not None:
         prices = multipliers.prices + _LEAST_PRICE
         prices /= prices.sum()
@@ -116,11 +112,13 @@ def whitened_rows(
 def _blocks(rows: ComplexMatrix, owners: IndexVector, demand_count: int) -> tuple[ComplexTensor, bool]:
     """Each demand's diagonal block of (I + ZZᴴ)⁻¹, padded with the identity, and whether they were found."""
     root, definite = inverse_root(gram(rows), 1.0)
-    sizes, largest = np.zeros(demand_count, np.int64), 1
+    sizes = np.zeros(demand_count, np.int64)
+    largest = 1
     for owner in owners:
         sizes[owner] += 1
         largest = max(largest, sizes[owner])
-    blocks, first = np.zeros((demand_count, largest, largest), np.complex128), 0
+    blocks = np.zeros((demand_count, largest, largest), np.complex128)
+    first = 0
     for k in range(demand_count):
         for i in range(first, len(root)):
             for a in range(sizes[k]):

@@ -30,18 +30,23 @@ from beamfocus.solver.physics.growth import NEAREST_SHARE
 from beamfocus.solver.physics.patterns import Patterns
 from beamfocus.solver.physics.sinr import all_at, diffuse_powers, split_powers
 
-SIGNAL, IMPAIRMENT = 0, 1
+SIGNAL = 0
+IMPAIRMENT = 1
 # Channels are made this many entries at a time, to stay in the processor's cache.
-_CHUNK_ENTRIES, _FEWEST_ROWS = 1 << 14, 48
-# Between two looks at the clock: about a millisecond of channels, or of squaring.
-_PAUSE_AFTER_ENTRIES, _PAUSE_AFTER_VALUES = 1 << 19, 1 << 17
-# An element's wave costs as much as its part in this many beams, and squaring a beam as this many waves.
-_BEAMS_LIKE_A_WAVE, _SQUARING_COST = 8, 16
+_CHUNK_ENTRIES = 1 << 14
+_FEWEST_ROWS = 48
+# Each is about a millisecond, after which the clock is read.
+_PAUSE_AFTER_ENTRIES = 1 << 19
+_PAUSE_AFTER_VALUES = 1 << 17
+# An element's wave costs as much as its part in this many beams.
+_BEAMS_LIKE_A_WAVE = 8
+# Squaring a beam costs as much as this many waves.
+_SQUARING_COST = 16
 # So many terms of a pattern cost as much as a wave.
 _STEPS_LIKE_A_WAVE = 50
 
 
-class Source(NamedTuple):
+class Transmission(NamedTuple):
     """Weights as the proof takes them: `columns`, (M, J), has norm 1, and `loads` goes with it.
 
     Rounding changes a path by `path_rounding` metres at most, and a stream by a further `sum_rounding`,
@@ -52,7 +57,7 @@ class Source(NamedTuple):
     columns: ComplexMatrix
     loads: Vector
     serves: IndexVector
-    beacon: float
+    fixed_signal: float
     noise: float
     diffuse: float
     path_rounding: float
@@ -94,32 +99,35 @@ class Powers(NamedTuple):
 
 @kernel
 def _fill(
-    source: Source, tile: Tile, scale: float, streams: Matrix, scattered: Matrix, first: int, last: int
+    source: Transmission, tile: Tile, scale: float, streams: Matrix, scattered: Matrix, first: int, last: int
 ) -> None:
     """The streams and the diffuse power at some of a tile's nodes."""
     points = place(nodes(tile.counts, first, last), tile.center, tile.axes)
     step = max(_FEWEST_ROWS, _CHUNK_ENTRIES // len(source.loads))
     for start in range(0, len(points), step):
         rows = channel(source.elements, points[start : start + step], tile.reference, scale)
-        arrived, diffuse = product(rows, source.columns), diffuse_powers(rows, source.loads, source.diffuse)
+        arrived = product(rows, source.columns)
+        diffuse = diffuse_powers(rows, source.loads, source.diffuse)
         for i in range(len(rows)):
             node = first + start + i
             scattered[node, 0] = diffuse[i]
             for j in range(arrived.shape[1]):
-                streams[node, 2 * j], streams[node, 2 * j + 1] = arrived[i, j].real, arrived[i, j].imag
+                streams[node, 2 * j] = arrived[i, j].real
+                streams[node, 2 * j + 1] = arrived[i, j].imag
 
 
 @kernel
 def _root_mean_square(values: Matrix) -> float:
     """Of the rows' norms."""
-    total, flat = 0.0, values.reshape(-1)
+    total = 0.0
+    flat = values.reshape(-1)
     for i in range(len(flat)):
         total += flat[i] * flat[i]
     return math.sqrt(total / len(values))
 
 
 @kernel
-def _node_rounding(source: Source, tile: Tile) -> float:
+def _node_rounding(source: Transmission, tile: Tile) -> float:
     """What rounding at the nodes does to the polynomials, relative to the channel's norm at the centre.
 
     A wrong path turns a wave's phase and, close to an element, changes its size and its direction. A pattern
@@ -131,7 +139,7 @@ def _node_rounding(source: Source, tile: Tile) -> float:
 
 
 @kernel
-def _fit_streams(values: Matrix, tile: Tile, source: Source, tolerance: float) -> Streams:
+def _fit_streams(values: Matrix, tile: Tile, source: Transmission, tolerance: float) -> Streams:
     """The nodes allow for the worst case, so the highest degrees are often negligible, and are dropped."""
     whole = interpolate(values, tile.counts)
     sizes = np.zeros(whole.shape[1])
@@ -140,7 +148,9 @@ def _fit_streams(values: Matrix, tile: Tile, source: Source, tolerance: float) -
             sizes[term] += whole[component, term] ** 2
     for term in range(len(sizes)):
         sizes[term] = math.sqrt(sizes[term])
-    sums, counts, error = np.empty((AXES, MOST_TERMS)), tile.counts.copy(), tile.error * tile.norm
+    sums = np.empty((AXES, MOST_TERMS))
+    counts = tile.counts.copy()
+    error = tile.error * tile.norm
     sum_by_degree(sizes, counts, sums)
     dropped = drop_degrees(sums, counts, tolerance - error)
     kept = np.empty((len(whole), term_count(counts)))
@@ -151,7 +161,7 @@ def _fit_streams(values: Matrix, tile: Tile, source: Source, tolerance: float) -
 
 
 @kernel
-def diffuse_error(scattered: Matrix, tile: Tile, source: Source, scale: float) -> float:
+def diffuse_error(scattered: Matrix, tile: Tile, source: Transmission, scale: float) -> float:
     """Its bound on the Bernstein ellipse is the channel's, times the growth of 1/r and of the pattern."""
     coordinates, gains, wavelength, (frames, runs, series, steps, sizes) = source.elements
     at_their_bounds = Elements(
@@ -167,18 +177,21 @@ def diffuse_error(scattered: Matrix, tile: Tile, source: Source, scale: float) -
 
 @kernel
 def _noise_and_diffuse(
-    source: Source, tile: Tile, scale: float, streams: Streams, scattered: Matrix
+    source: Transmission, tile: Tile, scale: float, streams: Streams, scattered: Matrix
 ) -> _Squares:
     """The square of a polynomial of n terms has 2n − 1, so that many nodes give it exactly."""
-    counts, magnification = np.empty(AXES, np.int64), 1.0
+    counts = np.empty(AXES, np.int64)
+    magnification = 1.0
     for axis in range(AXES):
         counts[axis] = max(2 * streams.counts[axis] - 1, tile.counts[axis] if source.diffuse > 0 else 1)
         magnification *= lebesgue(counts[axis])
     values = np.zeros((term_count(counts), 2))
     for node in range(len(values)):
-        values[node, SIGNAL], values[node, IMPAIRMENT] = source.beacon, source.noise
+        values[node, SIGNAL] = source.fixed_signal
+        values[node, IMPAIRMENT] = source.noise
     if source.diffuse > 0:
-        fitted, error = interpolate(scattered, tile.counts), diffuse_error(scattered, tile, source, scale)
+        fitted = interpolate(scattered, tile.counts)
+        error = diffuse_error(scattered, tile, source, scale)
         for coefficient in fitted[0]:
             error += magnification * evaluation_rounding(counts) * abs(coefficient)
         diffuse = at_nodes(fitted, tile.counts, counts)
@@ -190,7 +203,8 @@ def _noise_and_diffuse(
 @kernel
 def _add_squares(streams: Streams, first: int, serves: IndexVector, demand: int, squares: _Squares) -> None:
     """Adds the powers of the streams from `first` on, one for each entry of `serves`."""
-    values, own = squares.values, streams.coefficients[2 * first : 2 * (first + len(serves))]
+    values = squares.values
+    own = streams.coefficients[2 * first : 2 * (first + len(serves))]
     arrived = at_nodes(own, streams.counts, squares.counts).view(np.complex128)
     signals, interference = split_powers(arrived, all_at(demand, len(values), serves), 0.0)
     for node in range(len(values)):
@@ -201,16 +215,19 @@ def _add_squares(streams: Streams, first: int, serves: IndexVector, demand: int,
 @kernel
 def _fit_powers(streams: Streams, serves: IndexVector, demand: int, squares: _Squares) -> Powers:
     """A power's rounding is that of the streams' values, of their squares and sums, and of interpolating."""
-    (values, counts, magnification), rounding = squares, np.zeros(2)
+    (values, counts, magnification) = squares
+    rounding = np.zeros(2)
     for j in range(len(serves)):
         size = 0.0
         for term in range(streams.coefficients.shape[1]):
             size += abs(streams.coefficients[2 * j, term]) + abs(streams.coefficients[2 * j + 1, term])
         rounding[SIGNAL if serves[j] == demand else IMPAIRMENT] += 3 * evaluation_rounding(counts) * size**2
     for part in range(2):
-        total, largest = 0.0, 0.0
+        total = 0.0
+        largest = 0.0
         for node in range(len(values)):
-            total, largest = total + values[node, part] ** 2, max(largest, abs(values[node, part]))
+            total = total + values[node, part] ** 2
+            largest = max(largest, abs(values[node, part]))
         rounding[part] = magnification * (rounding[part] + EPSILON * (2 * len(serves) + 2) * largest)
         rounding[part] += interpolation_rounding(counts) * math.sqrt(total / len(values))
     amplitude_error = streams.interpolation_error + streams.truncation_error + streams.rounding_error
@@ -218,7 +235,7 @@ def _fit_powers(streams: Streams, serves: IndexVector, demand: int, squares: _Sq
 
 
 @kernel
-def nodes_between_pauses(source: Source) -> int:
+def nodes_between_pauses(source: Transmission) -> int:
     elements, beams = source.columns.shape
     waves = 1 + beams // _BEAMS_LIKE_A_WAVE + len(source.elements.patterns.steps) // _STEPS_LIKE_A_WAVE
     fitting: int = _PAUSE_AFTER_ENTRIES // (elements * waves + beams * _SQUARING_COST)
@@ -226,10 +243,12 @@ def nodes_between_pauses(source: Source) -> int:
 
 
 @kernel
-def powers_at_once(source: Source, tile: Tile, scale: float, tolerance: float, demand: int) -> Powers:
+def powers_at_once(source: Transmission, tile: Tile, scale: float, tolerance: float, demand: int) -> Powers:
     """`power_polynomials`, for a tile that needs no pause."""
-    count, serves = term_count(tile.counts), source.serves
-    values, scattered = np.empty((count, 2 * len(serves))), np.empty((count, 1))
+    count = term_count(tile.counts)
+    serves = source.serves
+    values = np.empty((count, 2 * len(serves)))
+    scattered = np.empty((count, 1))
     _fill(source, tile, scale, values, scattered, 0, count)
     streams = _fit_streams(values, tile, source, tolerance)
     squares = _noise_and_diffuse(source, tile, scale, streams, scattered)
@@ -238,11 +257,13 @@ def powers_at_once(source: Source, tile: Tile, scale: float, tolerance: float, d
 
 
 def stream_polynomials(
-    source: Source, tile: Tile, scale: float, tolerance: float
+    source: Transmission, tile: Tile, scale: float, tolerance: float
 ) -> Generator[None, None, tuple[Streams, Matrix]]:
     """Pauses after each small piece of work. Also returns the diffuse power at the nodes."""
-    count, step = term_count(tile.counts), nodes_between_pauses(source)
-    values, scattered = np.empty((count, 2 * len(source.serves))), np.empty((count, 1))
+    count = term_count(tile.counts)
+    step = nodes_between_pauses(source)
+    values = np.empty((count, 2 * len(source.serves)))
+    scattered = np.empty((count, 1))
     for first in range(0, count, step):
         _fill(source, tile, scale, values, scattered, first, min(first + step, count))
         yield
@@ -250,10 +271,14 @@ def stream_polynomials(
 
 
 def power_polynomials(
-    source: Source, tile: Tile, scale: float, tolerance: float, demand: int
+    source: Transmission, tile: Tile, scale: float, tolerance: float, demand: int
 ) -> Generator[None, None, Powers]:
+    if term_count(tile.counts) <= nodes_between_pauses(source):
+        yield
+        return powers_at_once(source, tile, scale, tolerance, demand)
     streams, scattered = yield from stream_polynomials(source, tile, scale, tolerance)
-    squares, serves = _noise_and_diffuse(source, tile, scale, streams, scattered), source.serves
+    squares = _noise_and_diffuse(source, tile, scale, streams, scattered)
+    serves = source.serves
     step = max(1, _PAUSE_AFTER_VALUES // len(squares.values))
     for first in range(0, len(serves), step):
         _add_squares(streams, first, serves[first : first + step], demand, squares)

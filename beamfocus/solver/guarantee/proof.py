@@ -1,7 +1,7 @@
 """Proves every region within the time that is left: tightly if it can, and more loosely if not."""
 
 import math
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from operator import truediv
 from time import perf_counter
 
@@ -11,7 +11,6 @@ from beamfocus.errors import SolveError
 from beamfocus.model.types import Complex, Real
 from beamfocus.solver.control import Control
 from beamfocus.solver.downlink import Downlink
-from beamfocus.solver.guarantee.reflected import ReflectedProver
 from beamfocus.solver.guarantee.region import TIGHT, Precision, Prover, Proving
 from beamfocus.solver.guarantee.search import Witness
 from beamfocus.solver.numerics.chebyshev import AXES
@@ -22,6 +21,23 @@ _FIRST_SHARE = 0.25
 # Even a proof that starts too late gets this long, which is enough for a small scene.
 _LEAST_S = 0.003
 ROUGH = Precision(slack_db=0.6, tolerance=0.008)
+
+
+@dataclass(frozen=True)
+class Peaks:
+    """For each zone, as shares of its cap: a proven ceiling on the power, and the highest that was found.
+
+    `units` and `points` say where that is, as in a `Guarantee`. A ceiling may be infinite.
+    """
+
+    ceilings: Real
+    seen: Real
+    units: Real
+    points: Real
+
+    def scaled(self, factor: float) -> "Peaks":
+        """For weights that are this many times as large."""
+        return replace(self, ceilings=self.ceilings * factor**2, seen=self.seen * factor**2)
 
 
 @dataclass(frozen=True)
@@ -39,6 +55,7 @@ class Guarantee:
     worst_sinr: list[float]
     complete: bool
     targets: list[float]
+    peaks: Peaks | None = None  # of the zones, if there are any
 
     @property
     def lowest(self) -> float:
@@ -68,26 +85,29 @@ def certify(
     ratios = link.sinr(weights, link.at_centers) if hints is None else link.sinr_at(weights, points)[2]
     targets = link.targets.tolist()
     rivals = [rival * target for target in targets]
-    bounds, complete = [0.0] * len(ratios), True
+    bounds = [0.0] * len(ratios)
+    complete = True
     if power > 0:
-        started, seconds = perf_counter(), max(control.proof_time_left, _LEAST_S)
+        started = perf_counter()
+        seconds = max(control.proof_time_left, _LEAST_S)
         doubtful_last = sorted(
             range(len(ratios)), key=lambda demand: ratios[demand] / targets[demand], reverse=True
         )
-        prover = ReflectedProver if link.mirrors else Prover
-        tight = _Round(prover(link, weights, precision), points, ratios, rivals, doubtful_last)
+        tight = _Round(Prover(link, weights, precision), points, ratios, rivals, doubtful_last)
         if precision.slack_db >= ROUGH.slack_db:
             complete = tight.run(started + seconds, control)
             control.cut_short |= not complete
         elif not tight.run(started + _FIRST_SHARE * seconds, control):
             # It keeps its own witnesses, so that a tight proof that ends in time is the same on any machine.
             rough = _Round(
-                prover(link, weights, ROUGH), points.copy(), ratios.copy(), rivals, tight.unfinished.copy()
+                Prover(link, weights, ROUGH), points.copy(), ratios.copy(), rivals, tight.unfinished.copy()
             )
             rough.run(started + seconds, control)
             if not (complete := tight.run(started + seconds, control)):
-                control.cut_short, worse = True, rough.ratios < ratios
-                tight.bounds, points[worse] = rough.bounds | tight.bounds, rough.points[worse]
+                control.cut_short = True
+                worse = rough.ratios < ratios
+                tight.bounds = rough.bounds | tight.bounds
+                points[worse] = rough.points[worse]
         bounds = [tight.bounds.get(demand, 0.0) for demand in range(len(ratios))]
     places, channels, seen = link.sinr_at(weights, points)
     return Guarantee(bounds, points, places, channels, seen.tolist(), complete, targets)
@@ -119,7 +139,8 @@ class _Round:
                 next(self._proving)
                 control.progress("proving the guarantee", len(self.bounds) / len(self.ratios))
             except StopIteration as proved:
-                self.bounds[demand], self._proving = proved.value, None
+                self.bounds[demand] = proved.value
+                self._proving = None
                 self.unfinished.pop()
                 if proved.value <= self.rivals[demand]:
                     self.unfinished.clear()

@@ -1,18 +1,17 @@
 """A proved ceiling on the power in each protected zone.
 
-A zone is proved as a user is whose signal is a constant, and for whom every stream is interference. A floor
-under that ratio is a ceiling on the interference.
+To bound a zone's power P from above, we bound c/(P + noise) from below, with the same proof as for an SINR.
+The constant c is `ZONE_SIGNAL`.
 """
 
 import math
-from dataclasses import dataclass, replace
 
 import numpy as np
 
-from beamfocus.model.types import Complex, Real
+from beamfocus.model.types import Complex
 from beamfocus.solver.control import Control
-from beamfocus.solver.downlink import BEACON, Downlink
-from beamfocus.solver.guarantee.proof import certify
+from beamfocus.solver.downlink import ZONE_SIGNAL, Downlink
+from beamfocus.solver.guarantee.proof import Peaks, certify
 from beamfocus.solver.guarantee.region import Precision
 from beamfocus.solver.numerics.chebyshev import AXES
 
@@ -25,40 +24,20 @@ _PROBES = np.vstack([np.zeros(AXES), np.eye(AXES), -np.eye(AXES)])
 _MARGIN = 1 + 1e-9
 
 
-@dataclass(frozen=True)
-class Peaks:
-    """For each zone, as shares of its cap: a proven ceiling on the power, and the highest that was found.
-
-    `units` and `points` say where that is, as in a `Guarantee`. A ceiling may be infinite.
-    """
-
-    ceilings: Real
-    seen: Real
-    units: Real
-    points: Real
-
-    def scaled(self, factor: float) -> "Peaks":
-        """For weights that are this many times as large."""
-        return replace(self, ceilings=self.ceilings * factor**2, seen=self.seen * factor**2)
-
-
 def prove_zones(zones: Downlink, weights: Complex, control: Control, precision: Precision) -> Peaks:
-    count, power = zones.demand_count, float(np.vdot(weights, weights).real)
+    count = zones.demand_count
+    power = float(np.vdot(weights, weights).real)
     probes = np.repeat(_PROBES[:, None], count, axis=1)
     powers = np.array([zones.powers(weights, zones.at_units(units)[1]) for units in probes])
     hints = _PROBES[powers.argmax(axis=0)]
     if not power:
         return Peaks(np.zeros(count), np.zeros(count), hints, zones.at_units(hints)[0])
     noises = np.maximum(powers.max(axis=0) / _OVER_NOISE, _DEEPEST_NULL * power * np.array(zones.snrs))
-    scene = zones.scene
-    listeners = [
-        replace(zone, noise_power=zone.noise_power * noise)
-        for zone, noise in zip(scene.users, noises, strict=True)
-    ]
-    link = Downlink.of(scene.with_users(listeners), zones.power, zones.demands.serves)
+    units = [zone.cap * noise for zone, noise in zip(zones.scene.zones, noises, strict=True)]
+    link = Downlink.to_zones(zones.scene, zones.power, units)
     guarantee = certify(link, weights, control, precision, hints)
     ceilings = [
-        (BEACON / ratio * _MARGIN - 1) * noise if ratio else math.inf
+        (ZONE_SIGNAL / ratio * _MARGIN - 1) * noise if ratio else math.inf
         for ratio, noise in zip(guarantee.sinr, noises, strict=True)
     ]
     if not guarantee.complete or math.inf in ceilings:
@@ -69,16 +48,15 @@ def prove_zones(zones: Downlink, weights: Complex, control: Control, precision: 
 
 def focused_power(zones: Downlink, zone: int) -> float:
     """The most that weights of norm 1 can put anywhere in a zone, as a share of its cap."""
-    region, elements, amplitudes = zones.scene.users[zone].region, zones.elements, []
+    region = zones.receivers[zone].region
+    amplitudes = []
     centers, _, on_paths, scale = zones.images(zone)
-    for center, turn, gains in zip(centers, zones.scene.users[zone].paths.turns, on_paths, strict=True):
-        offsets = (elements.coordinates.T - center[:3]) @ turn
+    for center, turn, gains in zip(centers, zones.receivers[zone].paths.turns, on_paths, strict=True):
+        offsets = (zones.elements.coordinates.T - center[:3]) @ turn
         own = np.abs(offsets @ region.directions.T)
         # The region lies within its box, and behind its tangent plane that faces the element.
-        to_box, ranges = (
-            np.linalg.norm(np.maximum(own - region.lengths, 0), axis=1),
-            np.linalg.norm(own, axis=1),
-        )
+        to_box = np.linalg.norm(np.maximum(own - region.lengths, 0), axis=1)
+        ranges = np.linalg.norm(own, axis=1)
         nearest = np.maximum(to_box, ranges - np.linalg.norm(own * region.lengths, axis=1) / ranges)
         amplitudes.append(scale * np.linalg.norm(gains / nearest) if nearest.min() > 0 else math.inf)
     return float(sum(amplitudes) ** 2 * (1 + zones.scene.diffuse)) * (1 + 1e-6)

@@ -3,13 +3,13 @@
 from collections.abc import Callable
 
 from beamfocus.solver.control import Control
-from beamfocus.solver.design import Design, Options
+from beamfocus.solver.design import Found, Options
 from beamfocus.solver.downlink import Downlink
 from beamfocus.solver.methods import baselines
 from beamfocus.solver.methods.exact import method as exact_method
 from beamfocus.solver.methods.sdr import method as sdr_method
 
-Method = Callable[[Downlink, Options, Control], Design]
+Method = Callable[[Downlink, Options, Control], Found]
 
 METHODS: dict[str, Method] = {
     "exact": exact_method.exact,

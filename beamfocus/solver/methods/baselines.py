@@ -4,10 +4,9 @@ import math
 
 import numpy as np
 
-from beamfocus.model.notice import Notice
 from beamfocus.model.types import Complex
 from beamfocus.solver.control import Control
-from beamfocus.solver.design import Design, Options
+from beamfocus.solver.design import Finding, Options, Proposal
 from beamfocus.solver.downlink import Downlink
 from beamfocus.solver.numerics.compiled import ComplexMatrix, Matrix, Vector, kernel
 from beamfocus.solver.numerics.linalg import adjoint, energy, gram, product, rescale, whitener
@@ -15,40 +14,37 @@ from beamfocus.solver.physics.sinr import diffuse_powers, element_loads
 
 # A singular value this far below the largest counts as 0.
 _SINGULAR = 1e-10
-# Iterations stop once they change by less than these shares, or after so many.
-_POWERS_SETTLED, _MOST_SQUARINGS = 1e-12, 60
-_SINR_SETTLED, _MOST_ALTERNATIONS = 1e-7, 100
+# An iteration has settled once it changes by less than this share.
+_POWERS_SETTLED = 1e-12
+_MOST_SQUARINGS = 60
+_SINR_SETTLED = 1e-7
+_MOST_ALTERNATIONS = 100
 
 
-def nominal(link: Downlink, options: Options, control: Control) -> Design:
-    return Design(nominal_optimum(link.estimates, link.scene.diffuse, link.targets)[0])
+def nominal(link: Downlink, options: Options, control: Control) -> Proposal:
+    return Proposal(nominal_optimum(link.estimates, link.scene.diffuse, link.targets)[0])
 
 
-def regularized_zero_forcing(link: Downlink, options: Options, control: Control) -> Design:
+def regularized_zero_forcing(link: Downlink, options: Options, control: Control) -> Proposal:
     """Directions Hᴴ(HHᴴ + K σ²/P)⁻¹, with each user's own noise σ²."""
     left, sizes, right = np.linalg.svd(link.estimates, full_matrices=False)
     return _balanced(link, ((left * (sizes / (sizes**2 + link.demand_count))) @ right).conj())
 
 
-def zero_forcing(link: Downlink, options: Options, control: Control) -> Design:
+def zero_forcing(link: Downlink, options: Options, control: Control) -> Proposal:
     unit = link.estimates / np.linalg.norm(link.estimates, axis=1, keepdims=True)
     left, sizes, right = np.linalg.svd(unit, full_matrices=False)
     kept = sizes > _SINGULAR * sizes[0]
     design = _balanced(link, ((left[:, kept] / sizes[kept]) @ right[kept]).conj())
-    if kept.sum() == link.demand_count:
-        return design
-    detail = (
-        "The array cannot tell these users apart, so zero forcing leaves interference. Try `rzf` or `exact`."
-    )
-    return Design(design.weights, notices=(Notice("zero_forcing_impossible", detail),))
+    return design if kept.sum() == link.demand_count else Proposal(design.weights, (Finding("rank_too_low"),))
 
 
-def maximum_ratio(link: Downlink, options: Options, control: Control) -> Design:
+def maximum_ratio(link: Downlink, options: Options, control: Control) -> Proposal:
     return _balanced(link, link.estimates.conj())
 
 
-def _balanced(link: Downlink, directions: Complex) -> Design:
-    return Design(
+def _balanced(link: Downlink, directions: Complex) -> Proposal:
+    return Proposal(
         share_power(link.estimates, np.ascontiguousarray(directions), link.scene.diffuse, link.targets)[0]
     )
 
@@ -65,7 +61,8 @@ def _couplings(
     for j in range(count):
         rescale(directions[j], 1 / math.sqrt(energy(directions[j]) + 1e-300))
     streams = np.dot(channels, directions.T)
-    couplings, signals = np.ones((count, count)), np.empty(count)
+    couplings = np.ones((count, count))
+    signals = np.empty(count)
     for j in range(count):
         for k in range(count):
             power = streams[k, j].real ** 2 + streams[k, j].imag ** 2
@@ -88,7 +85,8 @@ def _equalize(couplings: Matrix, signals: Vector, uplink: bool) -> tuple[Vector,
     tiny powers stay accurate.
     """
     count = len(signals)
-    matrix, shift = np.empty((count, count)), 0.0
+    matrix = np.empty((count, count))
+    shift = 0.0
     for k in range(count):
         for j in range(count):
             matrix[k, j] = (couplings[j, k] if uplink else couplings[k, j]) / signals[k]
@@ -97,7 +95,9 @@ def _equalize(couplings: Matrix, signals: Vector, uplink: bool) -> tuple[Vector,
         matrix[k, k] += shift  # separates the Perron root from an eigenvalue near its negative
     powers = np.zeros(count)
     for _ in range(_MOST_SQUARINGS):
-        matrix, total, settled = np.dot(matrix, matrix), 0.0, True
+        matrix = np.dot(matrix, matrix)
+        total = 0.0
+        settled = True
         for entry in matrix.ravel():
             total += entry
         for k in range(count):
@@ -134,8 +134,10 @@ def nominal_optimum(channels: ComplexMatrix, diffuse: float, targets: Vector) ->
     It alternates the dual uplink's MMSE receivers and its powers; those receivers are the best beams.
     """
     count, size = channels.shape
-    powers, reached = np.full(count, 1 / count), 0.0
-    weighted, directions = np.empty_like(channels), np.empty_like(channels)
+    powers = np.full(count, 1 / count)
+    reached = 0.0
+    weighted = np.empty_like(channels)
+    directions = np.empty_like(channels)
     for _ in range(_MOST_ALTERNATIONS):
         damping = np.ones(size)
         for k in range(count):

@@ -1,6 +1,7 @@
 """After rounding: moves single weights by one of the radio's steps while that gains."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -12,20 +13,24 @@ from beamfocus.solver.numerics.compiled import ComplexMatrix, ComplexTensor, Ind
 from beamfocus.solver.numerics.linalg import adjoint
 from beamfocus.solver.numerics.stopping import Stop
 from beamfocus.solver.optimizers import Optimizer, Outcome
-from beamfocus.solver.optimizers.objective import batch_of, outcome_of, sampled_sinr, zone_powers
+from beamfocus.solver.optimizers.soft_minimum import batch_of, outcome_of, sampled_sinr, zone_powers
 from beamfocus.solver.physics.fading import SHARP, fade
+from beamfocus.solver.physics.limits import usage
 from beamfocus.solver.physics.sinr import Roles, diffuse_powers, element_loads, powers_by_path, worst_powers
 from beamfocus.solver.sampling.samples import Samples
-from beamfocus.solver.transmitter.limits import usage
-from beamfocus.solver.transmitter.steps import Steps
 
-_SHARPNESS, _MOST_SWEEPS = 32, 25
-# The least gain in log SINR that is worth another sweep, and in the cost that is worth a move.
-_SWEEP_GAIN, _MOVE_GAIN = 1e-3, 1e-9
+_SHARPNESS = 32
+_MOST_SWEEPS = 25
+# The least gain in log SINR that is worth another sweep.
+_SWEEP_GAIN = 1e-3
+# The least share of the cost that is worth a move.
+_MOVE_GAIN = 1e-9
 # The SINR that a silent beam counts as having.
 _FAINT = 1e-9
-# Each demand has as many samples watched as make so many products in a sweep, within these bounds.
-_SWEEP_PRODUCTS, _FEWEST_WATCHED, _MOST_WATCHED = 1 << 21, 8, 400
+# Each demand has as many samples watched as make so many products in a sweep.
+_SWEEP_PRODUCTS = 1 << 21
+_FEWEST_WATCHED = 8
+_MOST_WATCHED = 400
 
 
 class _Watched(NamedTuple):
@@ -43,10 +48,12 @@ class _Watched(NamedTuple):
 class StepSearch(Optimizer):
     """The weights that it takes and returns are in the steps' own units."""
 
-    steps: Steps
+    neighbours: Callable[[Complex], Complex]
 
     def run(self, samples: Samples, weights: Complex, control: Control) -> Outcome:
-        link, weights, stop = samples.link, weights.copy(), Stop.STEP_LIMIT
+        link = samples.link
+        weights = weights.copy()
+        stop = Stop.STEP_LIMIT
         most = max(_FEWEST_WATCHED, min(_MOST_WATCHED, _SWEEP_PRODUCTS // (weights.size * link.path_count)))
         for sweep in range(_MOST_SWEEPS):
             if control.out_of_time():
@@ -60,7 +67,7 @@ class StepSearch(Optimizer):
             watched = _Watched(channels, owners, roles, link.scene.diffuse, link.element_limits, len(owners))
             if samples.zones:
                 watched = _with_zones(watched, samples, weights, most)
-            if _sweep(watched, weights, self.steps.neighbours(weights)) < _SWEEP_GAIN:
+            if _sweep(watched, weights, self.neighbours(weights)) < _SWEEP_GAIN:
                 stop = Stop.CONVERGED
                 break
         return outcome_of(samples, weights, _SHARPNESS, stop)
@@ -68,7 +75,9 @@ class StepSearch(Optimizer):
 
 def _with_zones(watched: _Watched, samples: Samples, weights: Complex, most: int) -> _Watched:
     """Adds the zones' loudest samples, as one more demand, which no beam serves."""
-    zones, link, roles = samples.zones, samples.link, watched.roles
+    zones = samples.zones
+    link = samples.link
+    roles = watched.roles
     assert zones is not None
     chosen = _choose(zones, -zone_powers(batch_of(samples), weights), most)
     both = watched.channels, zones.link.channels(zones.owners[chosen], zones.points(chosen))
@@ -98,10 +107,17 @@ def _sweep(watched: _Watched, weights: ComplexMatrix, moves: ComplexTensor) -> f
     A move changes one stream, so the powers are updated rather than worked out again.
     """
     channels, owners, roles, diffuse, limits, users = watched
-    count, loads, conjugates = len(owners), element_loads(weights), adjoint(channels)
-    arrived, scattered = np.dot(channels, weights.T), diffuse_powers(channels[:count], loads, diffuse)
-    (own, others), (signals, impairments) = powers_by_path(arrived, roles), worst_powers(arrived, roles, 0.0)
-    total, peak, lowest, faint = usage(loads, limits[:0]), 0.0, math.inf, np.empty(count)
+    count = len(owners)
+    loads = element_loads(weights)
+    conjugates = adjoint(channels)
+    arrived = np.dot(channels, weights.T)
+    scattered = diffuse_powers(channels[:count], loads, diffuse)
+    (own, others) = powers_by_path(arrived, roles)
+    (signals, impairments) = worst_powers(arrived, roles, 0.0)
+    total = usage(loads, limits[:0])
+    peak = 0.0
+    lowest = math.inf
+    faint = np.empty(count)
     for m in range(len(limits)):
         peak = max(peak, loads[m] / limits[m])
     noise = max(total, peak)
@@ -111,16 +127,23 @@ def _sweep(watched: _Watched, weights: ComplexMatrix, moves: ComplexTensor) -> f
         # A silent beam must not take the others' terms to 0.
         faint[i] = _FAINT * (impairments[i] + scattered[i] + total)
         lowest = min(lowest, (signals[i] + faint[i]) / (impairments[i] + scattered[i] + noise))
-    streams, first_cost, cost = adjoint(arrived), math.inf, math.inf  # conjugated, like the channels
-    new_own, new_others = np.empty_like(own), np.empty_like(own)
+    streams = adjoint(arrived)
+    first_cost = math.inf
+    cost = math.inf  # conjugated, like the channels
+    new_own = np.empty_like(own)
+    new_others = np.empty_like(own)
     for m in range(len(loads)):
         for j in range(len(weights)):
             # The very first trial moves nothing, and so measures the starting cost.
             for move in range(-1 if cost == math.inf else 0, moves.shape[2]):
-                old, new = weights[j, m], weights[j, m] if move < 0 else moves[j, m, move]
-                extra, change = new.real**2 + new.imag**2 - old.real**2 - old.imag**2, (new - old).conjugate()
+                old = weights[j, m]
+                new = weights[j, m] if move < 0 else moves[j, m, move]
+                extra = new.real**2 + new.imag**2 - old.real**2 - old.imag**2
+                change = (new - old).conjugate()
                 new_peak = max(peak, (loads[m] + extra) / limits[m]) if len(limits) else 0.0
-                noise, trial, served = max(total + extra, new_peak), 0.0, roles.serves[j]
+                noise = max(total + extra, new_peak)
+                trial = 0.0
+                served = roles.serves[j]
                 worth = 1 / roles.targets[served]
                 for path in range(len(own)):
                     for i in range(count):
@@ -134,7 +157,8 @@ def _sweep(watched: _Watched, weights: ComplexMatrix, moves: ComplexTensor) -> f
                         new_others[path, i] = max(
                             others[path, i] + (0.0 if owners[i] == served else added), 0.0
                         )
-                signals, impairments = new_own[0], new_others[0]
+                signals = new_own[0]
+                impairments = new_others[0]
                 if len(own) > 1:
                     signals, impairments = fade(new_own.copy(), new_others.copy(), SHARP)
                 for i in range(users, count):
@@ -154,6 +178,9 @@ def _sweep(watched: _Watched, weights: ComplexMatrix, moves: ComplexTensor) -> f
                         )
                     own, others, new_own, new_others = new_own, new_others, own, others
                     first_cost = trial if cost == math.inf else first_cost
-                    weights[j, m], cost, total, peak = new, trial, total + extra, new_peak
+                    weights[j, m] = new
+                    cost = trial
+                    total = total + extra
+                    peak = new_peak
                     loads[m] += extra
     return math.log(first_cost / cost) / _SHARPNESS

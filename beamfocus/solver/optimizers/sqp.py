@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from beamfocus.model.scene import BAND, Scene
 from beamfocus.model.types import Complex, Indexes, Real
 from beamfocus.solver.control import Control
 from beamfocus.solver.numerics.compiled import ComplexMatrix, IndexVector, MaskVector, Vector, kernel
@@ -14,17 +15,22 @@ from beamfocus.solver.numerics.stopping import Stop
 from beamfocus.solver.optimizers import Optimizer, Outcome
 from beamfocus.solver.optimizers.sqp_step import sqp_step
 from beamfocus.solver.physics.sinr import Roles, at_points, split_powers
+from beamfocus.solver.sampling.low_rank import LowRank, combine, expand, rows_of, take
 from beamfocus.solver.sampling.picking import Places, lowest_apart
 from beamfocus.solver.sampling.samples import Samples
-from beamfocus.solver.sampling.table import Table, combine, expand, rows_of, take
 
-# A member with less than this share of its demand's is idle. It leaves if its SINR is this factor above
-# the lowest. Samples that keep leaving and rejoining make the steps cycle, so later steps use the second.
-_IDLE_SHARE, _LEAVE_EARLY, _LEAVE_LATE, _EARLY_STEPS = 1e-3, 1.001, 1.1, 7
+# A member with less than this share of its demand's is idle.
+_IDLE_SHARE = 1e-3
+# An idle one leaves if its SINR is this factor above the lowest.
+_LEAVE_EARLY = 1.001
+# Samples that keep leaving and rejoining make the steps cycle, so later steps use this factor.
+_LEAVE_LATE = 1.1
+_EARLY_STEPS = 7
 # A sample joins if its SINR is under this share of the members' lowest.
 _JOIN_BELOW = 0.9997
 # So many may join at a step, and one more for every two radians of reach.
-_FEWEST_JOINING, _MOST_JOINING = 3, 33
+_FEWEST_JOINING = 3
+_MOST_JOINING = 33
 # While samples outside the set are clearly worse, a step is taken even for this share of the tolerance.
 _EAGERNESS = 0.01
 # A step that leaves less than this share of the best SINR so far is taken back.
@@ -73,14 +79,23 @@ class Sqp(Optimizer):
     tolerance: float = 1e-3
     most_steps: int = 60
 
+    @staticmethod
+    def models(scene: Scene) -> bool:
+        """Whether its steps know of all the scene's effects."""
+        return set(scene.effects) <= {BAND}
+
     def run(self, samples: Samples, weights: Complex, control: Control) -> Outcome:
-        (frame, table, _), shares, weights = samples.span, self.shares, np.ascontiguousarray(weights)
+        (frame, table, _) = samples.span
+        shares = self.shares
+        weights = np.ascontiguousarray(weights)
         if shares is None:
             shares = _by_power(weights, samples.roles, samples.skeleton, table.mode_offsets)
         working, state = _begin(frame, weights, shares)
         if self.joining is not None:
             working.members[self.joining] = True
-        early_steps, step, stop = _EARLY_STEPS if self.joining is None else 0, 0, None
+        early_steps = _EARLY_STEPS if self.joining is None else 0
+        step = 0
+        stop = None
         while stop is None:
             # With no time left, one more call still takes stock of the samples.
             late = control.out_of_time()
@@ -96,11 +111,13 @@ class Sqp(Optimizer):
 
 @kernel
 def _begin(frame: ComplexMatrix, weights: ComplexMatrix, shares: Vector) -> tuple[_WorkingSet, _State]:
-    working, total = _WorkingSet(np.empty(len(shares), np.bool_), np.empty(len(shares))), 0.0
+    working = _WorkingSet(np.empty(len(shares), np.bool_), np.empty(len(shares)))
+    total = 0.0
     for share in shares:
         total += share
     for i in range(len(shares)):
-        working.members[i], working.shares[i] = shares[i] > 0, shares[i] / total
+        working.members[i] = shares[i] > 0
+        working.shares[i] = shares[i] / total
     beams = np.dot(frame, weights.T)
     return working, _State(beams, beams.copy(), np.zeros(len(shares)), working.shares.copy(), np.zeros(1))
 
@@ -119,7 +136,7 @@ def _by_power(weights: ComplexMatrix, roles: Roles, skeleton: IndexVector, ends:
 
 @kernel
 def _exchange(
-    table: Table,
+    table: LowRank,
     places: Places,
     roles: Roles,
     beams: ComplexMatrix,
@@ -133,22 +150,30 @@ def _exchange(
     members, shares = working
     streams = expand(table, product(table.modes, beams))
     sinr, impairments = split_powers(streams, roles, 1.0)
-    lowest, known = math.inf, math.inf
+    lowest = math.inf
+    known = math.inf
     for demand in range(len(table.offsets) - 1):
-        first, last, total, level = table.offsets[demand], table.offsets[demand + 1], 0.0, math.inf
+        first = table.offsets[demand]
+        last = table.offsets[demand + 1]
+        total = 0.0
+        level = math.inf
         for i in range(first, last):
             sinr[i] /= impairments[i]
             if members[i]:
-                total, level = total + shares[i], min(level, sinr[i])
+                total = total + shares[i]
+                level = min(level, sinr[i])
         for i in range(first, last):
             if members[i] and shares[i] < _IDLE_SHARE * total and sinr[i] > leave_above * level:
-                members[i], shares[i] = False, 0.0
+                members[i] = False
+                shares[i] = 0.0
         most = min(_FEWEST_JOINING + int(places.reach[demand, 0] / 2), _MOST_JOINING)
         worst = lowest_apart(places, demand, sinr, _JOIN_BELOW * level, most)
         for i in worst:
             members[i] |= sinr[i] < _JOIN_BELOW * level
-        lowest, known = min(lowest, sinr[worst[0]]), min(known, level)
-    chosen, count = np.empty(len(members), np.int64), 0
+        lowest = min(lowest, sinr[worst[0]])
+        known = min(known, level)
+    chosen = np.empty(len(members), np.int64)
+    count = 0
     for i in range(len(members)):
         chosen[count] = i
         count += members[i]
@@ -164,10 +189,11 @@ def _copy(target: ComplexMatrix, source: ComplexMatrix) -> None:
 
 @kernel
 def _step(
-    table: Table, chosen: IndexVector, roles: Roles, shares: Vector, state: _State, enough: float
+    table: LowRank, chosen: IndexVector, roles: Roles, shares: Vector, state: _State, enough: float
 ) -> float:
     """`sqp_step` on the chosen samples. Returns its predicted gain, or 0 if it did not move."""
-    picked, own = take(table, chosen), np.empty(len(chosen))
+    picked = take(table, chosen)
+    own = np.empty(len(chosen))
     for row in range(len(chosen)):
         own[row] = shares[chosen[row]]
     moved, multipliers, gain = sqp_step(
@@ -176,16 +202,19 @@ def _step(
     _copy(state.beams, moved)
     state.lambdas.fill(0)
     for row in range(len(chosen)):
-        shares[chosen[row]], state.lambdas[chosen[row]] = own[row], multipliers[row]
+        shares[chosen[row]] = own[row]
+        state.lambdas[chosen[row]] = multipliers[row]
     return gain
 
 
 @kernel
 def _iterate(
-    table: Table, places: Places, roles: Roles, working: _WorkingSet, state: _State, plan: _Plan
+    table: LowRank, places: Places, roles: Roles, working: _WorkingSet, state: _State, plan: _Plan
 ) -> tuple[int, int]:
     """Returns the next step's number, and why it stopped."""
-    step, products, beams = plan.first_step, 0, state.beams
+    step = plan.first_step
+    products = 0
+    beams = state.beams
     rescale(beams.reshape(-1), 1 / math.sqrt(energy(beams.reshape(-1))))
     while products < _PAUSE_AFTER_PRODUCTS:
         leave_above = _LEAVE_EARLY if step < plan.early_steps else _LEAVE_LATE

@@ -81,11 +81,13 @@ def _series(harmonics: Harmonics) -> list[tuple[int, bool, Real]]:
 @lru_cache(maxsize=4)
 def compile_patterns(array: Array) -> tuple[Patterns, Complex]:
     """Those of the working elements, and those elements' gains times what their patterns were divided by."""
-    if not array.runs:
-        return ISOTROPIC, array.gains if array.all_working else array.gains[array.working]
-    fits = [fit(run.pattern) for run in array.runs]
+    if not array.patterns:
+        return ISOTROPIC, array.gains[array.working]
+    fits = [fit(run.pattern) for run in array.patterns]
     series: list[tuple[int, int, int, int]] = []
-    steps, places, step_count = [], {}, 0
+    steps = []
+    places = {}
+    step_count = 0
     sizes = np.zeros(max(each.degree for each in fits) + 1)
     for harmonics in dict.fromkeys(fits):
         places[harmonics] = len(series), len(series) + len(_series(harmonics))
@@ -95,8 +97,10 @@ def compile_patterns(array: Array) -> tuple[Patterns, Complex]:
             step_count += len(own)
         own_sizes = sizes[: harmonics.degree + 1]
         np.maximum(own_sizes, harmonics.sizes / harmonics.sizes.sum(), out=own_sizes)
-    frames, gains, runs = np.empty((9, len(array))), array.gains.copy(), []
-    for (first, last, _), harmonics in zip(array.runs, fits, strict=True):
+    frames = np.empty((9, len(array)))
+    gains = array.gains.copy()
+    runs = []
+    for (first, last, _), harmonics in zip(array.patterns, fits, strict=True):
         frames[:, first:last] = array.frames[first:last, :, polar_axes(harmonics.axis)].T.reshape(9, -1)
         gains[first:last] *= harmonics.sizes.sum()
         runs.append((first, last, *places[harmonics]))
@@ -106,9 +110,14 @@ def compile_patterns(array: Array) -> tuple[Patterns, Complex]:
 
 @kernel
 def _sum_series(patterns: Patterns, run: int, heights: Vector, xs: Vector, ys: Vector) -> Vector:
-    count, steps = len(heights), patterns.steps
-    total, last, before = np.zeros(count), np.zeros(count), np.zeros(count)
-    cosines, sines, reached = np.ones(count), np.zeros(count), 0  # of mφ, times sin^m θ
+    count = len(heights)
+    steps = patterns.steps
+    total = np.zeros(count)
+    last = np.zeros(count)
+    before = np.zeros(count)
+    cosines = np.ones(count)
+    sines = np.zeros(count)
+    reached = 0  # of mφ, times sin^m θ
     for order, is_sine, first_step, last_step in patterns.series[
         patterns.runs[run, 2] : patterns.runs[run, 3]
     ]:
@@ -125,35 +134,45 @@ def _sum_series(patterns: Patterns, run: int, heights: Vector, xs: Vector, ys: V
                 one = a - p * before[i] + heights[i] * last[i]
                 two = b - q * last[i] + heights[i] * one
                 three = c - r * one + heights[i] * two
-                before[i], last[i] = three, d - s * two + heights[i] * three
+                before[i] = three
+                last[i] = d - s * two + heights[i] * three
         waves = sines if is_sine else cosines
         for i in range(count):
-            total[i], last[i], before[i] = total[i] + waves[i] * last[i], 0.0, 0.0
+            total[i] = total[i] + waves[i] * last[i]
+            last[i] = 0.0
+            before[i] = 0.0
     return total
 
 
 @kernel
 def _polar_directions(frames: Matrix, coordinates: Matrix, points: Matrix, first: int, width: int) -> Matrix:
     """From so many elements to each point, in their polar axes: (3, points × elements)."""
-    polar, offsets = np.empty((3, len(points) * width)), np.empty((3, width))
-    xs, ys, zs, start, count = offsets[0], offsets[1], offsets[2], np.uint64(first), np.uint64(width)
+    polar = np.empty((3, len(points) * width))
+    offsets = np.empty((3, width))
+    xs = offsets[0]
+    ys = offsets[1]
+    zs = offsets[2]
+    start = np.uint64(first)
+    count = np.uint64(width)
     for i in range(len(points)):
         # Loops over few arrays are the ones that vectorise.
         for c in range(3):
-            here, there, apart = points[i, c], coordinates[c], offsets[c]
+            here = points[i, c]
+            there = coordinates[c]
+            apart = offsets[c]
             for m in range(count):
                 apart[m] = here - there[start + m]
         for m in range(count):
             inverse = 1 / length(xs[m], ys[m], zs[m])
-            xs[m], ys[m], zs[m] = xs[m] * inverse, ys[m] * inverse, zs[m] * inverse
+            xs[m] = xs[m] * inverse
+            ys[m] = ys[m] * inverse
+            zs[m] = zs[m] * inverse
         at = np.uint64(i * width)
         for axis in range(3):
-            along, by_x, by_y, by_z = (
-                polar[axis],
-                frames[3 * axis],
-                frames[3 * axis + 1],
-                frames[3 * axis + 2],
-            )
+            along = polar[axis]
+            by_x = frames[3 * axis]
+            by_y = frames[3 * axis + 1]
+            by_z = frames[3 * axis + 2]
             for m in range(count):
                 along[at + m] = xs[m] * by_x[start + m] + ys[m] * by_y[start + m] + zs[m] * by_z[start + m]
     return polar
@@ -164,7 +183,8 @@ def pattern_amplitudes(patterns: Patterns, coordinates: Matrix, points: Matrix) 
     """Each element's pattern towards each point: (N, M)."""
     amplitudes = np.empty((len(points), coordinates.shape[1]))
     for run in range(len(patterns.runs)):
-        first, width = patterns.runs[run, 0], patterns.runs[run, 1] - patterns.runs[run, 0]
+        first = patterns.runs[run, 0]
+        width = patterns.runs[run, 1] - patterns.runs[run, 0]
         step = max(1, _BLOCK // width)
         for start in range(0, len(points), step):
             polar = _polar_directions(
@@ -172,7 +192,8 @@ def pattern_amplitudes(patterns: Patterns, coordinates: Matrix, points: Matrix) 
             )
             total = _sum_series(patterns, run, polar[0], polar[1], polar[2])
             for i in range(len(total) // width):
-                row, own = amplitudes[start + i, first:], total[i * width :]
+                row = amplitudes[start + i, first:]
+                own = total[i * width :]
                 for m in range(width):
                     row[m] = own[m]
     return amplitudes
@@ -184,7 +205,8 @@ def pattern_growth(sizes: Vector, imaginary: float, clearance: float) -> float:
 
     That direction is a complex angle along a great circle, on which degree l grows as the l-th power of this.
     """
-    factor, total = math.sqrt(1 + 2 * imaginary / clearance), 0.0
+    factor = math.sqrt(1 + 2 * imaginary / clearance)
+    total = 0.0
     for degree in range(len(sizes) - 1, -1, -1):
         total = total * factor + sizes[degree]
     return total

@@ -16,18 +16,18 @@ class Roles(NamedTuple):
 
     Points offsets[d] to offsets[d + 1] belong to demand d. Beam j is signal at the points of demand
     serves[j], and interference at all others. A demand's signal counts as divided by its entry of `targets`.
-    A `beacon` is a signal at every point that no beam sends.
+    A `fixed_signal` is a signal at every point that no beam sends.
     """
 
     offsets: IndexVector
     serves: IndexVector
     targets: Vector
-    beacon: float
+    fixed_signal: float
 
 
 @kernel
 def all_at(demand: int, count: int, serves: IndexVector) -> Roles:
-    """The roles at so many points that all belong to one demand, with no target and no beacon."""
+    """The roles at so many points that all belong to one demand, with no target and no fixed_signal."""
     offsets = np.zeros(demand + 2, np.int64)
     offsets[-1] = count
     return Roles(offsets, serves, np.ones(demand + 1), 0.0)
@@ -35,7 +35,7 @@ def all_at(demand: int, count: int, serves: IndexVector) -> Roles:
 
 @kernel
 def at_points(roles: Roles, offsets: IndexVector) -> Roles:
-    return Roles(offsets, roles.serves, roles.targets, roles.beacon)
+    return Roles(offsets, roles.serves, roles.targets, roles.fixed_signal)
 
 
 @kernel
@@ -63,7 +63,8 @@ def diffuse_powers(channels: ComplexMatrix, loads: Vector, diffuse: float) -> Ve
 @kernel
 def split_powers(streams: ComplexMatrix, roles: Roles, noise: float) -> tuple[Vector, Vector]:
     """From the streams, (points, beams): each point's signal, and its interference plus `noise`."""
-    signals, impairments = np.full(len(streams), LEAST_SIGNAL + roles.beacon), np.full(len(streams), noise)
+    signals = np.full(len(streams), LEAST_SIGNAL + roles.fixed_signal)
+    impairments = np.full(len(streams), noise)
     for demand in range(len(roles.offsets) - 1):
         for j in range(streams.shape[1]):
             total, factor = (
@@ -78,11 +79,13 @@ def split_powers(streams: ComplexMatrix, roles: Roles, noise: float) -> tuple[Ve
 def powers_by_path(streams: ComplexMatrix, roles: Roles) -> tuple[Matrix, Matrix]:
     """`split_powers` for streams on several paths, one path after another: (paths, points)."""
     count = roles.offsets[-1]
-    own, others = np.empty((len(streams) // count, count)), np.empty((len(streams) // count, count))
+    own = np.empty((len(streams) // count, count))
+    others = np.empty((len(streams) // count, count))
     for path in range(len(own)):
         signals, interference = split_powers(streams[path * count : (path + 1) * count], roles, 0.0)
         for i in range(count):
-            own[path, i], others[path, i] = signals[i] - (roles.beacon if path else 0.0), interference[i]
+            own[path, i] = signals[i] - (roles.fixed_signal if path else 0.0)
+            others[path, i] = interference[i]
     return own, others
 
 
@@ -94,7 +97,8 @@ def worst_powers(streams: ComplexMatrix, roles: Roles, noise: float) -> tuple[Ve
     own, others = powers_by_path(streams, roles)
     signals, impairments = fade(own, others, SHARP)
     for i in range(len(signals)):
-        signals[i], impairments[i] = signals[i] + LEAST_SIGNAL, impairments[i] + noise
+        signals[i] = signals[i] + LEAST_SIGNAL
+        impairments[i] = impairments[i] + noise
     return signals, impairments
 
 
@@ -122,7 +126,8 @@ def received(
     signals, impairments = worst_powers(np.dot(channels, weights.T), roles, noise)
     scattered = diffuse_powers(channels[: len(signals)], element_loads(weights), diffuse)
     for i in range(len(signals)):
-        signals[i], impairments[i] = signals[i] - LEAST_SIGNAL, impairments[i] + scattered[i]
+        signals[i] = signals[i] - LEAST_SIGNAL
+        impairments[i] = impairments[i] + scattered[i]
     return signals, impairments
 
 

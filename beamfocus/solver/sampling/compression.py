@@ -1,4 +1,4 @@
-"""Finds the few directions in which a region's rows vary, and builds a `Table` on them."""
+"""Finds the few directions in which a region's rows vary, and builds a `LowRank` on them."""
 
 import math
 from collections.abc import Callable, Iterable
@@ -20,15 +20,19 @@ from beamfocus.solver.numerics.linalg import (
     rescale,
     whitener,
 )
-from beamfocus.solver.sampling.table import Table
+from beamfocus.solver.sampling.low_rank import LowRank
 
-# What is left of a row is negligible below both of these: a share of the noise, and of the largest row.
-# Below the third share of that row, it is rounding.
-_OF_NOISE, _OF_LARGEST, _ROUNDING = 5e-5, 2e-6, 1e-13
+# What is left of a row is negligible below this share of the noise.
+_OF_NOISE = 5e-5
+# It must also be below this share of the largest row.
+_OF_LARGEST = 2e-6
+# Below this share of the largest row, it is rounding.
+_ROUNDING = 1e-13
 # Products between two looks at the clock.
 _PAUSE_AFTER_PRODUCTS = 1 << 23
 # These keep a matrix definite that is so only up to rounding.
-_COVARIANCE_SHIFT, _SPAN_SHIFT = 1e-12, 1e-11
+_COVARIANCE_SHIFT = 1e-12
+_SPAN_SHIFT = 1e-11
 
 
 class Compression(NamedTuple):
@@ -38,7 +42,7 @@ class Compression(NamedTuple):
     takes a row in that basis to its coordinates, and is padded as they are.
     """
 
-    table: Table
+    table: LowRank
     bases: ComplexMatrix
     pivots: IndexVector
     changes: ComplexMatrix
@@ -48,9 +52,13 @@ class Compression(NamedTuple):
         """Takes each demand's basis, its pivots, and its rows in that basis."""
         bases, pivots, projections = zip(*parts, strict=True)
         mode_offsets = np.array([0, *accumulate(map(len, bases))])
-        compression = unfilled(np.concatenate(bases), np.concatenate(pivots), offsets, mode_offsets)
+        stacked = np.concatenate(bases)
+        widest = max(map(len, bases))
+        coordinates = np.zeros((offsets[-1], widest), np.complex64)
+        table = LowRank(coordinates, offsets, mode_offsets, np.empty_like(stacked))
+        compression = cls(table, stacked, np.concatenate(pivots), np.zeros((len(stacked), widest), complex))
         for demand, projection in enumerate(projections):
-            decorrelate(projection, compression, demand)
+            _decorrelate(projection, compression, demand)
         return compression
 
     def replace(self, demand: int, samples: Indexes, rows: Complex) -> None:
@@ -65,29 +73,24 @@ def pivoted_basis(
 
     A remainder whose power is `faint` never matters.
     """
-    max_rank, rank, wanted = min(max_rank, *rows.shape), 0, 0
-    basis, pivots = np.empty((max_rank, rows.shape[1]), np.complex128), np.empty(max_rank, np.int64)
-    remainders, negligible = row_energies(rows)
-    negligible = max(negligible, faint)
+    max_rank = min(max_rank, *rows.shape)
+    rank = 0
+    wanted = 0
+    basis = np.empty((max_rank, rows.shape[1]), np.complex128)
+    pivots = np.empty(max_rank, np.int64)
+    remainders = energies(rows)
+    largest = remainders.max()
+    negligible = max(min(_OF_NOISE, _OF_LARGEST * largest), _ROUNDING * largest, faint)
     while rank == wanted < max_rank:
         if rank:
             check()
         wanted = min(rank + 1 + _PAUSE_AFTER_PRODUCTS // rows.size, max_rank)
-        rank = extend_basis(rows, remainders, negligible, basis[:wanted], pivots, rank)
+        rank = _extend_basis(rows, remainders, negligible, basis[:wanted], pivots, rank)
     return basis[:rank], pivots[:rank]
 
 
 @kernel
-def row_energies(rows: ComplexMatrix) -> tuple[Vector, float]:
-    """Each row's, and what is negligible beside them."""
-    sizes, largest = energies(rows), 0.0
-    for size in sizes:
-        largest = max(largest, size)
-    return sizes, max(min(_OF_NOISE, _OF_LARGEST * largest), _ROUNDING * largest)
-
-
-@kernel
-def extend_basis(
+def _extend_basis(
     rows: ComplexMatrix,
     remainders: Vector,
     negligible: float,
@@ -103,7 +106,8 @@ def extend_basis(
                 pivot = i
         if rank and remainders[pivot] <= negligible:
             return rank
-        pivots[rank], vector = pivot, basis[rank]
+        pivots[rank] = pivot
+        vector = basis[rank]
         for m in range(len(vector)):
             vector[m] = rows[pivot, m]
         for earlier in range(rank):
@@ -118,20 +122,10 @@ def extend_basis(
 
 
 @kernel
-def unfilled(
-    bases: ComplexMatrix, pivots: IndexVector, offsets: IndexVector, mode_offsets: IndexVector
-) -> Compression:
-    widest = 0
-    for demand in range(len(offsets) - 1):
-        widest = max(widest, mode_offsets[demand + 1] - mode_offsets[demand])
-    table = Table(np.zeros((offsets[-1], widest), np.complex64), offsets, mode_offsets, np.empty_like(bases))
-    return Compression(table, bases, pivots, np.zeros((len(bases), widest), np.complex128))
-
-
-@kernel
-def decorrelate(projection: ComplexMatrix, compression: Compression, demand: int) -> None:
+def _decorrelate(projection: ComplexMatrix, compression: Compression, demand: int) -> None:
     """Fills in one demand, with the change of basis that gives its projected rows a covariance of I."""
-    table, first = compression.table, compression.table.mode_offsets[demand]
+    table = compression.table
+    first = compression.table.mode_offsets[demand]
     basis = compression.bases[first : table.mode_offsets[demand + 1]]
     covariance = product(adjoint(projection), projection)
     rescale(covariance.reshape(-1), 1 / len(projection))
@@ -139,7 +133,8 @@ def decorrelate(projection: ComplexMatrix, compression: Compression, demand: int
         covariance[i, i] = covariance[i, i] * (1 + _COVARIANCE_SHIFT) + 1e-200
     root = inverse_root(covariance, 0.0)[0]
     change = adjoint(root)
-    coordinates, modes = product(projection, change), product(product(root, covariance), basis)
+    coordinates = product(projection, change)
+    modes = product(product(root, covariance), basis)
     for i in range(len(coordinates)):
         for mode in range(len(modes)):
             table.coordinates[table.offsets[demand] + i, mode] = coordinates[i, mode]

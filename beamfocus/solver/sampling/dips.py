@@ -12,13 +12,18 @@ from beamfocus.solver.numerics.linalg import length
 from beamfocus.solver.physics.channel import DETUNING
 from beamfocus.solver.physics.sinr import Roles, all_at, at_points, sinr
 from beamfocus.solver.sampling.picking import LEAST_REACH, lowest_apart
+from beamfocus.solver.sampling.region_channel import RegionChannel, rows_on_all_paths
 from beamfocus.solver.sampling.samples import Samples
-from beamfocus.solver.sampling.views import View, rows_on_all_paths
 
 # Samples up to this factor above the lowest may lie beside a lower dip.
 _SUSPECT = 1.15
-# The first step, in radians and at most in units of the ball, and how each round shrinks it.
-_FIRST_RADIANS, _LONGEST_STEP, _SHRINK, _ROUNDS = 0.3, 0.2, 0.4, 3
+# The first step.
+_FIRST_RADIANS = 0.3
+# In units of the ball.
+_LONGEST_STEP = 0.2
+# Each round shrinks the step by this factor.
+_SHRINK = 0.4
+_ROUNDS = 3
 
 
 class Dips(NamedTuple):
@@ -32,7 +37,7 @@ class Dips(NamedTuple):
 class _Probe(NamedTuple):
     """All that one demand's SINR depends on, but for the point."""
 
-    channels: View
+    channels: RegionChannel
     demand: int
     roles: Roles
     weights: ComplexMatrix
@@ -41,7 +46,9 @@ class _Probe(NamedTuple):
 
 def find_dips(samples: Samples, weights: Complex, sampled: Real) -> list[Dips]:
     """For each demand. `sampled` is each sample's SINR."""
-    link, found, below = samples.link, [], _SUSPECT * float(sampled.min())
+    link = samples.link
+    found = []
+    below = _SUSPECT * float(sampled.min())
     for demand, reach in enumerate(samples.reach):
         origins = lowest_apart(samples.places, demand, sampled, below, samples.spares[demand] // 2)
         units = samples.places.units[origins]
@@ -70,7 +77,8 @@ def _sinr_at(probe: _Probe, units: Matrix) -> Vector:
 @kernel
 def _descend(probe: _Probe, reach: Vector, units: Matrix) -> Vector:
     """Moves the points in place: along each axis in turn, to the foot of a parabola through three values."""
-    values, count = _sinr_at(probe, units), len(units)
+    values = _sinr_at(probe, units)
+    count = len(units)
     for turn in range(AXES * _ROUNDS):
         axis = turn % AXES
         if reach[axis] == 0:
@@ -84,7 +92,8 @@ def _descend(probe: _Probe, reach: Vector, units: Matrix) -> Vector:
                 trials[i, c] = units[i % count, c] + (c == axis) * step * (1, -1, 0)[i // count]
         beside = _sinr_at(probe, trials[: 2 * count])
         for i in range(count):
-            slope, bend = (beside[i] - beside[count + i]) / 2, beside[i] + beside[count + i] - 2 * values[i]
+            slope = (beside[i] - beside[count + i]) / 2
+            bend = beside[i] + beside[count + i] - 2 * values[i]
             trials[2 * count + i, axis] -= step * (
                 slope / bend if 2 * bend > abs(slope) else math.copysign(2, slope)
             )

@@ -17,11 +17,12 @@ from beamfocus.solver.physics.channel import DETUNING, Elements, bearings, large
 # A grid that is too large shrinks by this factor along each axis, again and again.
 _SHRINK = 0.9
 _TONES_IN_A_RADIAN = 3
-# There are a few spares, and one for so many points.
-_FEWEST_SPARES, _MOST_SPARES, _POINTS_FOR_A_SPARE = 6, 96, 8
+_FEWEST_SPARES = 6
+_MOST_SPARES = 96
+_POINTS_FOR_A_SPARE = 8
 
 
-class Grid(NamedTuple):
+class SampleGrid(NamedTuple):
     """The first `spanning` points are enough to span the region's channels. The next fill it evenly.
 
     The last `spares` make room for the worst points that are found. Until then they repeat the first.
@@ -35,10 +36,13 @@ class Grid(NamedTuple):
 @kernel
 def _reach(elements: Elements, demands: Demands) -> Matrix:
     """How far, in radians, an element's phase drifts from the mean along each axis of each region."""
-    reach, axes = np.zeros((len(demands.centers), AXES)), demands.axes
+    reach = np.zeros((len(demands.centers), AXES))
+    axes = demands.axes
     for d in range(len(reach)):
         directions, ranges = bearings(elements.coordinates, demands.centers[d])
-        nearest, delay, total = math.inf, 0.0, 0.0
+        nearest = math.inf
+        delay = 0.0
+        total = 0.0
         for distance in ranges:
             nearest = min(nearest, distance)
             delay = max(delay, abs(distance - demands.mean_bearings[d, DETUNING]))
@@ -66,7 +70,7 @@ def phase_reach(link: Downlink) -> Real:
     return reach
 
 
-def grid_for(reach: list[float], most_spanning: int, most_even: int) -> Grid:
+def grid_for(reach: list[float], most_spanning: int, most_even: int) -> SampleGrid:
     spanning = [_directions_along(radians) for radians in reach]
     even = [*(_points_along(radians) for radians in reach[:DETUNING]), _tones_along(reach[DETUNING])]
     return _ball_grid(_within(spanning, most_spanning), _within(even, most_even))
@@ -94,7 +98,7 @@ def _within(counts: list[int], limit: int) -> tuple[int, ...]:
 
 
 @lru_cache(maxsize=128)
-def _ball_grid(spanning: tuple[int, ...], even: tuple[int, ...]) -> Grid:
+def _ball_grid(spanning: tuple[int, ...], even: tuple[int, ...]) -> SampleGrid:
     """Points outside the ball move onto its rim; the even grid keeps only those within a step of it."""
 
     def grid(lines: list[Real], everywhere: bool = False) -> Real:
@@ -112,4 +116,6 @@ def _ball_grid(spanning: tuple[int, ...], even: tuple[int, ...]) -> Grid:
     first = grid([np.sin(np.pi / 2 * line(count)) for count in spanning], everywhere=True)
     units = np.concatenate([first, grid([line(count) for count in even])])
     spares = min(max(len(units) // _POINTS_FOR_A_SPARE, _FEWEST_SPARES), _MOST_SPARES)
-    return Grid(np.concatenate([units, units.take(range(spares), axis=0, mode="wrap")]), len(first), spares)
+    return SampleGrid(
+        np.concatenate([units, units.take(range(spares), axis=0, mode="wrap")]), len(first), spares
+    )

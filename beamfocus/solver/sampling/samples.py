@@ -1,6 +1,5 @@
 """Points of the regions and their channels, compressed to the few directions in which each region varies."""
 
-import copy
 import math
 from collections.abc import Callable, Iterator
 from functools import cached_property, partial
@@ -15,28 +14,35 @@ from beamfocus.solver.demands import place_each
 from beamfocus.solver.downlink import Downlink
 from beamfocus.solver.numerics.linalg import energies, inner_products
 from beamfocus.solver.physics.sinr import Roles
-from beamfocus.solver.sampling.at_once import compress_at_once
 from beamfocus.solver.sampling.compression import Compression, joint_span, pivoted_basis
 from beamfocus.solver.sampling.grids import grid_for, phase_reach
+from beamfocus.solver.sampling.low_rank import LowRank
 from beamfocus.solver.sampling.picking import Places
-from beamfocus.solver.sampling.table import Table
-from beamfocus.solver.sampling.views import View, rows_on, view_of
+from beamfocus.solver.sampling.region_channel import RegionChannel, region_channel, rows_on
 
-_CHUNK_ENTRIES, _FEWEST_ROWS = 1 << 15, 64
-# Samples × elements × modes that need no look at the clock: a millisecond or two.
-_PRODUCTS_AT_ONCE = 1 << 23
+_CHUNK_ENTRIES = 1 << 15
+_FEWEST_ROWS = 64
 # These bound time and memory for the widest regions. They can cost SINR, never rigour.
-_FEWEST_SAMPLES, _MAX_SAMPLES, _MAX_RANK, _MAX_MODES = 32, 24_000, 512, 3072
-_MAX_SPANNING_ENTRIES, _MAX_STORED_ENTRIES = 1 << 23, 1 << 24
-_MAX_REFLECTED_ENTRIES, _FEWEST_MODES, _MAX_ECHOES, _MAX_ECHO_ENTRIES = 1 << 24, 4, 256, 1 << 19
+_FEWEST_SAMPLES = 32
+_MAX_SAMPLES = 24_000
+_MAX_RANK = 512
+_MAX_MODES = 3072
+_MAX_SPANNING_ENTRIES = 1 << 23
+_MAX_STORED_ENTRIES = 1 << 24
+_MAX_REFLECTED_ENTRIES = 1 << 24
+_FEWEST_MODES = 4
+_MAX_ECHOES = 256
+_MAX_ECHO_ENTRIES = 1 << 19
 # What is left of a reflection's row does not matter below this share of the noise.
 _FAINT = 1e-3
 # A zone counts in the whitening at this many times its power over its cap.
 _ZONE_PRICE = 2.0
 # Whitening need not know of a mode under this share of the noise.
 _WEAK_ECHO = 0.01
-# Waves from all sides have a mean bearing shorter than this, and a focus reaches about this many radians.
-_ALL_SIDES, _FOCUS_REACH = 0.92, 3
+# Waves from all sides have a mean bearing shorter than this.
+_ALL_SIDES = 0.92
+# In radians.
+_FOCUS_REACH = 3
 
 
 class Span(NamedTuple):
@@ -47,7 +53,7 @@ class Span(NamedTuple):
     """
 
     frame: Complex
-    channels: Table
+    channels: LowRank
     echoes: Complex
 
 
@@ -58,8 +64,11 @@ class Samples:
     """
 
     def __init__(self, link: Downlink, control: Control) -> None:
-        self.link, self._control = link, control
-        demands, count, size = link.demands, link.demand_count, link.element_count
+        self.link = link
+        self._control = control
+        demands = link.demands
+        count = link.demand_count
+        size = link.element_count
         self.reach = phase_reach(link)
         reaches = self.reach.tolist()
         self.among_antennas = [
@@ -75,19 +84,20 @@ class Samples:
         even = max(_FEWEST_SAMPLES, min(_MAX_SAMPLES, _MAX_STORED_ENTRIES // stored))
         spanning = max(_FEWEST_SAMPLES, min(even // 4, _MAX_SPANNING_ENTRIES // size))
         self._grids = [grid_for(reach, spanning, even) for reach in reaches]
-        self.spares, units = [grid.spares for grid in self._grids], [grid.units for grid in self._grids]
+        self.spares = [grid.spares for grid in self._grids]
+        units = [grid.units for grid in self._grids]
         self.offsets = np.array([0, *accumulate(map(len, units))])
         self.owners = np.arange(count).repeat([len(each) for each in units])
         self.places = Places(np.concatenate(units), self.offsets, self.reach)
-        self.roles = Roles(self.offsets, demands.serves, link.targets, float(link.one_point_each.beacon > 0))
+        self.roles = Roles(self.offsets, demands.serves, link.targets, float(link.is_zone))
         self._added = [0] * count
-        self._channels = self._compress_channels()
+        self._channels = self._compress(self._rows)
         self._reflections = self._compress_reflections() if link.mirrors else None
         self._gains = self._compress(self._power_gains) if link.scene.diffuse else None
         self.zones: Samples | None = Samples(link.zones, control) if link.zones else None
 
     @property
-    def channels(self) -> Table:
+    def channels(self) -> LowRank:
         return self._channels.table
 
     @property
@@ -96,16 +106,16 @@ class Samples:
         return self._channels.pivots
 
     @cached_property
-    def views(self) -> list[View]:
-        return [view_of(self.link, demand) for demand in range(self.link.demand_count)]
+    def views(self) -> list[RegionChannel]:
+        return [region_channel(self.link, demand) for demand in range(self.link.demand_count)]
 
     @property
-    def gains(self) -> Table | None:
+    def gains(self) -> LowRank | None:
         """Each element's |g|², where there is a diffuse term."""
         return self._gains.table if self._gains else None
 
     @property
-    def reflections(self) -> Table | None:
+    def reflections(self) -> LowRank | None:
         """The channels of one reflection after another, each with all the demands."""
         return self._reflections.table if self._reflections else None
 
@@ -113,12 +123,6 @@ class Samples:
         """Where these samples stand in `reflections`."""
         places: Indexes = chosen + len(self.owners) * np.arange(self.link.path_count - 1)[:, None]
         return places.ravel()
-
-    def for_beams(self, serves: Indexes) -> "Samples":
-        """The same samples, for another set of beams."""
-        other = copy.copy(self)
-        other.roles = self.roles._replace(serves=serves)
-        return other
 
     def of(self, demand: int) -> slice:
         return slice(self.offsets[demand], self.offsets[demand + 1])
@@ -128,7 +132,9 @@ class Samples:
 
     @cached_property
     def span(self) -> Span:
-        table, bases, echoes = self.channels, self._channels.bases, self.channels.modes[:0]
+        table = self.channels
+        bases = self._channels.bases
+        echoes = self.channels.modes[:0]
         if self._reflections or self.zones:
             echo_bases, echoes = self._echoes()
             bases = np.concatenate([bases, echo_bases])
@@ -144,7 +150,8 @@ class Samples:
         parts = []
         if reflections := self.reflections:
             # Weak users get more of the power, so what reaches them counts for more.
-            shares, counts = self.link.targets / self.link.snrs, np.diff(reflections.mode_offsets)
+            shares = self.link.targets / self.link.snrs
+            counts = np.diff(reflections.mode_offsets)
             parts.append(
                 reflections.modes
                 * np.sqrt(np.resize(shares / shares.sum(), len(counts)).repeat(counts))[:, None]
@@ -163,7 +170,8 @@ class Samples:
 
     def add(self, demand: int, units: Real) -> Indexes:
         """Takes in more points, in place of the demand's oldest spares, and returns their indexes."""
-        spares, added = self.spares[demand], self._added[demand]
+        spares = self.spares[demand]
+        added = self._added[demand]
         units = np.ascontiguousarray(units[:spares])
         indexes: Indexes = self.offsets[demand + 1] - 1 - np.arange(added, added + len(units)) % spares
         self._added[demand] += len(units)
@@ -186,24 +194,15 @@ class Samples:
         rows = self._rows(demand, units)
         return np.asarray(rows.real**2 + rows.imag**2, np.complex128)
 
-    def _compress_channels(self) -> Compression:
-        link, spanning = self.link, [grid.spanning for grid in self._grids]
-        max_rank = min(self._max_rank, max(spanning))
-        if link.scene.array.runs or len(self.owners) * link.element_count * max_rank > _PRODUCTS_AT_ONCE:
-            return self._compress(self._rows)
-        self._control.check()
-        return compress_at_once(link.elements, link.demands, self.places, np.array(spanning), max_rank)
-
     def _compress(self, rows_of: Callable[[int, Real], Complex]) -> Compression:
         return Compression.of(self._project(rows_of, self._max_rank), self.offsets)
 
     def _compress_reflections(self) -> Compression:
-        link, count = self.link, self.link.path_count - 1
+        link = self.link
+        count = self.link.path_count - 1
         fitting = _MAX_REFLECTED_ENTRIES // (count * link.demand_count * link.element_count)
-        max_rank, faint = (
-            min(self._max_rank, max(fitting, _FEWEST_MODES)),
-            _FAINT * min(1.0, link.weakest_snr),
-        )
+        max_rank = min(self._max_rank, max(fitting, _FEWEST_MODES))
+        faint = _FAINT * min(1.0, min(link.snrs))
         found = [
             each
             for path in range(1, count + 1)

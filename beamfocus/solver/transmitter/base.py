@@ -2,34 +2,31 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable
-from typing import ClassVar, NamedTuple, Protocol
+from typing import ClassVar, NamedTuple
 
 import numpy as np
 
-from beamfocus.model.scene import Radio
+from beamfocus.model.radio import Radio
 from beamfocus.model.types import Complex, Mask, Real
+from beamfocus.solver.control import Control
 from beamfocus.solver.downlink import Downlink
 from beamfocus.solver.numerics.compiled import ComplexMatrix, ComplexVector, IndexVector, kernel
-from beamfocus.solver.sampling.samples import Samples
-from beamfocus.solver.transmitter.limits import headroom
+from beamfocus.solver.numerics.stopping import Stop
+from beamfocus.solver.optimizers.descent import Descended, Landscape, Unknowns
+from beamfocus.solver.physics.limits import headroom
 from beamfocus.solver.transmitter.steps import steps_of
 
 # Plain rounding is kept if it leaves this share of the SINR.
 _GOOD_ROUNDING = 0.8
-
-# From weights to how far they are from what a transmitter can send, and its derivative by their conjugates.
-Penalty = Callable[[Complex], tuple[float, Complex]]
-
-
-class Unknowns(Protocol):
-    """What a descent moves."""
-
-    start: Real
-
-    def weights(self, unknowns: Real) -> Complex: ...
-
-    def pull_back(self, weights: Complex, gradient: Complex) -> Real:
-        """From a derivative by these weights' conjugates to the gradient by the unknowns."""
+# Rounding that leaves this share needs no search.
+_LOSSLESS = 0.998
+# While the search leaves less than this share, it is tried again.
+_SLIGHT_LOSS = 0.98
+_MOST_TRIES = 8
+# The number of weights, over all tries.
+_ROUNDING_WORK = 4096
+# In steps, either way. Its mean is 0, so each stream keeps its phase.
+_DITHER = 0.3
 
 
 class Parts(NamedTuple):
@@ -56,6 +53,10 @@ class Sendable(NamedTuple):
     iq_scale: float | None = None
     parts: Parts | None = None
 
+    def scaled(self, factor: float) -> "Sendable":
+        parts = self.parts and self.parts._replace(digital=self.parts.digital * factor)
+        return Sendable(self.weights * factor, self.iq_scale and self.iq_scale * factor, parts)
+
 
 class Transmitter(ABC):
     # What free weights are projected to; None if they can be sent as they are.
@@ -64,30 +65,61 @@ class Transmitter(ABC):
     constraint: ClassVar[bool] = False
 
     def __init__(self, link: Downlink) -> None:
-        self.link, self.steps = link, steps_of(link.scene.radio)
+        self.link = link
+        self.steps = steps_of(link.scene.radio)
 
     @staticmethod
     @abstractmethod
     def fits(radio: Radio) -> bool: ...
 
     @abstractmethod
-    def unknowns(self, samples: Samples, weights: Complex) -> Unknowns:
+    def unknowns(self, objective: Landscape, weights: Complex) -> Unknowns:
         """Starting from these weights, or near them."""
 
     @abstractmethod
     def project(self, weights: Complex) -> Complex:
         """The nearest weights that it can send, but for their scale and its steps."""
 
-    @property
-    def penalty(self) -> Penalty | None:
-        """Leads free weights to where the projection costs little."""
-        return None
+    def constrain(
+        self, objective: Landscape, free: Complex, near: Complex | None, control: Control
+    ) -> Descended:
+        """With a `constraint`: from free weights to the best within it. `near` are weights within it."""
+        return Descended(free, Stop.CONVERGED)
 
     def unrounded(self, weights: Complex) -> Complex:
         """Projected, at full power, and arriving at each estimate with phase 0."""
-        link, weights = self.link, np.ascontiguousarray(self.project(weights))
-        turns = arrival_turns(weights, link.estimates, link.demands.serves)
-        return weights * (turns * headroom(weights, link.element_limits))[:, None]
+        weights = np.ascontiguousarray(self.project(weights))
+        return weights * self._to_full_power(weights)
+
+    def _to_full_power(self, weights: Complex) -> Complex:
+        """A factor for each beam, as a column, which also gives it phase 0 at its estimate."""
+        turns = arrival_turns(weights, self.link.estimates, self.link.demands.serves)
+        return (turns * headroom(weights, self.link.element_limits))[:, None]
+
+    def fit(self, objective: Landscape, weights: Complex, seed: int, control: Control) -> Sendable:
+        """From optimised weights to the best that it can send. `send` is quicker, and knows no objective."""
+        weights = self.unrounded(weights)
+        if self.steps is None:
+            return Sendable(weights)
+        best = self.rounded(weights, objective.level)
+        unrounded = objective.level(weights)
+        reached = objective.level(best.weights)
+        rng = np.random.default_rng(seed)
+        for attempt in range(min(max(_ROUNDING_WORK // weights.size, 1), _MOST_TRIES)):
+            if reached >= (_SLIGHT_LOSS if attempt else _LOSSLESS) * unrounded or control.out_of_time():
+                break
+            # With a little dither, weights round differently. Every other try starts from plain rounding.
+            dither = rng.uniform(-_DITHER, _DITHER, weights.shape) if attempt > 1 else 0
+            turned = weights * np.exp(1j * dither * self.steps.turn)
+            stepped, iq_scale, _ = self.rounded(
+                turned, objective.level if attempt % 2 == 0 else lambda _: 1.0
+            )
+            stepped = np.rint(stepped / iq_scale) if iq_scale else stepped
+            searched = objective.search_steps(self.steps.neighbours, stepped, control)
+            if (level := objective.level(searched)) > reached:
+                best = self.at_full_power(searched)
+                reached = level
+        return best
 
     def send(self, weights: Complex) -> Sendable:
         """From any weights to the nearest that it can send."""
@@ -104,7 +136,8 @@ class Transmitter(ABC):
         if (reached := judge(best.weights)) < _GOOD_ROUNDING * judge(weights):
             for candidate in candidates:
                 if (value := judge(candidate.weights)) > reached:
-                    best, reached = candidate, value
+                    best = candidate
+                    reached = value
         return best
 
     def at_full_power(self, stepped: Complex) -> Sendable:

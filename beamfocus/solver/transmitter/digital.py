@@ -4,12 +4,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from beamfocus.model.scene import Radio
+from beamfocus.model.radio import Radio
 from beamfocus.model.types import Complex, Real
 from beamfocus.solver.numerics.compiled import ComplexMatrix, ComplexTensor, Matrix, Vector, kernel
-from beamfocus.solver.sampling.samples import Samples
-from beamfocus.solver.sampling.table import combine
-from beamfocus.solver.transmitter.base import Transmitter, Unknowns
+from beamfocus.solver.optimizers.descent import Landscape, Unknowns
+from beamfocus.solver.sampling.low_rank import combine
+from beamfocus.solver.transmitter.base import Transmitter
 
 # L-BFGS's first step has length 1, which must not carry a null into a region.
 _STEP = 0.03
@@ -24,8 +24,8 @@ class Digital(Transmitter):
     def fits(radio: Radio) -> bool:
         return True
 
-    def unknowns(self, samples: Samples, weights: Complex) -> Unknowns:
-        return Whitened(samples, weights)
+    def unknowns(self, objective: Landscape, weights: Complex) -> Unknowns:
+        return Whitened(objective, weights)
 
     def project(self, weights: Complex) -> Complex:
         return weights
@@ -49,21 +49,23 @@ class Whitened:
     That is the whitening by all demands, followed by a low-rank stretch that undoes the beam's own part.
     """
 
-    def __init__(self, samples: Samples, weights: Complex) -> None:
-        (frame, table, echoes), serves = samples.span, samples.roles.serves
+    def __init__(self, objective: Landscape, weights: Complex) -> None:
+        frame, modes, avoided = objective.spread
+        edges = np.cumsum([0, *map(len, modes)])
+        serves = np.arange(len(weights)) % len(modes)
         self._origin = weights / np.linalg.norm(weights)
-        powers = np.bincount(serves, np.sum(np.abs(self._origin) ** 2, axis=1), samples.link.demand_count)
-        weighted = table.modes * np.sqrt(np.repeat(powers, np.diff(table.mode_offsets)))[:, None]
-        weighted = np.concatenate([weighted, echoes * _ECHO_SHARE])
+        powers = np.bincount(serves, np.sum(np.abs(self._origin) ** 2, axis=1))
+        weighted = np.concatenate([*map(np.multiply, modes, np.sqrt(powers)), avoided * _ECHO_SHARE])
         # Diffuse power acts as more noise.
-        weighted /= np.sqrt(1 + samples.link.scene.diffuse * np.sum(np.abs(weighted) ** 2) / weights.shape[1])
+        diffuse = objective.link.scene.diffuse
+        weighted /= np.sqrt(1 + diffuse * np.sum(np.abs(weighted) ** 2) / weights.shape[1])
         _, sizes, turn = np.linalg.svd(weighted, full_matrices=False)
         scales = 1 / np.sqrt(1 + sizes**2)
         whitened = weighted @ turn.conj().T * scales
-        own = np.zeros((len(weights), table.coordinates.shape[1], len(sizes)), np.complex128)
+        own = np.zeros((len(weights), max(map(len, modes)), len(sizes)), np.complex128)
         stretches = np.zeros(own.shape[:2])
         for beam, demand in enumerate(serves):
-            rows = whitened[table.mode_offsets[demand] : table.mode_offsets[demand + 1]]
+            rows = whitened[edges[demand] : edges[demand + 1]]
             _, own_sizes, directions = np.linalg.svd(rows, full_matrices=False)
             own[beam, : len(directions)] = directions
             stretches[beam, : len(directions)] = 1 / np.sqrt(np.maximum(1 - own_sizes**2, _LEAST_OTHERS)) - 1
@@ -85,7 +87,8 @@ def _whiten(whitening: _Whitening, steps: ComplexMatrix, backwards: bool) -> Com
     """The change of the weights for these unknowns or, `backwards`, twice that map's adjoint."""
     frame, scales, own, stretches = whitening
     inner = np.dot(frame, steps.T)
-    given, stretched = np.empty(len(scales), np.complex128), np.empty(len(scales), np.complex128)
+    given = np.empty(len(scales), np.complex128)
+    stretched = np.empty(len(scales), np.complex128)
     for j in range(len(steps)):
         for a in range(len(scales)):
             given[a] = stretched[a] = inner[a, j] * (scales[a] if backwards else 1.0)
@@ -98,7 +101,8 @@ def _whiten(whitening: _Whitening, steps: ComplexMatrix, backwards: bool) -> Com
                 stretched[a] += along * own[j, direction, a].conjugate()
         for a in range(len(scales)):
             inner[a, j] = stretched[a] * (1.0 if backwards else scales[a]) - inner[a, j]
-    result, factor = combine(frame, inner), 2 * _STEP if backwards else _STEP
+    result = combine(frame, inner)
+    factor = 2 * _STEP if backwards else _STEP
     for j in range(len(steps)):
         for m in range(steps.shape[1]):
             result[j, m] = (result[j, m] + steps[j, m]) * factor

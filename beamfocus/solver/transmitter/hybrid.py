@@ -1,22 +1,35 @@
 """A few RF chains behind phase shifters: the weights are a digital matrix times a matrix of phases."""
 
-from collections.abc import Iterator
+import math
+from collections.abc import Iterator, Sequence
+from functools import partial
 
 import numpy as np
 
-from beamfocus.model.scene import Radio
+from beamfocus.model.radio import Radio
 from beamfocus.model.types import Complex, Mask, Real
+from beamfocus.solver.control import Control
 from beamfocus.solver.downlink import Downlink
-from beamfocus.solver.sampling.samples import Samples
-from beamfocus.solver.transmitter.base import Parts, Sendable, arrival_turns
+from beamfocus.solver.optimizers.descent import Descent, Landscape, Stage
+from beamfocus.solver.transmitter.base import Parts, Sendable
 from beamfocus.solver.transmitter.digital import Digital
-from beamfocus.solver.transmitter.limits import headroom
+from beamfocus.solver.transmitter.hybrid_unknowns import HybridUnknowns
 
 _SWEEPS = 8
-# L-BFGS's first step has length 1. It then changes weights of norm 1 by about this much.
-_DIGITAL_STEP, _PHASE_STEP = 0.03, 0.03
-# A chain that is all but idle takes the steps of one that has this share of the busiest's amplitude.
-_IDLE = 0.1
+# Several starts race through this, and the best goes on.
+_RACE = (Stage(8, 30),)
+_MAIN = (Stage(8, 150), Stage(32, 100))
+_AFTER_ROUNDING = (Stage(32, 20),)
+_LAST = (Stage(128, 60), Stage(512, 40))
+_RETUNING = (Stage(32, 60), *_LAST)
+# Each round puts this share of the free phases on their steps.
+_ROUNDED_SHARE = 0.4
+# So few are rounded all at once.
+_LAST_FEW = 12
+# Steps finer than this, in radians, cost nothing worth a descent.
+_FINE = 0.01
+# The last gains on the phases are slow to come.
+_PATIENCE = 0.1
 # Keeps a matrix definite where two chains have the same phases.
 _SHIFT = 1e-13
 
@@ -48,23 +61,48 @@ class Hybrid(Digital):
         phases = self.nearest_steps(self._refined(weights, next(self._first_phases(weights))))
         return self.at_limits(self.with_phases(weights, phases))
 
+    def fit(self, objective: Landscape, weights: Complex, seed: int, control: Control) -> Sendable:
+        """Descends on both parts, and rounds the phases a few at a time."""
+        descend = partial(_descend, objective, control)
+        free = self.wired.copy()
+        starts = list(self.starts(weights))
+        if len(starts) > 1:
+            starts = [descend(start, free, _RACE) for start in starts]
+        parts = descend(max(starts, key=lambda start: objective.level(start.weights)), free, _MAIN)
+        if not control.out_of_time():
+            objective.refine(parts.weights)
+        while self.turn and free.any():
+            stepped = self.nearest_steps(parts.phases)
+            places = np.flatnonzero(free)
+            if len(places) > _LAST_FEW and self.turn > _FINE and not control.out_of_time():
+                nearest_first = np.abs(stepped - parts.phases).take(places).argsort()
+                places = places[nearest_first[: math.ceil(_ROUNDED_SHARE * len(places))]]
+            free.put(places, False)
+            parts = parts._replace(phases=np.where(free, parts.phases, stepped))
+            if free.any():
+                parts = descend(parts, free, _AFTER_ROUNDING)
+        return self.at_limits(descend(parts, free, _LAST))
+
+    def retune(self, objective: Landscape, parts: Parts, control: Control) -> Sendable:
+        """Parts that were designed for another power. Phases that are on steps stay there."""
+        objective.refine(self.at_limits(parts).weights)
+        free = self.wired & (self.turn is None)
+        return self.at_limits(_descend(objective, control, parts, free, _RETUNING))
+
     def nearest_steps(self, phases: Real) -> Real:
         return np.rint(phases / self.turn) * self.turn if self.turn else phases
 
     def at_limits(self, parts: Parts) -> Sendable:
         """At full power, and arriving at each estimate with phase 0."""
-        link, weights = self.link, parts.weights
-        factors = arrival_turns(weights, link.estimates, link.demands.serves) * headroom(
-            weights, link.element_limits
-        )
-        parts = parts._replace(digital=parts.digital * factors[:, None])
+        parts = parts._replace(digital=parts.digital * self._to_full_power(parts.weights))
         return Sendable(parts.weights, None, parts)
 
     def with_phases(self, weights: Complex, phases: Real) -> Parts:
         """The digital part that comes nearest to these weights, above all in what the users receive."""
         analog = Parts(weights[:, :0], phases, self.wired).analog
         heard = self.link.estimates.T / np.sqrt(len(weights))
-        basis, wanted = np.hstack([analog, analog @ heard]), np.hstack([weights, weights @ heard])
+        basis = np.hstack([analog, analog @ heard])
+        wanted = np.hstack([weights, weights @ heard])
         return Parts(_fitted(basis, wanted), phases, self.wired)
 
     def starts(self, weights: Complex) -> Iterator[Parts]:
@@ -73,12 +111,14 @@ class Hybrid(Digital):
             yield self.with_phases(weights, self._refined(weights, phases) if self.wired.all() else phases)
 
     def _first_phases(self, weights: Complex) -> Iterator[Real]:
-        beams, chains = len(weights), len(self.wired)
+        beams = len(weights)
+        chains = len(self.wired)
         if self.wired.all():
             # Two chains make any one beam exactly, so the strongest beams get the spare ones.
             sizes = np.abs(weights) / (np.abs(weights).max(axis=1, keepdims=True) + 1e-300)
             doubled = np.argsort(-np.linalg.norm(weights, axis=1))[: chains - beams]
-            spread, angles = np.zeros(weights.shape), np.angle(weights)
+            spread = np.zeros(weights.shape)
+            angles = np.angle(weights)
             spread[doubled] = np.arccos(sizes[doubled])
             yield np.resize(np.vstack([angles + spread, (angles - spread)[doubled]]), self.wired.shape)
             return
@@ -98,7 +138,8 @@ class Hybrid(Digital):
         analog = Parts(weights[:, :0], phases, self.wired).analog
         for _ in range(_SWEEPS):
             digital = _fitted(analog, weights)
-            wanted, overlaps = digital.conj().T @ weights, digital.conj().T @ digital
+            wanted = digital.conj().T @ weights
+            overlaps = digital.conj().T @ digital
             np.fill_diagonal(overlaps, 0)
             for chain, wires in enumerate(self.wired):
                 best = wanted[chain] - overlaps[chain] @ analog + 1e-300
@@ -106,46 +147,9 @@ class Hybrid(Digital):
         return np.asarray(np.angle(analog))
 
 
-class HybridUnknowns:
-    """The `free` phases, and then the digital part, with each beam's whitened by what the others would hear.
-
-    `parts` are those of the weights that were last asked for.
-    """
-
-    def __init__(self, samples: Samples, parts: Parts, free: Mask) -> None:
-        self.parts = self._origin = parts._replace(digital=parts.digital / np.linalg.norm(parts.weights))
-        self._analog, self._free = self._origin.analog, np.flatnonzero(free)
-        sizes = np.linalg.norm(self._origin.digital, axis=0)
-        self._phase_steps = (_PHASE_STEP / np.maximum(sizes, _IDLE * sizes.max()))[
-            self._free // free.shape[1]
-        ]
-        self._first_phases = parts.phases.ravel()[self._free]
-
-        table, shares = samples.channels, np.sum(np.abs(self._origin.weights) ** 2, axis=1)
-        heard = np.split(self._analog @ table.modes.T, table.mode_offsets[1:-1], axis=1)
-        own = np.array([share * each @ each.conj().T for share, each in zip(shares, heard, strict=True)])
-        values, vectors = np.linalg.eigh(self._analog @ self._analog.conj().T + own.sum(axis=0) - own)
-        self._unwhiten = (
-            _DIGITAL_STEP
-            * vectors.conj()
-            / np.sqrt(np.maximum(values, _IDLE**2 * free.shape[1] / len(free)))[:, None]
-        )
-        self.start = np.zeros(len(self._free) + 2 * parts.digital.size)
-
-    def weights(self, unknowns: Real) -> Complex:
-        count, origin = len(self._free), self._origin
-        moved = self._first_phases + self._phase_steps * unknowns[:count]
-        phases = origin.phases.copy()
-        phases.put(self._free, moved)
-        self._analog.put(self._free, np.exp(1j * moved))
-        steps = unknowns[count:].view(np.complex128).reshape(*origin.digital.shape, 1)
-        self.parts = Parts(origin.digital + (self._unwhiten @ steps)[..., 0], phases, origin.wired)
-        weights: Complex = self.parts.digital @ self._analog
-        return weights
-
-    def pull_back(self, weights: Complex, gradient: Complex) -> Real:
-        conjugate = self._analog.conj()
-        by_phase = (self.parts.digital.conj().T @ gradient * conjugate).imag.take(self._free)
-        by_steps = (gradient @ conjugate.T)[:, None] @ self._unwhiten.conj()
-        pulled: Real = 2 * np.concatenate([by_phase * self._phase_steps, by_steps.view(np.float64).ravel()])
-        return pulled
+def _descend(
+    objective: Landscape, control: Control, parts: Parts, free: Mask, stages: Sequence[Stage]
+) -> Parts:
+    unknowns = HybridUnknowns(objective, parts, free)
+    Descent(stages, lambda *_: unknowns, patience=_PATIENCE).run(objective, parts.weights, control)
+    return unknowns.parts

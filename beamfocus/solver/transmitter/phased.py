@@ -4,34 +4,43 @@ import math
 
 import numpy as np
 
-from beamfocus.model.scene import Radio
+from beamfocus.model.radio import Radio
 from beamfocus.model.types import Complex, Real
+from beamfocus.solver.control import Control
 from beamfocus.solver.numerics.compiled import ComplexMatrix, Vector, kernel
 from beamfocus.solver.numerics.linalg import energy
-from beamfocus.solver.sampling.samples import Samples
-from beamfocus.solver.transmitter.base import Penalty, Transmitter, Unknowns
+from beamfocus.solver.optimizers.descent import Descended, Descent, Landscape, Stage, Unknowns
+from beamfocus.solver.transmitter.base import Transmitter
+from beamfocus.solver.transmitter.digital import Whitened
 
 # An amplitude moves all M weights, so its steps are this, over √M, of a phase's.
 _AMPLITUDE_STEP = 0.3
+# A growing penalty nears constant modulus; projecting at once would let nulls in.
+_APPROACH = tuple(Stage(8, 80, penalty) for penalty in (0.3, 1.0, 3.0, 10.0, 100.0))
+_CONSTRAINED = (Stage(8, 400), Stage(32, 400), Stage(128, 300), Stage(512, 200))
 
 
 class Phased(Transmitter):
-    constraint, projection = True, "constant modulus"
+    constraint = True
+    projection = "constant modulus"
 
     @staticmethod
     def fits(radio: Radio) -> bool:
         return radio.constant_modulus
 
-    def unknowns(self, samples: Samples, weights: Complex) -> Unknowns:
+    def unknowns(self, objective: Landscape, weights: Complex) -> Unknowns:
         return Phases(weights)
 
     def project(self, weights: Complex) -> Complex:
         flat: Complex = np.linalg.norm(weights, axis=1, keepdims=True) * np.exp(1j * np.angle(weights))
         return flat
 
-    @property
-    def penalty(self) -> Penalty:
-        return modulus_spread
+    def constrain(
+        self, objective: Landscape, free: Complex, near: Complex | None, control: Control
+    ) -> Descended:
+        if near is None:
+            near = Descent(_APPROACH, Whitened, modulus_spread).run(objective, free, control).weights
+        return Descent(_CONSTRAINED, self.unknowns).run(objective, near, control)
 
 
 class Phases:
@@ -78,9 +87,12 @@ def _by_phases(weights: ComplexMatrix, gradient: ComplexMatrix) -> Vector:
 @kernel
 def modulus_spread(weights: ComplexMatrix) -> tuple[float, ComplexMatrix]:
     """The mean squared deviation of |w|² from each beam's mean, relative to it, and its gradient."""
-    gradient, spread, size = np.empty_like(weights), 0.0, weights.shape[1]
+    gradient = np.empty_like(weights)
+    spread = 0.0
+    size = weights.shape[1]
     for j in range(len(weights)):
-        mean, moment = energy(weights[j]) / size, 0.0
+        mean = energy(weights[j]) / size
+        moment = 0.0
         for m in range(size):
             moment += ((weights[j, m].real ** 2 + weights[j, m].imag ** 2) / mean) ** 2 / size
         for m in range(size):

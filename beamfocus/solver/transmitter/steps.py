@@ -7,7 +7,7 @@ from typing import Protocol
 
 import numpy as np
 
-from beamfocus.model.scene import Radio
+from beamfocus.model.radio import Radio
 from beamfocus.model.types import Complex
 
 # Besides filling the range exactly, IQ weights are tried this much larger, with their peaks clipped.
@@ -57,7 +57,8 @@ class IqSteps:
         parts = weights.view(np.float64) * (self.largest / np.abs(weights.view(np.float64)).max())
         yield np.rint(parts).view(np.complex128)
         # With few bits, that leaves a weak beam nothing. A gain for each beam keeps its share of the power.
-        sizes, peaks = np.abs(parts), np.abs(parts).max(axis=1, keepdims=True) + 1e-300
+        sizes = np.abs(parts)
+        peaks = np.abs(parts).max(axis=1, keepdims=True) + 1e-300
         for overdrive in _OVERDRIVES:
             wanted = overdrive**2 * np.sum(sizes**2, axis=1, keepdims=True)
             low = 0.501 / peaks  # one sample is still 1
@@ -68,7 +69,8 @@ class IqSteps:
                     np.sum(np.minimum(np.rint(gain * sizes), self.largest) ** 2, axis=1, keepdims=True)
                     <= wanted
                 )
-                low, high = np.where(weak, gain, low), np.where(weak, high, gain)
+                low = np.where(weak, gain, low)
+                high = np.where(weak, high, gain)
             integers = np.clip(np.rint(low * parts), -self.largest, self.largest)
             if np.abs(integers).max() == self.largest:
                 yield integers.view(np.complex128)
@@ -91,7 +93,8 @@ class SummedIqSteps(IqSteps):
 
         scaled = weights * (self.largest / peak(weights))
         # Rounding adds under one step for each beam.
-        low, high = max(1 - len(weights) / self.largest, 0.0), 1 + len(weights) / self.largest
+        low = max(1 - len(weights) / self.largest, 0.0)
+        high = 1 + len(weights) / self.largest
         for _ in range(_BISECTIONS):
             gain = (low + high) / 2
             low, high = (gain, high) if peak(np.rint(gain * scaled)) <= self.largest else (low, gain)
@@ -118,7 +121,8 @@ class SummedIqSteps(IqSteps):
         return stepped
 
     def neighbours(self, stepped: Complex) -> Complex:
-        sizes, moved = np.abs(stepped), stepped[:, :, None] + np.array([1, -1, 1j, -1j])
+        sizes = np.abs(stepped)
+        moved = stepped[:, :, None] + np.array([1, -1, 1j, -1j])
         # All beams may move in one sweep, so they share what room an element has.
         room = (self.largest - sizes.sum(axis=0)) / len(stepped) * (1 - 1e-9)
         allowed = np.abs(moved) <= (sizes + room)[:, :, None]

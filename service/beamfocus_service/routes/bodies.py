@@ -8,8 +8,8 @@ from typing import Any, TypeVar
 from fastapi import Request
 
 from beamfocus.errors import NotFoundError, RequestError
+from beamfocus.formats.compression import unpacked
 from beamfocus.scenarios import Example
-from beamfocus.schema.packing import unpacked
 from beamfocus_service.gateway import SMALL_BYTES, Gateway
 from beamfocus_service.routes.results import request_and_result
 
@@ -35,9 +35,10 @@ async def received(request: Request, gateway: Gateway) -> AsyncIterator[bytes]:
         gateway.room_for(None if upload.packed else upload.size),
     ):
         body = upload.file.read()
-        yield (
-            await asyncio.to_thread(unpacked, body, gateway.limits.max_body_bytes) if upload.packed else body
-        )
+        if upload.packed:
+            encoding = request.headers.get("content-encoding", "").lower()
+            body = await asyncio.to_thread(unpacked, body, gateway.limits.max_body_bytes, encoding)
+        yield body
 
 
 async def understand(gateway: Gateway, chore: Callable[..., Value | str], *first: Any, body: bytes) -> Value:

@@ -7,7 +7,7 @@ from fastapi import APIRouter, Query, Request, Response
 
 from beamfocus.errors import RequestError
 from beamfocus.schema.fields import Choice
-from beamfocus.schema.job import Job, JobPage, Kind, Status
+from beamfocus.schema.replies.job import Job, JobPage, Kind, Status
 from beamfocus_service.gateway import gateway_of
 from beamfocus_service.problems import documented
 from beamfocus_service.routes import waiting
@@ -25,7 +25,8 @@ async def list_jobs(
     kind: Annotated[Kind | None, Choice, Query(description="Only jobs of this kind.")] = None,
 ) -> Response:
     """Newest first, without precoders. A filtered page can be short: go on until `next_cursor` is null."""
-    gateway, after = gateway_of(request), _read_cursor(cursor) if cursor else None
+    gateway = gateway_of(request)
+    after = _read_cursor(cursor) if cursor else None
     found, following = await gateway.call(gateway.jobs.page, status, limit, after, stream or None, kind)
     page = {
         "jobs": [orjson.Fragment(record.public_json(summary)) for record, summary in found],
@@ -34,15 +35,10 @@ async def list_jobs(
     return Response(orjson.dumps(page), media_type="application/json")
 
 
-@router.get(
-    "/jobs/{id}",
-    response_model=Job,
-    responses=documented(404),
-    openapi_extra={"parameters": waiting.PARAMETERS},
-)
-async def get_job(request: Request, id: waiting.JobId) -> Response:
+@router.get("/jobs/{id}", response_model=Job, responses=documented(404))
+async def get_job(request: Request, id: waiting.JobId, seconds: waiting.Seconds) -> Response:
     """The job. Once it has succeeded, `result` has the precoders and their guarantee."""
-    return waiting.job_response(await waiting.job_when_done(request, id, waiting.seconds_to_wait(request)))
+    return waiting.job_response(await waiting.job_when_done(request, id, seconds))
 
 
 @router.delete("/jobs/{id}", response_model=Job, responses=documented(403, 404))

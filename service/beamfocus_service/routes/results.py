@@ -7,7 +7,7 @@ from starlette.requests import ClientDisconnect
 
 from beamfocus.exports import MEDIA_TYPES, RAW, Format
 from beamfocus.schema.fields import Choice
-from beamfocus.schema.problem import Problem
+from beamfocus.schema.replies.problem import Problem
 from beamfocus_service import chores, painting
 from beamfocus_service.gateway import SMALL_BYTES, Gateway, gateway_of
 from beamfocus_service.problems import documented
@@ -91,7 +91,8 @@ async def file_response(
 @router.get("/jobs/{id}/plot", responses={200: {"content": _PICTURE}, **documented(409)})
 async def plot_job(request: Request, id: JobId) -> Response:
     """A picture of the beams and regions, as a PNG file."""
-    gateway, kind = gateway_of(request), _BYTES if request.headers.get("accept") == _BYTES else "image/png"
+    gateway = gateway_of(request)
+    kind = _BYTES if request.headers.get("accept") == _BYTES else "image/png"
     await gateway.call(gateway.jobs.get, id)  # a picture does not outlive its job
     pictures = gateway.recent_pictures
     if (picture := pictures.pop(id, None)) is None:

@@ -3,7 +3,7 @@
 from fastapi import APIRouter, Request, Response
 
 from beamfocus.scenarios import EXAMPLES
-from beamfocus.schema.view import SceneView
+from beamfocus.schema.replies.scene_view import SceneView
 from beamfocus_service import chores
 from beamfocus_service.gateway import gateway_of
 from beamfocus_service.problems import documented

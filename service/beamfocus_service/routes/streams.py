@@ -2,41 +2,31 @@
 
 import math
 from contextlib import aclosing
+from typing import Annotated
 
-from fastapi import APIRouter, Request, Response
+from fastapi import APIRouter, Path, Query, Request, Response
 
 from beamfocus.errors import NotFoundError, RequestError
-from beamfocus.schema.job import Job
+from beamfocus.schema.replies.job import Job
 from beamfocus_service.gateway import gateway_of
 from beamfocus_service.problems import documented
 from beamfocus_service.routes import waiting
 from beamfocus_worker.jobs import Jobs
 from beamfocus_worker.stores.base import Found
 
-router = APIRouter(tags=["streams"], responses=documented(401, 404, 422, 503), route_class=waiting.PlainRoute)
-
-_PARAMETERS = [
-    {
-        "name": name,
-        "in": place,
-        "required": place == "path",
-        "description": text,
-        "schema": {"type": "string"},
-    }
-    for name, place, text in (
-        ("name", "path", "The requests' `stream`."),
-        ("after", "query", "With `wait`: wait for a fix that is newer than the job with this id."),
-    )
-]
+router = APIRouter(tags=["streams"], responses=documented(401, 404, 422, 503))
+_AFTER = Query(description="With `wait`: wait for a fix that is newer than the job with this id.")
 
 
-@router.get(
-    "/streams/{name:path}", response_model=Job, openapi_extra={"parameters": _PARAMETERS + waiting.PARAMETERS}
-)
-async def get_latest(request: Request) -> Response:
+@router.get("/streams/{name:path}", response_model=Job)
+async def get_latest(
+    request: Request,
+    name: Annotated[str, Path(description="The requests' `stream`.")],
+    seconds: waiting.Seconds,
+    after: Annotated[str | None, _AFTER] = None,
+) -> Response:
     """The stream's newest fix that has succeeded. If `wait` runs out, that may still be the same one."""
-    gateway, seconds = gateway_of(request), waiting.seconds_to_wait(request)
-    name, after = request.path_params["name"], request.query_params.get("after")
+    gateway = gateway_of(request)
     with gateway.waiters.watching_stream(name) as watch:
         newest, since = await gateway.call(_newest_and_since, gateway.jobs, name, after)
         if seconds and not _is_newer(newest, since):
@@ -45,7 +35,8 @@ async def get_latest(request: Request) -> Response:
                 async for ended in woken:
                     if not _is_newer(ended, since):
                         ended = await gateway.call(gateway.jobs.newest_success, name, "result")
-                    newest, watch.seen = ended, ended and ended.record.id
+                    newest = ended
+                    watch.seen = ended and ended.record.id
                     if _is_newer(newest, since):
                         break
     if newest is None:

@@ -1,16 +1,14 @@
 """`?wait=N` and `Prefer: wait=N`, and the reply that shows a job."""
 
 import asyncio
-import math
 import re
-from collections.abc import AsyncGenerator, Callable
+from collections.abc import AsyncGenerator
 from contextlib import aclosing
-from typing import Annotated, Any
+from typing import Annotated
 
-from fastapi import Path, Request, Response
-from fastapi.routing import APIRoute
+from fastapi import Depends, Header, Path, Query, Request, Response
+from pydantic import BeforeValidator
 
-from beamfocus.errors import RequestError
 from beamfocus_service.gateway import gateway_of
 from beamfocus_service.waiters import Watch
 from beamfocus_worker.stores.base import Found, StoreDownError
@@ -19,41 +17,21 @@ JobId = Annotated[str, Path(description="The `id` in the reply to the POST.")]
 
 _PREFER_WAIT = re.compile(r'(?:^|[,;\s])wait\s*=\s*"?(\d{1,9}(?:\.\d{1,9})?)', re.IGNORECASE)
 
-# These are read by hand, and described by hand: FastAPI's parameters would cost a tenth of a round trip.
-PARAMETERS: list[dict[str, Any]] = [
-    {
-        "name": "wait",
-        "in": "query",
-        "description": "Answer as soon as the job is done, or after this many seconds.",
-        "schema": {"type": "number", "minimum": 0},
-    },
-    {
-        "name": "Prefer",
-        "in": "header",
-        "description": "`wait=N` does the same.",
-        "schema": {"type": "string"},
-    },
-]
+# A form leaves an empty parameter in the query.
+BLANK_IS_NONE = BeforeValidator(lambda text: text or None)
+_WAIT = Query(ge=0, description="Answer as soon as the job is done, or after this many seconds.")
 
 
-class PlainRoute(APIRoute):
-    """Calls its handler with the request alone. It is for the routes of a controller's loop."""
+async def _seconds(
+    request: Request,
+    wait: Annotated[float | None, _WAIT, BLANK_IS_NONE] = None,
+    prefer: Annotated[str | None, Header(alias="Prefer", description="`wait=N` does the same.")] = None,
+) -> float:
+    preferred = _PREFER_WAIT.search(",".join(request.headers.getlist("prefer"))) if prefer else None
+    return wait if wait is not None else float(preferred[1]) if preferred else 0.0
 
-    def get_route_handler(self) -> Callable[..., Any]:
-        return self.endpoint
 
-
-def seconds_to_wait(request: Request) -> float:
-    if request.scope["query_string"] and (text := request.query_params.get("wait")):
-        try:
-            seconds = float(text)
-        except ValueError:
-            seconds = math.nan
-        if not seconds >= 0:
-            raise RequestError.at("/wait", "Send a number of seconds, 0 or more (in the query)")
-        return seconds
-    preferred = _PREFER_WAIT.search(",".join(request.headers.getlist("prefer")))
-    return float(preferred[1]) if preferred else 0.0
+Seconds = Annotated[float, Depends(_seconds)]
 
 
 async def job_when_done(request: Request, job_id: str, seconds: float) -> Found:
@@ -82,16 +60,19 @@ async def wakings(request: Request, watch: Watch, seconds: float) -> AsyncGenera
 
     It stops after so many seconds, or when the client hangs up.
     """
-    gateway, loop = gateway_of(request), asyncio.get_running_loop()
+    gateway = gateway_of(request)
+    loop = asyncio.get_running_loop()
     hung_up = loop.create_task(_hang_up(request, watch))
-    watch.waiting, deadline = True, loop.time() + min(seconds, gateway.settings.max_wait_s)
+    watch.waiting = True
+    deadline = loop.time() + min(seconds, gateway.settings.max_wait_s)
     try:
         while not gateway.waiters.closing and (left := deadline - loop.time()) > 0:
             timer = loop.call_later(left, watch.set)
             await watch.wait()
             timer.cancel()
             watch.clear()
-            ended, watch.ended = watch.ended, None
+            ended = watch.ended
+            watch.ended = None
             if hung_up.done() and not ended:
                 return
             if watch.failure and not ended:

@@ -30,7 +30,7 @@ class Found(NamedTuple):
 Position = tuple[float, str]
 
 
-class Row(NamedTuple):
+class IndexEntry(NamedTuple):
     """An index's entry, with the job as it is stored."""
 
     position: Position
@@ -104,7 +104,7 @@ class Store(ABC):
     @abstractmethod
     def rows(
         self, index: str, lowest: float, highest: float, limit: int, reverse: bool, blob: Blob | None
-    ) -> list[Row]:
+    ) -> list[IndexEntry]:
         """The first entries whose scores are within these, inclusive, in the order of their positions."""
 
     @abstractmethod
@@ -144,7 +144,8 @@ class Store(ABC):
         """
         limit = batch + (after is not None)
         while True:
-            lowest, highest = -math.inf, up_to
+            lowest = -math.inf
+            highest = up_to
             if after:
                 lowest, highest = (lowest, min(after[0], up_to)) if reverse else (after[0], up_to)
             rows = self.rows(index, lowest, highest, limit, reverse, blob)

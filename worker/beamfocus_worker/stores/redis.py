@@ -12,7 +12,7 @@ import orjson
 import redis
 
 from beamfocus_worker.record import FormatError, Record
-from beamfocus_worker.stores.base import STALE, Blob, Change, Found, OnEnd, Row, Store, StoreDownError
+from beamfocus_worker.stores.base import STALE, Blob, Change, Found, IndexEntry, OnEnd, Store, StoreDownError
 from beamfocus_worker.stores.redis_url import connection_options
 
 PREFIX = "beamfocus:"
@@ -59,7 +59,8 @@ _CLOCK_GOOD_FOR_S = 5.0
 _DURABLE_FOR_S = 1.0
 # Events come on a connection that only listens, so it is pinged, and given up after this long without a word.
 _SILENT_S = 4.0
-_RESUBSCRIBE_S, _ASK_AGAIN_S = 0.2, 30.0
+_RESUBSCRIBE_S = 0.2
+_ASK_AGAIN_S = 30.0
 _CAUSES: dict[type[Exception], str] = {
     redis.exceptions.OutOfMemoryError: "it has reached its maxmemory",
     redis.exceptions.ReadOnlyError: "it is a replica",
@@ -99,8 +100,10 @@ class RedisStore(Store):
         self._accepts_loss = accepts_loss
         self._durable_at = -math.inf
         self._redis = connect(url)
-        self._write, self._scan = self._redis.register_script(_WRITE), self._redis.register_script(_SCAN)
-        self._clock_offset, self._clock_read_at = 0.0, -math.inf
+        self._write = self._redis.register_script(_WRITE)
+        self._scan = self._redis.register_script(_SCAN)
+        self._clock_offset = 0.0
+        self._clock_read_at = -math.inf
         self._closed = threading.Event()
 
     def now(self) -> float:
@@ -155,11 +158,13 @@ class RedisStore(Store):
 
     def rows(
         self, index: str, lowest: float, highest: float, limit: int, reverse: bool, blob: Blob | None
-    ) -> list[Row]:
+    ) -> list[IndexEntry]:
         span = ("ZREVRANGEBYSCORE", highest, lowest) if reverse else ("ZRANGEBYSCORE", lowest, highest)
         with outages(self._redis):
             rows = self._scan([_INDEX + index], [*span, limit, blob or ""])
-        return [Row((float(score), job_id.decode()), record, data) for score, job_id, record, data in rows]
+        return [
+            IndexEntry((float(score), job_id.decode()), record, data) for score, job_id, record, data in rows
+        ]
 
     def ids(self, index: str) -> set[str]:
         with outages(self._redis):

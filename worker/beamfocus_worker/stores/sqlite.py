@@ -16,8 +16,8 @@ from beamfocus_worker.stores.base import (
     Blob,
     Change,
     Found,
+    IndexEntry,
     OnEnd,
-    Row,
     Store,
     StoreDownError,
 )
@@ -42,9 +42,6 @@ COMMIT;
 _COLUMNS = "jobs.record, (SELECT data FROM blobs WHERE blobs.id = jobs.id AND blobs.name = ?)"
 _ADD = "INSERT INTO counters VALUES (?, ?) ON CONFLICT (name) DO UPDATE SET value = value + excluded.value"
 _OLDEST_SQLITE = (3, 24)  # for that statement
-# Marks a file whose free pages hold nothing of deleted jobs.
-_ERASED = int.from_bytes(b"beam")
-
 _flush = getattr(os, "fdatasync", os.fsync)
 
 
@@ -68,8 +65,8 @@ class SqliteStore(Store):
                 raise FormatError(f"format {version}")
             if version < FORMAT:
                 self._db.executescript(_SCHEMA)
-            with suppress(sqlite3.OperationalError):  # with no room for the copy, the next start tries again
-                _erase_free_pages(self._db)
+            with suppress(sqlite3.OperationalError):  # on a full disk
+                _empty_log(self._db)
             # SQLite keeps this file for as long as any connection is open, and takes no locks on it.
             self._log = os.open(folder / "jobs.sqlite3-wal", os.O_RDWR)
         except (OSError, sqlite3.Error) as error:
@@ -123,7 +120,7 @@ class SqliteStore(Store):
 
     def rows(
         self, index: str, lowest: float, highest: float, limit: int, reverse: bool, blob: Blob | None
-    ) -> list[Row]:
+    ) -> list[IndexEntry]:
         order = "score DESC, entries.id DESC" if reverse else "score, entries.id"
         query = (
             f"SELECT score, id, {_COLUMNS} FROM entries JOIN jobs USING (id) "
@@ -131,7 +128,7 @@ class SqliteStore(Store):
         )
         with self._connection() as db:
             rows = db.execute(query, (blob, index, lowest, highest, limit)).fetchall()
-        return [Row((score, job_id), record, data) for score, job_id, record, data in rows]
+        return [IndexEntry((score, job_id), record, data) for score, job_id, record, data in rows]
 
     def ids(self, index: str) -> set[str]:
         with self._connection() as db:
@@ -152,15 +149,6 @@ class SqliteStore(Store):
         with self._connection() as db:
             db.close()
             os.close(self._log)
-
-
-def _erase_free_pages(db: sqlite3.Connection) -> None:
-    """Once for each file: release 0.1.0 left deleted requests in them."""
-    if db.execute("PRAGMA application_id").fetchone()[0] != _ERASED:
-        if db.execute("PRAGMA freelist_count").fetchone()[0]:
-            db.execute("VACUUM")
-        db.execute(f"PRAGMA application_id = {_ERASED}")
-    _empty_log(db)
 
 
 def _empty_log(db: sqlite3.Connection) -> None:
@@ -190,7 +178,8 @@ def _refusal(db: sqlite3.Connection, change: Change) -> str | None:
 
 
 def _apply(db: sqlite3.Connection, change: Change) -> None:
-    job_id, (removed, added) = change.id, change.index_changes()
+    job_id = change.id
+    removed, added = change.index_changes()
     if change.new:
         db.execute("REPLACE INTO jobs VALUES (?, ?, ?)", (job_id, change.new.revision, change.new.dump()))
     else:

@@ -2,16 +2,17 @@
 
 from collections.abc import Iterator
 from contextlib import contextmanager
+from dataclasses import replace
 
 import numpy as np
 
 from beamfocus.model.types import Complex, Real
 from beamfocus.solver.bound.dual import Multipliers, upper_bound
 from beamfocus.solver.control import Control
-from beamfocus.solver.design import Design, Options
+from beamfocus.solver.design import Bound, Design, Options
 from beamfocus.solver.downlink import Downlink
-from beamfocus.solver.guarantee import ROUGH, Precision
-from beamfocus.solver.proving import prove
+from beamfocus.solver.guarantee import ROUGH, Guarantee, Precision
+from beamfocus.solver.objectives.worst_case import WorstCase
 from beamfocus.solver.transmitter import transmitter_of
 from beamfocus.solver.transmitter.base import Sendable
 
@@ -25,12 +26,16 @@ _PROOF_SHARE = 0.3
 
 class Incumbent:
     def __init__(self, link: Downlink, options: Options, control: Control) -> None:
-        self.link, self.options, self.control = link, options, control
+        self.link = link
+        self.options = options
+        self.control = control
+        self.objective = WorstCase(link, options, control)
         self.transmitter = transmitter_of(link)
         self.bound = link.ceiling * _SNR_MARGIN
-        self.level, self.start_count = 0.0, 0
+        self.level = 0.0
+        self.start_count = 0
         self.precision = options.precision
-        self._best: Design | None = None
+        self._best: Design[Guarantee] | None = None
         self._multipliers: Multipliers | None = None
         work = link.work + (link.zones.work if link.zones else 0)
         self.in_a_hurry = work > _HEAVY * control.time_limit
@@ -38,29 +43,20 @@ class Incumbent:
         control.proof_s = self._least_proof_s
 
     @property
-    def design(self) -> Design | None:
+    def design(self) -> Design[Guarantee] | None:
         if (best := self._best) is None:
             return None
-        return Design(
-            best.weights,
-            best.guarantee,
-            best.iq_scale,
-            self.bound,
-            self.start_count,
-            parts=best.parts,
-            peaks=best.peaks,
-            multipliers=self._multipliers,
-        )
+        return replace(best, bound=Bound(self.bound, self._multipliers), start_count=self.start_count)
 
-    def prove(self, sendable: Sendable, hints: Real | None = None, rival: float = -1.0) -> Design:
+    def prove(self, sendable: Sendable, hints: Real | None = None, rival: float = -1.0) -> Design[Guarantee]:
         """Keeps the weights if they win. In a hurry, a rough proof comes first, in case the other is late."""
         if not self.in_a_hurry or self.precision.slack_db >= ROUGH.slack_db:
             return self._prove(sendable, self.precision, hints, rival)
         rough = self._prove(sendable, ROUGH, hints, rival)
-        if rough.proved.lowest_seen < self.level or not self.control.may_prove():
+        if rough.assessment.lowest_seen < self.level or not self.control.may_prove():
             return rough
         tight = self._prove(sendable, self.precision, hints, rival)
-        return tight if tight.proved.complete else rough
+        return tight if tight.assessment.complete else rough
 
     @contextmanager
     def roughly(self) -> Iterator[None]:
@@ -69,11 +65,15 @@ class Incumbent:
         yield
         self.precision = self.options.precision
 
-    def _prove(self, sendable: Sendable, precision: Precision, hints: Real | None, rival: float) -> Design:
-        control, started = self.control, self.control.elapsed
-        proved = prove(self.link, sendable, control, precision, hints, rival)
-        if (lowest := proved.proved.lowest) > self.level or self._best is None:
-            self._best, self.level = proved, lowest
+    def _prove(
+        self, sendable: Sendable, precision: Precision, hints: Real | None, rival: float
+    ) -> Design[Guarantee]:
+        control = self.control
+        started = control.elapsed
+        proved = self.objective.prove(sendable, precision, hints, rival)
+        if (lowest := proved.assessment.lowest) > self.level or self._best is None:
+            self._best = proved
+            self.level = lowest
             if precision >= ROUGH:
                 control.proof_s = max(control.elapsed - started, self._least_proof_s)
             if self.options.on_best and (design := self.design):
@@ -99,8 +99,9 @@ class Incumbent:
         """Whether they beat the best weights at those weights' worst points, and opposite them."""
         if self._best is None:
             return True
-        link, worst = self.link, self._best.proved
-        if link.zones and (peaks := self._best.peaks):
+        link = self.link
+        worst = self._best.assessment
+        if link.zones and (peaks := worst.peaks):
             excess = link.zones.powers(weights, link.zones.at_units(peaks.units)[1]).max()
             weights = weights / np.sqrt(max(excess, 1))
         return (
@@ -111,5 +112,6 @@ class Incumbent:
     def lower_the_bound(self, multipliers: Multipliers) -> bool:
         """Whether these multipliers gave a new lowest bound."""
         if lower := (bound := upper_bound(self.link, multipliers)) < self.bound:
-            self.bound, self._multipliers = bound, multipliers
+            self.bound = bound
+            self._multipliers = multipliers
         return lower

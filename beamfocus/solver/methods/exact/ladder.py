@@ -8,7 +8,6 @@ import math
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import replace
-from functools import cache
 
 import numpy as np
 
@@ -16,9 +15,8 @@ from beamfocus.model.scene import Scene
 from beamfocus.solver.control import Control, OutOfTimeError
 from beamfocus.solver.design import Design, Options, gap_db
 from beamfocus.solver.downlink import Downlink
+from beamfocus.solver.guarantee import Guarantee
 from beamfocus.solver.methods.exact.incumbent import Incumbent
-from beamfocus.solver.methods.exact.wiring import retune
-from beamfocus.solver.sampling.samples import Samples
 from beamfocus.solver.transmitter.hybrid import Hybrid
 
 _RUNG_DB = 5
@@ -31,29 +29,30 @@ _TIME_SHARE = 0.7
 _DIGITS = 12
 
 
-def descend_ladder(best: Incumbent, solve: Callable[[Downlink, Options, Control], Design]) -> None:
+def descend_ladder(best: Incumbent, solve: Callable[[Downlink, Options, Control], Design[Guarantee]]) -> None:
     """`solve` designs at one power."""
-    link, control, hybrid = best.link, best.control, Hybrid(best.link)
+    link = best.link
+    control = best.control
+    hybrid = Hybrid(link)
     options = replace(best.options, on_best=None)
-    samples = cache(lambda: Samples(link, control))
 
-    def design_for(scene: Scene) -> Design:
+    def design_for(scene: Scene) -> Design[Guarantee]:
         with control.part(_TIME_SHARE) as part:
-            return solve(Downlink.of(scene, scene.power_budget), options, part)
+            return solve(Downlink.of(scene), options, part)
 
     top = round(10 * math.log10(link.power) / _RUNG_DB)
     for rung in range(top, top - _MOST_RUNGS, -1):
         design = design_for(_at_power(link.scene, 10 ** (rung * _RUNG_DB / 10)))
-        assert design.parts and design.upper_bound
+        assert design.sent.parts and design.bound.level
         best.start_count += design.start_count or 0
         with suppress(OutOfTimeError):
-            best.challenge_as_sent(retune(hybrid, samples(), design.parts, control))
-        best.challenge_as_sent(hybrid.at_limits(design.parts))
+            best.challenge_as_sent(hybrid.retune(best.objective, design.sent.parts, control))
+        best.challenge_as_sent(hybrid.at_limits(design.sent.parts))
         if rung == top and not control.out_of_time():
             digital = replace(link.scene, radio=replace(link.scene.radio, hybrid=None))
-            if multipliers := design_for(digital).multipliers:
+            if multipliers := design_for(digital).bound.multipliers:
                 best.lower_the_bound(multipliers)
-        may_gain_db = gap_db(min(design.upper_bound, best.bound), best.level)
+        may_gain_db = gap_db(min(design.bound.level, best.bound), best.level)
         if may_gain_db <= max(_MAY_LOSE_DB, options.gap_goal_db) or control.out_of_time():
             return
 

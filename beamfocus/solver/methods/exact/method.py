@@ -8,12 +8,12 @@ import numpy as np
 from beamfocus.solver.control import Control, OutOfTimeError
 from beamfocus.solver.design import Design, Options, WarmStart, gap_db
 from beamfocus.solver.downlink import Downlink
+from beamfocus.solver.guarantee import Guarantee
 from beamfocus.solver.methods import baselines
 from beamfocus.solver.methods.exact.incumbent import Incumbent
 from beamfocus.solver.methods.exact.ladder import descend_ladder
 from beamfocus.solver.methods.exact.starts import one_element_each
 from beamfocus.solver.methods.exact.strategy import GOOD_GAP_DB, Strategy
-from beamfocus.solver.sampling.samples import Samples
 
 _LINEAR_BASELINES = (baselines.regularized_zero_forcing, baselines.zero_forcing, baselines.maximum_ratio)
 # Elements that are this many wavelengths from all others make a panel of their own.
@@ -27,16 +27,19 @@ _PANEL_SHARE = 0.4
 _NEAR_PHASE_0 = 0.25
 
 
-def exact(link: Downlink, options: Options, control: Control) -> Design:
+def exact(link: Downlink, options: Options, control: Control) -> Design[Guarantee]:
     if not link.scene.radio.hybrid:
         return _at_one_power(link, options, control)
     descend_ladder(best := Incumbent(link, options, control), _at_one_power)
     return _after_simple_rivals(best)
 
 
-def _at_one_power(link: Downlink, options: Options, control: Control) -> Design:
-    best, scene = Incumbent(link, options, control), link.scene
-    panels_first = best.in_a_hurry or max(*scene.beamwidths, *scene.band_beamwidths) > _WIDE
+def _at_one_power(link: Downlink, options: Options, control: Control) -> Design[Guarantee]:
+    best = Incumbent(link, options, control)
+    widest = max(
+        max(link.scene.beamwidths(user), link.scene.band_beamwidths(user)) for user in link.receivers
+    )
+    panels_first = best.in_a_hurry or widest > _WIDE
     if panels_first:
         _try_each_panel(best)
     if best.in_a_hurry:
@@ -45,18 +48,18 @@ def _at_one_power(link: Downlink, options: Options, control: Control) -> Design:
             if link.zones:  # a descent that is cut short overshoots their caps, and is scaled to nothing
                 _try_nominal(best)
     with suppress(OutOfTimeError):
-        samples = Samples(link, control)
-        if any(samples.surrounded) and not best.in_a_hurry:
+        if any(best.objective.samples.surrounded) and not best.in_a_hurry:
             _try_one_element_each(best)
             _try_nominal(best)
-        Strategy(best, samples).run()
+        Strategy(best).run()
     if not panels_first and _may_gain(best):
         _try_each_panel(best)
     return _after_simple_rivals(best)
 
 
-def _after_simple_rivals(best: Incumbent) -> Design:
-    link, options, control = best.link, best.options, best.control
+def _after_simple_rivals(best: Incumbent) -> Design[Guarantee]:
+    options = best.options
+    control = best.control
     if not best.level or control.may_prove():
         _try_one_element_each(best)
         _try_nominal(best)
@@ -64,7 +67,7 @@ def _after_simple_rivals(best: Incumbent) -> Design:
         _try_last_weights(best, previous)
     for method in _LINEAR_BASELINES if _may_gain(best) else ():
         if control.may_prove():
-            best.challenge(method(link, options, control).weights)
+            best.challenge(method(best.link, options, control).weights)
     design = best.design
     assert design is not None
     return design
@@ -76,14 +79,15 @@ def _may_gain(best: Incumbent) -> bool:
 
 def _try_each_panel(best: Incumbent) -> None:
     """Distant panels draw fine fringes over a region. One panel alone draws none, and is quick to prove."""
-    link, scene = best.link, best.link.scene
+    link = best.link
+    scene = link.scene
     if best.transmitter.projection:  # it cannot silence the other panels
         return
     panels = scene.array.clusters(_PANEL_GAP * scene.wavelength)
     scenes = [
         scene.with_elements(each) for each in panels if link.demand_count < len(each) < link.element_count
     ]
-    links = sorted((Downlink.of(each, each.power_budget) for each in scenes), key=lambda each: -each.ceiling)
+    links = sorted((Downlink.of(each) for each in scenes), key=lambda each: -each.ceiling)
     options = replace(best.options, warm_start=None, on_best=None)
     for alone in links[:_MOST_PANELS]:
         if alone.ceiling > best.level and not best.control.out_of_time():
@@ -93,7 +97,8 @@ def _try_each_panel(best: Incumbent) -> None:
 
 
 def _try_last_weights(best: Incumbent, previous: WarmStart) -> None:
-    link, transmitter = best.link, best.transmitter
+    link = best.link
+    transmitter = best.transmitter
     weights = link.from_watts(previous.weights)
     if not transmitter.steps:
         best.challenge(weights)

@@ -11,7 +11,7 @@ from beamfocus.solver.design import WarmStart
 from beamfocus.solver.numerics.chebyshev import AXES
 from beamfocus.solver.numerics.compiled import ComplexMatrix, ComplexVector, IndexVector, Vector, kernel
 from beamfocus.solver.numerics.linalg import adjoint, energy, gram, length, product, rescale, whitener
-from beamfocus.solver.optimizers.objective import batch_of, sampled_sinr, score
+from beamfocus.solver.optimizers.soft_minimum import batch_of, sampled_sinr, score
 from beamfocus.solver.physics.channel import (
     CENTROID,
     DETUNING,
@@ -20,16 +20,19 @@ from beamfocus.solver.physics.channel import (
     channel,
     channels_with_phase,
 )
+from beamfocus.solver.sampling.low_rank import LowRank, combine, contract, responses_to
 from beamfocus.solver.sampling.picking import LEAST_REACH, Places
 from beamfocus.solver.sampling.samples import Samples
-from beamfocus.solver.sampling.table import Table, combine, contract, responses_to
 
 MAX_STARTS = 8
 _NEARBY_ELEMENTS = 4
-# The first start's ramp and chirp, as shares of a region's reach; the ranges of the others'; and the reach,
-# in radians, past which the ramp grows no more.
-_RAMP, _CHIRP = 0.4, 0.2
-_RAMPS, _CHIRPS = (-0.6, 0.6), (0.1, 0.4)
+# The first start's, as shares of a region's reach.
+_RAMP = 0.4
+_CHIRP = 0.2
+# The ranges of the other starts'.
+_RAMPS = (-0.6, 0.6)
+_CHIRPS = (0.1, 0.4)
+# The reach, in radians, past which the ramp grows no more.
 _LONGEST_RAMP = 8.0
 # Past this reach, a region among the antennas always starts from one element's wave.
 VERY_WIDE = 5
@@ -44,7 +47,9 @@ _JUDGING_SHARPNESS = 8
 
 def cold_starts(samples: Samples, seed: int) -> Iterator[Complex]:
     """First the start that usually wins, then seeded variations."""
-    link, count, wide = samples.link, samples.link.demand_count, samples.surrounded
+    link = samples.link
+    count = samples.link.demand_count
+    wide = samples.surrounded
     waves = broad_waves(samples, np.full(count, _RAMP), np.full(count, _CHIRP))
     yield fit_beams(
         samples,
@@ -94,13 +99,19 @@ def _main_drift(elements: Elements, demands: Demands, k: int, reach: Vector) -> 
     """
     if reach[DETUNING] == 0:
         return reach[0], 0.0
-    (directions, ranges), means = bearings(elements.coordinates, demands.centers[k]), demands.mean_bearings[k]
-    slopes, delays, overlap = 1e-300, 1e-300, 0.0
+    (directions, ranges) = bearings(elements.coordinates, demands.centers[k])
+    means = demands.mean_bearings[k]
+    slopes = 1e-300
+    delays = 1e-300
+    overlap = 0.0
     for m in range(len(ranges)):
-        slope, delay = 0.0, ranges[m] - means[DETUNING]
+        slope = 0.0
+        delay = ranges[m] - means[DETUNING]
         for c in range(3):
             slope += demands.axes[k, 0, c] * (directions[c, m] - means[c])
-        slopes, delays, overlap = slopes + slope * slope, delays + delay * delay, overlap + slope * delay
+        slopes = slopes + slope * slope
+        delays = delays + delay * delay
+        overlap = overlap + slope * delay
     alike = overlap / (math.sqrt(slopes) * math.sqrt(delays))
     if reach[0] > reach[DETUNING]:
         return reach[0], alike * reach[DETUNING]
@@ -111,16 +122,16 @@ def _main_drift(elements: Elements, demands: Demands, k: int, reach: Vector) -> 
 def _broad_waves(
     places: Places, demands: Demands, elements: Elements, ramps: Vector, chirps: Vector
 ) -> ComplexVector:
-    (units, offsets, reach), centers, axes, mean_bearings = (
-        places,
-        demands.centers,
-        demands.axes,
-        demands.mean_bearings,
-    )
-    waves, wavenumber = np.empty(len(units), np.complex128), 2 * math.pi / elements.wavelength
+    (units, offsets, reach) = places
+    centers = demands.centers
+    axes = demands.axes
+    mean_bearings = demands.mean_bearings
+    waves = np.empty(len(units), np.complex128)
+    wavenumber = 2 * math.pi / elements.wavelength
     for k in range(len(centers)):
         # Channels have the phase of a wave from the centroid taken out; this tilts it to the mean bearing.
-        slopes, distance = np.zeros(AXES), length(centers[k, 0], centers[k, 1], centers[k, 2]) + 1e-300
+        slopes = np.zeros(AXES)
+        distance = length(centers[k, 0], centers[k, 1], centers[k, 2]) + 1e-300
         for i in range(3):
             for c in range(3):
                 slopes[i] += wavenumber * axes[k, i, c] * (centers[k, c] / distance - mean_bearings[k, c])
@@ -128,7 +139,8 @@ def _broad_waves(
         by_place, by_tone = _main_drift(elements, demands, k, reach[k])
         drift = abs(by_place) + abs(by_tone) + 1e-300
         edge = drift + LEAST_REACH
-        ramp, bend = ramps[k] * min(edge, _LONGEST_RAMP), chirps[k] * edge * min(edge, 1.0)
+        ramp = ramps[k] * min(edge, _LONGEST_RAMP)
+        bend = chirps[k] * edge * min(edge, 1.0)
         for i in range(offsets[k], offsets[k + 1]):
             along = by_place / drift * units[i, 0] + by_tone / drift * units[i, DETUNING]
             phase = (ramp + bend * along) * along
@@ -155,13 +167,15 @@ def _with_element_waves(samples: Samples, waves: Complex, users: list[bool], ele
 @kernel
 def nearest_elements(estimates: ComplexMatrix) -> IndexVector:
     """The strongest element at each estimate; users get different ones while there are any left."""
-    chosen, free = np.zeros(len(estimates), np.int64), np.ones(estimates.shape[1])
+    chosen = np.zeros(len(estimates), np.int64)
+    free = np.ones(estimates.shape[1])
     for k in range(len(estimates)):
         strongest = -1.0
         for m in range(len(free)):
             strength = free[m] * (estimates[k, m].real ** 2 + estimates[k, m].imag ** 2)
             if strength > strongest:
-                chosen[k], strongest = m, strength
+                chosen[k] = m
+                strongest = strength
         free[chosen[k]] *= _TAKEN
     return chosen
 
@@ -169,18 +183,22 @@ def nearest_elements(estimates: ComplexMatrix) -> IndexVector:
 @kernel
 def one_element_each(estimates: ComplexMatrix) -> tuple[ComplexMatrix, float]:
     """Those weights, and the lowest SNR that a user would have from its element with all the power."""
-    weights, chosen, alone = np.zeros(estimates.shape, np.complex128), nearest_elements(estimates), math.inf
+    weights = np.zeros(estimates.shape, np.complex128)
+    chosen = nearest_elements(estimates)
+    alone = math.inf
     for k in range(len(chosen)):
-        weights[k, chosen[k]], alone = 1, min(alone, abs(estimates[k, chosen[k]]) ** 2)
+        weights[k, chosen[k]] = 1
+        alone = min(alone, abs(estimates[k, chosen[k]]) ** 2)
     return weights, alone
 
 
 def warm_start(samples: Samples, previous: WarmStart) -> Complex:
     """The last weights as they were, moved with their users, or refitted: whichever is best."""
-    link, batch = samples.link, batch_of(samples)
+    link = samples.link
+    batch = batch_of(samples)
     kept = link.from_watts(previous.weights)
     centers = link.demands.centers.copy()
-    centers[:, :3] = link.to_local(previous.centers)
+    centers[:, :3] = link.scene.array.to_local(previous.centers)
     before = channels_with_phase(link.elements, centers, link.demands.scales)
     moved = kept * np.exp(1j * np.angle(before * link.estimates.conj()))
     own = responses_to(samples.channels, moved)[np.arange(len(samples.owners)), samples.owners]
@@ -196,19 +214,23 @@ def fit_beams(samples: Samples, targets: Complex) -> Complex:
     if not len(echoes):
         return fitted
     # Where the array cannot tell a reflection or a zone from a user, avoiding it only wastes the power.
-    heedless = _fit(frame, table, echoes[:0], targets, levels)
+    direct_only = _fit(frame, table, echoes[:0], targets, levels)
     return max(
-        fitted, heedless, key=lambda weights: score(batch_of(samples), weights, _JUDGING_SHARPNESS).value
+        fitted, direct_only, key=lambda weights: score(batch_of(samples), weights, _JUDGING_SHARPNESS).value
     )
 
 
 @kernel
 def _fit(
-    frame: ComplexMatrix, table: Table, echoes: ComplexMatrix, targets: ComplexVector, levels: Vector
+    frame: ComplexMatrix, table: LowRank, echoes: ComplexMatrix, targets: ComplexVector, levels: Vector
 ) -> ComplexMatrix:
     """Regularised least squares, whitened by a dual uplink in which the users arrive at these levels."""
-    modes, mode_offsets, wanted = table.modes, table.mode_offsets, contract(table, targets.reshape(-1, 1))
-    count, weighted, total = len(mode_offsets) - 1, modes.copy(), 0.0
+    modes = table.modes
+    mode_offsets = table.mode_offsets
+    wanted = contract(table, targets.reshape(-1, 1))
+    count = len(mode_offsets) - 1
+    weighted = modes.copy()
+    total = 0.0
     for k in range(count):
         own = weighted[mode_offsets[k] : mode_offsets[k + 1]].reshape(-1)
         power = levels[k] / energy(own)
@@ -221,12 +243,11 @@ def _fit(
             for b in range(len(covariance)):
                 covariance[a, b] += total * reflected[a, b]
     unwhiten = adjoint(whitener(covariance, total))
-    whitened, mix = product(modes, unwhiten), np.zeros((len(modes), count), np.complex128)
+    whitened = product(modes, unwhiten)
+    mix = np.zeros((len(modes), count), np.complex128)
     for k in range(count):
-        rows, target = (
-            whitened[mode_offsets[k] : mode_offsets[k + 1]],
-            wanted[mode_offsets[k] : mode_offsets[k + 1]],
-        )
+        rows = whitened[mode_offsets[k] : mode_offsets[k + 1]]
+        target = wanted[mode_offsets[k] : mode_offsets[k + 1]]
         overlaps = gram(rows)
         root = whitener(overlaps, _FIT_SHIFT * energy(overlaps.reshape(-1)) / energy(rows.reshape(-1)))
         solution = product(adjoint(root), product(root, target))

@@ -13,20 +13,27 @@ from beamfocus.solver.methods.exact.runs import Improver, Run
 from beamfocus.solver.methods.exact.starts import VERY_WIDE, cold_starts, second_beams, warm_start
 from beamfocus.solver.optimizers import Outcome
 from beamfocus.solver.optimizers.descent import Descent, Stage
-from beamfocus.solver.sampling.samples import Samples
+from beamfocus.solver.optimizers.sqp import Sqp
+from beamfocus.solver.transmitter.digital import Whitened
 
-# Above the first gap, the bound is tightened. Above the second, a second descent gets a turn. Above the
-# third, other starts do.
-TIGHT_GAP_DB, GOOD_GAP_DB, WIDE_GAP_DB = 0.06, 0.1, 0.5
+# Above this gap, the bound is tightened.
+TIGHT_GAP_DB = 0.06
+# Above this, a second descent gets a turn.
+GOOD_GAP_DB = 0.1
+# Above this, other starts do.
+WIDE_GAP_DB = 0.5
 # Other starts race: all take the first leg, and so many of the best take each further one.
 _LEGS = ((None, Stage(8, 24)), (3, Stage(8, 40)), (2, Stage(32, 30)))
 # After the race, a start is finished if it has this share of the leader's SINR.
 _CONTENDER = 0.85
-# A stream's answer is kept, with no other start, while its gap is under the first and grows by at most
-# the second.
-_KEEP_GAP_DB, _KEEP_GROWTH_DB = 1.5, 0.25
-# A descent on the bound follows above this gap. Neither is tried for less than this part of the gap.
-_DESCEND_ABOVE_DB, _BOUNDS_PART = 0.09, 0.1
+# A stream's answer is kept, with no other start, while its gap is under this.
+_KEEP_GAP_DB = 1.5
+# Its gap must also grow by no more than this.
+_KEEP_GROWTH_DB = 0.25
+# A descent on the bound follows above this gap.
+_DESCEND_ABOVE_DB = 0.09
+# The bound is left alone if less than this part of the gap can be its own.
+_BOUNDS_PART = 0.1
 # With reflections that descent is slow, and ends at this gap.
 _REFLECTED_GAP_DB = 0.15
 # Under this SINR, or this share of a bound below 1, a start has let reflections cancel a signal.
@@ -36,9 +43,12 @@ _CANCELLED = 0.01
 class Strategy:
     """Runs are compared by the lowest SINR seen. Only the best is proved, unless its proof finds worse."""
 
-    def __init__(self, best: Incumbent, samples: Samples) -> None:
-        self.best, self.samples, self.control, self.options = best, samples, best.control, best.options
-        self.improver = Improver(samples, best.transmitter, self.control)
+    def __init__(self, best: Incumbent) -> None:
+        self.best = best
+        self.samples = best.objective.samples
+        self.control = best.control
+        self.options = best.options
+        self.improver = Improver(best.objective, best.transmitter)
         self._finisher = Finisher(best, self.improver)
         self.runs: list[Run] = []
         # What the relaxation is known to reach, now and at the last tightening. No bound falls below it.
@@ -95,11 +105,12 @@ class Strategy:
         self.best.lower_the_bound(self.improver.multipliers(run.relaxed))
 
     def _first_attempt(self, start: Complex) -> None:
-        improver, link = self.improver, self.samples.link
+        improver = self.improver
+        link = self.samples.link
         self.best.start_count += 1
         # SQP is far quicker, but only from a start that is close, as it is for a compact array.
         surrounded = any(self.samples.surrounded)
-        if not link.is_plain or surrounded:
+        if not Sqp.models(link.scene) or surrounded:
             self._add(improver.by_descent(start))
         elif improver.sqp_applies:
             self._add(improver.by_sqp(start))
@@ -119,7 +130,7 @@ class Strategy:
     def _race(self, field: list[Complex]) -> None:
         self.best.start_count += len(field)
         for places, stage in _LEGS:
-            outcomes = [Descent([stage]).run(self.samples, each, self.control) for each in field[:places]]
+            outcomes = [self.improver.descend(Descent([stage], Whitened), each) for each in field[:places]]
             outcomes.sort(key=lambda outcome: outcome.lowest, reverse=True)
             field = [outcome.weights for outcome in outcomes]
         for outcome in outcomes:
@@ -128,7 +139,8 @@ class Strategy:
 
     def _follow(self, previous: WarmStart) -> bool:
         """Starts from a stream's last answer, and says whether that is enough."""
-        improver, start = self.improver, warm_start(self.samples, previous)
+        improver = self.improver
+        start = warm_start(self.samples, previous)
         self.best.start_count += 1
         was_close = improver.sqp_applies and previous.gap_db <= WIDE_GAP_DB
         self._add(
@@ -146,14 +158,16 @@ class Strategy:
 
     def _tighten_bound(self) -> None:
         """By a run with two beams for each user, and then by a descent on the bound."""
-        best, samples, relaxed = self.best, self.samples, self._leader.relaxed
+        best = self.best
+        samples = self.samples
+        relaxed = self._leader.relaxed
         if self._relaxed_sinr <= self._tightened_at or not self._bound_is_open(TIGHT_GAP_DB):
             return
         self._finisher.prove(self._leader)  # a tight bound is worth nothing without weights
         if self.control.out_of_time():
             return
         multipliers = self.improver.multipliers(relaxed)
-        if samples.link.is_plain:
+        if Sqp.models(samples.link.scene):
             beams = np.vstack([relaxed.weights, second_beams(samples, relaxed.weights)])
             outcome = self.improver.with_two_beams(relaxed, beams)
             if self.improver.sqp_applies:

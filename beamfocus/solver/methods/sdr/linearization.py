@@ -19,7 +19,8 @@ _STEP = 1e-4
 def linearize(link: Downlink, user: int, kind: str) -> Complex:
     """F, (rank + 1, M): the sensitivity along each axis, taken where it is largest, and then the estimate."""
     model = MODELS[kind]
-    center, axes = link.demands.centers[user, :3], link.demands.axes[user, :3, :3]
+    center = link.demands.centers[user, :3]
+    axes = link.demands.axes[user, :3, :3]
     axes = axes[axes.any(axis=1)]
     estimate = model(link, user, center[None])[0]
     if not len(axes):
@@ -41,17 +42,19 @@ def sphere(dimensions: int) -> Real:
     if dimensions == 2:
         angles = np.linspace(0, 2 * np.pi, 72, endpoint=False)
         return np.column_stack([np.cos(angles), np.sin(angles)])
-    heights, angles = np.linspace(-1, 1, 300), np.arange(300) * np.pi * (3 - np.sqrt(5))
+    heights = np.linspace(-1, 1, 300)
+    angles = np.arange(300) * np.pi * (3 - np.sqrt(5))
     radii = np.sqrt(1 - heights**2)
     return np.column_stack([radii * np.cos(angles), radii * np.sin(angles), heights])
 
 
 def _patterns(link: Downlink, points: Real) -> tuple[Real | float, Real | float]:
     """Their amplitudes, (N, M), and the gradients of their logarithms, (N, 3, M)."""
-    if not link.scene.array.runs:
+    if not link.scene.array.patterns:
         return 1.0, 0.0
     at = partial(pattern_amplitudes, link.elements.patterns, link.elements.coordinates)
-    step, amplitudes = _STEP * link.scene.wavelength, at(points)
+    step = _STEP * link.scene.wavelength
+    amplitudes = at(points)
     changes = np.stack([at(points + move) - at(points - move) for move in step * np.eye(3)], axis=1)
     return amplitudes, changes / (2 * step * np.where(amplitudes == 0, np.inf, amplitudes)[:, None])
 
@@ -68,14 +71,18 @@ def _spherical(link: Downlink, user: int, points: Real) -> tuple[Complex, Comple
 
 def _printed(link: Downlink, user: int, points: Real) -> tuple[Complex, Complex]:
     """The paper's Fresnel form for a line array in its plane: one path loss, and the common phase once."""
-    array, wavenumber = link.scene.array, 2 * np.pi / link.scene.wavelength
-    shift, (along, broadside) = array.middle - array.offsets.mean(axis=0), array.rotation.T[:2]
+    array = link.scene.array
+    wavenumber = 2 * np.pi / link.scene.wavelength
+    shift = array.middle - array.offsets.mean(axis=0)
+    (along, broadside) = array.rotation.T[:2]
     x, y = (((points + shift) @ axis)[:, None] for axis in (along, broadside))
-    offset, r = (link.elements.coordinates.T + shift) @ along, np.hypot(x, y) + 1e-300
+    offset = (link.elements.coordinates.T + shift) @ along
+    r = np.hypot(x, y) + 1e-300
     path = r - x / r * offset + y**2 / (2 * r**3) * offset**2
     path_by_x = x / r - y**2 / r**3 * offset - 3 * x * y**2 / (2 * r**5) * offset**2
     path_by_y = y / r + x * y / r**3 * offset + (y / r**3 - 3 * y**3 / (2 * r**5)) * offset**2
-    by_x, by_y = -x / r**2 - 1j * wavenumber * path_by_x, -y / r**2 - 1j * wavenumber * path_by_y
+    by_x = -x / r**2 - 1j * wavenumber * path_by_x
+    by_y = -y / r**2 - 1j * wavenumber * path_by_y
     channels = link.demands.scales[user] * link.elements.gains / r * np.exp(-1j * wavenumber * path)
     amplitudes, by_pattern = _patterns(link, points)
     return channels * amplitudes, along[:, None] * by_x[:, None] + broadside[:, None] * by_y[

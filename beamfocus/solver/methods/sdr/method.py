@@ -2,9 +2,8 @@
 
 import numpy as np
 
-from beamfocus.model.notice import Notice
 from beamfocus.solver.control import Control
-from beamfocus.solver.design import Design, Options, SdrOptions, SdrReport
+from beamfocus.solver.design import Finding, Options, Proposal, SdrOptions, SdrReport
 from beamfocus.solver.downlink import Downlink
 from beamfocus.solver.methods.baselines import nominal_optimum
 from beamfocus.solver.methods.sdr.bisection import Bracket, bisect
@@ -19,26 +18,26 @@ _SLOW_S = 2.0
 _STEPS_SHOWN = 6
 
 
-def sdr(link: Downlink, options: Options, control: Control) -> Design:
+def sdr(link: Downlink, options: Options, control: Control) -> Proposal:
     settings = options.sdr
     models = []
     for user in range(link.demand_count):
         if not control.may_prove():
-            return _nominal_instead(link, "ran out of time")
+            return _nominal_instead(link, Finding("sdr_late"))
         models.append(linearize(link, user, settings.linearization))
     relaxation = Relaxation(
         models, link.scene.diffuse, link.targets, backend(settings.backend), settings.tolerance
     )
     ceiling = nominal_optimum(np.array([model[-1] for model in models]), link.scene.diffuse, link.targets)[1]
 
-    def design(bracket: Bracket, randomizations: int) -> Design:
+    def design(bracket: Bracket, randomizations: int) -> Proposal:
         assert bracket.solution is not None
         covariances = bracket.solution.covariances
         weights, ratios, recovery = recover(
             covariances, relaxation.frame, models, link.targets, randomizations, options.seed
         )
         report = SdrReport(bracket.lower, list(bracket.steps), ratios, recovery)
-        return Design(weights, sdr=report, notices=_notices(bracket, settings, ceiling))
+        return Proposal(weights, _findings(bracket, settings, ceiling), report)
 
     def hand_over(bracket: Bracket) -> None:
         if options.on_best and control.elapsed > _SLOW_S:
@@ -48,14 +47,13 @@ def sdr(link: Downlink, options: Options, control: Control) -> Design:
     if bracket.solution is not None:
         return design(bracket, 0 if control.cut_short else settings.randomizations)
     tried = ", ".join(f"{gamma:.3g} {outcome}" for gamma, outcome in bracket.steps[-_STEPS_SHOWN:])
-    cause = "ran out of time" if control.cut_short else f"found no feasible γ (last steps: {tried})"
-    return _nominal_instead(link, cause)
+    return _nominal_instead(
+        link, Finding("sdr_late" if control.cut_short else "sdr_failed", {"tried": tried})
+    )
 
 
-def _nominal_instead(link: Downlink, cause: str) -> Design:
-    detail = f"`sdr` {cause}, so these are `nominal`'s weights. Their guarantee holds; `exact` may do better."
-    weights = nominal_optimum(link.estimates, link.scene.diffuse, link.targets)[0]
-    return Design(weights, notices=(Notice("sdr_not_converged", detail),))
+def _nominal_instead(link: Downlink, cause: Finding) -> Proposal:
+    return Proposal(nominal_optimum(link.estimates, link.scene.diffuse, link.targets)[0], (cause,))
 
 
 def backend(name: str) -> Backend:
@@ -66,17 +64,8 @@ def backend(name: str) -> Backend:
     return solve_with_cvxpy
 
 
-def _notices(bracket: Bracket, options: SdrOptions, ceiling: float) -> tuple[Notice, ...]:
+def _findings(bracket: Bracket, options: SdrOptions, ceiling: float) -> tuple[Finding, ...]:
     if not bracket.closed(options.tolerance):
         unknown = sum(step.outcome == "unknown" for step in bracket.steps)
-        detail = (
-            f"The bisection stopped with γ between {bracket.lower:.4g} and {bracket.upper:.4g}, and "
-            f"{unknown} of its {len(bracket.steps)} steps had no outcome. The guarantee still holds; "
-            "`exact` may do better."
-        )
-        return (Notice("sdr_not_converged", detail),)
-    if options.gamma_max is not None and bracket.upper == options.gamma_max < ceiling:
-        return (
-            Notice("gamma_max_reached", "The search stopped at sdr.gamma_max. Raise it, or leave it out."),
-        )
-    return ()
+        return (Finding("sdr_open", {"bracket": bracket, "unknown": unknown, "steps": len(bracket.steps)}),)
+    return (Finding("gamma_max"),) if bracket.upper == options.gamma_max != ceiling else ()

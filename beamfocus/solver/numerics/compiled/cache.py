@@ -5,7 +5,6 @@ import logging
 import os
 import pickle
 import secrets
-import shutil
 import stat
 import tempfile
 import time
@@ -83,12 +82,7 @@ class Cache:
         return None
 
     def prune(self) -> None:
-        """Release 0.1.0 kept a folder `kernels-HASH` for each version; those go too."""
         cutoff = time.time() - _KEEP_UNUSED_S
-        with suppress(OSError):
-            for old in self._roots[0].glob("kernels-" + "[0-9a-f]" * 16):
-                if max(each.stat().st_mtime for each in (old, *old.iterdir())) < cutoff:
-                    shutil.rmtree(old, ignore_errors=True)
         for folder in self._folders():
             with suppress(OSError), os.scandir(folder) as entries:
                 for entry in entries:

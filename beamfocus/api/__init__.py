@@ -1,0 +1,1 @@
+"""The functions that `beamfocus` offers. Only `solving` loads the solver."""

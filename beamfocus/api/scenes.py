@@ -1,0 +1,80 @@
+"""A request as it is understood, without solving it."""
+
+import math
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from beamfocus.diagnostics.regions import overlapping
+from beamfocus.diagnostics.request import about_scene
+from beamfocus.model.receivers import Receiver
+from beamfocus.model.region import Region
+from beamfocus.model.scene import Scene
+from beamfocus.schema.build.scene import build_scene
+from beamfocus.schema.limits import DEFAULT_LIMITS, Limits
+from beamfocus.schema.replies.scene_view import Outline, SceneView
+from beamfocus.schema.request.requests import AnyRequest
+from beamfocus.schema.request.validation import parse_either
+from beamfocus.schema.units import decibels
+
+
+def scene(request: AnyRequest | Mapping[str, Any], *, limits: Limits | None = DEFAULT_LIMITS) -> SceneView:
+    """Where the request puts the elements, users, zones and planes, and the warnings that need no solve.
+
+    It refuses what `solve` or `evaluate` would.
+    """
+    typed = parse_either(request, limits)
+    return view_of(typed, build_scene(typed, limits))
+
+
+def view_of(request: AnyRequest, built: Scene) -> SceneView:
+    array = built.array
+    warnings = about_scene(request, built)
+    for group in request.given_groups or ([] if request.slots else [tuple(range(len(built.users)))]):
+        warnings += overlapping(built.users[k] for k in group)
+    planes = [
+        {"name": side.name, "point": side.point, "normal": side.normal, "of_room": side.bounding}
+        | {name: getattr(side.surface, name) for name in ("material", "thickness_m", "loss_db")}
+        for side in request.sides
+    ]
+    return SceneView.model_validate(
+        {
+            "wavelength_m": built.wavelength,
+            # Copies, since the array is kept for the next request.
+            "elements": array.positions.copy(),
+            "boresights": array.frames[:, :, 1].copy(),
+            "directional": bool(array.patterns),
+            "names": array.names,
+            "disabled": np.flatnonzero(~array.working).tolist(),
+            "users": [
+                _region(user) | {"noise_dbm": decibels(1e3 * user.noise_power)} for user in built.users
+            ],
+            "protected": [
+                _region(zone) | {"max_power_dbm": decibels(1e3 * zone.cap)} for zone in built.zones
+            ],
+            "planes": planes,
+            "room": request.room and [request.room.min, request.room.max],
+            "paths": built.path_count - 1,
+            "warnings": warnings,
+        }
+    )
+
+
+def _region(user: Receiver) -> dict[str, object]:
+    return user.echo() | {
+        "outline": _outline(user.region),
+        "outline_at_fix": _outline(user.fix.region),
+        "confidence": user.fix.share,
+    }
+
+
+def _outline(region: Region) -> Outline:
+    shadow = region.shadow()
+    return Outline(
+        center=region.center.tolist(),
+        semi_major_m=shadow.lengths[0],
+        semi_minor_m=shadow.lengths[1],
+        angle_deg=math.degrees(math.atan2(shadow.directions[0, 1], shadow.directions[0, 0])),
+        vertical_m=math.sqrt(max(region.shape[2, 2], 0)),
+    )

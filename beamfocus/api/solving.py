@@ -1,0 +1,133 @@
+"""Solving in this process: request → scene → plan → result."""
+
+import time
+from collections.abc import Callable, Mapping
+from contextlib import AbstractContextManager
+from dataclasses import replace
+from functools import cache
+from typing import Any
+
+from threadpoolctl import ThreadpoolController
+
+from beamfocus.diagnostics.given_weights import POINTS_LEFT_OUT
+from beamfocus.diagnostics.staleness import expiry, stamp
+from beamfocus.model.scene import Scene
+from beamfocus.planning.evaluation import power_at_points, prove_as_given
+from beamfocus.planning.plan import Plan, carry_out, with_trials
+from beamfocus.planning.solving import Slots, Solver
+from beamfocus.results.progress import Listener
+from beamfocus.results.report import report
+from beamfocus.results.warm_starts import earlier_grouping, warm_start
+from beamfocus.schema.build.heights import with_heights
+from beamfocus.schema.build.scene import build_scene
+from beamfocus.schema.limits import DEFAULT_LIMITS, Limits
+from beamfocus.schema.replies.job import Progress
+from beamfocus.schema.replies.result import Result
+from beamfocus.schema.request.requests import AnyRequest, Evaluation, Request
+from beamfocus.schema.request.validation import parse
+from beamfocus.solver.control import Control
+from beamfocus.solver.design import Found, Options, SdrOptions
+from beamfocus.solver.downlink import Downlink
+from beamfocus.solver.methods import METHODS
+from beamfocus.solver.numerics.compiled import load_kernels
+from beamfocus.solver.objectives.worst_case import WorstCase
+from beamfocus.solver.reliability import time_to_reserve
+
+
+def solve(
+    request: Request | Mapping[str, Any],
+    *,
+    previous: Result | None = None,
+    on_progress: Callable[[Progress], None] | None = None,
+    on_best: Callable[[Result], None] | None = None,
+    limits: Limits | None = DEFAULT_LIMITS,
+) -> Result:
+    """Designs precoders, and proves the SINR that they guarantee.
+
+    `previous` is the last result for the same array and users; `exact` starts from it. A slow solve calls
+    `on_progress` a few times a second, and `on_best` with each better result. `limits=None` lifts the size
+    limits.
+    """
+    typed = parse(Request, request, limits)
+    scene = build_scene(typed, limits)
+    most = typed.most_in_a_slot if typed.slots else None
+    earlier = earlier_grouping(scene, previous, most) if previous and most else None
+    plan = Plan(typed.objective == "min_power", typed.has_targets, typed.given_groups, most, earlier)
+    with _solver():
+        control = _control_for(typed, scene)
+
+        def so_far(found: Found) -> Result:
+            slots = {tuple(range(len(scene.users))): solver.finished(Downlink.of(scene), found, control)}
+            return _stamped(typed, report(typed, scene, slots, replace(control, cut_short=True)))
+
+        listener = Listener(control, so_far, on_progress, on_best) if on_progress or on_best else None
+        control.on_progress = listener.progress if listener else None
+        options = Options(
+            typed.seed,
+            typed.gap_goal_db,
+            SdrOptions(**vars(typed.sdr)) if typed.sdr else SdrOptions(),
+            warm_start(scene, previous) if previous else None,
+            listener.take if listener else None,
+        )
+        solver: Solver[Any] = Solver(METHODS[typed.method], WorstCase, options)
+        return _stamped(typed, _answer(typed, scene, carry_out(plan, scene, solver, control), control))
+
+
+def evaluate(request: Evaluation | Mapping[str, Any], *, limits: Limits | None = DEFAULT_LIMITS) -> Result:
+    """Proves the SINR that the request's `precoders` guarantee, and gives their power at its `points`."""
+    typed = parse(Evaluation, request, limits)
+    scene = build_scene(typed, limits)
+    with _solver():
+        control = _control_for(typed, scene)
+        weights = typed.transmit_weights
+        precision = Options(gap_goal_db=typed.gap_goal_db).precision
+        slots = {
+            group: prove_as_given(scene.of_some(group), weights[list(group)], control, precision)
+            for group in typed.given_groups or [tuple(range(len(weights)))]
+        }
+        received = None
+        if typed.points:
+            received = power_at_points(scene, weights, with_heights(typed.points, scene), control)
+        result = _answer(typed, scene, slots, control)
+    result.received_power_w = received
+    if typed.points and received is None:
+        result.warnings.insert(0, POINTS_LEFT_OUT)
+    return result
+
+
+def _answer(request: AnyRequest, scene: Scene, slots: Slots, control: Control) -> Result:
+    if scene.reliability:
+        slots = with_trials(slots, scene.reliability, request.seed, control)
+    return report(request, scene, slots, control)
+
+
+def _stamped(request: Request, result: Result) -> Result:
+    now = time.time()
+    if until := expiry(now - result.timing.solve_s, request.valid_for_s):
+        stamp(result, until, now)
+    return result
+
+
+def _control_for(request: AnyRequest, scene: Scene) -> Control:
+    control = Control(request.time_limit_s)
+    if scene.reliability:
+        control.reserved_s = time_to_reserve(scene, scene.reliability, request.time_limit_s)
+    return control
+
+
+def warm_up() -> None:
+    """Compiles or loads the kernels now, so that the first solve does not."""
+    load_kernels()
+    _blas()
+
+
+@cache
+def _blas() -> ThreadpoolController:
+    return ThreadpoolController().select(user_api="blas")
+
+
+def _solver() -> AbstractContextManager[object]:
+    """One BLAS thread: the matrices are small, and more threads would make results depend on the machine."""
+    load_kernels()
+    limited: AbstractContextManager[object] = _blas().limit(limits=1)
+    return limited

@@ -1,0 +1,34 @@
+"""Warnings about a survey's fit."""
+
+import math
+
+from beamfocus.diagnostics.codes import Warnings, warning
+from beamfocus.estimation.calibration import Fit
+from beamfocus.model.array import Array
+from beamfocus.schema.naming import some
+
+# A fit is near chance unless it explains twice what chance would, and so many standard deviations more.
+_DEVIATIONS = 4
+# The other sign is ruled out only if it leaves this many times as much unexplained.
+_CLEARLY_WORSE = 1.05
+
+
+def about_fit(fit: Fit, array: Array) -> Warnings:
+    best = fit.best
+    doubt = min(best.chance * max(1, _DEVIATIONS / math.sqrt(fit.points)), (1 - best.chance) * 0.9)
+    if best.explained <= best.chance + doubt:
+        detail = (
+            f"On held-out points the fit correlates {math.sqrt(best.explained):.2f}, and chance gives "
+            f"{math.sqrt(best.chance):.2f}. Do not use these gains. Check the carrier, the order and "
+            "positions of the elements, and that the points are in metres and in the array's frame."
+        )
+        yield warning("fit_near_chance", detail)
+    elif 1 - fit.other.explained <= _CLEARLY_WORSE * (1 - best.explained) + 1e-10:
+        detail = "Both sign conventions fit, and they give different gains. Spread the points more widely."
+        yield warning("convention_ambiguous", detail)
+    if fit.unseen:
+        detail = (
+            f"Nothing was measured from element(s) {some(map(array.label, fit.unseen))}, so their gains "
+            "are placeholders. List them in `disabled`, or measure them."
+        )
+        yield warning("elements_unmeasured", detail)

@@ -1,0 +1,1 @@
+"""From bytes, as editors and instruments save them, to plain data."""

@@ -1,0 +1,99 @@
+"""Precoders and measured channels: a complex row for each user or point."""
+
+from typing import Any
+
+import numpy as np
+
+from beamfocus.formats.files.arranging import read_table
+from beamfocus.formats.files.arrays import check_finite, read_array
+from beamfocus.formats.files.headings import Heading
+from beamfocus.formats.files.named_file import NamedFile
+from beamfocus.formats.files.order import element_names, places
+from beamfocus.formats.files.positions import ELEMENT_WORDS
+from beamfocus.formats.files.tables import Table
+from beamfocus.formats.files.values import has_values, read_values
+from beamfocus.model.types import Complex
+from beamfocus.schema.fields import as_list, as_rows
+from beamfocus.schema.naming import matched
+
+_ROW_WORDS = {"user": {"user", "ue", "stream", "beam"}, "point": {"point", "location"}}
+
+
+def read_precoders(source: NamedFile, request: dict[str, Any]) -> object:
+    users = as_list(request.get("users") or [])
+    ids = [
+        str(user["id"] if isinstance(user, dict) and user.get("id") is not None else index)
+        for index, user in enumerate(users)
+    ]
+    values = _matrix(source, "user", ids, element_names(request))
+    check_finite(source, values)
+    return {"real": values.real.tolist(), "imag": values.imag.tolist()}
+
+
+def read_channels(source: NamedFile, request: dict[str, Any]) -> object:
+    """With None where an entry is missing."""
+    count = len(as_rows(request.get("points") or []))
+    values = _matrix(source, "point", [str(index) for index in range(count)], element_names(request))
+    return {
+        name: np.where(np.isnan(values), np.array(None), part).tolist()
+        for name, part in (("real", values.real), ("imag", values.imag))
+    }
+
+
+def _matrix(source: NamedFile, noun: str, rows: list[str], names: list[str]) -> Complex:
+    if source.kind != "text":
+        return _upright(np.asarray(read_array(source), complex), len(rows))
+
+    def is_header(headings: list[Heading]) -> bool:
+        if any(heading.words in (("element",), ("real",), ("imag",)) for heading in headings):
+            return True
+        return has_values(headings) and any(heading.has(ELEMENT_WORDS | {"name"}) for heading in headings)
+
+    table = read_table(source, is_header)
+    if table.headings:
+        return _from_entries(table, noun, rows, names)
+    columns = list(range(table.width))[table.starts_with_text :]
+    values = table.complex_numbers(columns, may_be_missing=noun == "point")
+    if table.starts_with_text and len(set(labels := table.texts(0))) == len(labels) == len(rows):
+        values = values[matched(labels, rows)]
+    header = table.above[-1].cells[-len(columns) :] if table.above else []
+    if names and len(header) == len(columns) and set(header) & set(names):
+        return values[:, places(source, header, names, "element")]
+    return _upright(values, len(rows))
+
+
+def _upright(values: Complex, count: int) -> Complex:
+    """MATLAB's habit is a column for each. A square matrix is taken to have a row for each."""
+    return values.T if len(values) != count == values.shape[1] else values
+
+
+def _from_entries(table: Table, noun: str, rows: list[str], names: list[str]) -> Complex:
+    """A line for each entry, as in the `csv` export."""
+    source = table.source
+    owner = table.column(_ROW_WORDS[noun])
+    named = table.column({"name"}, unless=_ROW_WORDS[noun])
+    if named is None or not names or not all(table.texts(named)):
+        counted = table.column(ELEMENT_WORDS, unless=_ROW_WORDS[noun])
+        named = named if counted is None else counted
+    if named is None and owner is not None:
+        raise source.error("Give it a column `element`, with each entry's index or name")
+    owners = ["0"] * len(table.rows) if owner is None else table.ids(owner)
+    elements = list(map(str, range(len(table.rows)))) if named is None else table.ids(named)
+    down, across = (
+        {label: at for at, label in enumerate(dict.fromkeys(each))} for each in (owners, elements)
+    )
+    if len(down) * len(across) * 16 > source.limits.max_body_bytes:
+        raise source.error(f"It names {len(down):,} {noun}s and {len(across):,} elements, which is too many")
+    values = np.full((len(down), len(across)), np.nan, complex)
+    lines = dict[tuple[str, str], int]()
+    for row, one, element, value in zip(
+        table.rows, owners, elements, read_values(table, may_be_missing=noun == "point"), strict=True
+    ):
+        if lines.setdefault((one, element), row.line) != row.line:
+            raise source.error(f"This {noun} and element are at line {lines[one, element]} too", row.line)
+        values[down[one], across[element]] = value
+    # Known ids keep their rows, as they do for an earlier job's precoders. Points are numbered from 0 or 1.
+    by_id = len(down) == len(rows) and not down.keys().isdisjoint(rows)
+    is_counted = all(map(str.isdecimal, down)) and rows == list(map(str, range(len(rows))))
+    order = matched(list(down), rows) if by_id and not is_counted else places(source, list(down), [], noun)
+    return np.asarray(values[order][:, places(source, list(across), names, "element")])

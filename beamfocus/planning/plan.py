@@ -1,0 +1,70 @@
+"""What is solved for, in which loops, and the trials that follow."""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+from beamfocus.model.scene import Scene
+from beamfocus.planning.bystanders import spare_bystanders
+from beamfocus.planning.grouping import Grouping
+from beamfocus.planning.least_power import least_power
+from beamfocus.planning.slot_advice import with_slot_advice
+from beamfocus.planning.slots import find_slots, solve_groups
+from beamfocus.planning.solving import Slots, Solved, Solver
+from beamfocus.solver.control import Control
+from beamfocus.solver.methods import METHODS
+from beamfocus.solver.reliability import run_trials
+
+# With the least power in each slot, finding the slots may take this share of the time.
+_GROUPING_SHARE = 0.5
+
+
+@dataclass(frozen=True)
+class Plan:
+    """groups: the slots' users, if they are given.
+
+    most_in_a_slot: None if all users are served at once.
+    earlier: a stream's last grouping.
+    """
+
+    min_power: bool
+    has_targets: bool
+    groups: Grouping
+    most_in_a_slot: int | None
+    earlier: Grouping | None
+
+
+def carry_out(plan: Plan, scene: Scene, solve: Solver[Any], control: Control) -> Slots:
+    def solve_slot(some: Scene, part: Control) -> Solved[Any]:
+        return least_power(some, solve, part) if plan.min_power else solve(some, part)
+
+    if plan.most_in_a_slot is None:
+        solved = solve_slot(scene, control) if plan.min_power else _at_full_power(plan, scene, solve, control)
+        return {tuple(range(len(scene.users))): solved}
+    if plan.groups:
+        return solve_groups(scene, plan.groups, solve_slot, control)
+    with control.part(_GROUPING_SHARE if plan.min_power else 1.0) as part:
+        slots = find_slots(scene, plan.most_in_a_slot, plan.has_targets, solve, part, plan.earlier)
+    return solve_groups(scene, list(slots), solve_slot, control) if plan.min_power else slots
+
+
+def _at_full_power(plan: Plan, scene: Scene, solve: Solver[Any], control: Control) -> Solved[Any]:
+    solved = solve.whole(scene, control)
+    if solve.method is not METHODS["exact"]:
+        return solved
+    solved = spare_bystanders(solved, solve, control)
+    return solved if plan.has_targets else with_slot_advice(solved, solve, control)
+
+
+def with_trials(slots: Slots, reliability: float, seed: int, control: Control) -> Slots:
+    """Each slot gets a part of the time that was reserved, by its size."""
+    control.reserved_s = 0.0
+    tried = {}
+    left = sum(map(len, slots))
+    for group, slot in slots.items():
+        with control.part(len(group) / left) as part:
+            trials = run_trials(
+                slot.link, slot.design.weights, slot.design.assessment.sinr, reliability, seed, part
+            )
+        tried[group] = replace(slot, trials=trials)
+        left -= len(group)
+    return tried

@@ -1,0 +1,1 @@
+"""From designs to the result that users see, and from a result to the next solve."""

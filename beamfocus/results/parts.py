@@ -1,0 +1,102 @@
+"""The parts of a result: its users, its zones, a hybrid array's settings, and what `sdr` found."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from beamfocus.model.types import Complex, Real
+from beamfocus.planning.solving import Solved
+from beamfocus.schema.replies.result import HybridResult, SdrResult, UserResult, ZoneResult
+from beamfocus.schema.request.requests import AnyRequest
+from beamfocus.schema.units import decibels
+from beamfocus.solver.design import SdrReport
+from beamfocus.solver.downlink import Downlink
+from beamfocus.solver.guarantee import Guarantee
+from beamfocus.solver.guarantee.zones import focused_power
+from beamfocus.solver.numerics.linalg import energy
+from beamfocus.solver.physics.channel import DETUNING
+
+
+def in_convention(request: AnyRequest, weights: Complex) -> Complex:
+    return weights if request.convention == "transmit" else weights.conj()
+
+
+def user_results(
+    request: AnyRequest, solved: Solved[Guarantee], weights: Complex, slot: int | None, share: float
+) -> list[UserResult]:
+    """Of one slot, which has this share of the time."""
+    link = solved.link
+    guarantee = solved.design.assessment
+    nominal = link.sinr(solved.design.weights, link.at_centers)
+    results = [
+        UserResult(
+            **user.echo(),
+            **_worst_place(request, link, k, guarantee.worst_points[k]),
+            power_w=energy(weights[k]),
+            worst_case_sinr_db=decibels(sinr),
+            nominal_sinr_db=decibels(nominal[k]),
+            margin_db=decibels(sinr / user.target) if request.has_targets else None,
+            slot=slot,
+            rate=None if slot is None else share * math.log2(1 + sinr),
+        )
+        for k, (user, sinr) in enumerate(zip(link.scene.users, guarantee.sinr, strict=True))
+    ]
+    for result, level in zip(results, solved.trials.levels if solved.trials else (), strict=False):
+        result.reliable_sinr_db = decibels(level.sinr)
+        result.outage = level.outage
+        result.reliable_rate = share * math.log2(1 + level.sinr)
+        result.mean_rate = share * level.mean_rate
+    return results
+
+
+def _worst_place(request: AnyRequest, link: Downlink, demand: int, point: Real) -> dict[str, Any]:
+    position = link.scene.array.from_local(point[:3])
+    return {
+        "worst_position": position[: max(link.receivers[demand].dimensions)].tolist(),
+        "worst_frequency_hz": request.carrier_hz * (1 + point[DETUNING]) if link.scene.half_band else None,
+    }
+
+
+def zone_results(request: AnyRequest, slots: list[Solved[Any]]) -> list[ZoneResult]:
+    """Each is from the slot that is loudest there."""
+    results = []
+    for index, zone in enumerate(slots[0].link.scene.zones):
+        loudest = slots[np.argmax([slot.design.assessment.peaks.ceilings[index] for slot in slots])]
+        peaks = loudest.design.assessment.peaks
+        link = loudest.link.zones
+        assert link is not None
+        ceiling = peaks.ceilings[index] * zone.cap
+        gain = focused_power(link, index) * zone.cap / link.power
+        results.append(
+            ZoneResult(
+                **_worst_place(request, link, index, peaks.points[index]),
+                id=zone.id,
+                worst_case_power_dbm=decibels(1e3 * ceiling) if ceiling < math.inf else None,
+                max_power_dbm=10 * math.log10(1e3 * zone.cap),
+                path_gain_db=decibels(gain) if gain < math.inf else None,
+            )
+        )
+    return results
+
+
+def hybrid_result(request: AnyRequest, solved: Solved[Any]) -> HybridResult | None:
+    if (parts := solved.design.sent.parts) is None:
+        return None
+    array = solved.link.scene.array
+    sign = 1 if request.convention == "transmit" else -1
+    phases = np.full((len(parts.phases), len(array)), None)
+    phases[:, array.working] = np.where(parts.wired, np.degrees(sign * parts.phases) % 360 % 360, None)
+    digital = in_convention(request, parts.digital * math.sqrt(solved.link.power))
+    return HybridResult(phases_deg=phases.tolist(), digital=digital)
+
+
+def sdr_result(sdr: SdrReport) -> SdrResult:
+    return SdrResult.model_validate(
+        {
+            "design_sinr_db": decibels(sdr.design_sinr),
+            "steps": [step._asdict() for step in sdr.steps],
+            "rank_one_ratio": sdr.rank_one_ratios,
+            "recovery": sdr.recovery,
+        }
+    )

@@ -1,0 +1,19 @@
+"""How the command line and the picture state a promise. Only a proof that always holds "guarantees"."""
+
+from beamfocus.schema.replies.result import ResultSummary, UserResult
+
+
+def level(value: float | None, unit: str = "") -> str:
+    return "nothing" if value is None else f"{value:.2f}{unit}"
+
+
+def promises(result: ResultSummary, whose: ResultSummary | UserResult) -> list[str]:
+    """Those of the whole result or of one of its users. The first is the one to count on."""
+    proved = level(whose.worst_case_sinr_db, " dB")
+    reliable = []
+    if whose.reliable_sinr_db is not None:
+        chance = f"{100 * result.reliability:.6g}% of the time" if result.reliability else "reliably"
+        reliable.append(f"{whose.reliable_sinr_db:.2f} dB {chance}")
+    if result.holds == "on_average":
+        return [*reliable, f"{proved} on average"]
+    return [f"{proved} guaranteed", *reliable]

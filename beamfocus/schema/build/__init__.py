@@ -1,0 +1,1 @@
+"""From a typed request to the model, with the checks that need its geometry."""

@@ -1,0 +1,51 @@
+"""A request read only for its array, and points round that array."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from beamfocus.errors import RequestError
+from beamfocus.model.channel import SPEED_OF_LIGHT
+from beamfocus.model.scene import Scene
+from beamfocus.model.types import Real
+from beamfocus.schema.build.checks import check_points
+from beamfocus.schema.build.errors import element_errors
+from beamfocus.schema.build.heights import with_heights
+from beamfocus.schema.build.scene import build_array, build_scene
+from beamfocus.schema.request.requests import AnyRequest, Evaluation, Site
+from beamfocus.schema.request.validation import parse_either, validated
+
+
+def read_array_alone(request: AnyRequest | Mapping[str, Any], uncalibrated: bool = False) -> Scene:
+    """A scene that has no users, unless the channel's scale depends on them.
+
+    An `uncalibrated` one has no gains, errors or scale.
+    """
+    data = dict(request) if isinstance(request, Site | Mapping) else request
+    if not isinstance(data, dict):
+        raise RequestError.at("", "Send an object with carrier_hz and array")
+    if data.get("normalize_channels") and not uncalibrated:
+        return build_scene(parse_either(request), None)
+    others = Evaluation.model_fields.keys() - Site.model_fields.keys()
+    site = validated(Site, {name: value for name, value in data.items() if name not in others})
+    wavelength = SPEED_OF_LIGHT / site.carrier_hz
+    spec = site.array.model_copy(update={"gains": None}) if uncalibrated else site.array
+    errors = () if uncalibrated else tuple(filter(None, [element_errors(site)]))
+    return Scene(wavelength, build_array(spec, wavelength), (), errors=errors, user_height=site.user_height_m)
+
+
+def read_points(points: ArrayLike, scene: Scene) -> Real:
+    """(N, 3)."""
+    try:
+        given = np.array(points, float, ndmin=2)
+    except (TypeError, ValueError):
+        given = np.zeros(0)
+    if given.ndim != 2 or given.shape[1] not in (2, 3) or not len(given):
+        raise RequestError.at("/points", "Send a row of 2 or 3 numbers for each point, in metres")
+    if len(wrong := np.flatnonzero(~np.isfinite(given).all(axis=1))):
+        raise RequestError.at(f"/points/{wrong[0]}", "Send finite numbers")
+    positions = given if given.shape[1] == 3 else with_heights(given.tolist(), scene)
+    check_points(scene, positions)
+    return positions

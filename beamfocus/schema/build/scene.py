@@ -1,0 +1,122 @@
+"""From a typed request to a `Scene`."""
+
+import math
+from dataclasses import replace
+from functools import lru_cache
+
+import numpy as np
+from pydantic import TypeAdapter
+
+from beamfocus.model.array import Array
+from beamfocus.model.channel import SPEED_OF_LIGHT
+from beamfocus.model.paths import Paths, line_of_sight
+from beamfocus.model.planes import paths_off_planes
+from beamfocus.model.radio import Radio
+from beamfocus.model.receivers import User, Zone
+from beamfocus.model.region import Fix, Region
+from beamfocus.model.scene import Scene
+from beamfocus.model.types import Real
+from beamfocus.schema.build.checks import check_fixes, check_scene
+from beamfocus.schema.build.errors import build_errors
+from beamfocus.schema.build.fixes import read_fix
+from beamfocus.schema.build.reflections import build_planes, build_reflections
+from beamfocus.schema.fields import probability
+from beamfocus.schema.limits import Limits
+from beamfocus.schema.request.array import AnyArray
+from beamfocus.schema.request.layouts import in_three_dimensions
+from beamfocus.schema.request.radios import WeightsSpec
+from beamfocus.schema.request.requests import AnyRequest
+from beamfocus.schema.request.user import RegionSpec
+from beamfocus.schema.request.validation import canonical_json
+from beamfocus.schema.units import noise_watts, watts
+
+_ANY_WEIGHTS = WeightsSpec()
+_ARRAY_SPEC: TypeAdapter[AnyArray] = TypeAdapter(AnyArray)
+
+
+def build_scene(request: AnyRequest, limits: Limits | None) -> Scene:
+    """Raises RequestError."""
+    scene = _in_free_space(request)
+    check_fixes(request, scene)
+    scene = _among_planes(request, scene, limits)
+    check_scene(request, scene, limits)
+    return scene
+
+
+def solved_scene(request: AnyRequest) -> Scene:
+    """Of a request that has a result. The release that solved it may have refused less than this one."""
+    return _among_planes(request, _in_free_space(request), None)
+
+
+def _in_free_space(request: AnyRequest) -> Scene:
+    wavelength = SPEED_OF_LIGHT / request.carrier_hz
+    bandwidth = request.bandwidth_hz or 0.0
+    array = build_array(request.array, wavelength)
+    users = []
+    for index, spec in enumerate(request.users):
+        target_db = (request.target_sinr_db or 0.0) if spec.target_sinr_db is None else spec.target_sinr_db
+        noise = noise_watts(spec, bandwidth) or noise_watts(request, bandwidth)
+        users.append(User(*_receiver(request, array, "users", index, spec), noise, 10 ** (target_db / 10)))
+    zones = [
+        Zone(*_receiver(request, array, "protected", index, zone), zone.cap(wavelength))
+        for index, zone in enumerate(request.protected or ())
+    ]
+    return Scene(
+        wavelength,
+        array,
+        tuple(users),
+        _radio(request, len(array)),
+        errors=build_errors(request),
+        normalize_channels=request.normalize_channels,
+        half_band=bandwidth / request.carrier_hz / 2,
+        zones=tuple(zones),
+        user_height=request.user_height_m,
+        asked_reliability=request.reliability and probability(request.reliability),
+    )
+
+
+def _among_planes(request: AnyRequest, scene: Scene, limits: Limits | None) -> Scene:
+    if not (request.reflectors or request.room):
+        return scene
+    centers = {f"/users/{k}": user.region.center for k, user in enumerate(scene.users)}
+    centers |= {f"/protected/{k}": zone.region.center for k, zone in enumerate(scene.zones)}
+    planes = build_planes(request, scene.array, centers)
+    reflections = build_reflections(request, planes, len(centers) * len(scene.array), limits)
+    paths = iter(paths_off_planes(scene.array, reflections, np.array(list(centers.values()))))
+    users = tuple(replace(user, paths=next(paths)) for user in scene.users)
+    zones = tuple(replace(zone, paths=next(paths)) for zone in scene.zones)
+    return replace(scene, users=users, zones=zones, planes=planes)
+
+
+def _receiver(
+    request: AnyRequest, array: Array, field: str, index: int, spec: RegionSpec
+) -> tuple[str | int, Region, Fix, Paths, Real]:
+    """The fields that a user and a zone share."""
+    fix = read_fix(spec, request, array.centroid, f"/{field}/{index}")
+    travel = in_three_dimensions([spec.velocity_mps or [0, 0]]).ravel() * (request.valid_for_s or 0.0)
+    region = fix.region.swept(travel) if spec.velocity_mps else fix.region
+    return index if spec.id is None else spec.id, region, fix, line_of_sight(len(array)), travel
+
+
+def _radio(request: AnyRequest, elements: int) -> Radio:
+    per_element = watts(request, "antenna_power")
+    weights = request.weights or _ANY_WEIGHTS
+    return Radio(
+        watts(request, "power") or math.inf,
+        None if per_element is None else np.broadcast_to(per_element, elements),
+        weights.constant_modulus,
+        weights.phase_bits,
+        weights.iq_bits,
+        weights.iq_headroom,
+        weights.hybrid.build(elements) if weights.hybrid else None,
+    )
+
+
+def build_array(spec: AnyArray, wavelength: float) -> Array:
+    return _array(canonical_json(spec), wavelength)
+
+
+@lru_cache(maxsize=4)
+def _array(spec: bytes, wavelength: float) -> Array:
+    """A controller sends the same array with every fix."""
+    return _ARRAY_SPEC.validate_json(spec).build(wavelength)

@@ -1,0 +1,1 @@
+"""Positions and their uncertainty, as localisers write them."""

@@ -1,0 +1,1 @@
+"""What comes back: results, jobs, scenes and problems."""

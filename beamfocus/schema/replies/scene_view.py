@@ -1,0 +1,103 @@
+"""A request as it is understood."""
+
+from beamfocus.schema.replies.result import RealArray, Reply, ResultWarning, to_json
+
+
+class Outline(Reply):
+    """A region as seen from above."""
+
+    center: list[float]
+    """[x, y, z], in metres."""
+    semi_major_m: float
+    """Half the longer axis."""
+    semi_minor_m: float
+    """Half the shorter one."""
+    angle_deg: float
+    """The major axis, anticlockwise from +x."""
+    vertical_m: float
+    """How far the region reaches above its centre."""
+
+
+class RegionView(Reply):
+    """A user or a zone."""
+
+    id: str | int
+    """As given, or else the index."""
+    position: list[float]
+    """The centre of the region that is solved for, in metres."""
+    Q: list[list[float]]
+    """That region's shape, in m²."""
+    outline: Outline
+    """That region, for drawing."""
+    outline_at_fix: Outline
+    """The region before `velocity_mps` stretched it."""
+    confidence: float | None
+    """The share of fixes that the region holds, where the localiser said."""
+
+
+class UserView(RegionView):
+    """A user."""
+
+    noise_dbm: float
+    """Its noise power."""
+
+
+class ZoneView(RegionView):
+    """A protected zone."""
+
+    max_power_dbm: float
+    """Its cap."""
+
+
+class PlaneView(Reply):
+    """A reflector, or a side of the room."""
+
+    name: str
+    """As warnings call it."""
+    point: list[float]
+    """A point of the plane, in metres."""
+    normal: list[float]
+    """Of length 1."""
+    material: str | None
+    """Null where the plane has a loss instead."""
+    thickness_m: float | None = None
+    """The material's, if it was given."""
+    loss_db: float | None
+    """Null where it has a material."""
+    of_room: bool
+    """Whether it is a side of `room`, which ends at the room's corners."""
+
+
+class SceneView(Reply):
+    """Everything in metres, in the request's frame."""
+
+    wavelength_m: float
+    """The carrier's."""
+    elements: RealArray
+    """Each element's position: M × 3, in the order of the weights."""
+    boresights: RealArray
+    """Where each looks: M × 3, of length 1."""
+    directional: bool
+    """False if all are isotropic, so that the boresights do not matter."""
+    names: list[str] | None
+    """The elements' names."""
+    disabled: list[int]
+    """The indexes of the elements that get no weight."""
+    users: list[UserView]
+    """In the request's order."""
+    protected: list[ZoneView]
+    """In the request's order."""
+    planes: list[PlaneView]
+    """The reflectors, and then the room's sides."""
+    room: list[list[float]] | None
+    """Its lowest and its highest corner."""
+    paths: int
+    """How many reflected paths the planes make."""
+    warnings: list[ResultWarning]
+    """Those that need no solve."""
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, SceneView) and self.to_json() == other.to_json()
+
+    def to_json(self) -> bytes:
+        return to_json(self)

@@ -1,0 +1,1 @@
+"""What a request may say, and its reading into typed values."""

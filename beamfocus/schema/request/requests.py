@@ -1,0 +1,306 @@
+"""The two requests: design precoders, and evaluate precoders from anywhere."""
+
+from collections.abc import Sequence
+from typing import Annotated, Literal
+
+from pydantic import AfterValidator, Field, model_validator
+
+from beamfocus.model.types import Complex
+from beamfocus.schema.fields import (
+    OR_NULL,
+    Chance,
+    Choice,
+    ComplexTable,
+    Decibels,
+    Document,
+    Metres,
+    Name,
+    NoiseFigure,
+    OneOrEach,
+    Points,
+    Several,
+    Target,
+    Watts,
+    Whole,
+    fault,
+    number,
+)
+from beamfocus.schema.localisers.positions import Geodetic
+from beamfocus.schema.request.array import AnyArray
+from beamfocus.schema.request.goals import Slots, SlotsSpec, ZoneSpec
+from beamfocus.schema.request.planes import Reflector, Room, Side
+from beamfocus.schema.request.radios import WeightsSpec
+from beamfocus.schema.request.user import RegionSpec, UserSpec
+from beamfocus.schema.units import check_one_spelling, given, spellings
+
+MethodName = Literal["exact", "sdr", "nominal", "rzf", "zf", "mrt"]
+Convention = Literal["transmit", "hermitian"]
+Gamma = Annotated[float, number(1e-12, 1e15)]
+
+
+def _in_hertz(value: float) -> float:
+    if value < 1e6:
+        raise fault(
+            f"This is in Hz. For {value:g} GHz send {value:g}e9, and for {value:g} MHz send {value:g}e6"
+        )
+    return value
+
+
+class SdrSpec(Document):
+    """The options of the paper's Algorithm 1. γ is a linear SINR."""
+
+    tolerance: Annotated[float, number(1e-6, 1)] = 1e-3
+    """The bracket's final width, relative to γ."""
+    gamma_start: Gamma | None = None
+    """The first γ to try. By default, the optimum without uncertainty."""
+    growth: Annotated[float, number(1.01, 1e6)] = 4
+    """Multiplies γ until a step is infeasible."""
+    gamma_max: Gamma | None = None
+    """The search goes no higher."""
+    randomizations: Annotated[Whole, Field(ge=0)] = 100
+    """Gaussian draws, used where the relaxation's solution is not rank one."""
+    linearization: Annotated[Literal["spherical", "printed"], Choice] = "spherical"
+    """`printed` uses the paper's Fresnel forms, for a `ula` with regions in its plane."""
+    backend: Annotated[Literal["scs", "cvxpy"], Choice] = "scs"
+    """`cvxpy` states the same problem readably, and is slower."""
+
+    @model_validator(mode="after")
+    def _ordered(self) -> "SdrSpec":
+        if self.gamma_start and self.gamma_max and self.gamma_start > self.gamma_max:
+            raise fault("Send a gamma_start that is at most gamma_max", "gamma_start")
+        return self
+
+
+def _labels(regions: Sequence[RegionSpec]) -> list[str]:
+    return [str(index if region.id is None else region.id) for index, region in enumerate(regions)]
+
+
+class Site(Document):
+    """All that the direct channel depends on."""
+
+    carrier_hz: Annotated[float, number(0, 1e15), AfterValidator(_in_hertz)]
+    """The carrier frequency, such as 28e9."""
+    array: AnyArray
+    """The antennas: a line, a grid, any positions, or several panels."""
+    user_height_m: Metres | None = None
+    """The z of every user, zone and point that has none."""
+
+
+class _SceneRequest(Site):
+    users: Several[UserSpec]
+    """Those to serve. Each gets one row of precoders."""
+    origin: Geodetic | None = None
+    """The frame's zero on the globe, for positions with lat and lon. x is then east, y north and z up."""
+    bandwidth_hz: Annotated[float, number(0, 1e15)] | None = None
+    """The one set of weights is proved at every frequency within half of this of the carrier."""
+    power_w: Watts | None = None
+    """The limit on total power. Send it in one unit, a limit per element, or both."""
+    power_dbm: Decibels | None = None
+    """The same, in dBm."""
+    power_dbw: Decibels | None = None
+    """The same, in dBW."""
+    antenna_power_w: OneOrEach[Watts] | None = None
+    """A limit per element: one number, or one for each."""
+    antenna_power_dbm: OneOrEach[Decibels] | None = None
+    """The same, in dBm."""
+    antenna_power_dbw: OneOrEach[Decibels] | None = None
+    """The same, in dBW."""
+    noise_w: Watts | None = None
+    """The noise power at a receiver, for users that give none of their own."""
+    noise_dbm: Decibels | None = None
+    """The same, in dBm."""
+    noise_dbw: Decibels | None = None
+    """The same, in dBW."""
+    noise_figure_db: NoiseFigure | None = None
+    """With `bandwidth_hz`, another spelling of the noise: kTB at 290 K, plus this."""
+    method: Annotated[MethodName, Choice] = "exact"
+    """`exact` designs for the whole model, and is the one to use. `sdr` is the paper's method.
+
+    `nominal`, `rzf`, `zf` and `mrt` are baselines that take the estimates as exact. All get the same proof.
+    """
+    sdr: SdrSpec | None = None
+    """Options for the method `sdr`."""
+    weights: WeightsSpec | None = None
+    """What the radio can send. By default, any complex weights."""
+    k_factor_db: Annotated[float, number(-40, 200)] | None = None
+    """Allows for diffuse multipath with this Rician factor."""
+    reflectors: Several[Reflector] | None = None
+    """Planes that reflect. The guarantee holds for every phase of each reflection."""
+    room: Room | None = None
+    """Up to six such planes."""
+    bounces: Annotated[Whole, Field(ge=1, le=3), OR_NULL] = 2
+    """The most reflections on one path."""
+    reliability: Chance | None = None
+    """0.99 or 99. Adds the SINR that each user has with this probability, by seeded trials.
+
+    With scatter or calibration errors it is 0.9 by default.
+    """
+    target_sinr_db: Target | None = None
+    """For users that give none of their own; 0 by default. The lowest margin over the targets is raised."""
+    objective: Annotated[Literal["max_min", "min_power"], Choice, OR_NULL] = "max_min"
+    """`max_min`, or `min_power`: the least total power that guarantees every target."""
+    protected: Several[ZoneSpec] | None = None
+    """Zones in which the power of all streams together is proved to stay under a cap."""
+    slots: Slots | None = None
+    """Shares the time: `auto`, or a limit on the users in one slot."""
+    normalize_channels: bool = False
+    """Divides all channels by the RMS norm of the users' estimated channels, as the paper does."""
+    convention: Annotated[Convention, Choice] = "transmit"
+    """`transmit`: the weights for the antennas, y = Σ g w. `hermitian`: their conjugates, y = hᴴu."""
+    seed: Annotated[Whole, Field(ge=0, le=2**63 - 1)] = 0
+    """For the random starts and trials. Outside a stream, one seed always gives one result."""
+    time_limit_s: Annotated[float, number(1e-9, 1e9)] = 60
+    """When it runs out, the best weights so far are returned with their guarantee."""
+    gap_goal_db: Annotated[float, number(0, 100), OR_NULL] = 0
+    """`exact` stops once `gap_db` is under this. A proof may then be a fifth of it from its worst point."""
+    expires_in_s: Annotated[float, number(0, 1e9)] | None = None
+    """A job that has not started by then fails as expired."""
+    stream: Name | None = None
+    """Names a series of requests for the same users. A new job cancels the stream's queued ones."""
+    valid_for_s: Annotated[float, number(0, 1e6)] | None = None
+    """How long the weights will be in use. It stretches regions along `velocity_mps`. 0 never runs out."""
+
+    @property
+    def sides(self) -> list[Side]:
+        """The reflectors' planes, and then the room's."""
+        single = [reflector.side(index) for index, reflector in enumerate(self.reflectors or ())]
+        return [*single, *(self.room.sides() if self.room else ())]
+
+    @property
+    def has_targets(self) -> bool:
+        levels = (self.target_sinr_db, *(user.target_sinr_db for user in self.users))
+        return self.objective == "min_power" or levels.count(None) < len(levels)
+
+    @property
+    def given_groups(self) -> list[tuple[int, ...]]:
+        """The slots' users, by their indexes, if the request lists them."""
+        return self.slots.indexes(_labels(self.users)) if isinstance(self.slots, SlotsSpec) else []
+
+    @property
+    def most_in_a_slot(self) -> int:
+        chains = self.weights.hybrid.rf_chains if self.weights and self.weights.hybrid else None
+        asked = self.slots.max_users if isinstance(self.slots, SlotsSpec) else None
+        return min(limit for limit in (len(self.users), chains, asked) if limit)
+
+    @model_validator(mode="after")
+    def _consistent(self) -> "_SceneRequest":
+        for name in ("power", "antenna_power", "noise"):
+            check_one_spelling(self, name)
+        for field in given(self, "antenna_power"):
+            if len(getattr(self, field)) not in (1, self.array.size):
+                raise fault(f"Send one number, or one for each of the {self.array.size} elements", field)
+        if self.bandwidth_hz and self.bandwidth_hz > self.carrier_hz:
+            raise fault(
+                f"This is wider than the carrier, {self.carrier_hz:g} Hz. Send both in Hz", "bandwidth_hz"
+            )
+        if not self.bandwidth_hz and {
+            self.noise_figure_db,
+            *(user.noise_figure_db for user in self.users),
+        } != {None}:
+            raise fault("A noise figure needs the bandwidth, in Hz, to become a noise power", "bandwidth_hz")
+        for side in self.sides if self.reflectors or self.room else ():
+            side.check_range(self.carrier_hz)
+        self._check_regions("users", "User", self.users)
+        for index, user in enumerate(() if given(self, "noise") else self.users):
+            if not given(user, "noise"):
+                raise fault(
+                    f"User {index} has no noise power. Send {spellings('noise')}, here or in every user; "
+                    "or noise_figure_db with bandwidth_hz",
+                    "noise_dbm",
+                )
+        if self.protected:
+            self._check_regions("protected", "Zone", self.protected)
+        if isinstance(self.slots, SlotsSpec):
+            self.slots.indexes(_labels(self.users))
+        if self.weights and self.weights.hybrid:
+            self.weights.hybrid.check(self.array.size)
+        return self
+
+    def _check_regions(self, field: str, noun: str, regions: Sequence[RegionSpec]) -> None:
+        first_with: dict[str, int] = {}
+        for index, (region, label) in enumerate(zip(regions, _labels(regions), strict=True)):
+            if first_with.setdefault(label, index) != index:
+                detail = f"{noun} {first_with[label]} has the id {label!r} too. Ids must be unique"
+                raise fault(detail, field, index, "id")
+            if region.velocity_mps and any(region.velocity_mps) and self.valid_for_s is None:
+                detail = f"{noun} {index} has a velocity, so say for how long the guarantee must hold"
+                raise fault(detail, "valid_for_s")
+            if isinstance(place := region.place, Geodetic):
+                if self.origin is None:
+                    raise fault(f"{noun} {label} has lat and lon. Send the origin of the frame", "origin")
+                if place.alt_m is not None and self.origin.alt_m is None:
+                    raise fault(f"{noun} {label} has an altitude. Send the origin's too", "origin", "alt_m")
+
+
+class Request(_SceneRequest):
+    """Positions and their uncertainty, for which to design precoders."""
+
+    @model_validator(mode="after")
+    def _has_a_limit(self) -> "Request":
+        if not given(self, "power") and not given(self, "antenna_power"):
+            if self.objective == "min_power" and self.slots and not self.given_groups:
+                raise fault("How many slots are needed depends on the power. Send a limit too", "power_dbm")
+            if self.objective == "min_power":
+                return self
+            raise fault(
+                f"Send a power limit: {spellings('power')} in total, or {spellings('antenna_power')} "
+                "per element",
+                "power_dbm",
+            )
+        return self
+
+    @model_validator(mode="after")
+    def _enough_chains(self) -> "Request":
+        if self.weights and self.weights.hybrid and (not self.slots or self.given_groups):
+            chains = self.weights.hybrid.rf_chains
+            at_once = max(map(len, self.given_groups), default=len(self.users))
+            if at_once > chains:
+                detail = (
+                    f"{chains} chain(s) cannot serve {at_once} users at once. Send `slots`, or more chains"
+                )
+                raise fault(
+                    detail, *(("slots", "groups") if self.slots else ("weights", "hybrid", "rf_chains"))
+                )
+        return self
+
+
+class Evaluation(_SceneRequest):
+    """A scene and precoders to prove, unchanged. Power limits are optional."""
+
+    precoders: ComplexTable | None = None
+    """One row for each user, in √W, in `convention`."""
+    job: Name | None = None
+    """Takes the precoders from this earlier job, and any part of the scene that is left out."""
+    points: Points | None = None
+    """Where to report each precoder's received power."""
+
+    @property
+    def transmit_weights(self) -> Complex:
+        """The precoders as they are sent, (K, M)."""
+        assert self.precoders is not None
+        weights = self.precoders.values().reshape(len(self.users), -1)
+        return weights if self.convention == "transmit" else weights.conj()
+
+    @model_validator(mode="after")
+    def _has_precoders(self) -> "Evaluation":
+        if self.precoders is None:
+            raise fault("Send precoders or, to a service, the id of an earlier job as `job`", "precoders")
+        if self.job is not None:
+            raise fault("Send either precoders or job", "job")
+        if self.slots and not self.given_groups:
+            raise fault(
+                "Precoders are made for their slots. Send those as groups: the ids of each slot's users",
+                "slots",
+            )
+        shape = (len(self.precoders.real), len(self.precoders.real[0]))
+        wanted = (len(self.users), self.array.size)
+        if shape != wanted and not (1 in wanted and shape == wanted[::-1]):
+            raise fault(
+                f"Send {wanted[0]} rows (users) of {wanted[1]} weights (elements), not {shape[0]} of "
+                f"{shape[1]}",
+                "precoders",
+            )
+        return self
+
+
+AnyRequest = Request | Evaluation

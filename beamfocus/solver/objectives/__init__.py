@@ -1,0 +1,1 @@
+"""What a method raises, and how its weights are then judged."""

@@ -1,0 +1,32 @@
+"""What every objective offers: a landscape to the optimisers, and an assessment to the plan."""
+
+from abc import abstractmethod
+from typing import Generic, TypeVar
+
+from beamfocus.model.types import Real
+from beamfocus.solver.control import Control
+from beamfocus.solver.design import Assessment, Design, Options
+from beamfocus.solver.downlink import Downlink
+from beamfocus.solver.optimizers.descent import Landscape
+from beamfocus.solver.transmitter.base import Sendable
+
+Assessed = TypeVar("Assessed", bound=Assessment)
+
+
+class Objective(Landscape, Generic[Assessed]):
+    def __init__(self, link: Downlink, options: Options, control: Control) -> None:
+        self.link = link
+        self.options = options
+        self.control = control
+
+    @abstractmethod
+    def assess(self, sent: Sendable) -> Design[Assessed]:
+        """Where the weights would break a zone's cap, they are scaled down first."""
+
+    @abstractmethod
+    def scaled_down(self, design: Design[Assessed], factor: float) -> Design[Assessed]:
+        """With its weights times a factor under 1, which breaks no limit, and assessed anew."""
+
+    @abstractmethod
+    def noise_shares(self, design: Design[Assessed]) -> Real:
+        """For each user, the noise's share of what holds its level down."""

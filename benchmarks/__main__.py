@@ -10,27 +10,29 @@ from beamfocus_cli.common import use_one_blas_thread
 if __name__ == "__main__":
     use_one_blas_thread()
     import beamfocus
-    from benchmarks import additions, load, loop, release, service, solver
+    from benchmarks import additions, against, hard, load, loop, service, solver
 
     sections = {
         "speed": solver.speed,
         "gaps": solver.gaps,
         "growth": solver.growth,
-        "hard": release.hard_scenes,
-        "known": release.known_scenes,
-        "time": release.time_limits,
+        "hard": hard.hard_scenes,
+        "time": hard.time_limits,
         "additions": additions.costs,
         "paths": additions.paths,
         "scenes": solver.other_scenes,
         "compile": solver.compilation,
         "latency": service.round_trips,
-        "trip": loop.round_trips,
         "stream": loop.streams,
         "throughput": service.throughput,
         "limits": load.at_the_limits,
     }
+    if sys.argv[1:2] == ["against"] and len(sys.argv) == 3:
+        sys.exit(against.against(sys.argv[2]))
     if unknown := set(sys.argv[1:]) - set(sections):
-        sys.exit(f"There is no section {unknown.pop()}. Choose from: {' '.join(sections)}")
+        sys.exit(
+            f"There is no section {unknown.pop()}. Choose from: {' '.join(sections)}; or: against COMMIT"
+        )
     os.environ["PYTHONWARNINGS"] = "ignore"
     print(f"{cores()} cores, {platform.machine()}, Python {platform.python_version()}")
     beamfocus.warm_up()

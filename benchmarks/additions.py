@@ -10,28 +10,28 @@ from tests.scenes import table_of, world_case
 
 SECONDS_FOR_EACH = 2
 TABLE = table_of("3gpp", turn=25)
-# The scene, the field that is taken out of it, and the most that the field should cost.
+# The scene, and the field that is taken out of it.
 ADDITIONS = [
-    ("array-pattern", "pattern", 2),
-    ("array-dipoles", "pattern", 2),
-    ("array-ceiling", "pattern", 2),
-    ("array-panels", "pattern", 2),
-    ("array-band-line", "bandwidth_hz", 5),
-    ("array-band-3d", "bandwidth_hz", 5),
-    ("array-band-panels", "bandwidth_hz", 5),
-    ("array-errors", "calibration_error", 5),
-    ("array-ceiling", "calibration_error", 5),
-    ("array-panels", "calibration_error", 5),
-    ("room-floor-panel", "reflectors", 4),
-    ("room-floor-line", "reflectors", 4),
-    ("room-box", "room", 25),
-    ("goal-targets", "target_sinr_db", 2),
-    ("goal-targets-antenna", "target_sinr_db", 2),
-    ("goal-least-power", "objective", 5),
-    ("goal-protected", "protected", 5),
-    ("goal-all", "protected", 5),
-    ("hybrid-full", "hybrid", 30),
-    ("hybrid-subarrays", "hybrid", 30),
+    ("array-pattern", "pattern"),
+    ("array-dipoles", "pattern"),
+    ("array-ceiling", "pattern"),
+    ("array-panels", "pattern"),
+    ("array-band-line", "bandwidth_hz"),
+    ("array-band-3d", "bandwidth_hz"),
+    ("array-band-panels", "bandwidth_hz"),
+    ("array-errors", "calibration_error"),
+    ("array-ceiling", "calibration_error"),
+    ("array-panels", "calibration_error"),
+    ("room-floor-panel", "reflectors"),
+    ("room-floor-line", "reflectors"),
+    ("room-box", "room"),
+    ("goal-targets", "target_sinr_db"),
+    ("goal-targets-antenna", "target_sinr_db"),
+    ("goal-least-power", "objective"),
+    ("goal-protected", "protected"),
+    ("goal-all", "protected"),
+    ("hybrid-full", "hybrid"),
+    ("hybrid-subarrays", "hybrid"),
 ]
 
 
@@ -53,23 +53,23 @@ def in_turns(*works):
     return [statistics.median(each) for each in zip(*times, strict=True)]
 
 
-def row(name, addition, aim, request, plain):
+def row(name, addition, request, plain):
     before, after = in_turns(lambda: beamfocus.solve(plain), lambda: beamfocus.solve(request))
-    return [f"`{name}`", addition, f"{before * 1e3:,.1f} → {after * 1e3:,.1f}", f"{after / before:.1f}", aim]
+    return [f"`{name}`", addition, f"{before * 1e3:,.1f} → {after * 1e3:,.1f}", f"{after / before:.1f}"]
 
 
 def rows():
-    for name, field, aim in ADDITIONS:
+    for name, field in ADDITIONS:
         request = world_case(name)["request"]
-        yield row(name, f"`{field}`", aim, request, without(request, field))
+        yield row(name, f"`{field}`", request, without(request, field))
     request = world_case("array-pattern")["request"]
     tabulated = request | {"array": request["array"] | {"pattern": TABLE}}
-    yield row("array-pattern", "a table in steps of 5°", 2, tabulated, without(request, "pattern"))
+    yield row("array-pattern", "a table in steps of 5°", tabulated, without(request, "pattern"))
     for elements, slots in ((128, "auto"), (32, "auto"), (128, {"max_users": 4})):
         request = paper_draw(0, 0.3, 35, elements, 20) | {"slots": slots}
         found = {"slots": {"groups": [slot.users for slot in beamfocus.solve(request).slots]}}
         limit = "" if slots == "auto" else " of 4"
-        yield row(f"{elements} × 20", f"finding the slots{limit}", 5, request, request | found)
+        yield row(f"{elements} × 20", f"finding the slots{limit}", request, request | found)
 
 
 def _time_and_rest(request):
@@ -99,4 +99,4 @@ def paths():
 
 
 def costs():
-    table("What each addition costs", ["scene", "addition", "time (ms)", "ratio", "aim"], rows())
+    table("What each addition costs", ["scene", "addition", "time (ms)", "ratio"], rows())

@@ -1,11 +1,10 @@
-"""A controller's loop at the paper's size: its round trip beside release 0.1.0, and a minute of fixes."""
+"""A controller's loop at the paper's size: a minute of fixes."""
 
 import json
 import math
 import threading
 import time
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import ExitStack
 from http.client import HTTPConnection
 from itertools import product
 
@@ -13,11 +12,9 @@ import numpy as np
 import orjson
 
 from beamfocus.scenarios import paper_draw
-from benchmarks.release import release_python
-from benchmarks.timing import scratch, table, timed
+from benchmarks.timing import scratch, table
 from tests.cluster import MODES, Cluster
 
-TURNS, IN_A_TURN = 30, 30
 RATE_HZ, SECONDS, WALK_MPS = 100, 60, 1.4
 
 
@@ -26,34 +23,6 @@ def call(connection, method, path, body=None):
     connection.request(method, path, body)
     reply = connection.getresponse()
     return reply.status, reply.read()
-
-
-def round_trips():
-    bodies, rows = [json.dumps(paper_draw(seed)).encode() for seed in range(10)], []
-    for mode in MODES:
-        with scratch() as folder, ExitStack() as stack:
-            before = stack.enter_context(Cluster(folder / "before", mode, python=release_python()))
-            now = stack.enter_context(Cluster(folder / "now", mode))
-            time.sleep(5)  # the spare solver processes are still starting
-            ways = [(before, ""), (now, ""), (now, "&format=fc32")]
-            times = [[] for _ in ways]
-            for _ in range(TURNS):
-                for (cluster, query), own in zip(ways, times, strict=True):
-                    connection = HTTPConnection("127.0.0.1", cluster.port)
-                    for body in bodies * (IN_A_TURN // len(bodies)):
-                        seconds, (status, _) = timed(
-                            call, connection, "POST", f"/beamforming?wait=9{query}", body
-                        )
-                        assert status == 200
-                        own.append(seconds)
-                    connection.close()
-        old, new, as_file = (1e3 * np.median(each[IN_A_TURN:]) for each in times)
-        rows.append([mode, f"{old:.2f}", f"{new:.2f}", f"{new / old:.2f}", f"{as_file:.2f}"])
-    table(
-        "One POST that waits, with its solve: medians, in turns",
-        ["mode", "0.1.0 (ms)", "now (ms)", "ratio", "now, as fc32 (ms)"],
-        rows,
-    )
 
 
 def fix(number):

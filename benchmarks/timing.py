@@ -28,3 +28,7 @@ def table(title, headings, rows):
     print(f"\n### {title}\n")
     for row in chain([headings, ["---"] * len(headings)], rows):
         print("| " + " | ".join(map(str, row)) + " |", flush=True)
+
+
+def level(decibels):
+    return "none" if decibels is None else f"{decibels:.2f}"

@@ -29,6 +29,7 @@ def test_a_generated_client_has_the_types_that_it_needs():
 
 
 @pytest.mark.slow
+@pytest.mark.longest
 def test_generated_requests_get_no_500_and_no_reply_that_breaks_the_schema(tmp_path):
     with Cluster(tmp_path, max_wait_s=0.5, max_time_limit_s=2) as cluster:
         checks = (

@@ -1,30 +1,38 @@
 import csv
+import io
 import json
 import os
 import pty
 import subprocess
+import sys
+from unittest import mock
 
 import numpy as np
 import pytest
 import yaml
 
 import beamfocus
+from beamfocus_cli.main import main
 from tests.cluster import BEAMFOCUS, clean_environment, free_port
 from tests.scenes import CEILING, disc, slow, small, survey
 
 
 @pytest.fixture
-def run(tmp_path):
+def run(tmp_path, monkeypatch, capfd):
+    """In this process, which has the kernels already. The docs' and the wheel's tests start real ones."""
+
     def command(*arguments, stdin=b"", **settings):
-        done = subprocess.run(
-            [*BEAMFOCUS, *map(str, arguments)],
-            input=stdin,
-            capture_output=True,
-            cwd=tmp_path,
-            env=clean_environment(**settings),
-        )
-        assert b"Traceback" not in done.stderr, done.stderr.decode()
-        return done.returncode, done.stdout.decode(), done.stderr.decode()
+        with (
+            monkeypatch.context() as patch,
+            mock.patch.dict(os.environ, clean_environment(**settings), clear=True),
+        ):
+            patch.chdir(tmp_path)
+            patch.setattr(sys, "stdin", io.TextIOWrapper(io.BytesIO(stdin)))
+            try:
+                code = main(list(map(str, arguments)))
+            except SystemExit as stopped:
+                code = stopped.code
+        return code, *capfd.readouterr()
 
     return command
 

@@ -32,6 +32,7 @@ def test_compose_passes_every_setting_on_and_overrides_none():
 
 
 @pytest.mark.slow
+@pytest.mark.longest
 def test_the_wheel_does_the_main_job_outside_the_checkout_and_compiles_once(tmp_path):
     subprocess.run(
         [sys.executable, "-m", "hatchling", "build", "-t", "wheel", "-d", tmp_path], cwd=ROOT, check=True

@@ -77,7 +77,7 @@ class Cluster:
     """Its parts are called gateway, redis, worker0, worker1 and so on. `workers` jobs run at once."""
 
     def __init__(self, folder, mode="embedded", workers=1, data_dir=None, python=None, **settings):
-        beamfocus = [python, "-I", *BEAMFOCUS[1:]] if python else BEAMFOCUS
+        beamfocus = [python, *BEAMFOCUS[1:]] if python else BEAMFOCUS
         self.folder, self.mode, self.processes = folder, mode, {}
         self.counted_before = {}
         folder.mkdir(parents=True, exist_ok=True)

@@ -21,6 +21,7 @@ if TYPE_CHECKING:
     from beamfocus import client, exports, plots, scenarios  # noqa: F401
     from beamfocus.api.calibration import calibrate
     from beamfocus.api.channels import channel
+    from beamfocus.api.draws import draw_channels
     from beamfocus.api.scenes import scene
     from beamfocus.api.solving import evaluate, solve, warm_up
     from beamfocus.client import AsyncClient, Client
@@ -56,6 +57,7 @@ __all__ = [
     "WaitTimeoutError",
     "calibrate",
     "channel",
+    "draw_channels",
     "evaluate",
     "load",
     "scene",
@@ -68,6 +70,7 @@ _MODULES = {
     "api.solving": ("evaluate", "solve", "warm_up"),
     "api.calibration": ("calibrate",),
     "api.channels": ("channel",),
+    "api.draws": ("draw_channels",),
     "client": ("AsyncClient", "Client"),
     "formats.files": ("load",),
     "schema.replies.job": ("Job",),

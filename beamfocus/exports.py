@@ -139,11 +139,11 @@ def _check_caps(result: Result, rounded: NDArray[Any], allowed_db: float, file_f
     """The proof is for the weights before this rounding, whose error could fill a zone's null."""
     error = float(np.linalg.norm(rounded - result.precoders))
     for zone in result.protected or () if error else ():
-        if zone.worst_case_power_dbm is None or zone.path_gain_db is None:
+        if zone.power_dbm is None or zone.path_gain_db is None:
             is_safe = allowed_db > 0
         else:
-            amplitude = 10 ** ((zone.worst_case_power_dbm - 30) / 20) + error * 10 ** (zone.path_gain_db / 20)
-            cap_dbm = max(zone.max_power_dbm, zone.worst_case_power_dbm)
+            amplitude = 10 ** ((zone.power_dbm - 30) / 20) + error * 10 ** (zone.path_gain_db / 20)
+            cap_dbm = max(zone.max_power_dbm, zone.power_dbm)
             is_safe = 20 * math.log10(amplitude) + 30 <= cap_dbm + allowed_db
         if not is_safe:
             detail = (

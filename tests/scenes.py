@@ -18,11 +18,16 @@ ROOT = Path(__file__).parent.parent
 DATA = ROOT / "tests/data"
 CASES = sorted(path.stem for path in (DATA / "cases").glob("*.json"))
 HARD = sorted(path.stem for path in (DATA / "hard").glob("*.json"))
+AIR = sorted(path.stem for path in (DATA / "air").glob("*.json"))
 RELEASES = sorted((DATA / "releases").glob("*"))
 
 
 def case(name):
     return json.loads((DATA / "cases" / f"{name}.json").read_text())
+
+
+def air_case(name):
+    return json.loads((DATA / "air" / f"{name}.json").read_text())
 
 
 def hard_case(name):

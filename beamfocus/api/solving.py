@@ -12,9 +12,9 @@ from threadpoolctl import ThreadpoolController
 from beamfocus.diagnostics.given_weights import POINTS_LEFT_OUT
 from beamfocus.diagnostics.staleness import expiry, stamp
 from beamfocus.model.scene import Scene
-from beamfocus.planning.evaluation import power_at_points, prove_as_given
+from beamfocus.planning.evaluation import assess_as_given, power_at_points
 from beamfocus.planning.plan import Plan, carry_out, with_trials
-from beamfocus.planning.solving import Slots, Solver
+from beamfocus.planning.solving import Solver
 from beamfocus.results.progress import Listener
 from beamfocus.results.report import report
 from beamfocus.results.warm_starts import earlier_grouping, warm_start
@@ -30,6 +30,7 @@ from beamfocus.solver.design import Found, Options, SdrOptions
 from beamfocus.solver.downlink import Downlink
 from beamfocus.solver.methods import METHODS
 from beamfocus.solver.numerics.compiled import load_kernels
+from beamfocus.solver.objectives.percentile import Percentile
 from beamfocus.solver.objectives.worst_case import WorstCase
 from beamfocus.solver.reliability import time_to_reserve
 
@@ -42,22 +43,25 @@ def solve(
     on_best: Callable[[Result], None] | None = None,
     limits: Limits | None = DEFAULT_LIMITS,
 ) -> Result:
-    """Designs precoders, and proves the SINR that they guarantee.
+    """Designs precoders, and says what SINR can be counted on: by a proof, by trials, or by both.
 
-    `previous` is the last result for the same array and users; `exact` starts from it. A slow solve calls
-    `on_progress` a few times a second, and `on_best` with each better result. `limits=None` lifts the size
-    limits.
+    `previous` is the last result for the same array and users; `exact` and `stochastic` start from it. A slow
+    solve calls `on_progress` a few times a second, and `on_best` with each better result.
+    `limits=None` lifts the size limits.
     """
     typed = parse(Request, request, limits)
     scene = build_scene(typed, limits)
     most = typed.most_in_a_slot if typed.slots else None
     earlier = earlier_grouping(scene, previous, most) if previous and most else None
     plan = Plan(typed.objective == "min_power", typed.has_targets, typed.given_groups, most, earlier)
+    objective = WorstCase if scene.has_proof and typed.method != "stochastic" else Percentile
     with _solver():
         control = _control_for(typed, scene)
 
         def so_far(found: Found) -> Result:
             slots = {tuple(range(len(scene.users))): solver.finished(Downlink.of(scene), found, control)}
+            if objective is Percentile:
+                slots = with_trials(slots, typed.seed, Control(0.0))
             return _stamped(typed, report(typed, scene, slots, replace(control, cut_short=True)))
 
         listener = Listener(control, so_far, on_progress, on_best) if on_progress or on_best else None
@@ -68,37 +72,32 @@ def solve(
             SdrOptions(**vars(typed.sdr)) if typed.sdr else SdrOptions(),
             warm_start(scene, previous) if previous else None,
             listener.take if listener else None,
+            typed.objective,
         )
-        solver: Solver[Any] = Solver(METHODS[typed.method], WorstCase, options)
-        return _stamped(typed, _answer(typed, scene, carry_out(plan, scene, solver, control), control))
+        solver: Solver[Any] = Solver(METHODS[typed.method], objective, options)
+        return _stamped(typed, report(typed, scene, carry_out(plan, scene, solver, control), control))
 
 
 def evaluate(request: Evaluation | Mapping[str, Any], *, limits: Limits | None = DEFAULT_LIMITS) -> Result:
-    """Proves the SINR that the request's `precoders` guarantee, and gives their power at its `points`."""
+    """Judges the request's `precoders` as `solve` judges its own, and gives their power at its `points`."""
     typed = parse(Evaluation, request, limits)
     scene = build_scene(typed, limits)
     with _solver():
         control = _control_for(typed, scene)
         weights = typed.transmit_weights
-        precision = Options(gap_goal_db=typed.gap_goal_db).precision
+        options = Options(typed.seed, typed.gap_goal_db)
         slots = {
-            group: prove_as_given(scene.of_some(group), weights[list(group)], control, precision)
+            group: assess_as_given(scene.of_some(group), weights[list(group)], options, control)
             for group in typed.given_groups or [tuple(range(len(weights)))]
         }
         received = None
         if typed.points:
             received = power_at_points(scene, weights, with_heights(typed.points, scene), control)
-        result = _answer(typed, scene, slots, control)
+        result = report(typed, scene, with_trials(slots, typed.seed, control), control)
     result.received_power_w = received
     if typed.points and received is None:
         result.warnings.insert(0, POINTS_LEFT_OUT)
     return result
-
-
-def _answer(request: AnyRequest, scene: Scene, slots: Slots, control: Control) -> Result:
-    if scene.reliability:
-        slots = with_trials(slots, scene.reliability, request.seed, control)
-    return report(request, scene, slots, control)
 
 
 def _stamped(request: Request, result: Result) -> Result:

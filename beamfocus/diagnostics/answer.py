@@ -8,6 +8,7 @@ from beamfocus.diagnostics.given_weights import about_convention, about_limits
 from beamfocus.diagnostics.goals import about_goals
 from beamfocus.diagnostics.model import about_model
 from beamfocus.diagnostics.proof import about_proof
+from beamfocus.diagnostics.regions import overlapping
 from beamfocus.model.types import Complex
 from beamfocus.planning.solving import Solved
 from beamfocus.schema.request.requests import AnyRequest, Evaluation
@@ -26,14 +27,18 @@ def about_answer(
     if solved.trials:
         yield from _about_trials(solved.trials)
     if cut_short:
-        detail = "time_limit_s ran out. These are the best weights so far, and their guarantee holds"
+        promise = "guarantee" if solved.proof else "reliable level"
+        detail = f"time_limit_s ran out. These are the best weights so far, and their {promise} holds"
         yield warning("time_limit_reached", f"{detail}. Raise it for better ones.")
-    yield from about_proof(solved, request.gap_goal_db, slot)
+    if solved.proof:
+        yield from about_proof(solved, request.gap_goal_db, slot)
+    elif min(solved.design.assessment.sinr) < 1:
+        yield from overlapping(scene.users)
     silent = [str(user.id) for user, row in zip(scene.users, weights, strict=True) if not row.any()]
     if scene.radio.rounds and silent:
         detail = f"All weights of user(s) {', '.join(silent)} are 0. Use more bits, or fewer users."
         yield warning("user_silenced", detail)
-    yield from about_model(request, solved.link, solved.design)
+    yield from about_model(request, solved)
     yield from about_goals(request, solved)
 
 

@@ -1,17 +1,18 @@
 """Warnings about targets and protected zones."""
 
+from typing import Any
+
 from beamfocus.diagnostics.codes import Warnings, warning
 from beamfocus.planning.solving import Solved
 from beamfocus.schema.naming import some
 from beamfocus.schema.request.requests import AnyRequest, Evaluation
 from beamfocus.schema.units import decibels
-from beamfocus.solver.guarantee import Guarantee
 
 # A new proof of weights that were designed for a cap may be this much looser than their first.
 _PROOF_SLACK = 1.005
 
 
-def about_goals(request: AnyRequest, solved: Solved[Guarantee]) -> Warnings:
+def about_goals(request: AnyRequest, solved: Solved[Any]) -> Warnings:
     if request.has_targets and solved.margin < 1:
         yield warning("targets_missed", _missed(solved, bool(request.slots)))
     peaks = solved.design.assessment.peaks
@@ -19,7 +20,7 @@ def about_goals(request: AnyRequest, solved: Solved[Guarantee]) -> Warnings:
         for zone, ceiling, seen in zip(
             solved.link.scene.zones, peaks.ceilings.tolist(), peaks.seen.tolist(), strict=True
         ):
-            if seen > 1 or ceiling > _PROOF_SLACK:
+            if seen > 1 or (solved.proof and ceiling > _PROOF_SLACK) or (not seen and ceiling > 1):
                 amount = f"is {decibels(seen):.2f} dB over" if seen > 1 else "could not be proved to be under"
                 yield warning(
                     "zone_exceeded",
@@ -27,7 +28,7 @@ def about_goals(request: AnyRequest, solved: Solved[Guarantee]) -> Warnings:
                 )
 
 
-def _missed(solved: Solved[Guarantee], has_slots: bool) -> str:
+def _missed(solved: Solved[Any], has_slots: bool) -> str:
     scene = solved.link.scene
     design = solved.design
     short = [
@@ -38,7 +39,7 @@ def _missed(solved: Solved[Guarantee], has_slots: bool) -> str:
     amount = (
         f"up to {decibels(1 / solved.margin):.2f} dB short of the target"
         if solved.margin
-        else "guaranteed nothing"
+        else f"{'guaranteed' if solved.proof else 'promised'} nothing"
     )
     found = f"User(s) {some(short)} are {amount}."
     if design.bound.level is None:

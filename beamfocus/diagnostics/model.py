@@ -1,6 +1,7 @@
 """Warnings about the model itself: where it departs from the request, and what a method left out of it."""
 
 import math
+from typing import Any
 
 import numpy as np
 
@@ -9,6 +10,7 @@ from beamfocus.model.channel import element_ranges
 from beamfocus.model.errors import ElementErrors, Scatter
 from beamfocus.model.harmonics import STRONG
 from beamfocus.model.scene import Scene
+from beamfocus.planning.solving import Solved
 from beamfocus.schema.naming import some
 from beamfocus.schema.request.requests import AnyRequest, Request
 from beamfocus.solver.design import Design
@@ -25,23 +27,28 @@ _PROBED_ENTRIES = 1 << 15
 _PROBES = np.vstack([np.zeros(3), np.eye(3), -np.eye(3)])
 
 
-def about_model(request: AnyRequest, link: Downlink, design: Design[Guarantee]) -> Warnings:
+def about_model(request: AnyRequest, solved: Solved[Any]) -> Warnings:
+    link = solved.link
     scene = link.scene
-    if isinstance(request, Request) and request.method != "exact":
+    if isinstance(request, Request) and request.method != "stochastic":
         yield from _left_out(request.method, scene)
     if scene.array.patterns:
         yield from _poor_fit(link)
-    if scene.has_reflections:
-        yield from _cancelling(link, design)
+    if scene.has_reflections and solved.proof:
+        yield from _cancelling(link, solved.design)
 
 
 def _left_out(method: str, scene: Scene) -> Warnings:
-    # The others allow for diffuse power, and for nothing else.
-    diffuse = {Scatter.name} if method in _BLIND_TO_ERRORS else {Scatter.name, ElementErrors.name}
-    if names := [name for name in scene.effects if name not in diffuse]:
+    if method == "exact":
+        names = [source.name for source in scene.errors if not source.has_proof]
+    else:  # the others allow for diffuse power, and for nothing else
+        diffuse = {Scatter.name} if method in _BLIND_TO_ERRORS else {Scatter.name, ElementErrors.name}
+        names = [name for name in scene.effects if name not in diffuse]
+    if names:
+        promise, better = ("guarantee", "exact") if scene.has_proof else ("reliable level", "stochastic")
         detail = (
-            f"`{method}` does not design for {' or '.join(names)}. The guarantee holds for the whole model; "
-            "`exact` designs for all of it."
+            f"`{method}` does not design for {' or '.join(names)}. The {promise} holds for the whole model; "
+            f"`{better}` designs for all of it."
         )
         yield warning("not_designed_for", detail)
 
@@ -88,7 +95,7 @@ def _poor_fit(link: Downlink) -> Warnings:
         culprit = scene.users[ratios.argmax() // count].id
         amount = f"{worst_db:.1f} dB" if worst_db < 30 else "over 30 dB"
         detail = (
-            "The guarantee is for a smooth fit of the pattern, "
+            "The promise is for a smooth fit of the pattern, "
             f"which is {amount} off towards user {culprit}. "
             "That user is near a null, an edge or the back of the pattern. Check `facing`."
         )

@@ -56,6 +56,11 @@ class Array:
         return tuple(panels[0]._replace(last=panels[-1].last) for panels in alike)
 
     @cached_property
+    def working_panels(self) -> Indexes:
+        """The panel of each working element."""
+        return np.searchsorted([panel.last for panel in self.panels], np.flatnonzero(self.working), "right")
+
+    @cached_property
     def positions(self) -> Real:
         positions: Real = self.offsets + self.anchor
         return positions

@@ -88,6 +88,10 @@ class Scene:
         return [name for name, value in present.items() if value] + [source.name for source in self.errors]
 
     @property
+    def has_proof(self) -> bool:
+        return all(source.has_proof for source in self.errors)
+
+    @property
     def reliability(self) -> float | None:
         """The probability of the reliable level. A proof that holds only on average always gets one."""
         return self.asked_reliability or (DEFAULT_RELIABILITY if self.diffuse else None)

@@ -3,19 +3,16 @@
 import math
 from functools import cache
 from statistics import NormalDist
-from typing import TypeVar
 
 import numpy as np
-from numpy.typing import NDArray
 
-from beamfocus.model.types import Real
-
-Entry = TypeVar("Entry", bound=np.generic)
+from beamfocus.model.types import Singles
 
 # So many trials are expected to fall below the percentile.
 _IN_THE_TAIL = 250
-# For a request that gives none, where the proof holds only on average.
+# For a request that gives none, where there is no proof that always holds.
 DEFAULT_RELIABILITY = 0.9
+_SLICES = 1 << 16
 
 
 def trial_count(reliability: float) -> int:
@@ -24,13 +21,15 @@ def trial_count(reliability: float) -> int:
 
 
 @cache
-def normal_table() -> Real:
-    """The middles of 2¹⁶ equally likely slices of a standard Gaussian."""
-    return np.array(list(map(NormalDist().inv_cdf, (np.arange(1 << 16) + 0.5) / (1 << 16))))
+def _normal_table() -> Singles:
+    """The middles of equally likely slices of a standard Gaussian."""
+    return np.array(list(map(NormalDist().inv_cdf, (np.arange(_SLICES) + 0.5) / _SLICES)), np.float32)
 
 
-def pick(rng: np.random.Generator, table: NDArray[Entry], shape: tuple[int, ...]) -> NDArray[Entry]:
-    """From 2¹⁶ entries. numpy's own Gaussians take four times as long, which is longer than the channels."""
+def normals(rng: np.random.Generator, rms: float, *shape: int) -> Singles:
+    """From a table. numpy's own Gaussians take four times as long, which is longer than the channels."""
     count = math.prod(shape)
     places = rng.bit_generator.random_raw(count // 4 + 1).view(np.uint16)
-    return table.take(places[:count].reshape(shape))
+    drawn = _normal_table().take(places[:count].reshape(shape))
+    drawn *= rms
+    return drawn

@@ -1,7 +1,7 @@
-"""Precoders from anywhere: their proof, and their power at given points."""
+"""Precoders from anywhere: what they are worth, and their power at given points."""
 
 import math
-from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -9,9 +9,10 @@ from beamfocus.model.scene import Scene
 from beamfocus.model.types import Complex, Real
 from beamfocus.planning.solving import Solved
 from beamfocus.solver.control import Control
-from beamfocus.solver.design import Design
+from beamfocus.solver.design import Options
 from beamfocus.solver.downlink import Downlink
-from beamfocus.solver.guarantee import Guarantee, Precision, certify, prove_zones
+from beamfocus.solver.objectives.percentile import Percentile
+from beamfocus.solver.objectives.worst_case import WorstCase
 from beamfocus.solver.transmitter.base import Sendable
 
 _CHUNK_ENTRIES = 1 << 18
@@ -19,13 +20,10 @@ _CHUNK_ENTRIES = 1 << 18
 _POINTS_GRACE_S = 1.0
 
 
-def prove_as_given(
-    scene: Scene, weights: Complex, control: Control, precision: Precision
-) -> Solved[Guarantee]:
+def assess_as_given(scene: Scene, weights: Complex, options: Options, control: Control) -> Solved[Any]:
     link = Downlink.of(scene, float(np.sum(np.abs(weights) ** 2)) or 1.0)
-    unit = link.from_watts(weights)
-    peaks = prove_zones(link.zones, unit, control, precision) if link.zones else None
-    return Solved(link, Design(Sendable(unit), replace(certify(link, unit, control, precision), peaks=peaks)))
+    objective = (WorstCase if scene.has_proof else Percentile)(link, options, control)
+    return Solved(link, objective.as_given(Sendable(link.from_watts(weights))))
 
 
 def power_at_points(scene: Scene, weights: Complex, points: Real, control: Control) -> Real | None:

@@ -11,8 +11,9 @@ from beamfocus.planning.slot_advice import with_slot_advice
 from beamfocus.planning.slots import find_slots, solve_groups
 from beamfocus.planning.solving import Slots, Solved, Solver
 from beamfocus.solver.control import Control
+from beamfocus.solver.draws import Draws
 from beamfocus.solver.methods import METHODS
-from beamfocus.solver.reliability import run_trials
+from beamfocus.solver.reliability import Purpose, run_trials
 
 # With the least power in each slot, finding the slots may take this share of the time.
 _GROUPING_SHARE = 0.5
@@ -34,11 +35,23 @@ class Plan:
 
 
 def carry_out(plan: Plan, scene: Scene, solve: Solver[Any], control: Control) -> Slots:
+    slots = with_trials(_designs(plan, scene, solve, control), solve.options.seed, control)
+    is_robust = solve.method is METHODS["stochastic"] or _is_exact(solve, scene)
+    if is_robust and plan.most_in_a_slot is None and not plan.has_targets and solve.options.goal == "max_min":
+        return {group: with_slot_advice(solved, solve, control) for group, solved in slots.items()}
+    return slots
+
+
+def _is_exact(solve: Solver[Any], scene: Scene) -> bool:
+    return solve.method is METHODS["exact"] and scene.has_proof
+
+
+def _designs(plan: Plan, scene: Scene, solve: Solver[Any], control: Control) -> Slots:
     def solve_slot(some: Scene, part: Control) -> Solved[Any]:
         return least_power(some, solve, part) if plan.min_power else solve(some, part)
 
     if plan.most_in_a_slot is None:
-        solved = solve_slot(scene, control) if plan.min_power else _at_full_power(plan, scene, solve, control)
+        solved = solve_slot(scene, control) if plan.min_power else _at_full_power(scene, solve, control)
         return {tuple(range(len(scene.users))): solved}
     if plan.groups:
         return solve_groups(scene, plan.groups, solve_slot, control)
@@ -47,24 +60,32 @@ def carry_out(plan: Plan, scene: Scene, solve: Solver[Any], control: Control) ->
     return solve_groups(scene, list(slots), solve_slot, control) if plan.min_power else slots
 
 
-def _at_full_power(plan: Plan, scene: Scene, solve: Solver[Any], control: Control) -> Solved[Any]:
+def _at_full_power(scene: Scene, solve: Solver[Any], control: Control) -> Solved[Any]:
     solved = solve.whole(scene, control)
-    if solve.method is not METHODS["exact"]:
-        return solved
-    solved = spare_bystanders(solved, solve, control)
-    return solved if plan.has_targets else with_slot_advice(solved, solve, control)
+    return spare_bystanders(solved, solve, control) if _is_exact(solve, scene) else solved
 
 
-def with_trials(slots: Slots, reliability: float, seed: int, control: Control) -> Slots:
-    """Each slot gets a part of the time that was reserved, by its size."""
+def with_trials(slots: Slots, seed: int, control: Control) -> Slots:
+    """If the scene has a reliability. Each slot gets a part of the time that was reserved, by its size."""
+    if not next(iter(slots.values())).link.scene.reliability:
+        return slots
     control.reserved_s = 0.0
     tried = {}
     left = sum(map(len, slots))
     for group, slot in slots.items():
         with control.part(len(group) / left) as part:
-            trials = run_trials(
-                slot.link, slot.design.weights, slot.design.assessment.sinr, reliability, seed, part
-            )
-        tried[group] = replace(slot, trials=trials)
+            tried[group] = _tried(slot, seed, part)
         left -= len(group)
     return tried
+
+
+def _tried(slot: Solved[Any], seed: int, control: Control) -> Solved[Any]:
+    """Without a proof, the trials' levels become the assessment. Too few trials leave levels of 0."""
+    design = slot.design
+    nothing = [0.0] * slot.link.demand_count
+    guaranteed = slot.proof.sinr if slot.proof else nothing
+    trials = run_trials(Draws(slot.link), design.weights, guaranteed, Purpose.PROMISE.rng(seed), control)
+    if not slot.proof:
+        levels = [level.sinr for level in trials.levels] or nothing
+        design = replace(design, assessment=replace(design.assessment, levels=levels.copy))
+    return Solved(slot.link, design, trials)

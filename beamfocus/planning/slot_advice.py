@@ -16,13 +16,13 @@ _TIME_SHARE = 0.5
 
 
 def with_slot_advice(solved: Solved[Any], solve: Solver[Any], control: Control) -> Solved[Any]:
-    """A bound and then an estimate rule out most scenes. The advice itself rests on proofs."""
+    """A bound and then an estimate rule out most scenes. The advice itself rests on assessments."""
     link = solved.link
     design = solved.design
     rate = lowest_rate([solved.margin])
     # With two slots or more, the weakest user shares the time with at least one other.
     highest = lowest_rate([min(link.snrs), max(link.snrs)])
-    if link.demand_count < 2 or highest < _GAIN * rate or control.cut_short:
+    if link.demand_count < 2 or highest < _GAIN * rate or control.cut_short or _has_no_level(solved):
         return solved
     # It is no part of `control`: if this time runs out, the answer is as good as it was.
     spare = Control(_TIME_SHARE * control.design_time_left)
@@ -34,6 +34,9 @@ def with_slot_advice(solved: Solved[Any], solve: Solver[Any], control: Control) 
     if shared < _GAIN * rate:
         return solved
     weakest = link.scene.users[design.assessment.sinr.index(min(design.assessment.sinr))]
-    return Solved(
-        link, design.noting("slots_gain", user=weakest.id, rate=rate, slots=len(groups), shared=shared)
-    )
+    noted = design.noting("slots_gain", user=weakest.id, rate=rate, slots=len(groups), shared=shared)
+    return replace(solved, design=noted)
+
+
+def _has_no_level(solved: Solved[Any]) -> bool:
+    return not (solved.proof or (solved.trials and solved.trials.levels))

@@ -37,10 +37,15 @@ _SEARCH_SHARE = 0.3
 _LEAST_MARGIN = 1e-12
 
 
-def shares_of(slots: list[Solved[Any]], equal: bool) -> list[float]:
-    """Of the time. The lowest rate is highest if every slot's is the same."""
+def shares_of(slots: list[Solved[Any]], equal: bool, fair: bool) -> list[float]:
+    """Of the time. The lowest rate is highest if every slot's is the same.
+
+    The product of the rates, which is `fair`, is highest if every user brings its slot as much time.
+    """
     rates = [math.log2(1 + min(slot.design.assessment.sinr)) for slot in slots]
     times = [1.0 if equal or not all(rates) else 1 / rate for rate in rates]
+    if fair and not equal:
+        times = [slot.link.demand_count for slot in slots]
     return [time / sum(times) for time in times]
 
 

@@ -7,6 +7,7 @@ from beamfocus.model.scene import Scene
 from beamfocus.solver.control import Control
 from beamfocus.solver.design import Assessed, Design, Found, Options, WarmStart, gap_db
 from beamfocus.solver.downlink import Downlink
+from beamfocus.solver.guarantee import Guarantee
 from beamfocus.solver.methods import Method
 from beamfocus.solver.numerics.linalg import energy
 from beamfocus.solver.objectives.base import Objective
@@ -24,6 +25,11 @@ class Solved(Generic[Assessed]):
     link: Downlink
     design: Design[Assessed]
     trials: Trials | None = None
+
+    @property
+    def proof(self) -> Guarantee | None:
+        assessment = self.design.assessment
+        return assessment if isinstance(assessment, Guarantee) else None
 
     @property
     def margin(self) -> float:

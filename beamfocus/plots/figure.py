@@ -1,4 +1,4 @@
-"""One column for each user: its beam over the floor, and below that its SINR close up."""
+"""One column for each user: its beam over the floor, and below that its SINR close up, or by chance."""
 
 import io
 from collections.abc import Mapping
@@ -11,6 +11,7 @@ from matplotlib.figure import Figure
 from beamfocus.errors import RequestError
 from beamfocus.model.scene import Scene
 from beamfocus.model.types import Complex, Real
+from beamfocus.plots.distribution import draw_distribution
 from beamfocus.plots.lettering import add_fonts, name_of
 from beamfocus.plots.marks import (
     EDGED,
@@ -30,6 +31,9 @@ from beamfocus.schema.request.requests import AnyRequest
 from beamfocus.schema.request.validation import parse_either
 
 _MAX_COLUMNS = 6
+# In inches.
+_MAP_HEIGHT = 3.8
+_CURVE_HEIGHT = 2.8
 # Pixels times elements, for one map.
 _WORK = 12_000_000
 # A pattern makes an element this many times as costly.
@@ -46,19 +50,21 @@ def draw(request: AnyRequest | Mapping[str, Any], result: Result) -> Figure:
         )
     by_guarantee = np.argsort(
         [
-            next(level for level in (user.margin_db, user.worst_case_sinr_db, -np.inf) if level is not None)
+            next(level for level in (user.margin_db, result.promised_db(user), -np.inf) if level is not None)
             for user in result.users
         ]
     )
     shown = sorted(by_guarantee[:_MAX_COLUMNS].tolist())
-    figure = Figure(figsize=(max(4.5 * len(shown), 7.2), 7.6), layout="constrained")
-    columns = figure.subplots(2, len(shown), squeeze=False).T
+    has_trials = not result.has_proof or any(user.sinr_percentiles_db for user in result.users)
+    heights = [_MAP_HEIGHT] * (1 + result.has_proof) + [_CURVE_HEIGHT] * has_trials
+    figure = Figure(figsize=(max(4.5 * len(shown), 7.2), sum(heights)), layout="constrained")
+    columns = figure.subplots(len(heights), len(shown), squeeze=False, height_ratios=heights).T
     extent = floor_extent(
         np.vstack([scene.array.positions, nearby_walls(scene)]),
         [user.region for user in scene.users + scene.zones],
     )
     maps: dict[float, Real] = {}
-    for k, (above, below) in zip(shown, columns, strict=True):
+    for k, (above, *below) in zip(shown, columns, strict=True):
         cut = floor(extent, height := float(scene.centers[k, 2]))
         points, shape = cut.grid(min(90_000, _WORK // _pixel_cost(scene)))
         with np.errstate(all="ignore"):  # a pixel may fall on an element
@@ -68,12 +74,17 @@ def draw(request: AnyRequest | Mapping[str, Any], result: Result) -> Figure:
             draw_zones(above, scene, result, cut)
             # Only the beams of its own slot disturb a user.
             together = np.array([[user.slot == result.users[k].slot] for user in result.users])
-            _close_up(below, scene, k, weights * together, result)
+            if result.has_proof:
+                _close_up(below[0], scene, k, weights * together, result)
+        if has_trials:
+            draw_distribution(below[-1], result, result.users[k])
+        below[0].set_title(_user_title(scene, k, result), parse_math=False)
     headline, *others = promises(result, result)
     title = f"{result.method}: {headline}"
     if result.holds == "on_average" and others:
         title += f"\n{others[0]}"
-    title += f", {result.worst_case_rate:.2f} bit/s/Hz"
+    if result.has_proof:
+        title += f", {result.worst_case_rate:.2f} bit/s/Hz"
     if result.gap_db is not None:
         best = "least power" if result.lower_bound_power_w else "optimum"
         title += f", within {result.gap_db:.2f} dB of the {best}"
@@ -153,7 +164,7 @@ def _beam(axes: Axes, scene: Scene, k: int, cut: Slice, power_dbm: Real, weights
 def _close_up(axes: Axes, scene: Scene, k: int, weights: Complex, result: Result) -> None:
     user = result.users[k]
     region = scene.users[k].region
-    worst = in_three_dimensions([user.worst_position])[0]
+    worst = in_three_dimensions([user.worst_position or user.position])[0]
     cut = close_up(region, worst, 2 * scene.wavelength)
     points, shape = cut.grid(min(20_000, max(_WORK // 3 // _pixel_cost(scene) // scene.path_count, 64)))
     detuning = (user.worst_frequency_hz or scene.carrier_hz) / scene.carrier_hz - 1
@@ -168,14 +179,18 @@ def _close_up(axes: Axes, scene: Scene, k: int, weights: Complex, result: Result
         *cut.project(worst), "X", color="red", markeredgecolor="white", markersize=10, label="worst point"
     )
     axes.locator_params(nbins=5)
+
+
+def _user_title(scene: Scene, k: int, result: Result) -> str:
+    user = result.users[k]
     title = f"{_name(scene, k)}: " + "\n".join(promises(result, user))
     if user.worst_frequency_hz:
-        title += f"\nat its worst frequency, {detuning * scene.carrier_hz / 1e6:+.4g} MHz"
+        title += f"\nat its worst frequency, {(user.worst_frequency_hz - scene.carrier_hz) / 1e6:+.4g} MHz"
     if user.margin_db is not None:
         title += f"\nmargin {user.margin_db:+.2f} dB"
     if user.slot is not None:
         title += f"\nin slot {user.slot}: {user.rate:.2f} bit/s/Hz"
-    axes.set_title(title, parse_math=False)
+    return title
 
 
 def _image(

@@ -90,7 +90,7 @@ def draw_planes(axes: Axes, scene: Scene, cut: Slice) -> None:
 def draw_zones(axes: Axes, scene: Scene, result: Result, cut: Slice) -> None:
     for index, (zone, answer) in enumerate(zip(scene.zones, result.protected or (), strict=False)):
         center = cut.project(zone.region.center)
-        level = answer.worst_case_power_dbm
+        level = answer.power_dbm
         axes.plot(
             *cut.outline(zone.region).T,
             "--",

@@ -12,7 +12,6 @@ from beamfocus.schema.request.requests import AnyRequest
 from beamfocus.schema.units import decibels
 from beamfocus.solver.design import SdrReport
 from beamfocus.solver.downlink import Downlink
-from beamfocus.solver.guarantee import Guarantee
 from beamfocus.solver.guarantee.zones import focused_power
 from beamfocus.solver.numerics.linalg import energy
 from beamfocus.solver.physics.channel import DETUNING
@@ -23,30 +22,33 @@ def in_convention(request: AnyRequest, weights: Complex) -> Complex:
 
 
 def user_results(
-    request: AnyRequest, solved: Solved[Guarantee], weights: Complex, slot: int | None, share: float
+    request: AnyRequest, solved: Solved[Any], weights: Complex, slot: int | None, share: float
 ) -> list[UserResult]:
     """Of one slot, which has this share of the time."""
     link = solved.link
-    guarantee = solved.design.assessment
-    nominal = link.sinr(solved.design.weights, link.at_centers)
+    proof = solved.proof
+    nominal = link.sinr(solved.design.weights, link.at_centers if proof else link.estimates)
     results = [
         UserResult(
             **user.echo(),
-            **_worst_place(request, link, k, guarantee.worst_points[k]),
+            **(_worst_place(request, link, k, proof.worst_points[k]) if proof else {"worst_position": None}),
             power_w=energy(weights[k]),
-            worst_case_sinr_db=decibels(sinr),
+            worst_case_sinr_db=decibels(sinr) if proof else None,
             nominal_sinr_db=decibels(nominal[k]),
             margin_db=decibels(sinr / user.target) if request.has_targets else None,
             slot=slot,
             rate=None if slot is None else share * math.log2(1 + sinr),
         )
-        for k, (user, sinr) in enumerate(zip(link.scene.users, guarantee.sinr, strict=True))
+        for k, (user, sinr) in enumerate(zip(link.scene.users, solved.design.assessment.sinr, strict=True))
     ]
     for result, level in zip(results, solved.trials.levels if solved.trials else (), strict=False):
         result.reliable_sinr_db = decibels(level.sinr)
-        result.outage = level.outage
+        result.outage = level.outage if proof else None
         result.reliable_rate = share * math.log2(1 + level.sinr)
         result.mean_rate = share * level.mean_rate
+        result.sinr_percentiles_db = [
+            [float(percent), round(10 * math.log10(sinr), 2)] for percent, sinr in level.percentiles if sinr
+        ]
     return results
 
 
@@ -67,12 +69,14 @@ def zone_results(request: AnyRequest, slots: list[Solved[Any]]) -> list[ZoneResu
         link = loudest.link.zones
         assert link is not None
         ceiling = peaks.ceilings[index] * zone.cap
+        ceiling_dbm = decibels(1e3 * ceiling) if ceiling < math.inf else None
         gain = focused_power(link, index) * zone.cap / link.power
         results.append(
             ZoneResult(
                 **_worst_place(request, link, index, peaks.points[index]),
                 id=zone.id,
-                worst_case_power_dbm=decibels(1e3 * ceiling) if ceiling < math.inf else None,
+                worst_case_power_dbm=ceiling_dbm if loudest.proof else None,
+                reliable_power_dbm=None if loudest.proof else ceiling_dbm,
                 max_power_dbm=10 * math.log10(1e3 * zone.cap),
                 path_gain_db=decibels(gain) if gain < math.inf else None,
             )

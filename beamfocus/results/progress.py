@@ -43,6 +43,6 @@ class Listener:
         self._held = None
         if design:
             result = self._as_result(design)
-            self._best_db = result.worst_case_sinr_db
+            self._best_db = result.promised_db(result)
             if self._on_best:
                 self._on_best(result)

@@ -20,7 +20,7 @@ from beamfocus.solver.control import Control
 
 def report(request: AnyRequest, scene: Scene, slots: Slots, control: Control) -> Result:
     solved = list(slots.values())
-    shares = shares_of(solved, request.has_targets)
+    shares = shares_of(solved, request.has_targets, request.objective == "proportional_fair")
     users = []
     rows = []
     summaries = []
@@ -47,7 +47,7 @@ def report(request: AnyRequest, scene: Scene, slots: Slots, control: Control) ->
         found = list(about_answer(request, slot, weights, number, control.cut_short))
         warnings += [each for each in found if each not in warnings]
     order = np.argsort(list(chain(*slots)))
-    lowest = [min(slot.design.assessment.sinr) for slot in solved]
+    lowest = [min(slot.proof.sinr) if slot.proof else 0.0 for slot in solved]
     reliable = [user.reliable_sinr_db for user in users if user.reliable_sinr_db is not None]
     limiting = min(solved, key=lambda slot: slot.margin)
     radio = scene.radio
@@ -58,7 +58,7 @@ def report(request: AnyRequest, scene: Scene, slots: Slots, control: Control) ->
         worst_case_sinr=min(lowest),
         worst_case_sinr_db=decibels(min(lowest)),
         worst_case_rate=min(share * math.log2(1 + sinr) for share, sinr in zip(shares, lowest, strict=True)),
-        holds="on_average" if scene.diffuse else "always",
+        holds=("on_average" if scene.diffuse else "always") if limiting.proof else None,
         reliable_sinr_db=min(reliable) if len(reliable) == len(users) else None,
         reliability=scene.reliability,
         margin_db=decibels(limiting.margin) if request.has_targets else None,

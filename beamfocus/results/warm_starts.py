@@ -19,10 +19,10 @@ def warm_start(scene: Scene, previous: Result) -> WarmStart | None:
     order = [rows[user.id] for user in scene.users]
     weights = previous.transmit_weights[order]
     users = [previous.users[row] for row in order]
-    if not previous.worst_case_sinr or not weights[:, scene.array.working].any(axis=1).all():
+    if previous.promised_db(previous) is None or not weights[:, scene.array.working].any(axis=1).all():
         return None
     reached = min(
-        10 ** ((before.worst_case_sinr_db or 0) / 10) / user.target
+        10 ** ((previous.promised_db(before) or 0) / 10) / user.target
         for before, user in zip(users, scene.users, strict=True)
     )
     centers = in_three_dimensions([user.position for user in users])

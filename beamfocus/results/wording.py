@@ -14,6 +14,8 @@ def promises(result: ResultSummary, whose: ResultSummary | UserResult) -> list[s
     if whose.reliable_sinr_db is not None:
         chance = f"{100 * result.reliability:.6g}% of the time" if result.reliability else "reliably"
         reliable.append(f"{whose.reliable_sinr_db:.2f} dB {chance}")
-    if result.holds == "on_average":
+    if not result.has_proof:
+        return reliable or ["no level"]
+    if result.holds not in (None, "always"):
         return [*reliable, f"{proved} on average"]
     return [f"{proved} guaranteed", *reliable]

@@ -7,7 +7,7 @@ from typing import Any, Generic, NamedTuple, Protocol, Self, TypeVar
 
 from beamfocus.model.types import Complex, Real
 from beamfocus.solver.bound.dual import Multipliers
-from beamfocus.solver.guarantee import TIGHT, TIGHT_DB, Precision
+from beamfocus.solver.guarantee import TIGHT, TIGHT_DB, Peaks, Precision
 from beamfocus.solver.transmitter.base import Sendable
 
 # The share of the gap's goal that the proof may use up.
@@ -54,6 +54,7 @@ class Options:
     sdr: SdrOptions = SdrOptions()
     warm_start: WarmStart | None = None
     on_best: Callable[["Found"], None] | None = None
+    goal: str = "max_min"
 
     @property
     def proof_within_db(self) -> float:
@@ -95,6 +96,10 @@ class Assessment(Protocol):
     @property
     def lowest(self) -> float:
         """Of the users' levels."""
+
+    @property
+    def peaks(self) -> Peaks | None:
+        """Of the zones, if there are any."""
 
 
 class Bound(NamedTuple):

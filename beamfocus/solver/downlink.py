@@ -216,6 +216,14 @@ class Downlink:
         """What each zone gets of all streams together, as a share of its cap."""
         return received(channels, weights, self.one_point_each, self.scene.diffuse, 0.0)[1]
 
+    def moved_with_users(self, weights: Complex, earlier_centers: Real) -> Complex:
+        """Each beam, turned from its user's earlier estimate, in the users' frame, to the present one."""
+        centers = self.demands.centers.copy()
+        centers[:, :3] = self.scene.array.to_local(earlier_centers)
+        before = channels_with_phase(self.elements, centers, self.demands.scales)
+        moved: Complex = weights * np.exp(1j * np.angle(before * self.estimates.conj()))
+        return moved
+
     def in_watts(self, weights: Complex) -> Complex:
         """Weights for the whole array, in √W, with 0 for disabled elements."""
         result = np.zeros((len(weights), len(self.scene.array)), np.complex128)

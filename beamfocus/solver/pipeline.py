@@ -16,7 +16,7 @@ _FULL_POWER = 0.999
 def finish(objective: Objective[Any], found: Found) -> Design[Any]:
     """Fits a proposal to the radio and assesses it. A design has had both."""
     if isinstance(found, Design):
-        return found
+        return objective.adopt(found)
     transmitter = transmitter_of(objective.link)
     design = replace(
         objective.assess(transmitter.send(found.weights)), findings=found.findings, sdr=found.sdr

@@ -1,6 +1,7 @@
 """Seeded trials of the plain SINR, under random positions, frequencies, errors, scatter and phases."""
 
 import math
+from enum import IntEnum
 from typing import NamedTuple
 
 import numpy as np
@@ -8,22 +9,40 @@ from scipy.special import bdtr
 
 from beamfocus.model.scene import Scene
 from beamfocus.model.trials import trial_count
-from beamfocus.model.types import Complex
+from beamfocus.model.types import Complex, Real
 from beamfocus.solver.control import Control
-from beamfocus.solver.downlink import Downlink
-from beamfocus.solver.draws import Draws
-from beamfocus.solver.physics.sinr import all_at, sinr
+from beamfocus.solver.draws import Draws, whole_blocks
+from beamfocus.solver.draws.blocks import sinr_of, streams_of
+from beamfocus.solver.draws.places import draw_places, random_numbers
 
 # The chance that a reported level lies above the true percentile.
 _DOUBT = 0.01
-# Between two looks at the clock: so many channels of each user, but no fewer than so many trials.
-_BATCH_ENTRIES = 1 << 15
-_SMALLEST_BATCH = 64
+# Between two looks at the clock: so many channels, but a block of trials at least.
+_BATCH_ENTRIES = 1 << 20
+_LARGEST_BATCH = 4096
 # Generous times for one element's channel on one path: alone, and with a pattern.
-_SECONDS_FOR_A_CHANNEL = 1.2e-8
-_SECONDS_WITH_A_PATTERN = 2.5e-8
+_SECONDS_FOR_A_CHANNEL = 5e-9
+_SECONDS_WITH_A_PATTERN = 1e-8
 # The share of the limit that may be set aside.
 _MOST_RESERVED = 0.2
+# Single precision resolves no higher SINR, so no trial counts for more.
+HIGHEST_SINR = 1e8
+# A distribution is shown at those of these percentiles that have so many trials beyond them.
+_PERCENTS = (0.01, 0.03, 0.1, 0.3, 1, 2, 5, 10, 20, 30, 50, 70, 90, 99)
+_BEYOND = 10
+
+
+class Purpose(IntEnum):
+    """Each has its own random numbers, so that no design has seen the trials that judge it."""
+
+    DESIGN = 1
+    RANKING = 2
+    ZONES = 3
+    PROMISE = 4
+    EXPORT = 5
+
+    def rng(self, *seeds: int) -> np.random.Generator:
+        return np.random.default_rng([self.value, *seeds])
 
 
 class Level(NamedTuple):
@@ -32,11 +51,13 @@ class Level(NamedTuple):
     sinr: met with the probability that was asked for.
     outage: the share of the trials below the user's guarantee.
     mean_rate: the mean of log2(1 + SINR).
+    percentiles: pairs of a percentage, and the SINR that so many trials fell below.
     """
 
     sinr: float
     outage: float
     mean_rate: float
+    percentiles: list[tuple[float, float]]
 
 
 class Trials(NamedTuple):
@@ -54,30 +75,53 @@ def time_to_reserve(scene: Scene, reliability: float, time_limit: float) -> floa
 
 
 def run_trials(
-    link: Downlink, weights: Complex, guaranteed: list[float], reliability: float, seed: int, control: Control
+    draws: Draws, weights: Complex, guaranteed: list[float], rng: np.random.Generator, control: Control
 ) -> Trials:
-    """The first batch runs however late it is. It is enough for a level at 0.9."""
-    draws = Draws(link, seed)
-    wanted = trial_count(reliability)
-    batch = max(_SMALLEST_BATCH, _BATCH_ENTRIES // (link.element_count * link.path_count))
-    found = np.empty((link.demand_count, wanted))
+    """Levels at the scene's reliability."""
+    reliability = draws.link.scene.reliability
+    assert reliability is not None
+    found = sorted_trials(draws, weights, wanted := trial_count(reliability), rng, control)
+    done = found.shape[1]
+    if (rank := safe_rank(done, 1 - reliability)) < 0:
+        return Trials([], done, wanted)
+    shown = [percent for percent in _PERCENTS if min(percent, 100 - percent) * done >= 100 * _BEYOND]
+    levels = [
+        Level(
+            float(row[rank]),
+            float(np.mean(row < min(floor, HIGHEST_SINR))),
+            float(np.log2(1 + row).mean()),
+            [(percent, float(row[int(percent / 100 * done)])) for percent in shown],
+        )
+        for row, floor in zip(found, guaranteed, strict=True)
+    ]
+    return Trials(levels, done, wanted)
+
+
+def sorted_trials(
+    draws: Draws, weights: Complex, wanted: int, rng: np.random.Generator, control: Control
+) -> Real:
+    """Each user's SINRs, lowest first. The first batch runs however late it is, and is enough at 0.9.
+
+    The users share a trial's disturbances. That is safe, since each user's figures are its own.
+    """
+    link = draws.link
+    batch = batch_size(draws)
+    found = np.empty((link.demand_count, whole_blocks(wanted)))
     done = 0
     while done < wanted and (not done or control.proof_time_left > 0):
         control.progress("running the trials", done / wanted)
-        count = min(batch, wanted - done)
-        for demand, rows in enumerate(draws.channels(count)):
-            roles = all_at(demand, count, link.demands.serves)
-            found[demand, done : done + count] = sinr(rows, weights, roles, 0.0)
+        drawn = draws.disturb(count := whole_blocks(min(batch, wanted - done)), rng)
+        for user, row in enumerate(found):
+            channels = draws.channels(user, draw_places(link, user, count, random_numbers(rng)), drawn)
+            row[done : done + count] = sinr_of(streams_of(channels, weights), user)
         done += count
-    if (rank := safe_rank(done, 1 - reliability)) < 0:
-        return Trials([], done, wanted)
-    levels = [
-        Level(
-            float(np.partition(row, rank)[rank]), float(np.mean(row < floor)), float(np.log2(1 + row).mean())
-        )
-        for row, floor in zip(found[:, :done], guaranteed, strict=True)
-    ]
-    return Trials(levels, done, wanted)
+    return np.sort(found[:, : min(done, wanted)].clip(max=HIGHEST_SINR))
+
+
+def batch_size(draws: Draws) -> int:
+    link = draws.link
+    entries = link.demand_count * link.element_count * link.path_count
+    return whole_blocks(min(_BATCH_ENTRIES // entries + 1, _LARGEST_BATCH))
 
 
 def safe_rank(count: int, share: float) -> int:

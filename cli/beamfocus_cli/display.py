@@ -19,8 +19,9 @@ Column = tuple[str, Callable[[UserResult], str]]
 _COLUMNS: list[Column] = [
     ("at estimate (dB)", lambda user: level(user.nominal_sinr_db)),
     ("power (dBm)", lambda user: level(decibels(user.power_w * 1000))),
-    ("worst position (m)", lambda user: _place(user.worst_position)),
 ]
+_WORST_POSITION: Column = ("worst position (m)", lambda user: _place(user.worst_position or []))
+_MEAN_RATE: Column = ("mean rate (bit/s/Hz)", lambda user: level(user.mean_rate))
 # These stand in a second table, each if the result has the field that it is listed under.
 _FURTHER_COLUMNS: dict[str, list[Column]] = {
     "margin_db": [("margin (dB)", lambda user: level(user.margin_db))],
@@ -56,7 +57,8 @@ def progress() -> Iterator[Callable[[job.Progress], None]]:
 
 def show(result: Result) -> None:
     console = Console(markup=False, highlight=False, emoji=False)
-    console.print(_users_table(result.users, [*_promise_columns(result), *_COLUMNS]))
+    last = _WORST_POSITION if result.has_proof else _MEAN_RATE
+    console.print(_users_table(result.users, [*_promise_columns(result), *_COLUMNS, last]))
     further = [
         column
         for field, columns in _FURTHER_COLUMNS.items()
@@ -80,13 +82,14 @@ def show(result: Result) -> None:
         rows = [
             [
                 str(zone.id),
-                level(zone.worst_case_power_dbm),
+                level(zone.power_dbm),
                 level(zone.max_power_dbm),
                 _place(zone.worst_position),
             ]
             for zone in result.protected
         ]
-        console.print("", _table(["zone", "at most (dBm)", "cap (dBm)", "worst position (m)"], rows))
+        heading = "at most (dBm)" if result.has_proof else "reliably under (dBm)"
+        console.print("", _table(["zone", heading, "cap (dBm)", "worst position (m)"], rows))
     lines = ["", *_headline(result)]
     if result.margin_db is not None:
         lines.append(f"The lowest margin is {result.margin_db:.2f} dB, for user {result.limiting_user}.")
@@ -109,18 +112,25 @@ def show(result: Result) -> None:
 
 def _promise_columns(result: Result) -> list[Column]:
     """The one to count on comes first."""
+    reliable: Column = ("reliable (dB)", lambda user: level(user.reliable_sinr_db))
+    if not result.has_proof:
+        return [reliable]
     on_average = result.holds == "on_average"
     columns: list[Column] = [
         ("on average (dB)" if on_average else "guaranteed (dB)", lambda user: level(user.worst_case_sinr_db))
     ]
     if result.reliability:
-        columns.insert(0 if on_average else 1, ("reliable (dB)", lambda user: level(user.reliable_sinr_db)))
+        columns.insert(0 if on_average else 1, reliable)
     return columns
 
 
 def _headline(result: Result) -> Iterator[str]:
     took = f"(solved in {result.timing.solve_s * 1000:.1f} ms)"
     first, *others = promises(result, result)
+    if not result.has_proof:
+        yield f"{result.method} gives each user {first} {took}."
+        yield "That level comes from random trials. Nothing is proved."
+        return
     if result.holds != "on_average":
         proved = level(result.worst_case_sinr_db, " dB")
         yield f"{result.method} guarantees {proved}, or {result.worst_case_rate:.2f} bit/s/Hz {took}."

@@ -2,7 +2,7 @@
 
 import math
 
-from beamfocus.model.errors import ElementErrors, ErrorSource, Scatter
+from beamfocus.model.errors import Blockage, ElementErrors, ErrorSource, PanelDrift, PoseError, Scatter
 from beamfocus.schema.request.requests import AnyRequest, Site
 
 
@@ -17,7 +17,22 @@ def _scatter(request: AnyRequest) -> ErrorSource | None:
     return None if request.k_factor_db is None else Scatter(10 ** (-request.k_factor_db / 10))
 
 
-_SOURCES = (element_errors, _scatter)
+def _pose(request: AnyRequest) -> ErrorSource | None:
+    spec = request.array.pose_error
+    return PoseError(spec.position_m, math.radians(spec.rotation_deg)) if spec and spec.matters else None
+
+
+def _drift(request: AnyRequest) -> ErrorSource | None:
+    spec = request.array.calibration_error
+    return PanelDrift(math.radians(spec.panel_phase_deg)) if spec and spec.panel_phase_deg else None
+
+
+def _blockage(request: AnyRequest) -> ErrorSource | None:
+    spec = request.blockage
+    return Blockage(spec.probability, 10 ** (-spec.loss_db / 20)) if spec and spec.matters else None
+
+
+_SOURCES = (element_errors, _scatter, _pose, _drift, _blockage)
 
 
 def build_errors(request: AnyRequest) -> tuple[ErrorSource, ...]:

@@ -15,6 +15,7 @@ from beamfocus.model.radio import Radio
 from beamfocus.model.receivers import User, Zone
 from beamfocus.model.region import Fix, Region
 from beamfocus.model.scene import Scene
+from beamfocus.model.trials import DEFAULT_RELIABILITY
 from beamfocus.model.types import Real
 from beamfocus.schema.build.checks import check_fixes, check_scene
 from beamfocus.schema.build.errors import build_errors
@@ -71,8 +72,14 @@ def _in_free_space(request: AnyRequest) -> Scene:
         half_band=bandwidth / request.carrier_hz / 2,
         zones=tuple(zones),
         user_height=request.user_height_m,
-        asked_reliability=request.reliability and probability(request.reliability),
+        asked_reliability=_asked_reliability(request),
     )
+
+
+def _asked_reliability(request: AnyRequest) -> float | None:
+    if request.reliability:
+        return probability(request.reliability)
+    return DEFAULT_RELIABILITY if request.method == "stochastic" or not request.has_proof else None
 
 
 def _among_planes(request: AnyRequest, scene: Scene, limits: Limits | None) -> Scene:

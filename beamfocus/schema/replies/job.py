@@ -20,16 +20,16 @@ class Progress(Reply):
     elapsed_s: float
     """Since this attempt started."""
     best_sinr_db: float | None = None
-    """The best guarantee so far."""
+    """The best guarantee or, without a proof, reliable level so far."""
 
 
 class _JobState(Reply):
     id: str
     """Take this to GET /jobs/{id}."""
-    kind: Kind
+    kind: Kind | str
     """Which route it was posted to."""
-    status: Status
-    """`succeeded` comes with a `result`, and `failed` and `canceled` with an `error`."""
+    status: Status | str
+    """`succeeded` comes with a `result`, and `failed` and `canceled` with an `error`. Others may be added."""
     done: bool
     """Whether the status is final."""
     attempts: int

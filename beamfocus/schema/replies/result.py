@@ -72,27 +72,29 @@ class UserResult(Reply):
     power_w: float
     """Of its precoder."""
     worst_case_sinr_db: float | None
-    """Proven for the whole region. Null where it is 0."""
+    """Proven for the whole region. Null where it is 0, or there is no proof."""
     nominal_sinr_db: float | None
     """At `position`."""
-    worst_position: list[float]
-    """The worst point that was found. The guarantee is just under the SINR there."""
+    worst_position: list[float] | None
+    """The worst point that was found. The guarantee is just under the SINR there. Null without a proof."""
     worst_frequency_hz: float | None = None
     """With `bandwidth_hz`: the frequency that goes with `worst_position`."""
     reliable_sinr_db: float | None = None
     """With `reliability`: met with that probability, under random positions, errors and scatter."""
     outage: float | None = None
-    """With `reliability`: the share of the trials that fell below this user's guarantee."""
+    """With `reliability` and a proof: the share of the trials below this user's guarantee."""
     reliable_rate: float | None = None
     """With `reliability`: log2(1 + the reliable level), times its slot's share, in bit/s/Hz."""
     mean_rate: float | None = None
     """With `reliability`: the mean of log2(1 + SINR) over the trials, times its slot's share."""
+    sinr_percentiles_db: list[list[float]] | None = None
+    """With `reliability`: pairs of a percentage, and the SINR that so many of the trials fell below."""
     margin_db: float | None = None
-    """With targets: the guarantee less this user's target."""
+    """With targets: the guarantee less this user's target. Without a proof, the reliable level counts."""
     slot: int | None = None
     """With `slots`: the index of this user's."""
     rate: float | None = None
-    """With `slots`: its slot's share × log2(1 + its guarantee), in bit/s/Hz."""
+    """With `slots`: its slot's share × log2(1 + its guarantee or, without a proof, its level), in bit/s/Hz."""
 
 
 class ZoneResult(Reply):
@@ -101,7 +103,9 @@ class ZoneResult(Reply):
     id: str | int
     """As given, or else the index."""
     worst_case_power_dbm: float | None
-    """Proven: no point of the zone gets more. Null where nothing is sent, or where time left no proof."""
+    """Proven: no point of the zone gets more. Null where nothing is sent, or there is no proof."""
+    reliable_power_dbm: float | None = None
+    """Without a proof: each point of the zone gets no more, with the probability `reliability`."""
     max_power_dbm: float
     """The cap."""
     path_gain_db: float | None = None
@@ -110,6 +114,11 @@ class ZoneResult(Reply):
     """Where the most power was found."""
     worst_frequency_hz: float | None = None
     """With `bandwidth_hz`: the frequency that goes with `worst_position`."""
+
+    @property
+    def power_dbm(self) -> float | None:
+        """The proved figure, or else the reliable one."""
+        return self.reliable_power_dbm if self.worst_case_power_dbm is None else self.worst_case_power_dbm
 
 
 class HybridResult(Reply):
@@ -185,20 +194,20 @@ class ResultWarning(Reply):
 class ResultSummary(Reply):
     """A result without its large arrays."""
 
-    method: MethodName | Literal["evaluation"]
-    """What made the precoders."""
+    method: MethodName | Literal["evaluation"] | str
+    """What made the precoders. A later release may add methods."""
     convention: Convention
     """The request's. `transmit` precoders go to the antennas as they are."""
     worst_case_sinr: float
-    """A proof: no position in any user's region does worse."""
+    """A proof: no position in any user's region does worse. 0 where there is no proof."""
     worst_case_sinr_db: float | None
     """The same in dB: the guarantee. Null where it is 0."""
     worst_case_rate: float
     """log2(1 + worst_case_sinr), in bit/s/Hz. With `slots`, the lowest of the users' rates."""
-    holds: Literal["always", "on_average"] | None = None
-    """`on_average` with scatter or calibration errors: a single draw of them may fall below the guarantee."""
+    holds: Literal["always", "on_average"] | str | None = None
+    """`on_average` with scatter or calibration errors: a draw may fall below it. Null without a proof."""
     reliable_sinr_db: float | None = None
-    """The lowest of the users' reliable levels. Where the proof holds only on average, count on this."""
+    """The lowest of the users' reliable levels. Unless a proof always holds, count on this."""
     reliability: float | None = None
     """The probability with which each user meets its reliable level."""
     upper_bound_sinr_db: float | None
@@ -236,8 +245,18 @@ class ResultSummary(Reply):
     warnings: list[ResultWarning]
     """Read these first if the guarantee is poor."""
 
+    @property
+    def has_proof(self) -> bool:
+        """Release 0.1.0 stored proofs with no `holds`, and no reliability."""
+        return self.holds is not None or self.reliability is None
+
+    def promised_db(self, whose: "ResultSummary | UserResult") -> float | None:
+        """What the method raised, for the whole result or a user: the proof, or else the reliable level."""
+        return whose.worst_case_sinr_db if self.has_proof else whose.reliable_sinr_db
+
 
 _SUMMARISED = frozenset(ResultSummary.model_fields)
+_LISTS = ("position", "Q", "worst_position", "sinr_percentiles_db")
 _RECORDED = (
     "method",
     "holds",
@@ -254,9 +273,9 @@ _RECORDED = (
 
 
 def _record(user: UserResult) -> dict[str, Any]:
-    record = {name: value for name, value in vars(user).items() if not isinstance(value, list)}
+    record = {name: value for name, value in vars(user).items() if name not in _LISTS}
     for prefix, point in (("", user.position), ("worst_", user.worst_position)):
-        record |= {f"{prefix}{axis}_m": value for axis, value in zip("xyz", [*point, 0.0], strict=False)}
+        record |= {f"{prefix}{axis}_m": point and [*point, 0.0][at] for at, axis in enumerate("xyz")}
     shape = np.pad(user.Q, (0, 3 - len(user.Q))).tolist()
     return record | {f"Q_{'xyz'[i]}{'xyz'[j]}": shape[i][j] for i in range(3) for j in range(i, 3)}
 

@@ -9,7 +9,8 @@ from pydantic import BeforeValidator, Field, model_validator
 from beamfocus.model.array import Array, Panel
 from beamfocus.model.types import Real
 from beamfocus.schema.fields import Choice, Items, Label, Name, Several, fault, of_known_kind
-from beamfocus.schema.request.chains import AnyGains, CalibrationError
+from beamfocus.schema.request.chains import AnyGains
+from beamfocus.schema.request.errors import CalibrationError, PoseErrorSpec
 from beamfocus.schema.request.layouts import Anywhere, Grid, Layout, Line, Part, Rigid
 from beamfocus.schema.request.patterns import AnyPattern, build_pattern
 from beamfocus.schema.request.planes import Polarization
@@ -26,6 +27,8 @@ class _Whole(Layout):
     """A name for each element."""
     calibration_error: CalibrationError | None = None
     """With it, the guarantee holds on average over the errors."""
+    pose_error: PoseErrorSpec | None = None
+    """How well each panel's pose is known. It has no proof."""
     polarization: Annotated[Polarization, Choice] | None = None
     """Sets how strongly planes reflect. If it is unknown, the stronger reflection is taken."""
 

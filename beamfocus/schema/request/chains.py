@@ -15,7 +15,6 @@ from beamfocus.schema.fields import (
     as_flat,
     branch,
     fault,
-    number,
     to_complex,
 )
 
@@ -92,12 +91,3 @@ AnyGains = Annotated[
     Discriminator(_spelling),
     BeforeValidator(_with_units),
 ]
-
-
-class CalibrationError(Document):
-    """The rms error that is left in each element, independent from one to the next."""
-
-    phase_deg: Annotated[float, number(0, 120)] = 0
-    """The rms of the phase's error."""
-    gain_db: Annotated[float, number(0, 10)] = 0
-    """The rms of the gain's error."""

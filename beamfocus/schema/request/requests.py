@@ -27,13 +27,15 @@ from beamfocus.schema.fields import (
 )
 from beamfocus.schema.localisers.positions import Geodetic
 from beamfocus.schema.request.array import AnyArray
+from beamfocus.schema.request.errors import BlockageSpec
 from beamfocus.schema.request.goals import Slots, SlotsSpec, ZoneSpec
 from beamfocus.schema.request.planes import Reflector, Room, Side
 from beamfocus.schema.request.radios import WeightsSpec
 from beamfocus.schema.request.user import RegionSpec, UserSpec
 from beamfocus.schema.units import check_one_spelling, given, spellings
 
-MethodName = Literal["exact", "sdr", "nominal", "rzf", "zf", "mrt"]
+MethodName = Literal["exact", "stochastic", "sdr", "nominal", "rzf", "zf", "mrt"]
+ObjectiveName = Literal["max_min", "min_power", "sum_rate", "proportional_fair"]
 Convention = Literal["transmit", "hermitian"]
 Gamma = Annotated[float, number(1e-12, 1e15)]
 
@@ -114,9 +116,10 @@ class _SceneRequest(Site):
     noise_figure_db: NoiseFigure | None = None
     """With `bandwidth_hz`, another spelling of the noise: kTB at 290 K, plus this."""
     method: Annotated[MethodName, Choice] = "exact"
-    """`exact` designs for the whole model, and is the one to use. `sdr` is the paper's method.
+    """`exact` raises the proved worst case. `stochastic` raises the level that is met with `reliability`.
 
-    `nominal`, `rzf`, `zf` and `mrt` are baselines that take the estimates as exact. All get the same proof.
+    `stochastic` is the default with `pose_error`, `panel_phase_deg` or `blockage`, which have no proof.
+    `sdr` is the paper's method. `nominal`, `rzf`, `zf` and `mrt` take the estimates as exact.
     """
     sdr: SdrSpec | None = None
     """Options for the method `sdr`."""
@@ -124,6 +127,8 @@ class _SceneRequest(Site):
     """What the radio can send. By default, any complex weights."""
     k_factor_db: Annotated[float, number(-40, 200)] | None = None
     """Allows for diffuse multipath with this Rician factor."""
+    blockage: BlockageSpec | None = None
+    """People whom nobody tracks. It has no proof."""
     reflectors: Several[Reflector] | None = None
     """Planes that reflect. The guarantee holds for every phase of each reflection."""
     room: Room | None = None
@@ -133,14 +138,17 @@ class _SceneRequest(Site):
     reliability: Chance | None = None
     """0.99 or 99. Adds the SINR that each user has with this probability, by seeded trials.
 
-    With scatter or calibration errors it is 0.9 by default.
+    It is 0.9 by default with `stochastic`, and wherever no proof always holds.
     """
     target_sinr_db: Target | None = None
     """For users that give none of their own; 0 by default. The lowest margin over the targets is raised."""
-    objective: Annotated[Literal["max_min", "min_power"], Choice, OR_NULL] = "max_min"
-    """`max_min`, or `min_power`: the least total power that guarantees every target."""
+    objective: Annotated[ObjectiveName, Choice, OR_NULL] = "max_min"
+    """`max_min`, or `min_power`: the least total power that meets every target.
+
+    With `stochastic`, also `sum_rate` or `proportional_fair`: the sum or the product of the reliable rates.
+    """
     protected: Several[ZoneSpec] | None = None
-    """Zones in which the power of all streams together is proved to stay under a cap."""
+    """Zones in which the power of all streams together stays under a cap: by a proof, or else reliably."""
     slots: Slots | None = None
     """Shares the time: `auto`, or a limit on the users in one slot."""
     normalize_channels: bool = False
@@ -170,6 +178,12 @@ class _SceneRequest(Site):
     def has_targets(self) -> bool:
         levels = (self.target_sinr_db, *(user.target_sinr_db for user in self.users))
         return self.objective == "min_power" or levels.count(None) < len(levels)
+
+    @property
+    def has_proof(self) -> bool:
+        errors = self.array.calibration_error
+        unproved = (self.array.pose_error, self.blockage)
+        return not (errors and errors.panel_phase_deg) and not any(each and each.matters for each in unproved)
 
     @property
     def given_groups(self) -> list[tuple[int, ...]]:
@@ -246,6 +260,27 @@ class Request(_SceneRequest):
                 f"Send a power limit: {spellings('power')} in total, or {spellings('antenna_power')} "
                 "per element",
                 "power_dbm",
+            )
+        return self
+
+    @model_validator(mode="after")
+    def _method_suits(self) -> "Request":
+        if "method" not in self.model_fields_set and not self.has_proof:
+            self.method = "stochastic"
+        if self.objective in ("max_min", "min_power"):
+            return self
+        if self.method != "stochastic":
+            raise fault(
+                f"`{self.objective}` is of the reliable rates. Send `method: stochastic`", "objective"
+            )
+        if self.has_targets:
+            detail = f"`{self.objective}` trades the users' rates freely, so it can keep no target"
+            raise fault(f"{detail}. Leave the targets out, or send `max_min`", "objective")
+        if self.slots and self.objective == "sum_rate":
+            raise fault("For `sum_rate`, the best slot would get all the time. Leave `slots` out", "slots")
+        if self.slots and not self.given_groups:
+            raise fault(
+                "Slots are searched for the lowest rate. For `proportional_fair`, send groups", "slots"
             )
         return self
 

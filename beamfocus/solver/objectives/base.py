@@ -1,7 +1,7 @@
 """What every objective offers: a landscape to the optimisers, and an assessment to the plan."""
 
 from abc import abstractmethod
-from typing import Generic, TypeVar
+from typing import Any, Generic, TypeVar
 
 from beamfocus.model.types import Real
 from beamfocus.solver.control import Control
@@ -22,6 +22,14 @@ class Objective(Landscape, Generic[Assessed]):
     @abstractmethod
     def assess(self, sent: Sendable) -> Design[Assessed]:
         """Where the weights would break a zone's cap, they are scaled down first."""
+
+    @abstractmethod
+    def as_given(self, sent: Sendable) -> Design[Assessed]:
+        """Assessed unchanged, whatever they break."""
+
+    def adopt(self, design: Design[Any]) -> Design[Assessed]:
+        """A method's design, which may have been assessed in another way."""
+        return design
 
     @abstractmethod
     def scaled_down(self, design: Design[Assessed], factor: float) -> Design[Assessed]:

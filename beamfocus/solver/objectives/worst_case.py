@@ -108,6 +108,12 @@ class WorstCase(Objective[Guarantee]):
         guarantee = certify(link, sent.weights, self.control, precision, hints, rival)
         return Design(sent, replace(guarantee, peaks=peaks))
 
+    def as_given(self, sent: Sendable) -> Design[Guarantee]:
+        link = self.link
+        precision = self.options.precision
+        peaks = prove_zones(link.zones, sent.weights, self.control, precision) if link.zones else None
+        return Design(sent, replace(certify(link, sent.weights, self.control, precision), peaks=peaks))
+
     def scaled_down(self, design: Design[Guarantee], factor: float) -> Design[Guarantee]:
         sent = design.sent.scaled(factor)
         before = design.assessment

@@ -16,7 +16,7 @@ from beamfocus.solver.numerics.linalg import length
 from beamfocus.solver.physics.patterns import ISOTROPIC, Patterns, pattern_amplitudes
 
 
-def _economized(parity: int, terms: int) -> tuple[float, ...]:
+def economized(parity: int, terms: int) -> tuple[float, ...]:
     """The cosine's (0) or sine's (1) series, cut in the Chebyshev basis on ±π/2; highest power first."""
     taylor = Polynomial([(-1) ** (n // 2) / math.factorial(n) * (n % 2 == parity) for n in range(26)])
     short = (
@@ -26,7 +26,7 @@ def _economized(parity: int, terms: int) -> tuple[float, ...]:
 
 
 # Unlike the C library's functions, polynomials vectorise.
-_COSINE, _SINE = _economized(0, 8), _economized(1, 7)
+_COSINE, _SINE = economized(0, 8), economized(1, 7)
 # The most by which a wave that is built from them is off, relative to its size.
 WAVE_ERROR = 2e-13
 DETUNING = 3

@@ -109,7 +109,7 @@ def compile_patterns(array: Array) -> tuple[Patterns, Complex]:
 
 
 @kernel
-def _sum_series(patterns: Patterns, run: int, heights: Vector, xs: Vector, ys: Vector) -> Vector:
+def sum_series(patterns: Patterns, run: int, heights: Vector, xs: Vector, ys: Vector) -> Vector:
     count = len(heights)
     steps = patterns.steps
     total = np.zeros(count)
@@ -190,7 +190,7 @@ def pattern_amplitudes(patterns: Patterns, coordinates: Matrix, points: Matrix) 
             polar = _polar_directions(
                 patterns.frames, coordinates, points[start : start + step], first, width
             )
-            total = _sum_series(patterns, run, polar[0], polar[1], polar[2])
+            total = sum_series(patterns, run, polar[0], polar[1], polar[2])
             for i in range(len(total) // width):
                 row = amplitudes[start + i, first:]
                 own = total[i * width :]

@@ -18,7 +18,6 @@ from beamfocus.solver.physics.channel import (
     Elements,
     bearings,
     channel,
-    channels_with_phase,
 )
 from beamfocus.solver.sampling.low_rank import LowRank, combine, contract, responses_to
 from beamfocus.solver.sampling.picking import LEAST_REACH, Places
@@ -197,10 +196,7 @@ def warm_start(samples: Samples, previous: WarmStart) -> Complex:
     link = samples.link
     batch = batch_of(samples)
     kept = link.from_watts(previous.weights)
-    centers = link.demands.centers.copy()
-    centers[:, :3] = link.scene.array.to_local(previous.centers)
-    before = channels_with_phase(link.elements, centers, link.demands.scales)
-    moved = kept * np.exp(1j * np.angle(before * link.estimates.conj()))
+    moved = link.moved_with_users(kept, previous.centers)
     own = responses_to(samples.channels, moved)[np.arange(len(samples.owners)), samples.owners]
     candidates = [kept, moved, fit_beams(samples, np.exp(1j * np.angle(own)))]
     return max(candidates, key=lambda weights: sampled_sinr(batch, weights).min())

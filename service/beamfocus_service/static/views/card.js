@@ -2,7 +2,7 @@
 
 import { linkTo } from "../state/history.js";
 import { download, showPicture } from "../state/pictures.js";
-import { isOnAverage, promisesOf } from "../state/promises.js";
+import { hasProof, isOnAverage, lowestRate, promisesOf } from "../state/promises.js";
 import { cancelCard, isOpen } from "../state/run.js";
 import { Note, Table, Warnings, dbm, decibels, explain, fixed, html } from "./html.js";
 
@@ -26,8 +26,9 @@ const USER_COLUMNS = [
 
 function columnsOf(result) {
   const proved = [isOnAverage(result) ? "on average (dB)" : "guaranteed (dB)", (user) => fixed(user.worst_case_sinr_db), "id"];
-  const reliable = ["reliable (dB)", (user) => fixed(user.reliable_sinr_db), "outage"];
-  const all = [["user", (user) => user.id, "id"], ...(isOnAverage(result) ? [reliable, proved] : [proved, reliable]), ...USER_COLUMNS];
+  const reliable = ["reliable (dB)", (user) => fixed(user.reliable_sinr_db), "reliable_rate"];
+  const promises = !hasProof(result) ? [reliable] : isOnAverage(result) ? [reliable, proved] : [proved, reliable];
+  const all = [["user", (user) => user.id, "id"], ...promises, ...USER_COLUMNS];
   return all.filter(([, , field]) => result.users.some((user) => has(user[field])));
 }
 
@@ -36,7 +37,7 @@ function factsOf(result) {
   return [
     ...promisesOf(result).slice(1).map(({ db, kind }) => `${decibels(db)} ${kind}`),
     has(result.margin_db) && `margin ${decibels(result.margin_db)}`,
-    `${fixed(result.worst_case_rate)} bit/s/Hz`,
+    `${fixed(lowestRate(result))} bit/s/Hz`,
     has(result.gap_db) && `within ${decibels(result.gap_db)} of the ${result.lower_bound_power_w ? "least power" : "optimum"}`,
     result.sdr && `promised ${decibels(result.sdr.design_sinr_db)}`,
     `${dbm(result.power_w)} dBm`,
@@ -53,8 +54,8 @@ function Tables({ result, request }) {
     <${Table} caption="Users" headings=${columns.map(([heading]) => heading)} rows=${users.map((user) => columns.map(([, cell]) => cell(user)))} />
     ${slots && html`<${Table} caption="Slots" headings=${["slot", "share", "power (dBm)", ...(hasScales ? ["IQ step (√W)"] : []), "users"]}
       rows=${slots.map((slot, index) => [index, percent(slot.share), dbm(slot.power_w), ...(hasScales ? [slot.iq_scale] : []), slot.users.join(", ")])} />`}
-    ${zones && html`<${Table} caption="Zones" headings=${["zone", "at most (dBm)", "cap (dBm)"]}
-      rows=${zones.map((zone) => [zone.id, fixed(zone.worst_case_power_dbm), fixed(zone.max_power_dbm)])} />`}
+    ${zones && html`<${Table} caption="Zones" headings=${["zone", hasProof(result) ? "at most (dBm)" : "reliably under (dBm)", "cap (dBm)"]}
+      rows=${zones.map((zone) => [zone.id, fixed(zone.worst_case_power_dbm ?? zone.reliable_power_dbm), fixed(zone.max_power_dbm)])} />`}
     ${received && html`<${Table} caption="Received powers" headings=${["point", ...users.map((user) => `from beam ${user.id} (dBm)`)]}
       rows=${received.slice(0, MOST_POINTS).map((powers, index) => [pointAt(index), ...powers.map(dbm)])} />`}
     ${received?.length > MOST_POINTS && html`<p class="detail">These are the first ${MOST_POINTS} of ${received.length} points. The API gives all.</p>`}`;

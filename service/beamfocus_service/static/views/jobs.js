@@ -3,7 +3,7 @@
 import { openLink } from "../state/address.js";
 import { linkTo } from "../state/history.js";
 import { setFilter, showOlder } from "../state/list.js";
-import { isOnAverage, promisesOf } from "../state/promises.js";
+import { promisesOf } from "../state/promises.js";
 import { cancelJob } from "../state/run.js";
 import { progressOf } from "./card.js";
 import { Note, decibels, html } from "./html.js";
@@ -12,7 +12,7 @@ const CHOICES = { status: ["queued", "running", "succeeded", "failed", "canceled
 
 function headlineOf(result) {
   const [{ db, kind }] = promisesOf(result);
-  return isOnAverage(result) ? `${decibels(db)} ${kind}` : decibels(db);
+  return kind === "guaranteed" ? decibels(db) : `${decibels(db)} ${kind}`;
 }
 
 function outcomeOf(job) {

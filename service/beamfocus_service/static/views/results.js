@@ -1,6 +1,7 @@
 // A card for each job, side by side, and the chosen one's picture.
 
 import { setText } from "../state/draft.js";
+import { promisesAny } from "../state/promises.js";
 import { bestJobs, isOpen } from "../state/run.js";
 import { Card } from "./card.js";
 import { html } from "./html.js";
@@ -23,7 +24,7 @@ function Picture({ picture, job }) {
 
 export function Results({ state: { run, jobs, notes, pictures, draft, outage } }) {
   const rivals = run.cards.filter((card) => jobs[card.id]?.result).length;
-  const best = rivals > 1 && !run.cards.some(isOpen) ? bestJobs().filter((job) => job.result.worst_case_sinr) : [];
+  const best = rivals > 1 && !run.cards.some(isOpen) ? bestJobs().filter((job) => promisesAny(job.result)) : [];
   return html`
     <section id="results-pane" ref=${(pane) => bringIntoView(pane, run)}>
       <div class="heading">

@@ -1,0 +1,58 @@
+"""Random channels of the whole model, for those who judge their own precoders."""
+
+import math
+from collections.abc import Mapping
+from numbers import Integral
+from typing import Any
+
+import numpy as np
+
+from beamfocus.api.solving import warm_up
+from beamfocus.errors import RequestError
+from beamfocus.model.types import Complex
+from beamfocus.schema.build.scene import build_scene
+from beamfocus.schema.limits import DEFAULT_LIMITS, Limits
+from beamfocus.schema.request.requests import AnyRequest
+from beamfocus.schema.request.validation import parse_either
+from beamfocus.solver.downlink import Downlink
+from beamfocus.solver.draws import Draws, whole_blocks
+from beamfocus.solver.draws.blocks import as_complex
+from beamfocus.solver.draws.places import draw_places, random_numbers
+from beamfocus.solver.reliability import Purpose, batch_size
+
+
+def draw_channels(
+    request: AnyRequest | Mapping[str, Any],
+    count: int,
+    seed: int = 0,
+    *,
+    limits: Limits | None = DEFAULT_LIMITS,
+) -> Complex:
+    """Users × count × elements. In draw i, user k receives `channels[k, i] @ weights`, in √W.
+
+    A draw has random positions, frequencies and phases of the paths, and every source of error. Its users
+    meet the same errors of the array. A disabled element's column is 0. No solve has seen these draws.
+    """
+    for name, value, least in (("count", count, 1), ("seed", seed, 0)):
+        if not isinstance(value, Integral) or value < least:
+            raise RequestError.at(f"/{name}", f"Send a whole number, {least} or more")
+    scene = build_scene(parse_either(request, limits), limits)
+    shape = len(scene.users), int(count), len(scene.array)
+    if limits and math.prod(shape) > limits.max_drawn_channels:
+        detail = f"The limit is {limits.max_drawn_channels:,} users × draws × elements"
+        raise RequestError.at("/count", f"{detail}. Draw fewer at a time, with other seeds")
+    warm_up()
+    link = Downlink.of(scene, scene.power_budget if math.isfinite(scene.power_budget) else 1.0)
+    draws = Draws(link)
+    batch = batch_size(draws)
+    channels = np.zeros(shape, complex)
+    for k, user in enumerate(scene.users):
+        array_rng = Purpose.EXPORT.rng(seed, 0)
+        rng = Purpose.EXPORT.rng(seed, 1 + k)
+        for start in range(0, count, batch):
+            part = channels[k, start : start + batch]
+            whole = whole_blocks(len(part))
+            places = draw_places(link, k, whole, random_numbers(rng))
+            rows = as_complex(draws.channels(k, places, draws.disturb(whole, rng, array_rng=array_rng)))
+            part[:, scene.array.working] = rows[: len(part)] * math.sqrt(user.noise_power / link.power)
+    return channels

@@ -1,0 +1,58 @@
+"""Draws of a downlink's channels."""
+
+from collections.abc import Iterable
+
+import numpy as np
+
+from beamfocus.model.errors import Disturbances, ErrorSource
+from beamfocus.model.types import Real
+from beamfocus.solver.downlink import Downlink, Mirrors
+from beamfocus.solver.draws.blocks import Blocks
+from beamfocus.solver.draws.tiles import tiles_for
+from beamfocus.solver.draws.waves import Drawn, Routes, drawn_channels
+
+_NO_TABLE = np.zeros((0, 0), np.float32)
+_NO_TENSOR = np.zeros((0, 0, 0), np.float32)
+
+
+class Draws:
+    """In the downlink's units. Counts are of whole blocks."""
+
+    def __init__(self, link: Downlink) -> None:
+        self.link = link
+        self._tiles = tiles_for(link)
+        self._mirrors = link.mirrors or Mirrors.of(link.receivers, link.scene.array)
+
+    def disturb(
+        self,
+        count: int,
+        rng: np.random.Generator,
+        sources: Iterable[ErrorSource] | None = None,
+        array_rng: np.random.Generator | None = None,
+    ) -> Drawn:
+        """By these sources, or else by all of the scene's. `array_rng` draws those of the array, if given."""
+        link = self.link
+        drawn = Disturbances(link.path_count, len(link.scene.array.panels), link.element_count, count)
+        for source in link.scene.errors if sources is None else sources:
+            source.draw(array_rng if array_rng and source.of_array else rng, drawn)
+        phases = rng.random((link.path_count, count), np.float32)
+        phases[0] = 0
+        return Drawn(
+            phases,
+            np.zeros((0, 0, 0)) if drawn.poses is None else drawn.poses,
+            _NO_TABLE if drawn.panel_phases is None else drawn.panel_phases,
+            _NO_TENSOR if drawn.ray_sizes is None else drawn.ray_sizes,
+            _NO_TENSOR if drawn.scatter is None else drawn.scatter,
+            _NO_TENSOR if drawn.element_errors is None else drawn.element_errors,
+        )
+
+    def disturb_as_a_whole(self, count: int, rng: np.random.Generator) -> Drawn:
+        """Without the errors that are independent between elements."""
+        return self.disturb(count, rng, [source for source in self.link.scene.errors if not source.excess])
+
+    def channels(self, demand: int, places: Real, drawn: Drawn, path: int | None = None) -> Blocks:
+        """At places, (4, N), on all paths or on one."""
+        paths = slice(None) if path is None else slice(path, path + 1)
+        routes = Routes(*(part[demand, paths] for part in self._mirrors))
+        scale = self.link.demands.scales[demand]
+        return drawn_channels(self.link.elements, self._tiles, routes, scale, places, drawn)

@@ -1,0 +1,240 @@
+"""The channel of many draws at once: all paths' spherical waves, under the disturbances."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from beamfocus.solver.draws.blocks import BLOCK, Blocks
+from beamfocus.solver.draws.tiles import PILOTS, Tiles
+from beamfocus.solver.numerics.compiled import (
+    Matrix,
+    Single,
+    SingleTable,
+    SingleTensor,
+    SingleVector,
+    Tensor,
+    Vector,
+    kernel,
+)
+from beamfocus.solver.physics.channel import DETUNING, Elements, economized
+from beamfocus.solver.physics.patterns import Patterns, sum_series
+
+_COSINE = tuple(map(np.float32, economized(0, 5)))
+_SINE = tuple(map(np.float32, economized(1, 5)))
+# Keeps a draw that lands on an element finite, in m².
+_NEAREST = np.float32(1e-12)
+
+# A block's rays to one tile are one flat array, which lets the compiler vectorise. These are its parts.
+_X, _Y, _Z, _RANGE, _PHASE, _PER_METRE, _SIZE, _PATTERN = (part * BLOCK for part in range(8))
+_RAY_LENGTH = _PATTERN + PILOTS * BLOCK
+
+
+class Routes(NamedTuple):
+    """One receiver's part of the `Mirrors`."""
+
+    turns: Tensor
+    shifts: Matrix
+    strengths: Matrix
+
+
+class Drawn(NamedTuple):
+    """The `Disturbances`, with empty arrays for None, and each path's phase in turns: (Q, N)."""
+
+    path_phases: SingleTable
+    poses: Tensor
+    panel_phases: SingleTable
+    ray_sizes: SingleTensor
+    scatter: SingleTensor
+    element_errors: SingleTensor
+
+
+@kernel
+def _wave(turns: Single) -> tuple[Single, Single]:
+    """The cosine and the sine, from polynomials in the half angle."""
+    half = (turns - np.rint(turns)) * np.float32(math.pi)
+    square = half * half
+    sine = _SINE[0]
+    cosine = _COSINE[0]
+    for n in range(1, len(_SINE)):
+        sine = sine * square + _SINE[n]
+        cosine = cosine * square + _COSINE[n]
+    sine *= half
+    return cosine * cosine - sine * sine, (sine + sine) * cosine
+
+
+@kernel
+def _mirror(places: Matrix, start: int, turn: Matrix, shift: Vector, into: Vector) -> None:
+    xs = places[0, start:]
+    ys = places[1, start:]
+    zs = places[2, start:]
+    for axis in range(3):
+        a, b, c, d = turn[0, axis], turn[1, axis], turn[2, axis], shift[axis]
+        for i in range(BLOCK):
+            into[axis * BLOCK + i] = xs[i] * a + ys[i] * b + zs[i] * c + d
+
+
+@kernel
+def _unpose(points: Vector, pose: Matrix, start: int, pivot: Vector) -> None:
+    """A panel that has moved sees the points moved the other way."""
+    for axis in range(3):
+        shifts = pose[axis, start:]
+        middle = pivot[axis]
+        for i in range(BLOCK):
+            points[axis * BLOCK + i] -= middle + shifts[i]
+    ws = pose[3, start:]
+    us = pose[4, start:]
+    vs = pose[5, start:]
+    ts = pose[6, start:]
+    px, py, pz = pivot[0], pivot[1], pivot[2]
+    for i in range(BLOCK):
+        x, y, z = points[_X + i], points[_Y + i], points[_Z + i]
+        u, v, t = us[i], vs[i], ts[i]
+        a, b, c = 2 * (v * z - t * y), 2 * (t * x - u * z), 2 * (u * y - v * x)
+        points[_X + i] = px + x - ws[i] * a + v * c - t * b
+        points[_Y + i] = py + y - ws[i] * b + t * a - u * c
+        points[_Z + i] = pz + z - ws[i] * c + u * b - v * a
+
+
+@kernel
+def _aim(points: Vector, center: Vector, per_metre: Vector, rays: SingleVector) -> None:
+    """The rays from a tile's centre. Their phases need double precision."""
+    cx, cy, cz = center[0], center[1], center[2]
+    for i in range(BLOCK):
+        x, y, z = points[_X + i] - cx, points[_Y + i] - cy, points[_Z + i] - cz
+        distance = math.sqrt(x * x + y * y + z * z)
+        turns = distance * per_metre[i]
+        rays[_X + i] = x
+        rays[_Y + i] = y
+        rays[_Z + i] = z
+        rays[_RANGE + i] = distance
+        rays[_PHASE + i] = np.rint(turns) - turns
+        rays[_PER_METRE + i] = per_metre[i]
+
+
+@kernel
+def _look_up_pattern(tiles: Tiles, tile: int, patterns: Patterns, rays: SingleVector) -> None:
+    count = tiles.pilot_counts[tile]
+    polar = np.empty((3, count * BLOCK))
+    unit = np.empty(3 * BLOCK)
+    for pilot in range(count):
+        px, py, pz = tiles.pilots[tile, pilot, 0], tiles.pilots[tile, pilot, 1], tiles.pilots[tile, pilot, 2]
+        for i in range(BLOCK):
+            x, y, z = rays[_X + i] - px, rays[_Y + i] - py, rays[_Z + i] - pz
+            inverse = 1 / math.sqrt(x * x + y * y + z * z + 1e-300)
+            unit[_X + i] = x * inverse
+            unit[_Y + i] = y * inverse
+            unit[_Z + i] = z * inverse
+        for axis in range(3):
+            frame = tiles.frames[tile, 3 * axis :]
+            a, b, c = frame[0], frame[1], frame[2]
+            along = polar[axis, pilot * BLOCK :]
+            for i in range(BLOCK):
+                along[i] = unit[_X + i] * a + unit[_Y + i] * b + unit[_Z + i] * c
+    amplitudes = sum_series(patterns, tiles.runs[tile], polar[0], polar[1], polar[2])
+    for i in range(len(amplitudes)):
+        rays[_PATTERN + i] = amplitudes[i]
+
+
+@kernel
+def _add_waves(
+    tiles: Tiles, tile: int, rays: SingleVector, strengths: Vector, total: SingleTable, sizes: SingleTable
+) -> None:
+    """Adds one path from one tile to the `total`, and writes its `sizes` before any blockage."""
+    for at in range(tiles.edges[tile], tiles.edges[tile + 1]):
+        m = tiles.elements[at]
+        kept = m if len(sizes) > 1 else 0
+        x, y, z = tiles.offsets[at, 0], tiles.offsets[at, 1], tiles.offsets[at, 2]
+        square = x * x + y * y + z * z
+        x, y, z = x + x, y + y, z + z
+        strength = np.float32(strengths[m])
+        a, b = strength * tiles.blends[at, 0], strength * tiles.blends[at, 1]
+        c, d = strength * tiles.blends[at, 2], strength * tiles.blends[at, 3]
+        for i in range(BLOCK):
+            # r − r₀ = (r² − r₀²)/(r + r₀), which cancels no digits.
+            common = rays[_RANGE + i]
+            excess = square - (x * rays[_X + i] + y * rays[_Y + i] + z * rays[_Z + i])
+            distance = np.sqrt(abs(common * common + excess) + _NEAREST)
+            inverse = np.float32(1) / (distance * (distance + common))
+            cosine, sine = _wave(rays[_PHASE + i] - excess * distance * inverse * rays[_PER_METRE + i])
+            pattern = a * rays[_PATTERN + i] + b * rays[_PATTERN + BLOCK + i]
+            pattern += c * rays[_PATTERN + 2 * BLOCK + i] + d * rays[_PATTERN + 3 * BLOCK + i]
+            size = pattern * (distance + common) * inverse
+            sizes[kept, i] = size
+            size *= rays[_SIZE + i]
+            total[m, i] += size * cosine
+            total[m, BLOCK + i] += size * sine
+
+
+@kernel
+def _disturb_rays(drawn: Drawn, path: int, panel: int, start: int, rays: SingleVector) -> None:
+    phases = drawn.path_phases[path, start:]
+    for i in range(BLOCK):
+        rays[_PHASE + i] += phases[i]
+    if len(drawn.panel_phases):
+        phases = drawn.panel_phases[panel, start:]
+        for i in range(BLOCK):
+            rays[_PHASE + i] += phases[i]
+    if len(drawn.ray_sizes):
+        sizes = drawn.ray_sizes[path, panel, start:]
+        for i in range(BLOCK):
+            rays[_SIZE + i] = sizes[i]
+
+
+@kernel
+def _through_chains(
+    drawn: Drawn, start: int, elements: Elements, scale: float, sizes: SingleTable, total: SingleTable
+) -> None:
+    """Adds the scatter, and multiplies by each element's error and gain."""
+    for m in range(len(total)):
+        for part in range(2 if len(drawn.scatter) else 0):
+            scatter = drawn.scatter[m, part, start:]
+            for i in range(BLOCK):
+                total[m, part * BLOCK + i] += sizes[m, i] * scatter[i]
+        if len(drawn.element_errors):
+            factors = drawn.element_errors[m, 0, start:]
+            phases = drawn.element_errors[m, 1, start:]
+            for i in range(BLOCK):
+                cosine, sine = _wave(phases[i])
+                a, b = factors[i] * total[m, i], factors[i] * total[m, BLOCK + i]
+                total[m, i] = a * cosine - b * sine
+                total[m, BLOCK + i] = a * sine + b * cosine
+        real = np.float32(scale * elements.gains[m].real)
+        imag = np.float32(scale * elements.gains[m].imag)
+        for i in range(BLOCK):
+            a, b = total[m, i], total[m, BLOCK + i]
+            total[m, i] = a * real - b * imag
+            total[m, BLOCK + i] = a * imag + b * real
+
+
+@kernel
+def drawn_channels(
+    elements: Elements, tiles: Tiles, routes: Routes, scale: float, places: Matrix, drawn: Drawn
+) -> Blocks:
+    """places: (4, N), each draw's position and detuning."""
+    size = len(elements.gains)
+    channels = np.zeros((places.shape[1] // BLOCK, size, 2 * BLOCK), np.float32)
+    first_sizes = np.empty((size, BLOCK), np.float32)
+    unused_sizes = np.empty((1, BLOCK), np.float32)
+    rays = np.ones(_RAY_LENGTH, np.float32)
+    points = np.empty(3 * BLOCK)
+    per_metre = np.empty(BLOCK)
+    for block in range(len(channels)):
+        start = block * BLOCK
+        for i in range(BLOCK):
+            per_metre[i] = (1 + places[DETUNING, start + i]) / elements.wavelength
+        for path in range(len(routes.turns)):
+            for tile in range(len(tiles.centers)):
+                panel = tiles.panels[tile]
+                if not tile or (len(drawn.poses) and panel != tiles.panels[tile - 1]):
+                    _mirror(places, start, routes.turns[path], routes.shifts[path], points)
+                    if len(drawn.poses):
+                        _unpose(points, drawn.poses[panel], start, tiles.pivots[tile])
+                _aim(points, tiles.centers[tile], per_metre, rays)
+                _disturb_rays(drawn, path, panel, start, rays)
+                if tiles.pilot_counts[tile]:
+                    _look_up_pattern(tiles, tile, elements.patterns, rays)
+                sizes = unused_sizes if path else first_sizes
+                _add_waves(tiles, tile, rays, routes.strengths[path], channels[block], sizes)
+        _through_chains(drawn, start, elements, scale, first_sizes, channels[block])
+    return channels

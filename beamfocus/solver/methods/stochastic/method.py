@@ -1,0 +1,109 @@
+"""`stochastic`: a descent that sharpens the percentile, whose weights must also beat some rivals."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from beamfocus.model.types import Complex
+from beamfocus.solver.control import Control
+from beamfocus.solver.design import Found, Options, Proposal
+from beamfocus.solver.downlink import Downlink
+from beamfocus.solver.methods import baselines
+from beamfocus.solver.methods.exact.method import exact
+from beamfocus.solver.methods.stochastic.starts import fitted_start
+from beamfocus.solver.objectives.percentile import Percentile
+from beamfocus.solver.optimizers.descent import Descent, Stage
+from beamfocus.solver.reliable_zones import is_certain
+from beamfocus.solver.transmitter import transmitter_of
+from beamfocus.solver.transmitter.base import Sendable
+from beamfocus.solver.transmitter.digital import Whitened
+
+# Rival starts go through this, and the best goes on.
+_RACE = (Stage(8, 12),)
+_STAGES = (Stage(8, 60), Stage(32, 100), Stage(128, 150), Stage(512, 100))
+# How often the zones' loudest points are found, and designed for.
+_ZONE_ROUNDS = 2
+# A stream starts afresh unless its last weights still give this share of their level.
+_STILL_GOOD = 0.3
+# Under this SINR, users may be in conflict, and the best beams are nothing like those that avoid each other.
+_CONFLICT = 2.0
+# With a smaller share of the trials below the level, the worst case is nearly the same goal: in line of
+# sight, and anywhere.
+_NEARLY_ALWAYS = 0.045
+_ALL_BUT_ALWAYS = 0.009
+# Of the time that is left.
+_EXACT_SHARE = 0.6
+
+
+def stochastic(link: Downlink, options: Options, control: Control) -> Found:
+    simple = baselines.regularized_zero_forcing(link, options, control).weights
+    if control.out_of_time():
+        return Proposal(simple)
+    objective = Percentile(link, options, control)
+    last = _last_weights(objective)
+    free = _afresh(objective, simple) if last is None else _descend(objective, _STAGES[1:], last)
+    if options.on_best:
+        options.on_best(Proposal(free))
+    sent = max(_fitted(objective, free, last), transmitter_of(link).send(simple), key=objective.level_sent)
+    designs = [objective.assess(sent)]
+    if _exact_may_win(objective, sent) and not control.out_of_time():
+        designs += map(objective.assess, _from_exact(objective))
+    return designs[0] if len(designs) == 1 else max(designs, key=objective.worth)
+
+
+def _descend(objective: Percentile, stages: Sequence[Stage], weights: Complex) -> Complex:
+    return Descent(stages, Whitened).run(objective, weights, objective.control).weights
+
+
+def _last_weights(objective: Percentile) -> Complex | None:
+    """A stream's, as they were or moved with their users."""
+    if not (previous := objective.options.warm_start):
+        return None
+    kept = objective.link.from_watts(previous.weights)
+    best = max(kept, objective.link.moved_with_users(kept, previous.centers), key=objective.level)
+    return best if objective.level(best) >= _STILL_GOOD * previous.sinr else None
+
+
+def _afresh(objective: Percentile, simple: Complex) -> Complex:
+    """A fitted beam relies on one panel. Simple weights use them all, which may do better in the end."""
+    starts = [fitted_start(objective), simple]
+    if len(objective.link.scene.array.panels) > 1:
+        starts = [_descend(objective, _RACE, start) for start in starts]
+    return _descend(objective, _STAGES, max(starts, key=objective.level))
+
+
+def _fitted(objective: Percentile, free: Complex, near: Complex | None) -> Sendable:
+    """To the zones' peaks, and then to the radio."""
+    control = objective.control
+    for _ in range(_ZONE_ROUNDS if objective.link.zones else 0):
+        if not control.out_of_time():
+            objective.refine(free)
+            free = _descend(objective, _STAGES[2:], free)
+    transmitter = transmitter_of(objective.link)
+    weights = transmitter.constrain(objective, free, near, control).weights
+    return transmitter.fit(objective, weights, objective.options.seed, control)
+
+
+def _exact_may_win(objective: Percentile, sent: Sendable) -> bool:
+    """Elsewhere it would only cost time, and in a room several times as much as the descent."""
+    link = objective.link
+    transmitter = transmitter_of(link)
+    sinrs = np.exp(objective.log_levels(sent.weights)) * link.targets
+    return bool(
+        transmitter.projection
+        or transmitter.steps
+        or (objective.options.goal != "sum_rate" and sinrs.min() < _CONFLICT)
+        or objective.share < (_NEARLY_ALWAYS if is_certain(link) else _ALL_BUT_ALWAYS)
+    )
+
+
+def _from_exact(objective: Percentile) -> list[Sendable]:
+    """Its weights as they are, and after a descent from them."""
+    with objective.control.part(_EXACT_SHARE) as part:
+        sent = exact(objective.link, replace(objective.options, warm_start=None, on_best=None), part).sent
+    if not sent.weights.any(axis=1).all():
+        return []
+    if transmitter_of(objective.link).projection or objective.control.out_of_time():
+        return [sent]
+    return [sent, _fitted(objective, _descend(objective, _STAGES[2:], sent.weights), None)]

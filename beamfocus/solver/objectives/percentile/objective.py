@@ -1,0 +1,274 @@
+"""The objective itself: its score, the stages that sharpen it, and its assessment."""
+
+import math
+import zlib
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
+from functools import cached_property, partial
+from typing import Any
+
+import numpy as np
+
+from beamfocus.model.trials import trial_count
+from beamfocus.model.types import Complex, Real
+from beamfocus.solver.control import Control
+from beamfocus.solver.design import Design
+from beamfocus.solver.draws import BLOCK, Draws, whole_blocks
+from beamfocus.solver.draws.blocks import Blocks, sinr_of
+from beamfocus.solver.draws.places import draw_places, even_numbers
+from beamfocus.solver.guarantee import Peaks
+from beamfocus.solver.numerics.stopping import Stop
+from beamfocus.solver.objectives.base import Objective
+from beamfocus.solver.objectives.percentile.caps import Cap
+from beamfocus.solver.objectives.percentile.goals import GOALS
+from beamfocus.solver.objectives.percentile.quantile import smoothed_level
+from beamfocus.solver.objectives.percentile.sample import Sampled, pull_back, sample_of, sampled_streams
+from beamfocus.solver.optimizers.descent import Climber, Spread
+from beamfocus.solver.optimizers.greedy_steps import greedy_steps
+from beamfocus.solver.physics.limits import headroom, soft_usage
+from beamfocus.solver.physics.sinr import element_loads
+from beamfocus.solver.reliability import Purpose, batch_size, safe_rank, sorted_trials
+from beamfocus.solver.reliable_zones import reliable_peaks
+from beamfocus.solver.sampling.compression import joint_span
+from beamfocus.solver.sampling.grids import phase_reach
+from beamfocus.solver.transmitter.base import Sendable
+
+# A design wants so many draws below its level, within these bounds on their number.
+_IN_THE_TAIL = 100
+_FEWEST_DRAWS = 1024
+_MOST_DRAWS = 8192
+# With fewer than this below the level, it designs for the level that has so many.
+_FEWEST_IN_THE_TAIL = 12
+# The draws that show a user's modes.
+_FIRST_DRAWS = 2 * BLOCK
+# Drawing stops at this share of the design's time.
+_DRAWING_SHARE = 0.3
+# The modes of all users together, for the whitening.
+_MODES_IN_ALL = 512
+# At a stage's sharpness, these are the quantile's steepness, the soft minimum's and the limits' p-norm.
+_STEEPNESS, _OVER_USERS, _OVER_LIMITS = 0.25, 2.0, 2.0
+# A steeper curve than this, over the tail's width in log SINR, would fit single draws.
+_STEEPEST = 5.0
+# A stage has converged once a few steps gain less than this, over its sharpness, in log SINR.
+_TOLERANCE = 0.15
+# An assessment lies so many standard deviations under the promise, so that fresh trials confirm it.
+_CAUTION = 3.5
+# At this sharpness, a soft minimum is the minimum.
+_PLAIN = 1e9
+# Keeps rounding from crossing a cap.
+_HEADROOM = 1 - 1e-6
+
+
+@dataclass(frozen=True)
+class Estimate:
+    """Levels from trials. They are run only once somebody asks, since most designs are never ranked."""
+
+    levels: Callable[[], list[float]]
+    targets: Real
+    peaks: Peaks | None
+
+    @cached_property
+    def sinr(self) -> list[float]:
+        return self.levels()
+
+    @property
+    def lowest(self) -> float:
+        return float(np.min(self.sinr / self.targets))
+
+
+class Percentile(Objective[Estimate]):
+    @cached_property
+    def draws(self) -> Draws:
+        return Draws(self.link)
+
+    @cached_property
+    def rng(self) -> np.random.Generator:
+        """Each fix of a stream has new draws, or its weights would come to fit the one set."""
+        last = self.options.warm_start
+        return Purpose.DESIGN.rng(self.options.seed, zlib.crc32(last.weights.tobytes()) if last else 0)
+
+    @cached_property
+    def share(self) -> float:
+        """Of the trials that may fall below the level."""
+        assert self.link.scene.reliability is not None
+        return 1 - self.link.scene.reliability
+
+    @cached_property
+    def users(self) -> list[Sampled]:
+        count = self.link.demand_count
+        allowed = _DRAWING_SHARE * self.control.design_time_left / count
+        return [sample_of(self.link, self._chunks(user, allowed), self.rng) for user in range(count)]
+
+    @cached_property
+    def caps(self) -> list[Cap]:
+        if not (zones := self.link.zones):
+            return []
+        draws = Draws(zones)
+        return [Cap(draws, zone, reach, self.rng) for zone, reach in enumerate(phase_reach(zones))]
+
+    def _chunks(self, user: int, seconds: float) -> Iterator[Blocks]:
+        until = self.control.elapsed + seconds
+        left = whole_blocks(min(max(round(_IN_THE_TAIL / self.share), _FEWEST_DRAWS), _MOST_DRAWS))
+        places = draw_places(self.link, user, left, even_numbers(self.rng))
+        count = _FIRST_DRAWS
+        while left:
+            chunk = np.ascontiguousarray(places[:, -left:][:, :count])
+            yield self.draws.channels(user, chunk, self.draws.disturb_as_a_whole(count, self.rng))
+            left -= count
+            if left and self.control.elapsed > until:
+                self.control.cut_short = True
+                return
+            count = min(left, self.link.demand_count * batch_size(self.draws))
+
+    @property
+    def modes(self) -> list[Complex]:
+        return [each.modes[: _MODES_IN_ALL // len(self.users)] for each in self.users]
+
+    @cached_property
+    def spread(self) -> Spread:
+        parts = [*self.users, *(cap.sampled for cap in self.caps)]
+        most = _MODES_IN_ALL // len(parts)
+        spans = np.concatenate([each.span[:most] for each in parts])
+        modes = np.concatenate([each.modes[:most] for each in parts])
+        if len(spans) < self.link.element_count:
+            frame, modes = joint_span(spans, modes)
+        else:
+            frame = np.eye(self.link.element_count, dtype=complex)
+        *own, avoided = np.split(modes, np.cumsum([len(each.span[:most]) for each in self.users]))
+        return Spread(frame, own, avoided)
+
+    def at_limits(self, weights: Complex) -> Complex:
+        """Scaled to the first limit that they meet."""
+        weights = weights * headroom(weights, self.link.element_limits)
+        return weights / math.sqrt(max([1.0, *(cap.highest(weights) for cap in self.caps)]))
+
+    def log_levels(self, weights: Complex) -> Real:
+        """Each user's, on the design's own draws."""
+        logs: Real = self._quantiles(self.at_limits(weights), np.ones(1))[:, 0] - np.log(self.link.targets)
+        return logs
+
+    def level(self, weights: Complex) -> float:
+        return math.exp(GOALS[self.options.goal](self.log_levels(weights), _PLAIN)[0])
+
+    def level_sent(self, sent: Sendable) -> float:
+        return self.level(sent.weights)
+
+    def worth(self, design: Design[Estimate]) -> float:
+        """The logarithm of `level`, but by trials that the design never saw."""
+        levels = np.array(design.assessment.sinr) / self.link.targets
+        return GOALS[self.options.goal](np.log(levels + 1e-25), _PLAIN)[0]
+
+    def _shares(self) -> list[float]:
+        return [
+            max(self.share, _FEWEST_IN_THE_TAIL / (BLOCK * len(each.sample.channels))) for each in self.users
+        ]
+
+    def _quantiles(self, weights: Complex, factors: Real) -> Real:
+        """Of each user's log SINR, at these multiples of its share."""
+        found = []
+        for user, (each, share) in enumerate(zip(self.users, self._shares(), strict=True)):
+            ratios = np.sort(sinr_of(sampled_streams(each.sample, weights), user))
+            found.append(ratios.take((factors * share * len(ratios)).astype(int), mode="clip"))
+        logs: Real = np.log(np.array(found, float) + 1e-25)
+        return logs
+
+    def score_near(self, weights: Complex, sharpness: int) -> Callable[[Complex], tuple[float, Complex]]:
+        """Each user's curve suits its tail here, and is shifted to meet its plain quantile."""
+        weights = self.at_limits(weights)
+        lower, plain, upper = self._quantiles(weights, np.array([0.5, 1, 2])).T
+        wanted = np.clip(_STEEPEST / (upper - lower + 1e-9), 2, max(_STEEPNESS * sharpness, 2))
+        steepnesses = (2 ** np.rint(np.log2(wanted))).astype(int).tolist()
+        curves = list(zip(self._shares(), steepnesses, strict=True))
+        offsets = plain - self._smoothed(weights, curves)[0] - np.log(self.link.targets)
+        return partial(self._score, curves, offsets, sharpness)
+
+    def _smoothed(self, weights: Complex, curves: list[tuple[float, int]]) -> tuple[Real, list[Blocks]]:
+        pulls = [sampled_streams(each.sample, weights) for each in self.users]
+        logs = [smoothed_level(pulls[user], user, *curve) for user, curve in enumerate(curves)]
+        return np.array(logs), pulls
+
+    def _score(
+        self, curves: list[tuple[float, int]], offsets: Real, sharpness: int, weights: Complex
+    ) -> tuple[float, Complex]:
+        used, by_used = self._usage(weights, _OVER_LIMITS * sharpness)
+        scaled = weights / math.sqrt(used)
+        logs, pulls = self._smoothed(scaled, curves)
+        value, slopes = GOALS[self.options.goal](logs + offsets, _OVER_USERS * sharpness)
+        gradient = np.zeros_like(weights)
+        for each, pull, slope in zip(self.users, pulls, slopes.tolist(), strict=True):
+            if slope > 1e-6:
+                gradient += slope * pull_back(each.sample, scaled, pull)
+        return value, gradient / math.sqrt(used) - (np.vdot(gradient, scaled).real / used) * by_used
+
+    def _usage(self, weights: Complex, power: float) -> tuple[float, Complex]:
+        """A p-norm of the limits' used shares, and its derivative by the weights' conjugates."""
+        used, by_load, _ = soft_usage(element_loads(weights), self.link.element_limits, power)
+        if not self.caps:
+            return used, by_load * weights
+        shares, slopes = zip(
+            (used, by_load * weights), *(cap.soft(weights, power) for cap in self.caps), strict=True
+        )
+        parts = (np.array(shares) / max(shares)) ** power
+        soft = max(shares) * parts.sum() ** (1 / power)
+        return soft, np.tensordot(soft * parts / (parts.sum() * np.array(shares)), slopes, 1)
+
+    def climb(self, stage: Climber) -> Stop:
+        score = self.score_near(stage.weights, stage.stage.sharpness)
+        return stage.take_steps(lambda weights, _: score(weights), stage.stage.steps, _TOLERANCE)
+
+    def refine(self, weights: Complex) -> None:
+        if peaks := self.peaks(weights := self.at_limits(weights)):
+            for cap, unit, ceiling, seen in zip(
+                self.caps, peaks.units, peaks.ceilings, peaks.seen, strict=True
+            ):
+                if seen:
+                    cap.add_peak(unit, ceiling, weights)
+
+    def search_steps(
+        self, neighbours: Callable[[Complex], Complex], stepped: Complex, control: Control
+    ) -> Complex:
+        return greedy_steps(self.score_near(stepped, 32), neighbours, stepped, control)
+
+    def peaks(self, weights: Complex) -> Peaks | None:
+        zones = self.link.zones
+        rng = Purpose.ZONES.rng(self.options.seed)
+        return reliable_peaks(zones, weights, rng, self.control) if zones else None
+
+    def assess(self, sent: Sendable) -> Design[Estimate]:
+        peaks = self.peaks(sent.weights)
+        if peaks and (excess := float(peaks.ceilings.max())) == math.inf:
+            return self.as_given(sent.scaled(0.0))  # only silence is known to be safe
+        if peaks and excess > _HEADROOM:
+            sent = sent.scaled(factor := _HEADROOM / math.sqrt(excess))
+            peaks = peaks.scaled(factor)
+        return self._with_peaks(sent, peaks)
+
+    def as_given(self, sent: Sendable) -> Design[Estimate]:
+        return self._with_peaks(sent, self.peaks(sent.weights))
+
+    def adopt(self, design: Design[Any]) -> Design[Estimate]:
+        if isinstance(design.assessment, Estimate):
+            return design
+        return replace(self.assess(design.sent), findings=design.findings, start_count=design.start_count)
+
+    def scaled_down(self, design: Design[Estimate], factor: float) -> Design[Estimate]:
+        peaks = design.assessment.peaks
+        smaller = self._with_peaks(design.sent.scaled(factor), peaks and peaks.scaled(factor))
+        return replace(design, sent=smaller.sent, assessment=smaller.assessment)
+
+    def noise_shares(self, design: Design[Estimate]) -> Real:
+        doubled = np.array(self._cautious_levels(design.weights * math.sqrt(2)))
+        shares: Real = 2 * (1 - np.array(design.assessment.sinr) / (doubled + 1e-300))
+        return shares.clip(0, 1)
+
+    def _with_peaks(self, sent: Sendable, peaks: Peaks | None) -> Design[Estimate]:
+        # A new objective, so that the design's draws can be freed.
+        judge = Percentile(self.link, self.options, self.control)
+        return Design(sent, Estimate(partial(judge._cautious_levels, sent.weights), self.link.targets, peaks))
+
+    def _cautious_levels(self, weights: Complex) -> list[float]:
+        rng = Purpose.RANKING.rng(self.options.seed)
+        found = sorted_trials(self.draws, weights, trial_count(1 - self.share), rng, self.control)
+        rank = max(safe_rank(found.shape[1], self.share), 0)
+        levels: list[float] = found[:, max(rank - round(_CAUTION * math.sqrt(rank)), 0)].tolist()
+        return levels

@@ -1,0 +1,109 @@
+"""The power that no point of a protected zone exceeds, with a probability, where there is no proof.
+
+Many points get a few trials. The loudest get more, with new points near them, round after round. The last
+few get the full count, afresh.
+"""
+
+import math
+
+import numpy as np
+
+from beamfocus.model.trials import trial_count
+from beamfocus.model.types import Complex, Real
+from beamfocus.solver.control import Control, OutOfTimeError
+from beamfocus.solver.downlink import Downlink
+from beamfocus.solver.draws import BLOCK, Draws, whole_blocks
+from beamfocus.solver.draws.blocks import powers_of, streams_of
+from beamfocus.solver.draws.places import points_of_zone, within_zone
+from beamfocus.solver.guarantee import TIGHT, Peaks, prove_zones
+from beamfocus.solver.guarantee.zones import focused_power
+from beamfocus.solver.reliability import batch_size, safe_rank
+from beamfocus.solver.sampling.grids import phase_reach
+
+_FEWEST_POINTS = 96
+_MOST_POINTS = 768
+# How many points a round keeps, and how far it looks round them, in radians of the channel's phase.
+_ROUNDS = ((48, 0.5), (24, 0.25), (12, 0.12))
+_FINALISTS = 6
+# The search ranks points by no rarer an event than has so many of its trials beyond it.
+_BEYOND = 5
+# For a peak that lies between the points: 0.2 dB.
+_MARGIN = 1.047
+
+
+def is_certain(link: Downlink) -> bool:
+    """Whether a point's power is the same in every trial."""
+    return not (link.scene.errors or link.scene.has_reflections)
+
+
+def reliable_peaks(zones: Downlink, weights: Complex, rng: np.random.Generator, control: Control) -> Peaks:
+    if is_certain(zones):
+        return prove_zones(zones, weights, control, TIGHT)
+    draws = Draws(zones)
+    reaches = phase_reach(zones)
+    found = []
+    for zone, reach in enumerate(reaches):
+        try:
+            found.append(_Search(draws, zone, weights, rng, control).peak(reach))
+        except OutOfTimeError:
+            found.append((_at_worst(zones, zone, weights), 0.0, np.zeros(4)))
+    ceilings, seen, units = map(np.array, zip(*found, strict=True))
+    return Peaks(ceilings, seen, units, zones.at_units(units)[0])
+
+
+def _at_worst(zones: Downlink, zone: int, weights: Complex) -> float:
+    """With every element in phase. That bounds the mean over errors, and Markov's inequality the rest."""
+    scene = zones.scene
+    mean = float(np.vdot(weights, weights).real) * focused_power(zones, zone)
+    return mean / (1 - (scene.reliability or 0)) if scene.diffuse else mean
+
+
+class _Search:
+    def __init__(
+        self, draws: Draws, zone: int, weights: Complex, rng: np.random.Generator, control: Control
+    ) -> None:
+        self._draws = draws
+        self._zone = zone
+        self._weights = weights
+        self._rng = rng
+        self._control = control
+
+    def peak(self, reach: Real) -> tuple[float, float, Real]:
+        """A ceiling, the lowest that the percentile may be, and its point in the unit ball and the band."""
+        link = self._draws.link
+        reliability = link.scene.reliability
+        assert reliability is not None
+        receiver = link.receivers[self._zone]
+        count = int(np.clip(np.prod(1 + 3 * reach), _FEWEST_POINTS, _MOST_POINTS))
+        units = points_of_zone(receiver, count, self._rng)
+        trials = BLOCK
+        for kept, radians in _ROUNDS:
+            units = self._loudest(units, kept, trials, reliability)
+            moves = self._rng.normal(size=(2, *units.shape)) * radians / np.maximum(reach, 1)
+            units = np.concatenate([units, *(within_zone(receiver, units + move) for move in moves)])
+            trials *= 2
+        units = self._loudest(units, _FINALISTS, trials, reliability)
+        powers = self._sorted_powers(units, trial_count(reliability))
+        upper = powers[:, -1 - safe_rank(powers.shape[1], 1 - reliability)]
+        lower = powers[:, max(safe_rank(powers.shape[1], reliability), 0)]
+        return float(upper.max()) * _MARGIN, float(lower.max()), units[upper.argmax()]
+
+    def _loudest(self, units: Real, kept: int, trials: int, reliability: float) -> Real:
+        beyond = max(math.ceil((1 - reliability) * trials), _BEYOND)
+        loudest: Real = units[np.argsort(-self._sorted_powers(units, trials)[:, -beyond])[:kept]]
+        return loudest
+
+    def _sorted_powers(self, units: Real, trials: int) -> Real:
+        """All points meet the same disturbances, which makes their differences plain in few trials."""
+        draws = self._draws
+        demands = draws.link.demands
+        places = demands.centers[self._zone] + units @ demands.axes[self._zone]
+        powers = np.empty((len(units), whole_blocks(trials)), np.float32)
+        for start in range(0, trials, batch := batch_size(draws)):
+            drawn = draws.disturb(count := whole_blocks(min(batch, trials - start)), self._rng)
+            for place, row in zip(places, powers, strict=True):
+                if not self._control.may_prove():
+                    raise OutOfTimeError
+                channels = draws.channels(self._zone, np.repeat(place[:, None], count, axis=1), drawn)
+                row[start : start + count] = powers_of(streams_of(channels, self._weights), -1)[1]
+        return np.sort(powers).astype(float)

@@ -10,13 +10,15 @@ from beamfocus_cli.common import use_one_blas_thread
 if __name__ == "__main__":
     use_one_blas_thread()
     import beamfocus
-    from benchmarks import additions, against, hard, load, loop, service, solver
+    from benchmarks import additions, against, delivered, hard, load, loop, service, solver
 
     sections = {
         "speed": solver.speed,
         "gaps": solver.gaps,
         "growth": solver.growth,
         "hard": hard.hard_scenes,
+        "delivered": delivered.methods,
+        "stochastic": delivered.costs,
         "time": hard.time_limits,
         "additions": additions.costs,
         "paths": additions.paths,

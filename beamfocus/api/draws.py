@@ -20,6 +20,9 @@ from beamfocus.solver.draws.blocks import as_complex
 from beamfocus.solver.draws.places import draw_places, random_numbers
 from beamfocus.solver.reliability import Purpose, batch_size
 
+# These take 4 GB.
+_MOST_ENTRIES = 250_000_000
+
 
 def draw_channels(
     request: AnyRequest | Mapping[str, Any],
@@ -38,8 +41,8 @@ def draw_channels(
             raise RequestError.at(f"/{name}", f"Send a whole number, {least} or more")
     scene = build_scene(parse_either(request, limits), limits)
     shape = len(scene.users), int(count), len(scene.array)
-    if limits and math.prod(shape) > limits.max_drawn_channels:
-        detail = f"The limit is {limits.max_drawn_channels:,} users × draws × elements"
+    if limits and math.prod(shape) > _MOST_ENTRIES:
+        detail = f"The limit is {_MOST_ENTRIES:,} users × draws × elements"
         raise RequestError.at("/count", f"{detail}. Draw fewer at a time, with other seeds")
     warm_up()
     link = Downlink.of(scene, scene.power_budget if math.isfinite(scene.power_budget) else 1.0)

@@ -58,8 +58,8 @@ def _no_guarantee_detail(users: list[str | int], guarantee: Guarantee) -> str:
     if not guarantee.complete:
         return f"{found}, since time_limit_s ran out. Raise it, or send gap_goal_db."
     return (
-        f"{found}: somewhere in the region, the signal can vanish. Send a smaller region, or `reliability` "
-        "for the level that is usually met."
+        f"{found}: somewhere in the region, the signal can vanish. Send a smaller region, or `method: "
+        "stochastic` for a `reliability`: the level that is usually met."
     )
 
 

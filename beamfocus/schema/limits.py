@@ -18,7 +18,6 @@ class Limits(BaseModel):
     max_path_channels: PositiveInt = 1_100_000
     max_trials: PositiveInt = 2_500_000
     max_trial_channels: PositiveInt = 1_000_000_000
-    max_drawn_channels: PositiveInt = 250_000_000
     max_time_limit_s: PositiveFloat = 3600
     max_sdr_users: PositiveInt = 16
     max_sdr_randomizations: PositiveInt = 10_000

@@ -21,8 +21,10 @@ _DOUBT = 0.01
 _BATCH_ENTRIES = 1 << 20
 _LARGEST_BATCH = 4096
 # Generous times for one element's channel on one path: alone, and with a pattern.
-_SECONDS_FOR_A_CHANNEL = 5e-9
-_SECONDS_WITH_A_PATTERN = 1e-8
+_SECONDS_FOR_A_CHANNEL = 2e-9
+_SECONDS_WITH_A_PATTERN = 4e-9
+# The same for the rest of a draw.
+_SECONDS_FOR_A_DRAW = 3e-7
 # The share of the limit that may be set aside.
 _MOST_RESERVED = 0.2
 # Single precision resolves no higher SINR, so no trial counts for more.
@@ -68,10 +70,15 @@ class Trials(NamedTuple):
     wanted: int
 
 
-def time_to_reserve(scene: Scene, reliability: float, time_limit: float) -> float:
-    channels = trial_count(reliability) * len(scene.users) * len(scene.array) * scene.path_count
+def seconds_for_a_draw(scene: Scene) -> float:
+    """Of one user's channel."""
     seconds = _SECONDS_WITH_A_PATTERN if scene.array.patterns else _SECONDS_FOR_A_CHANNEL
-    return min(seconds * channels, _MOST_RESERVED * time_limit)
+    return _SECONDS_FOR_A_DRAW + seconds * len(scene.array) * (scene.path_count + len(scene.errors))
+
+
+def time_to_reserve(scene: Scene, reliability: float, time_limit: float) -> float:
+    seconds = trial_count(reliability) * len(scene.users) * seconds_for_a_draw(scene)
+    return min(seconds, _MOST_RESERVED * time_limit)
 
 
 def run_trials(

@@ -17,13 +17,13 @@ from beamfocus.solver.draws.blocks import powers_of, streams_of
 from beamfocus.solver.draws.places import points_of_zone, within_zone
 from beamfocus.solver.guarantee import TIGHT, Peaks, prove_zones
 from beamfocus.solver.guarantee.zones import focused_power
-from beamfocus.solver.reliability import batch_size, safe_rank
+from beamfocus.solver.reliability import batch_size, safe_rank, seconds_for_a_draw
 from beamfocus.solver.sampling.grids import phase_reach
 
 _FEWEST_POINTS = 96
 _MOST_POINTS = 768
 # How many points a round keeps, and how far it looks round them, in radians of the channel's phase.
-_ROUNDS = ((48, 0.5), (24, 0.25), (12, 0.12))
+_ROUNDS = ((24, 0.4), (10, 0.15))
 _FINALISTS = 6
 # The search ranks points by no rarer an event than has so many of its trials beyond it.
 _BEYOND = 5
@@ -51,6 +51,20 @@ def reliable_peaks(zones: Downlink, weights: Complex, rng: np.random.Generator, 
     return Peaks(ceilings, seen, units, zones.at_units(units)[0])
 
 
+def search_seconds(zones: Downlink) -> float:
+    """A generous estimate."""
+    if is_certain(zones):
+        return 0.0
+    rounds = sum(3 * kept * (2 << done) for done, (kept, _) in enumerate(_ROUNDS))
+    last = _FINALISTS * trial_count(zones.scene.reliability or 0)
+    draws = sum(BLOCK * (_point_count(reach) + rounds) + last for reach in phase_reach(zones))
+    return draws * seconds_for_a_draw(zones.scene)
+
+
+def _point_count(reach: Real) -> int:
+    return int(np.clip(np.prod(1 + 3 * reach), _FEWEST_POINTS, _MOST_POINTS))
+
+
 def _at_worst(zones: Downlink, zone: int, weights: Complex) -> float:
     """With every element in phase. That bounds the mean over errors, and Markov's inequality the rest."""
     scene = zones.scene
@@ -74,8 +88,7 @@ class _Search:
         reliability = link.scene.reliability
         assert reliability is not None
         receiver = link.receivers[self._zone]
-        count = int(np.clip(np.prod(1 + 3 * reach), _FEWEST_POINTS, _MOST_POINTS))
-        units = points_of_zone(receiver, count, self._rng)
+        units = points_of_zone(receiver, _point_count(reach), self._rng)
         trials = BLOCK
         for kept, radians in _ROUNDS:
             units = self._loudest(units, kept, trials, reliability)

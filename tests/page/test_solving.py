@@ -51,6 +51,18 @@ def test_a_proof_on_average_gives_way_to_the_reliable_level(page):
     expect(page.locator(".card")).not_to_contain_text("guaranteed")
 
 
+def test_a_scene_without_a_proof_is_solved_for_its_reliable_level(page):
+    zone = disc([1, 9], 0.1, max_power_dbm=-70)
+    write(page, request := small(blockage={"probability": 0.05, "loss_db": 20}, protected=[zone]))
+    page.check("input[value=mrt]")
+    page.click("#solve")
+    best = page.locator(".card:has(.best)")
+    expect(best.locator("h3")).to_have_text(["stochastic"])
+    expect(best.locator(".guarantee")).to_have_text(f"{beamfocus.solve(request).reliable_sinr_db:.2f} dB")
+    expect(best).to_contain_text("reliably under")
+    expect(best).not_to_contain_text("guaranteed")
+
+
 def test_each_slot_has_its_own_raw_file(page):
     write(page, small(slots={"groups": [[0], [1]]}))
     page.click("#solve")

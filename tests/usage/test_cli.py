@@ -50,6 +50,13 @@ def test_a_table_weights_and_a_picture(run, tmp_path):
     assert (tmp_path / "beams.png").read_bytes().startswith(b"\x89PNG")
 
 
+def test_a_level_without_a_proof_is_never_called_guaranteed(run):
+    request = small(blockage={"probability": 0.05, "loss_db": 20})
+    out = run("solve", "-", stdin=json.dumps(request).encode())[1]
+    assert f"stochastic gives each user {beamfocus.solve(request).reliable_sinr_db:.2f} dB 90% of" in out
+    assert "guarantee" not in out
+
+
 @pytest.mark.slow
 def test_an_average_a_percentile_and_a_worst_frequency_are_shown(run):
     request = small(k_factor_db=10, bandwidth_hz=4e8)

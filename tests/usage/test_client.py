@@ -7,6 +7,7 @@ import time
 from contextlib import contextmanager
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 
+import httpx
 import numpy as np
 import pytest
 
@@ -209,3 +210,14 @@ def test_no_solver_is_imported_by(code):
         "set(sys.modules)))"
     )
     assert subprocess.check_output([sys.executable, "-c", check], text=True).strip() == ""
+
+
+def test_a_method_a_status_and_a_warning_of_a_later_release_are_read(embedded):
+    job = embedded.solve(small())
+    job["result"] |= {"method": "oracle", "holds": "mostly", "warnings": [{"code": "new", "detail": "…"}]}
+    paused = job | {"status": "paused", "kind": "survey", "done": False, "result": None}
+    replies = iter([paused, job | {"status": "delivered"}])
+    transport = httpx.MockTransport(lambda _: httpx.Response(200, json=next(replies)))
+    with beamfocus.Client(http_client=httpx.Client(transport=transport, base_url="http://service")) as client:
+        result = client.solve(small())
+    assert (result.method, result.holds, result.warnings[0].code) == ("oracle", "mostly", "new")

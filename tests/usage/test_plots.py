@@ -87,3 +87,16 @@ def test_no_id_is_drawn_as_boxes():
     figure.savefig(io.BytesIO())
     titles = [axes.get_title().removeprefix("Beam for ") for axes in figure.axes[:3]]
     assert (titles[:2], titles[2] in ("ロボット", "users[2]")) == (["の", "users[1]"], True)
+
+
+@pytest.mark.parametrize(("method", "maps"), [("stochastic", 1), ("exact", 2)])
+def test_the_picture_shows_each_distribution_with_its_level(method, maps):
+    result = beamfocus.solve(request := small(method=method, reliability=0.95))
+    figure = draw(request, result)
+    curves = [axes for axes in figure.axes if axes.get_ylabel() == "trials below"]
+    assert len(figure.axes) == 2 * (maps + 1)
+    for axes, user in zip(curves, result.users, strict=True):
+        lines = {line.get_label(): line for line in axes.lines}
+        assert lines["reliable level"].get_xdata()[0] == user.reliable_sinr_db
+        assert lines["trials"].get_xydata()[:, ::-1].tolist() == user.sinr_percentiles_db
+    assert ("guaranteed" in figure.get_suptitle()) == (method == "exact")

@@ -94,7 +94,7 @@ class UserResult(Reply):
     slot: int | None = None
     """With `slots`: the index of this user's."""
     rate: float | None = None
-    """With `slots`: its slot's share × log2(1 + its guarantee or, without a proof, its level), in bit/s/Hz."""
+    """With `slots`: its slot's share × log2(1 + its guarantee), in bit/s/Hz; or else `reliable_rate`."""
 
 
 class ZoneResult(Reply):

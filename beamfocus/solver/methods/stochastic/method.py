@@ -14,7 +14,7 @@ from beamfocus.solver.methods.exact.method import exact
 from beamfocus.solver.methods.stochastic.starts import fitted_start
 from beamfocus.solver.objectives.percentile import Percentile
 from beamfocus.solver.optimizers.descent import Descent, Stage
-from beamfocus.solver.reliable_zones import is_certain
+from beamfocus.solver.reliable_zones import is_certain, search_seconds
 from beamfocus.solver.transmitter import transmitter_of
 from beamfocus.solver.transmitter.base import Sendable
 from beamfocus.solver.transmitter.digital import Whitened
@@ -24,6 +24,8 @@ _RACE = (Stage(8, 12),)
 _STAGES = (Stage(8, 60), Stage(32, 100), Stage(128, 150), Stage(512, 100))
 # How often the zones' loudest points are found, and designed for.
 _ZONE_ROUNDS = 2
+# Of the time limit: the most that the last search for them is taken to need.
+_ZONES_SHARE = 0.5
 # A stream starts afresh unless its last weights still give this share of their level.
 _STILL_GOOD = 0.3
 # Under this SINR, users may be in conflict, and the best beams are nothing like those that avoid each other.
@@ -40,6 +42,8 @@ def stochastic(link: Downlink, options: Options, control: Control) -> Found:
     simple = baselines.regularized_zero_forcing(link, options, control).weights
     if control.out_of_time():
         return Proposal(simple)
+    if link.zones:
+        control.proof_s = min(search_seconds(link.zones), _ZONES_SHARE * control.time_limit)
     objective = Percentile(link, options, control)
     last = _last_weights(objective)
     free = _afresh(objective, simple) if last is None else _descend(objective, _STAGES[1:], last)
@@ -77,9 +81,11 @@ def _fitted(objective: Percentile, free: Complex, near: Complex | None) -> Senda
     """To the zones' peaks, and then to the radio."""
     control = objective.control
     for _ in range(_ZONE_ROUNDS if objective.link.zones else 0):
-        if not control.out_of_time():
-            objective.refine(free)
-            free = _descend(objective, _STAGES[2:], free)
+        if control.design_time_left <= control.proof_s:
+            control.cut_short = True
+            break
+        objective.refine(free)
+        free = _descend(objective, _STAGES[2:], free)
     transmitter = transmitter_of(objective.link)
     weights = transmitter.constrain(objective, free, near, control).weights
     return transmitter.fit(objective, weights, objective.options.seed, control)

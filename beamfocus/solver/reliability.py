@@ -18,7 +18,7 @@ from beamfocus.solver.draws.places import draw_places, random_numbers
 # The chance that a reported level lies above the true percentile.
 _DOUBT = 0.01
 # Between two looks at the clock: so many channels, but a block of trials at least.
-_BATCH_ENTRIES = 1 << 20
+_BATCH_ENTRIES = 1 << 22
 _LARGEST_BATCH = 4096
 # Generous times for one element's channel on one path: alone, and with a pattern.
 _SECONDS_FOR_A_CHANNEL = 2e-9

@@ -37,7 +37,9 @@ def test_the_gradient(changes):
     link = Downlink.of(build_scene(request, None))
     rng = np.random.default_rng(0)
     weights = link.estimates.conj() * rng.normal(1, 0.3, link.estimates.shape)
-    score = Percentile(link, Options(goal=request.objective), Control()).score_near(weights, 8)
+    objective = Percentile(link, Options(goal=request.objective), Control())
+    objective.draw()
+    score = objective.score_near(weights, 8)[0]
     gradient = score(weights)[1]
     for _ in range(4):
         step = 3e-3 * np.abs(weights).mean() * rng.normal(size=(*weights.shape, 2)).dot([1, 1j])

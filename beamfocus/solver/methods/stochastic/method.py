@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from beamfocus.model.types import Complex
-from beamfocus.solver.control import Control
+from beamfocus.solver.control import Control, OutOfTimeError
 from beamfocus.solver.design import Found, Options, Proposal
 from beamfocus.solver.downlink import Downlink
 from beamfocus.solver.methods import baselines
@@ -25,7 +25,7 @@ _STAGES = (Stage(8, 60), Stage(32, 100), Stage(128, 150), Stage(512, 100))
 # How often the zones' loudest points are found, and designed for.
 _ZONE_ROUNDS = 2
 # Of the time limit: the most that the last search for them is taken to need.
-_ZONES_SHARE = 0.5
+_ZONES_SHARE = 0.35
 # A stream starts afresh unless its last weights still give this share of their level.
 _STILL_GOOD = 0.3
 # Under this SINR, users may be in conflict, and the best beams are nothing like those that avoid each other.
@@ -40,13 +40,15 @@ _EXACT_SHARE = 0.6
 
 def stochastic(link: Downlink, options: Options, control: Control) -> Found:
     simple = baselines.regularized_zero_forcing(link, options, control).weights
-    if control.out_of_time():
-        return Proposal(simple)
     if link.zones:
         control.proof_s = min(search_seconds(link.zones), _ZONES_SHARE * control.time_limit)
     objective = Percentile(link, options, control)
+    try:
+        objective.draw()
+    except OutOfTimeError:
+        return Proposal(simple)
     last = _last_weights(objective)
-    free = _afresh(objective, simple) if last is None else _descend(objective, _STAGES[1:], last)
+    free = _afresh(objective, simple) if last is None else _descend(objective, _following(link), last)
     if options.on_best:
         options.on_best(Proposal(free))
     sent = max(_fitted(objective, free, last), transmitter_of(link).send(simple), key=objective.level_sent)
@@ -58,6 +60,11 @@ def stochastic(link: Downlink, options: Options, control: Control) -> Found:
 
 def _descend(objective: Percentile, stages: Sequence[Stage], weights: Complex) -> Complex:
     return Descent(stages, Whitened).run(objective, weights, objective.control).weights
+
+
+def _following(link: Downlink) -> Sequence[Stage]:
+    """The last weights are nearly right. Only a limit's edge needs the sharpest stage."""
+    return _STAGES[1:] if len(link.element_limits) or is_certain(link) else _STAGES[1:3]
 
 
 def _last_weights(objective: Percentile) -> Complex | None:

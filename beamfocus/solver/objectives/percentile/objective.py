@@ -51,12 +51,16 @@ _STEEPNESS, _OVER_USERS, _OVER_LIMITS = 0.25, 2.0, 2.0
 _STEEPEST = 5.0
 # A stage has converged once a few steps gain less than this, over its sharpness, in log SINR.
 _TOLERANCE = 0.15
+# Or less than this share of the draws' own error, since it would then only fit them.
+_OF_DOUBT = 0.08
 # An assessment lies so many standard deviations under the promise, so that fresh trials confirm it.
 _CAUTION = 3.5
 # At this sharpness, a soft minimum is the minimum.
 _PLAIN = 1e9
 # Keeps rounding from crossing a cap.
 _HEADROOM = 1 - 1e-6
+
+Score = Callable[[Complex], tuple[float, Complex]]
 
 
 @dataclass(frozen=True)
@@ -93,18 +97,22 @@ class Percentile(Objective[Estimate]):
         assert self.link.scene.reliability is not None
         return 1 - self.link.scene.reliability
 
-    @cached_property
-    def users(self) -> list[Sampled]:
-        count = self.link.demand_count
-        allowed = _DRAWING_SHARE * self.control.design_time_left / count
-        return [sample_of(self.link, self._chunks(user, allowed), self.rng) for user in range(count)]
-
-    @cached_property
-    def caps(self) -> list[Cap]:
-        if not (zones := self.link.zones):
-            return []
-        draws = Draws(zones)
-        return [Cap(draws, zone, reach, self.rng) for zone, reach in enumerate(phase_reach(zones))]
+    def draw(self) -> None:
+        """Makes the draws for a design; an assessment needs none. Raises OutOfTimeError."""
+        link = self.link
+        control = self.control
+        allowed = _DRAWING_SHARE * control.design_time_left / link.demand_count
+        self.users: list[Sampled] = []
+        self.caps: list[Cap] = []
+        for user in range(link.demand_count):
+            control.check()
+            control.progress("drawing channels", user / link.demand_count)
+            self.users.append(sample_of(link, self._chunks(user, allowed), self.rng))
+        if link.zones:
+            draws = Draws(link.zones)
+            for zone, reach in enumerate(phase_reach(link.zones)):
+                control.check()
+                self.caps.append(Cap(draws, zone, reach, self.rng))
 
     def _chunks(self, user: int, seconds: float) -> Iterator[Blocks]:
         until = self.control.elapsed + seconds
@@ -118,7 +126,7 @@ class Percentile(Objective[Estimate]):
             if left and self.control.elapsed > until:
                 self.control.cut_short = True
                 return
-            count = min(left, self.link.demand_count * batch_size(self.draws))
+            count = min(left, batch_size(self.draws))
 
     @property
     def modes(self) -> list[Complex]:
@@ -172,15 +180,19 @@ class Percentile(Objective[Estimate]):
         logs: Real = np.log(np.array(found, float) + 1e-25)
         return logs
 
-    def score_near(self, weights: Complex, sharpness: int) -> Callable[[Complex], tuple[float, Complex]]:
-        """Each user's curve suits its tail here, and is shifted to meet its plain quantile."""
+    def score_near(self, weights: Complex, sharpness: int) -> tuple[Score, float]:
+        """Each user's curve suits its tail here, and is shifted to meet its plain quantile.
+
+        The second value is about the error that so few draws leave in a log level.
+        """
         weights = self.at_limits(weights)
         lower, plain, upper = self._quantiles(weights, np.array([0.5, 1, 2])).T
         wanted = np.clip(_STEEPEST / (upper - lower + 1e-9), 2, max(_STEEPNESS * sharpness, 2))
         steepnesses = (2 ** np.rint(np.log2(wanted))).astype(int).tolist()
         curves = list(zip(self._shares(), steepnesses, strict=True))
         offsets = plain - self._smoothed(weights, curves)[0] - np.log(self.link.targets)
-        return partial(self._score, curves, offsets, sharpness)
+        doubt = float(np.mean(upper - lower)) / math.sqrt(_IN_THE_TAIL)
+        return partial(self._score, curves, offsets, sharpness), doubt
 
     def _smoothed(self, weights: Complex, curves: list[tuple[float, int]]) -> tuple[Real, list[Blocks]]:
         pulls = [sampled_streams(each.sample, weights) for each in self.users]
@@ -213,8 +225,10 @@ class Percentile(Objective[Estimate]):
         return soft, np.tensordot(soft * parts / (parts.sum() * np.array(shares)), slopes, 1)
 
     def climb(self, stage: Climber) -> Stop:
-        score = self.score_near(stage.weights, stage.stage.sharpness)
-        return stage.take_steps(lambda weights, _: score(weights), stage.stage.steps, _TOLERANCE)
+        sharpness, steps, _ = stage.stage
+        score, doubt = self.score_near(stage.weights, sharpness)
+        tolerance = max(_TOLERANCE, _OF_DOUBT * doubt * sharpness)
+        return stage.take_steps(lambda weights, _: score(weights), steps, tolerance)
 
     def refine(self, weights: Complex) -> None:
         if peaks := self.peaks(weights := self.at_limits(weights)):
@@ -227,7 +241,7 @@ class Percentile(Objective[Estimate]):
     def search_steps(
         self, neighbours: Callable[[Complex], Complex], stepped: Complex, control: Control
     ) -> Complex:
-        return greedy_steps(self.score_near(stepped, 32), neighbours, stepped, control)
+        return greedy_steps(self.score_near(stepped, 32)[0], neighbours, stepped, control)
 
     def peaks(self, weights: Complex) -> Peaks | None:
         zones = self.link.zones

@@ -23,6 +23,7 @@ if TYPE_CHECKING:
     from beamfocus.api.channels import channel
     from beamfocus.api.draws import draw_channels
     from beamfocus.api.scenes import scene
+    from beamfocus.api.sites import prepare
     from beamfocus.api.solving import evaluate, solve, warm_up
     from beamfocus.client import AsyncClient, Client
     from beamfocus.formats.files import load
@@ -60,6 +61,7 @@ __all__ = [
     "draw_channels",
     "evaluate",
     "load",
+    "prepare",
     "scene",
     "solve",
     "warm_up",
@@ -71,6 +73,7 @@ _MODULES = {
     "api.calibration": ("calibrate",),
     "api.channels": ("channel",),
     "api.draws": ("draw_channels",),
+    "api.sites": ("prepare",),
     "client": ("AsyncClient", "Client"),
     "formats.files": ("load",),
     "schema.replies.job": ("Job",),

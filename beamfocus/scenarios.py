@@ -149,6 +149,31 @@ _CROWD = {
         )
     ],
 }
+_LAB_SITE = {
+    "carrier_hz": 28e9,
+    "array": {
+        "kind": "upa",
+        "rows": 8,
+        "columns": 8,
+        "center": [0.1, 3, 2.4],
+        "facing": {"bearing_deg": 90, "downtilt_deg": 15},
+        "pattern": "3gpp",
+        "polarization": "vertical",
+    },
+    "room": {"min": [0, 0, 0], "max": [8, 6, 3], "walls": "concrete", "floor": "concrete"},
+    "objects": [
+        {"name": "pillar", "min": [3.6, 2.6, 0], "max": [4.2, 3.4, 3], "material": "concrete"},
+        {"name": "cabinet", "min": [6, 5.2, 0], "max": [7.4, 5.7, 2], "material": "metal", "yaw_deg": -10},
+    ],
+    "power_dbm": 4,
+    "noise_dbm": -85,
+}
+_LAB = _LAB_SITE | {
+    "users": [
+        {"id": "hidden", "position": [6, 3, 0.8], "radius_m": 0.1},
+        {"id": "robot", "position": [2.6, 1.4, 0.8], "radius_m": 0.1},
+    ]
+}
 
 EXAMPLES = {
     "paper": Example("The paper's scenario: 128 elements, three users, 1 m regions", paper_draw(2)),
@@ -156,8 +181,10 @@ EXAMPLES = {
     "ceiling": Example("48 ceiling antennas, each with its own limit", _CEILING),
     "panel": Example("A 16 × 16 panel, with regions in three dimensions", _PANEL),
     "room": Example("A wall panel in a room, with targets and a protected zone", _ROOM),
+    "lab": Example("A furnished lab, with a user behind a pillar", _LAB),
     "crowd": Example("A crowd of ten, in time slots", _CROWD),
 }
+SITE_EXAMPLES = {"lab": Example("A furnished lab", _LAB_SITE)}
 EVALUATION_EXAMPLES = {
     "two_elements": Example(
         "Two elements in phase, and their power at two points",

@@ -4,6 +4,8 @@ missing() {
     for program in redis-server chromium curl; do
         command -v "$program" >/dev/null || printf '%s ' "$program"
     done
+    # Sionna RT, for the tests of `beamfocus trace`.
+    PATH="$PATH:/sbin" ldconfig -p | grep -qF libLLVM.so.19 || printf 'libllvm19 '
 }
 
 [ -z "$(missing)" ] && exit 0

@@ -8,9 +8,12 @@ import numpy as np
 
 from beamfocus.diagnostics.regions import overlapping
 from beamfocus.diagnostics.request import about_scene
+from beamfocus.diagnostics.sight import out_of_sight
+from beamfocus.model.rays import Outlook
 from beamfocus.model.receivers import Receiver
 from beamfocus.model.region import Region
 from beamfocus.model.scene import Scene
+from beamfocus.results.paths import path_results
 from beamfocus.schema.build.scene import build_scene
 from beamfocus.schema.limits import DEFAULT_LIMITS, Limits
 from beamfocus.schema.replies.scene_view import Outline, SceneView
@@ -20,7 +23,7 @@ from beamfocus.schema.units import decibels
 
 
 def scene(request: AnyRequest | Mapping[str, Any], *, limits: Limits | None = DEFAULT_LIMITS) -> SceneView:
-    """Where the request puts the elements, users, zones and planes, and the warnings that need no solve.
+    """Where the request puts everything, each user's paths, and the warnings that need no solve.
 
     It refuses what `solve` or `evaluate` would.
     """
@@ -33,6 +36,14 @@ def view_of(request: AnyRequest, built: Scene) -> SceneView:
     warnings = about_scene(request, built)
     for group in request.given_groups or ([] if request.slots else [tuple(range(len(built.users)))]):
         warnings += overlapping(built.users[k] for k in group)
+    outlooks = _outlooks(built)
+    for user, outlook in zip(built.users, outlooks, strict=True) if built.surroundings else ():
+        warnings += out_of_sight(user, outlook)
+    boxes = built.surroundings.boxes if built.surroundings else ()
+    objects = [
+        dict(spec) | {"name": box.name, "footprint": array.from_local(box.footprint)[:, :2].tolist()}
+        for spec, box in zip(request.objects or (), boxes, strict=True)
+    ]
     planes = [
         {"name": side.name, "point": side.point, "normal": side.normal, "of_room": side.bounding}
         | {name: getattr(side.surface, name) for name in ("material", "thickness_m", "loss_db")}
@@ -48,17 +59,31 @@ def view_of(request: AnyRequest, built: Scene) -> SceneView:
             "names": array.names,
             "disabled": np.flatnonzero(~array.working).tolist(),
             "users": [
-                _region(user) | {"noise_dbm": decibels(1e3 * user.noise_power)} for user in built.users
+                _region(user)
+                | {"noise_dbm": decibels(1e3 * user.noise_power), "paths": path_results(outlook)}
+                for user, outlook in zip(built.users, outlooks, strict=True)
             ],
             "protected": [
                 _region(zone) | {"max_power_dbm": decibels(1e3 * zone.cap)} for zone in built.zones
             ],
             "planes": planes,
-            "room": request.room and [request.room.min, request.room.max],
+            "objects": objects,
+            "room": [request.room.min, request.room.max] if request.room and not request.traced else None,
             "paths": built.path_count - 1,
             "warnings": warnings,
         }
     )
+
+
+def _outlooks(built: Scene) -> list[Outlook]:
+    if not built.surroundings:
+        return [Outlook(built, user, user.paths) for user in built.users]
+    # Only shadows need kernels, which take a moment to load.
+    from beamfocus.solver.numerics.compiled import load_kernels
+    from beamfocus.solver.ways import ways_to
+
+    load_kernels()
+    return [ways_to(built, user) for user in built.users]
 
 
 def _region(user: Receiver) -> dict[str, object]:

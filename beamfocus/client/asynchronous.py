@@ -2,7 +2,7 @@
 
 import asyncio
 from collections.abc import Iterable, Sequence
-from typing import Literal, Self, overload
+from typing import Any, Literal, Self, overload
 
 import httpx
 
@@ -14,6 +14,8 @@ from beamfocus.errors import BeamfocusError
 from beamfocus.schema.replies.job import Job, JobPage, Kind, Status
 from beamfocus.schema.replies.result import Result
 from beamfocus.schema.replies.scene_view import SceneView
+from beamfocus.schema.replies.site import SiteSummary
+from beamfocus.schema.request.sites import PreparedSite
 
 
 class AsyncClient:
@@ -62,6 +64,18 @@ class AsyncClient:
 
     async def scene(self, request: Body) -> SceneView:
         return await self._run(self._flows.scene(request))
+
+    async def put_site(self, name: str, site: Body | PreparedSite) -> SiteSummary:
+        return await self._run(self._flows.put_site(name, site))
+
+    async def site(self, name: str) -> dict[str, Any]:
+        return await self._run(self._flows.site(name))
+
+    async def sites(self) -> list[SiteSummary]:
+        return await self._run(self._flows.sites())
+
+    async def delete_site(self, name: str) -> None:
+        await self._run(self._flows.delete_site(name))
 
     async def latest(self, stream: str, after: Job | str | None = None, timeout: float | None = None) -> Job:
         return await self._run(self._flows.latest(stream, after, timeout))

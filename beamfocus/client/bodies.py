@@ -11,30 +11,49 @@ from beamfocus.errors import RequestError, pointer
 from beamfocus.schema.fields import NOT_FINITE
 from beamfocus.schema.replies.result import to_json
 from beamfocus.schema.request.requests import Evaluation, Request
+from beamfocus.schema.request.sites import PreparedSite
 from beamfocus.schema.request.validation import parse
 
 Body = Mapping[str, Any] | BaseModel
 
 
 def encode(request: Body, evaluates: bool) -> bytes:
-    try:
-        # What was left out stays out, so that the service's defaults apply.
-        data = (
-            request.model_dump(include=request.model_fields_set, exclude_none=True, warnings=False)
-            if isinstance(request, BaseModel)
-            else dict(request)
-        )
-        body = to_json(_with_complex_arrays(data))
-    except (TypeError, ValueError) as error:
-        raise RequestError.at("", f"The request cannot be written as JSON: {error}") from None
+    data = _plain(request)
+    if isinstance(site := data.get("site"), PreparedSite):  # the service does not have it
+        data = _plain(parse(Evaluation, data, None) if evaluates else parse(Request, data, None))
+        site = None
+    body = _as_json(data)
     if b"null" in body and (place := next(_not_finite(data), None)):
-        if data.get("job"):  # only the service has the rest of this request
+        if data.get("job") or site:  # only the service has the rest of this request
             raise RequestError.at(place, NOT_FINITE)
         # The library refuses it, unless it stands in a field that is never read.
         parsed = parse(Evaluation, data, None) if evaluates else parse(Request, data, None)
         if place := next(_not_finite(parsed), None):
             raise RequestError.at(place, NOT_FINITE)
     return body
+
+
+def encode_site(site: Body | PreparedSite) -> bytes:
+    body = _as_json(data := site.plain() if isinstance(site, PreparedSite) else _plain(site))
+    if b"null" in body and (place := next(_not_finite(data), None)):
+        raise RequestError.at(place, NOT_FINITE)
+    return body
+
+
+def _plain(request: Body) -> dict[str, Any]:
+    """What was left out stays out, so that the service's defaults apply."""
+    if isinstance(request, BaseModel):
+        return request.model_dump(include=request.model_fields_set, exclude_none=True, warnings=False)
+    if not isinstance(request, Mapping):
+        raise RequestError.at("", f"The request cannot be written as JSON: it is a {type(request).__name__}")
+    return dict(request)
+
+
+def _as_json(data: dict[str, Any]) -> bytes:
+    try:
+        return to_json(_with_complex_arrays(data))
+    except (TypeError, ValueError) as error:
+        raise RequestError.at("", f"The request cannot be written as JSON: {error}") from None
 
 
 def _with_complex_arrays(data: dict[str, Any]) -> dict[str, Any]:

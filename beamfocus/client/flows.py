@@ -18,14 +18,16 @@ from urllib.parse import quote
 
 import httpx
 import orjson
-from pydantic import BaseModel, ValidationError
+from pydantic import BaseModel, RootModel, ValidationError
 
-from beamfocus.client.bodies import Body, encode
+from beamfocus.client.bodies import Body, encode, encode_site
 from beamfocus.errors import BeamfocusError, NotFoundError, UnavailableError, WaitTimeoutError
 from beamfocus.schema.replies.job import Job, JobPage, Progress
 from beamfocus.schema.replies.problem import Problem
 from beamfocus.schema.replies.result import Result
 from beamfocus.schema.replies.scene_view import SceneView
+from beamfocus.schema.replies.site import SiteList, SiteSummary
+from beamfocus.schema.request.sites import PreparedSite
 from beamfocus.schema.request.validation import is_evaluation
 
 Value = TypeVar("Value")
@@ -43,6 +45,7 @@ _GRACE_S = 1.0
 _SHORTEST_PAUSE_S = 0.02
 _JSON = {"Content-Type": "application/json"}
 _TRY_AGAIN = (429, 502, 503, 504)
+_AnyObject = RootModel[dict[str, Any]]
 
 
 @dataclass(frozen=True)
@@ -134,6 +137,19 @@ class Flows:
         body = encode(request, is_evaluation(request))
         return _parse(SceneView, (yield from self._send(Call("POST", "/scenes", {}, body, _JSON))))
 
+    def put_site(self, name: str, site: Body | PreparedSite) -> Flow[SiteSummary]:
+        call = Call("PUT", _site_path(name), {}, encode_site(site), _JSON)
+        return _parse(SiteSummary, (yield from self._send(call)))
+
+    def site(self, name: str) -> Flow[dict[str, Any]]:
+        return _parse(_AnyObject, (yield from self._send(Call("GET", _site_path(name))))).root
+
+    def sites(self) -> Flow[list[SiteSummary]]:
+        return _parse(SiteList, (yield from self._send(Call("GET", "/sites")))).sites
+
+    def delete_site(self, name: str) -> Flow[None]:
+        yield from self._send(Call("DELETE", _site_path(name)))
+
     def latest(self, stream: str, after: Job | str | None, timeout: float | None) -> Flow[Job]:
         path = f"/streams/{_segment(stream)}"
         deadline = _deadline(timeout)
@@ -196,6 +212,10 @@ def _poll_s(on_progress: OnProgress | None) -> float:
 
 def _path(job: Job | str) -> str:
     return "/jobs/" + _segment(job if isinstance(job, str) else job.id)
+
+
+def _site_path(name: str) -> str:
+    return "/sites/" + _segment(name)
 
 
 def _segment(text: str) -> str:

@@ -2,7 +2,7 @@
 
 import time
 from collections.abc import Iterable, Sequence
-from typing import Literal, Self, overload
+from typing import Any, Literal, Self, overload
 
 import httpx
 
@@ -14,6 +14,8 @@ from beamfocus.errors import BeamfocusError
 from beamfocus.schema.replies.job import Job, JobPage, Kind, Status
 from beamfocus.schema.replies.result import Result
 from beamfocus.schema.replies.scene_view import SceneView
+from beamfocus.schema.replies.site import SiteSummary
+from beamfocus.schema.request.sites import PreparedSite
 
 
 class Client:
@@ -76,6 +78,20 @@ class Client:
     def scene(self, request: Body) -> SceneView:
         """The request as the service understands it. Nothing is solved or stored."""
         return self._run(self._flows.scene(request))
+
+    def put_site(self, name: str, site: Body | PreparedSite) -> SiteSummary:
+        """Stores any part of a request but its users, for requests whose `site` is this name."""
+        return self._run(self._flows.put_site(name, site))
+
+    def site(self, name: str) -> dict[str, Any]:
+        """A stored site, as plain data."""
+        return self._run(self._flows.site(name))
+
+    def sites(self) -> list[SiteSummary]:
+        return self._run(self._flows.sites())
+
+    def delete_site(self, name: str) -> None:
+        self._run(self._flows.delete_site(name))
 
     def latest(self, stream: str, after: Job | str | None = None, timeout: float | None = None) -> Job:
         """The stream's newest fix that has succeeded.

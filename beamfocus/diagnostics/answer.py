@@ -9,10 +9,12 @@ from beamfocus.diagnostics.goals import about_goals
 from beamfocus.diagnostics.model import about_model
 from beamfocus.diagnostics.proof import about_proof
 from beamfocus.diagnostics.regions import overlapping
+from beamfocus.diagnostics.sight import out_of_sight
 from beamfocus.model.types import Complex
 from beamfocus.planning.solving import Solved
 from beamfocus.schema.request.requests import AnyRequest, Evaluation
 from beamfocus.solver.reliability import Trials
+from beamfocus.solver.ways import ways_to
 
 
 def about_answer(
@@ -24,6 +26,8 @@ def about_answer(
     if isinstance(request, Evaluation):
         yield from about_convention(solved.link, solved.design.weights)
         yield from about_limits(scene, weights)
+    for user, beam in zip(scene.users, weights, strict=True) if scene.surroundings else ():
+        yield from out_of_sight(user, ways_to(scene, user), beam)
     if solved.trials:
         yield from _about_trials(solved.trials)
     if cut_short:

@@ -14,6 +14,8 @@ Code = Literal[
     "outside_pattern",
     "pattern_frequency",
     "material_extrapolated",
+    "outside_site",
+    "out_of_sight",
     "regions_overlap",
     "zone_overlaps_user",
     "users_conflict",

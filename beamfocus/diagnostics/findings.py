@@ -15,6 +15,11 @@ _WORDS: dict[str, tuple[Code, str]] = {
         "user_unserved",
         "No guarantee was found for user(s) {users} even alone, so all the power goes to the others.",
     ),
+    "unreached": (
+        "user_unserved",
+        "No path reaches user(s) {users} often enough for any level, so the power goes to the others. Send "
+        "more `bounces`, the surfaces that reflect, or a lower `reliability`.",
+    ),
     "slots_gain": (
         "slots_would_help",
         "The users limit each other, and user {user} is left with {rate:.2f} bit/s/Hz. In {slots} time "

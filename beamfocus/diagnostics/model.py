@@ -40,7 +40,7 @@ def about_model(request: AnyRequest, solved: Solved[Any]) -> Warnings:
 
 def _left_out(method: str, scene: Scene) -> Warnings:
     if method == "exact":
-        names = [source.name for source in scene.errors if not source.has_proof]
+        names = scene.unproved
     else:  # the others allow for diffuse power, and for nothing else
         diffuse = {Scatter.name} if method in _BLIND_TO_ERRORS else {Scatter.name, ElementErrors.name}
         names = [name for name in scene.effects if name not in diffuse]

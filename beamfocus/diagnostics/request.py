@@ -1,6 +1,6 @@
 """Warnings that need no solve: what in a request looks like a mistake. Nothing here loads the solver."""
 
-from beamfocus.diagnostics import elements, regions, units
+from beamfocus.diagnostics import elements, regions, sight, units
 from beamfocus.diagnostics.codes import Warnings, warning
 from beamfocus.model.materials import Slab, nearest_range
 from beamfocus.model.scene import Scene
@@ -13,7 +13,11 @@ def about_scene(request: AnyRequest, scene: Scene) -> list[ResultWarning]:
 
 
 def _extrapolated(request: AnyRequest, scene: Scene) -> Warnings:
-    for name in sorted({plane.surface.material for plane in scene.planes if isinstance(plane.surface, Slab)}):
+    surfaces = [plane.surface for plane in scene.planes]
+    surfaces += (
+        [box.surfaces[0] for box in scene.surroundings.boxes if box.surfaces] if scene.surroundings else []
+    )
+    for name in sorted({surface.material for surface in surfaces if isinstance(surface, Slab)}):
         material = nearest_range(name, scene.carrier_hz)
         if material.beyond(scene.carrier_hz) > 1 + 1e-9:
             detail = (
@@ -35,4 +39,5 @@ _CHECKS = (
     elements.outside_pattern,
     elements.pattern_for_another_band,
     _extrapolated,
+    sight.outside_site,
 )

@@ -72,6 +72,12 @@ class Array:
         return middle
 
     @cached_property
+    def panel_middles(self) -> Real:
+        """(panels, 3), from `middle`. Disabled elements count, since they move with their panel."""
+        middles = [self.offsets[first:last].mean(axis=0) for first, last, _ in self.panels]
+        return np.array(middles - self.middle)
+
+    @cached_property
     def about_middle(self) -> Real:
         """The working elements' offsets from their centroid, (3, M)."""
         return np.ascontiguousarray((self.offsets[self.working] - self.middle).T)

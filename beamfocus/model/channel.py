@@ -16,16 +16,18 @@ def element_ranges(array: Array, points: Real) -> Real:
     return ranges
 
 
-def steering(array: Array, points: Real, wavelength: float, detuning: float = 0.0) -> Complex:
+def steering(
+    array: Array, points: Real, wavelength: float, detuning: float = 0.0, described: bool = False
+) -> Complex:
     """The gain g from every element's input to every point, shape (N, M); a receiver gets Σ g_m w_m.
 
     g = chain gain · pattern · λ / (4πr) · exp(−j2π(1 + δ)r/λ), for a distance r in metres, and 0 for a
     disabled element. λ is the carrier's wavelength, and the frequency is the carrier's times 1 + δ, where δ
-    is the `detuning`.
+    is the `detuning`. The patterns are their fits, or else as `described`.
     """
     ranges = element_ranges(array, points)
     path = wavelength / (4 * np.pi * ranges) * np.exp(-2j * np.pi * (1 + detuning) / wavelength * ranges)
     if array.patterns:
-        path *= array.amplitudes(points)
+        path *= array.amplitudes(points, described)
     gains: Complex = path * (array.gains * array.working)
     return gains

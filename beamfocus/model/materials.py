@@ -1,4 +1,4 @@
-"""How strongly a surface reflects, by Recommendation ITU-R P.2040-4."""
+"""How much a surface reflects and lets through, by Recommendation ITU-R P.2040-4."""
 
 import math
 from dataclasses import dataclass
@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from beamfocus.model.channel import SPEED_OF_LIGHT
-from beamfocus.model.types import Real
+from beamfocus.model.types import Complex, Real
 
 _VACUUM_PERMITTIVITY = 8.8541878128e-12
 
@@ -121,6 +121,9 @@ class FixedLoss:
     def reflects(self, cosines: Real) -> Real:
         return np.full(cosines.shape, self.strength)
 
+    def passes(self, cosines: Real) -> Real:
+        return np.zeros(cosines.shape)
+
 
 @dataclass(frozen=True)
 class Slab:
@@ -137,13 +140,25 @@ class Slab:
 
     def reflects(self, cosines: Real) -> Real:
         """The amplitude, for rays at these cosines from the normal."""
+        fresnel, once = self._inside(cosines)
+        if self.thickness is not None:
+            both: Real = np.abs(fresnel * (1 - once**2) / (1 - (fresnel * once) ** 2 + 1e-300))
+            return both
+        sizes: Real = np.abs(fresnel)
+        return 2 * sizes / (1 + sizes**2) if self.material in SHEETS else sizes
+
+    def passes(self, cosines: Real) -> Real:
+        """The same, for what goes through. Without a thickness, nothing does."""
+        fresnel, once = self._inside(cosines)
+        through: Real = np.abs((1 - fresnel**2) * once / (1 - (fresnel * once) ** 2 + 1e-300))
+        return through
+
+    def _inside(self, cosines: Real) -> tuple[Complex, Complex | float]:
+        """Fresnel's coefficient, and the factor for one way through the layer."""
         permittivity = nearest_range(self.material, self.carrier_hz).permittivity(self.carrier_hz)
         inside = np.sqrt(permittivity - 1 + cosines**2)
         outside = cosines * permittivity if self.is_tm else cosines
         fresnel = (outside - inside) / (outside + inside + 1e-300)
-        if self.thickness is not None:
-            there_and_back = np.exp(-4j * np.pi * self.thickness * self.carrier_hz / SPEED_OF_LIGHT * inside)
-            both: Real = np.abs(fresnel * (1 - there_and_back) / (1 - fresnel**2 * there_and_back + 1e-300))
-            return both
-        sizes: Real = np.abs(fresnel)
-        return 2 * sizes / (1 + sizes**2) if self.material in SHEETS else sizes
+        if self.thickness is None:
+            return fresnel, 0.0
+        return fresnel, np.exp(-2j * np.pi * self.thickness * self.carrier_hz / SPEED_OF_LIGHT * inside)

@@ -16,7 +16,7 @@ class Paths:
     strengths: (Q, M), the share of each element's amplitude that is left after the path's bounces.
     via: for each path, the names of what it bounces off, from the array on.
 
-    The direct path is a row like any other, with no bounce. The first row is the one that a beam relies on.
+    The direct path is a row like any other, with no bounce. In a proof it is the first.
     """
 
     turns: Real
@@ -31,6 +31,10 @@ class Paths:
         """Of points, (N, 3), about the array's middle: (Q, N, 3)."""
         images: Real = points @ self.turns.transpose(0, 2, 1) + self.shifts[:, None]
         return images
+
+    def only(self, path: int) -> "Paths":
+        own = slice(path, path + 1)
+        return Paths(self.turns[own], self.shifts[own], self.strengths[own], self.via[own])
 
     def about(self, point: Real) -> "Paths":
         """For an array whose middle has moved to this point."""

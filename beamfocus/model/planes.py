@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from functools import lru_cache
 from itertools import product
 from typing import NamedTuple
 
@@ -27,7 +28,12 @@ class Plane(NamedTuple):
     @property
     def mirror(self) -> Real:
         """The matrix that mirrors a direction in it."""
-        return np.eye(3) - 2 * np.outer(self.normal, self.normal)
+        return _mirror(self.normal)
+
+
+@lru_cache(maxsize=1024)
+def _mirror(normal: tuple[float, ...]) -> Real:
+    return np.eye(3) - 2 * np.outer(normal, normal)
 
 
 @dataclass(frozen=True)
@@ -40,6 +46,17 @@ class Reflection:
     turn: Real
     shift: Real
     routes: list[tuple[Plane, ...]]
+
+    @classmethod
+    def off(cls, route: Sequence[Plane]) -> "Reflection":
+        path = _DIRECT
+        for plane in route:
+            path = cls(*path.then(plane), [tuple(route)])
+        return path
+
+    def then(self, plane: Plane) -> tuple[Real, Real]:
+        """The turn and the shift after one more bounce."""
+        return self.turn @ plane.mirror, self.turn @ plane.normal * (2 * plane.offset) + self.shift
 
     def strengths(self, sources: Real, points: Real) -> Real:
         """The amplitude that is left of the ray from each source to each point, by the strongest route.
@@ -76,14 +93,13 @@ def paths_off_planes(array: Array, reflected: Sequence[Reflection], centers: Rea
 
 def reflections(planes: tuple[Plane, ...], bounces: int) -> Iterator[Reflection]:
     """Fewest bounces first. Each image comes once, and may gain routes until the next bounce's begin."""
-    earlier = {_key(_DIRECT.turn, _DIRECT.shift)}
+    earlier = {mirror_key(_DIRECT.turn, _DIRECT.shift)}
     last = [_DIRECT]
     for _ in range(bounces):
         found: dict[bytes, Reflection] = {}
         for path, plane in product(last, planes):
-            turn = path.turn @ plane.mirror
-            shift = path.turn @ plane.normal * (2 * plane.offset) + path.shift
-            if (key := _key(turn, shift)) in earlier:
+            turn, shift = path.then(plane)
+            if (key := mirror_key(turn, shift)) in earlier:
                 continue
             if key not in found:
                 found[key] = Reflection(turn, shift, [])
@@ -96,6 +112,6 @@ def reflections(planes: tuple[Plane, ...], bounces: int) -> Iterator[Reflection]
         earlier, last = earlier | found.keys(), list(found.values())
 
 
-def _key(turn: Real, shift: Real) -> bytes:
+def mirror_key(turn: Real, shift: Real) -> bytes:
     # Nudged off round numbers, which would otherwise fall on both sides of a step.
     return bytes(np.rint(np.append(turn, shift) * 10**_DECIMALS + 0.123).astype(np.int64))

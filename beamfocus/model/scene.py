@@ -13,6 +13,7 @@ from beamfocus.model.errors import ErrorSource
 from beamfocus.model.planes import Plane
 from beamfocus.model.radio import Radio
 from beamfocus.model.receivers import Receiver, User, Zone
+from beamfocus.model.surroundings import Surroundings
 from beamfocus.model.trials import DEFAULT_RELIABILITY
 from beamfocus.model.types import Complex, Indexes, Real
 
@@ -41,6 +42,7 @@ class Scene:
     fixed_scale: float | None = None
     user_height: float | None = None
     asked_reliability: float | None = None
+    surroundings: Surroundings | None = None
 
     def with_users(self, users: Iterable[User]) -> "Scene":
         return replace(self, users=tuple(users), fixed_scale=self.channel_scale)
@@ -61,7 +63,7 @@ class Scene:
 
     @property
     def path_count(self) -> int:
-        """Of each user."""
+        """Of each user, off the planes. `surroundings` block these, and add others."""
         return len(self.users[0].paths)
 
     @property
@@ -85,11 +87,18 @@ class Scene:
     def effects(self) -> list[str]:
         """The names of all that it has beyond line of sight at one frequency."""
         present = {BAND: self.half_band, "reflections": self.has_reflections, "protected zones": self.zones}
-        return [name for name, value in present.items() if value] + [source.name for source in self.errors]
+        proved = [source.name for source in self.errors if source.has_proof]
+        return [name for name, value in present.items() if value] + proved + self.unproved
+
+    @property
+    def unproved(self) -> list[str]:
+        """The names of all that no proof covers."""
+        names = [source.name for source in self.errors if not source.has_proof]
+        return names + (self.surroundings.names if self.surroundings else [])
 
     @property
     def has_proof(self) -> bool:
-        return all(source.has_proof for source in self.errors)
+        return not self.unproved
 
     @property
     def reliability(self) -> float | None:

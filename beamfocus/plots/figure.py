@@ -16,6 +16,8 @@ from beamfocus.plots.lettering import add_fonts, name_of
 from beamfocus.plots.marks import (
     EDGED,
     draw_boresights,
+    draw_objects,
+    draw_paths,
     draw_planes,
     draw_zones,
     is_level,
@@ -59,8 +61,9 @@ def draw(request: AnyRequest | Mapping[str, Any], result: Result) -> Figure:
     heights = [_MAP_HEIGHT] * (1 + result.has_proof) + [_CURVE_HEIGHT] * has_trials
     figure = Figure(figsize=(max(4.5 * len(shown), 7.2), sum(heights)), layout="constrained")
     columns = figure.subplots(len(heights), len(shown), squeeze=False, height_ratios=heights).T
+    corners = [corner for k in shown for path in result.users[k].paths or () for corner in path.via]
     extent = floor_extent(
-        np.vstack([scene.array.positions, nearby_walls(scene)]),
+        np.vstack([scene.array.positions, nearby_walls(scene), *corners]),
         [user.region for user in scene.users + scene.zones],
     )
     maps: dict[float, Real] = {}
@@ -71,6 +74,8 @@ def draw(request: AnyRequest | Mapping[str, Any], result: Result) -> Figure:
             if height not in maps:
                 maps[height] = _decibels(scene.received_power(weights[shown], points)) + 30
             _beam(above, scene, k, cut, maps[height][:, shown.index(k)].reshape(shape), weights)
+            draw_objects(above, scene, cut)
+            draw_paths(above, scene, result.users[k], scene.centers[k], cut)
             draw_zones(above, scene, result, cut)
             # Only the beams of its own slot disturb a user.
             together = np.array([[user.slot == result.users[k].slot] for user in result.users])
@@ -125,7 +130,11 @@ def _beam(axes: Axes, scene: Scene, k: int, cut: Slice, power_dbm: Real, weights
         power_dbm,
         (at_user - 35, at_user + 8),
         "magma",
-        "direct power (dBm)" if scene.planes else "received power (dBm)",
+        "free-space power (dBm)"
+        if scene.surroundings
+        else "direct power (dBm)"
+        if scene.planes
+        else "received power (dBm)",
     )
     elements = cut.project(scene.array.positions)
     working = scene.array.working

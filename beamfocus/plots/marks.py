@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.patches import Polygon
 from matplotlib.patheffects import withStroke
 
 from beamfocus.model.array import Array
@@ -13,7 +14,7 @@ from beamfocus.model.scene import Scene
 from beamfocus.model.types import Real
 from beamfocus.plots.lettering import legible, name_of
 from beamfocus.plots.slices import Slice
-from beamfocus.schema.replies.result import Result
+from beamfocus.schema.replies.result import Result, UserResult
 
 # As a share of the map's width.
 _ARROW = 0.09
@@ -85,6 +86,27 @@ def draw_planes(axes: Axes, scene: Scene, cut: Slice) -> None:
             along = np.array([-plane.normal[1], plane.normal[0]])
             axes.axline(tuple(foot), tuple(foot + along), color="silver", linewidth=2, label=label)
             label = "_listed"
+
+
+def draw_objects(axes: Axes, scene: Scene, cut: Slice) -> None:
+    """As seen from above. Those that do not reach the map's height are only outlined."""
+    label = "object"
+    for box in scene.surroundings.boxes if scene.surroundings else ():
+        if box.flat_axis != 2:  # a level sheet would hide the map
+            is_cut = abs(scene.array.to_local(cut.origin)[2] - box.center[2]) <= box.halves[2]
+            corners = cut.project(scene.array.from_local(box.footprint))
+            fill = "dimgray" if is_cut else "none"
+            axes.add_patch(Polygon(corners, facecolor=fill, edgecolor="silver", linewidth=1.2, label=label))
+            label = "_listed"
+
+
+def draw_paths(axes: Axes, scene: Scene, user: UserResult, end: Real, cut: Slice) -> None:
+    """Those that serve the user, each as wide as its share."""
+    middles = scene.array.from_local(scene.array.panel_middles)
+    for index, path in enumerate(user.paths or ()):
+        corners = cut.project(np.vstack([middles[path.panel], *path.via, end]))
+        label = "_listed" if index else "serving path"
+        axes.plot(*corners.T, color="lime", linewidth=0.6 + 1.4 * path.share, label=label)
 
 
 def draw_zones(axes: Axes, scene: Scene, result: Result, cut: Slice) -> None:

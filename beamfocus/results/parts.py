@@ -7,6 +7,7 @@ import numpy as np
 
 from beamfocus.model.types import Complex, Real
 from beamfocus.planning.solving import Solved
+from beamfocus.results.paths import path_results
 from beamfocus.schema.replies.result import HybridResult, SdrResult, UserResult, ZoneResult
 from beamfocus.schema.request.requests import AnyRequest
 from beamfocus.schema.units import decibels
@@ -15,6 +16,7 @@ from beamfocus.solver.downlink import Downlink
 from beamfocus.solver.guarantee.zones import focused_power
 from beamfocus.solver.numerics.linalg import energy
 from beamfocus.solver.physics.channel import DETUNING
+from beamfocus.solver.ways import ways_to
 
 
 def in_convention(request: AnyRequest, weights: Complex) -> Complex:
@@ -36,6 +38,7 @@ def user_results(
             worst_case_sinr_db=decibels(sinr) if proof else None,
             nominal_sinr_db=decibels(nominal[k]),
             margin_db=decibels(sinr / user.target) if request.has_targets else None,
+            paths=path_results(ways_to(link.scene, user), weights[k]) if link.scene.surroundings else None,
             slot=slot,
             rate=None if slot is None else share * math.log2(1 + sinr),
         )

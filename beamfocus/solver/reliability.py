@@ -25,6 +25,8 @@ _SECONDS_FOR_A_CHANNEL = 2e-9
 _SECONDS_WITH_A_PATTERN = 4e-9
 # The same for the rest of a draw.
 _SECONDS_FOR_A_DRAW = 3e-7
+# About so many paths are added by objects or a tracer.
+_PATHS_IN_A_SITE = 24
 # The share of the limit that may be set aside.
 _MOST_RESERVED = 0.2
 # Single precision resolves no higher SINR, so no trial counts for more.
@@ -73,7 +75,8 @@ class Trials(NamedTuple):
 def seconds_for_a_draw(scene: Scene) -> float:
     """Of one user's channel."""
     seconds = _SECONDS_WITH_A_PATTERN if scene.array.patterns else _SECONDS_FOR_A_CHANNEL
-    return _SECONDS_FOR_A_DRAW + seconds * len(scene.array) * (scene.path_count + len(scene.errors))
+    paths = scene.path_count + _PATHS_IN_A_SITE * bool(scene.surroundings)
+    return _SECONDS_FOR_A_DRAW + seconds * len(scene.array) * (paths + len(scene.errors))
 
 
 def time_to_reserve(scene: Scene, reliability: float, time_limit: float) -> float:
@@ -127,7 +130,7 @@ def sorted_trials(
 
 def batch_size(draws: Draws) -> int:
     link = draws.link
-    entries = link.demand_count * link.element_count * link.path_count
+    entries = link.demand_count * link.element_count * draws.path_count
     return whole_blocks(min(_BATCH_ENTRIES // entries + 1, _LARGEST_BATCH))
 
 

@@ -33,7 +33,7 @@ _MARGIN = 1.047
 
 def is_certain(link: Downlink) -> bool:
     """Whether a point's power is the same in every trial."""
-    return not (link.scene.errors or link.scene.has_reflections)
+    return not (link.scene.errors or link.scene.has_reflections or link.scene.surroundings)
 
 
 def reliable_peaks(zones: Downlink, weights: Complex, rng: np.random.Generator, control: Control) -> Peaks:
@@ -46,7 +46,7 @@ def reliable_peaks(zones: Downlink, weights: Complex, rng: np.random.Generator, 
         try:
             found.append(_Search(draws, zone, weights, rng, control).peak(reach))
         except OutOfTimeError:
-            found.append((_at_worst(zones, zone, weights), 0.0, np.zeros(4)))
+            found.append((_at_worst(draws, zone, weights), 0.0, np.zeros(4)))
     ceilings, seen, units = map(np.array, zip(*found, strict=True))
     return Peaks(ceilings, seen, units, zones.at_units(units)[0])
 
@@ -65,10 +65,14 @@ def _point_count(reach: Real) -> int:
     return int(np.clip(np.prod(1 + 3 * reach), _FEWEST_POINTS, _MOST_POINTS))
 
 
-def _at_worst(zones: Downlink, zone: int, weights: Complex) -> float:
+def _at_worst(draws: Draws, zone: int, weights: Complex) -> float:
     """With every element in phase. That bounds the mean over errors, and Markov's inequality the rest."""
-    scene = zones.scene
-    mean = float(np.vdot(weights, weights).real) * focused_power(zones, zone)
+    scene = draws.link.scene
+    mean = float(np.vdot(weights, weights).real) * focused_power(draws.link, zone)
+    if scene.surroundings:  # no path is shorter than the straight one
+        routes = draws.ways[zone].routes
+        sizes = np.append(routes.sizes, 0)[routes.choices].max(axis=1, initial=0)
+        mean *= float((sizes @ routes.strengths).max()) ** 2
     return mean / (1 - (scene.reliability or 0)) if scene.diffuse else mean
 
 

@@ -34,12 +34,9 @@ def start_logging(level: str) -> None:
         logging.getLogger(package).setLevel(level)
 
 
-def read_request(name: str, limits: "beamfocus.Limits") -> dict[str, Any]:
+def read_request(name: str, limits: "beamfocus.Limits", without: tuple[str, ...] = ()) -> dict[str, Any]:
     """From standard input, the files that it names are found from the current folder."""
     from beamfocus.formats.files import loaded
 
-    return (
-        loaded(sys.stdin.buffer.read(), Path(name), limits)
-        if name == "-"
-        else beamfocus.load(name, limits=limits)
-    )
+    path = Path(name).expanduser()
+    return loaded(sys.stdin.buffer.read() if name == "-" else path.read_bytes(), path, limits, without)

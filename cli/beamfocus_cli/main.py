@@ -5,14 +5,14 @@ import os
 import sys
 
 import beamfocus
-from beamfocus_cli import calibrate, reproduce, serve, solve, worker
+from beamfocus_cli import calibrate, reproduce, serve, site, solve, trace, worker
 
 
 def main(arguments: list[str] | None = None) -> int:
     parser = argparse.ArgumentParser(prog="beamfocus", description=beamfocus.__doc__)
     parser.add_argument("--version", action="version", version=f"beamfocus {beamfocus.__version__}")
     commands = parser.add_subparsers(required=True, metavar="COMMAND")
-    for command in (serve, worker, solve, calibrate, reproduce):
+    for command in (serve, worker, solve, site, trace, calibrate, reproduce):
         name = command.__name__.rpartition(".")[2]
         subparser = commands.add_parser(name, help=command.__doc__, description=command.__doc__)
         command.add_arguments(subparser)

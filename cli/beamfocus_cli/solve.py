@@ -62,9 +62,12 @@ def run(options: Namespace) -> None:
     data = read_request(options.file, limits)
     if options.method:
         data["method"] = options.method
-    # A service has limits of its own, and only it can look up a job.
+    # A service has limits of its own, and only it can look up a job or a site.
     request: AnyRequest | None = None
-    if not is_evaluation(data):
+    names_a_site = bool(options.url and data.get("site") and not data.get("job"))
+    if names_a_site:
+        request = _with_stored_site(options.url, data) if options.weights or options.plot else None
+    elif not is_evaluation(data):
         request = parse(beamfocus.Request, data, None if options.url else limits)
     elif not (options.url and data.get("job")):
         request = parse(beamfocus.Evaluation, data, None if options.url else limits)
@@ -73,7 +76,7 @@ def run(options: Namespace) -> None:
 
     with display.progress() as on_progress:
         result = (
-            _remote(options.url, request or data, on_progress)
+            _remote(options.url, data if names_a_site else request or data, on_progress)
             if options.url
             else _local(request, limits, on_progress)
         )
@@ -88,6 +91,13 @@ def run(options: Namespace) -> None:
 
         draw(request, result).savefig(options.plot, dpi=100)
         print(f"Saved {options.plot}", file=sys.stderr)
+
+
+def _with_stored_site(url: str, data: dict[str, Any]) -> "AnyRequest":
+    from beamfocus.schema.request.validation import parse_either
+
+    with beamfocus.Client(url, retries=3) as client:
+        return parse_either(data | {"site": beamfocus.prepare(client.site(data["site"]), limits=None)})
 
 
 def _save_weights(
@@ -122,8 +132,10 @@ def _local(request: Any, limits: "beamfocus.Limits", on_progress: "OnProgress") 
 
 
 def _remote(url: str, request: Any, on_progress: "OnProgress") -> "beamfocus.Result":
+    from beamfocus.schema.request.validation import is_evaluation
+
     with beamfocus.Client(url, retries=3) as client:
-        if not isinstance(request, beamfocus.Request):
+        if is_evaluation(request):
             return client.evaluate(request)
         job = client.submit(request)
         try:

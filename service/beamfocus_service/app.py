@@ -16,7 +16,7 @@ from beamfocus_service.gateway import Gateway
 from beamfocus_service.guard import Guard, allowed_origins
 from beamfocus_service.openapi import INTRODUCTION, TAGS, describe
 from beamfocus_service.rewriting import Rewriting
-from beamfocus_service.routes import health, jobs, page, results, scenes, streams, submissions
+from beamfocus_service.routes import health, jobs, page, results, scenes, sites, streams, submissions
 from beamfocus_worker.settings import Settings
 
 
@@ -41,7 +41,7 @@ def create_app(settings: Settings, gateway: Gateway | None = None) -> FastAPI:
         lifespan=lifespan,
     )
     app.state.gateway = gateway
-    for routes in (submissions, streams, jobs, results, scenes, health, page):
+    for routes in (submissions, streams, jobs, results, scenes, sites, health, page):
         app.include_router(routes.router)
     app.mount("/static", page.PageFiles())
     problems.install(app)

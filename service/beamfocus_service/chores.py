@@ -9,8 +9,9 @@ from beamfocus.diagnostics.staleness import STALE
 from beamfocus.schema.build.array_alone import read_array_alone
 from beamfocus.schema.replies.result import Result, to_json
 from beamfocus_service.intake import admit, describe
+from beamfocus_service.site_chores import admit_site, show_request, show_site
 
-__all__ = ["admit", "describe", "export", "prepare"]
+__all__ = ["admit", "admit_site", "describe", "export", "prepare", "show_request", "show_site"]
 
 FILE_HEADERS = {
     "X-Worst-Case-SINR-dB": "With a file: the proved SINR, or -inf",
@@ -29,7 +30,7 @@ def export(
     request: bytes | None, result: bytes, file_format: exports.Format, slot: int | None, is_stale: bool
 ) -> tuple[bytes, dict[str, str]]:
     """The file, and headers with what it leaves out. The `RAW` formats need no request."""
-    data = orjson.loads(request) if request else {"array": {}}
+    data = orjson.loads(request or b'{"array": {}}') | {"site": None}
     answer = Result.from_json(result)
     positions = read_array_alone(data, uncalibrated=True).array.positions if file_format == "mat" else None
     file = exports.export(answer, file_format, data["array"].get("names"), positions, slot)

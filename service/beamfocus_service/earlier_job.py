@@ -1,7 +1,7 @@
 """An evaluation that names an earlier job: what it takes from that job."""
 
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import orjson
@@ -14,41 +14,51 @@ from beamfocus.schema.naming import matched
 from beamfocus.schema.replies.result import Result
 from beamfocus.schema.request.goals import SlotsSpec
 from beamfocus.schema.request.requests import Evaluation, Request
+from beamfocus.schema.request.sites import HOW_TO_RUN
 from beamfocus.schema.request.validation import parse
 from beamfocus.schema.units import UNITS, quantity
+from beamfocus_worker.site_files import StoredSite
 
-# How that job was to be run. Every other field describes the scene, so a new one is inherited unasked.
-_NOT_INHERITED = {
-    "method",
-    "sdr",
-    "weights",
-    "slots",
-    "seed",
-    "time_limit_s",
-    "gap_goal_db",
-    "expires_in_s",
-    "stream",
-}
-_INHERITED = Request.model_fields.keys() - _NOT_INHERITED
+# Every other field describes the scene, so a new one is inherited unasked.
+_INHERITED = Request.model_fields.keys() - HOW_TO_RUN - {"site"}
 
 
-def evaluation_of(data: dict[str, Any], request: bytes, result: bytes, limits: Limits) -> Evaluation:
-    """With the job's precoders and, unless a whole scene is given, whatever of its scene is missing."""
-    earlier = orjson.loads(request)
-    answer = Result.from_json(result)
+class Earlier(NamedTuple):
+    """A job that has succeeded, as it is stored."""
+
+    request: bytes
+    result: bytes
+    site: StoredSite | None
+
+
+def evaluation_of(data: dict[str, Any], job: Earlier, limits: Limits) -> tuple[Evaluation, StoredSite | None]:
+    """With the job's precoders and, unless a whole scene is given, whatever of its scene is missing.
+
+    Also the job's site, if the evaluation builds on it.
+    """
+    earlier = orjson.loads(job.request)
+    array = ((job.site.site.plain(without=["traced"]) if job.site else {}) | earlier)["array"]
+    answer = Result.from_json(job.result)
     given = {
         name: value for name, value in data.items() if name != "job" and value is not None and value != []
     }
     if answer.slots and given.get("slots") == earlier.get("slots"):
         given.pop("slots")
-    inherited = {} if given.keys() >= {"carrier_hz", "array", "users"} else _missing(given, earlier)
-    hermitian = str((inherited | given).get("convention")).strip().lower() == "hermitian"
+    stated = given["site"].under(given, evaluates=True) if "site" in given else given
+    is_whole = stated.keys() >= {"carrier_hz", "array", "users"}
+    inherited = {} if is_whole else _missing(stated, earlier)
+    site = None if is_whole or "site" in given else job.site
+    if site:
+        inherited["site"] = site.site
+    elif not is_whole and "array" not in stated:
+        inherited["array"] = array
+    hermitian = str((inherited | stated).get("convention")).strip().lower() == "hermitian"
     weights = answer.transmit_weights.conj() if hermitian else answer.transmit_weights
     if "users" in given and len(as_list(given["users"])) != len(weights):
         raise RequestError.at("/users", f"The job has precoders for {len(weights)} users. Send as many")
     evaluation = parse(Evaluation, inherited | given | {"precoders": weights}, limits)
 
-    if "array" in inherited and evaluation.carrier_hz != earlier["carrier_hz"]:
+    if "array" not in stated and evaluation.carrier_hz != earlier["carrier_hz"]:
         # A default spacing is half of the wavelength that the array was built for.
         evaluation.array = evaluation.array.built_for(SPEED_OF_LIGHT / earlier["carrier_hz"])
     rows = None
@@ -63,14 +73,14 @@ def evaluation_of(data: dict[str, Any], request: bytes, result: bytes, limits: L
             for slot in range(len(answer.slots))
         ]
         evaluation.slots = SlotsSpec(groups=groups)
-    if columns := _new_order(earlier["array"].get("names", ()), evaluation.array.names or ()):
+    if columns := _new_order(array.get("names", ()), evaluation.array.names or ()):
         for name in inherited.keys() & {f"antenna_power_{unit}" for unit in UNITS}:
             setattr(evaluation, name, np.broadcast_to(inherited[name], len(columns))[columns].tolist())
     if rows or columns:
         evaluation.precoders = ComplexTable.model_validate(
             weights[rows or slice(None)][:, columns or slice(None)]
         )
-    return evaluation
+    return evaluation, site
 
 
 def _missing(given: dict[str, Any], earlier: dict[str, Any]) -> dict[str, Any]:

@@ -6,6 +6,7 @@ from concurrent.futures import ThreadPoolExecutor
 from contextlib import AbstractAsyncContextManager, nullcontext
 from typing import Any, TypeVar
 
+import orjson
 from fastapi import Request
 
 from beamfocus_service import chores, painting
@@ -15,6 +16,7 @@ from beamfocus_service.waiters import Standing, Waiters
 from beamfocus_worker.backend import Backend
 from beamfocus_worker.record import Record
 from beamfocus_worker.settings import Settings
+from beamfocus_worker.site_files import ReadySites, StoredSite
 from beamfocus_worker.stores.base import Found, StoreDownError
 
 Value = TypeVar("Value")
@@ -33,6 +35,7 @@ class Gateway:
         self.backend = backend
         self.jobs = backend.jobs
         self.recent_pictures: dict[str, bytes] = {}
+        self._ready_sites = ReadySites()
         self.uploads = Uploads(settings)
         self.waiters = Waiters(self.jobs.store, lambda streams: self.call(self._standing, streams))
         self._large_slots = asyncio.Semaphore(_LARGE_AT_ONCE)
@@ -74,6 +77,19 @@ class Gateway:
         if small:
             return await asyncio.to_thread(function, *arguments)
         return await self._helpers.run(function, *arguments)
+
+    async def site_named(self, name: str) -> StoredSite:
+        record = await self.call(self.jobs.sites.named, name)
+        return await self.site_in(record.version, name)
+
+    async def site_of(self, job: Record, request: bytes) -> StoredSite | None:
+        return await self.site_in(job.site, orjson.loads(request)["site"]) if job.site else None
+
+    async def site_in(self, version: str, name: str) -> StoredSite:
+        if not (ready := self._ready_sites.get(version)):
+            _, packed = await self.call(self.jobs.sites.packed, version)
+            ready = await asyncio.to_thread(self._ready_sites.add, version, packed)
+        return StoredSite(name, version, *ready)
 
     async def as_of_now(self, found: Found) -> Found:
         return await self.call(self.jobs.as_of_now, found) if found.record.valid_until else found

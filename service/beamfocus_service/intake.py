@@ -1,62 +1,99 @@
 """From a request's bytes to a submission. Large ones run in a helper process."""
 
-from typing import Any
+import hashlib
+import json
+from typing import Any, NamedTuple
 
 from beamfocus.errors import RequestError
 from beamfocus.formats.json_text import read_json
 from beamfocus.formats.text import decode
 from beamfocus.model.scene import Scene
 from beamfocus.schema.build.scene import build_scene
+from beamfocus.schema.fields import Foreign, Name
 from beamfocus.schema.limits import Limits
 from beamfocus.schema.replies.job import Kind
 from beamfocus.schema.request.requests import AnyRequest, Evaluation, Request
-from beamfocus.schema.request.validation import canonical_json, fingerprint, is_evaluation, parse
-from beamfocus_service.earlier_job import evaluation_of
+from beamfocus.schema.request.validation import canonical_json, fingerprint, is_evaluation, parse, validated
+from beamfocus_service.earlier_job import Earlier, evaluation_of
 from beamfocus_worker.jobs import Submission
+from beamfocus_worker.site_files import StoredSite, own_part
 
-Earlier = tuple[bytes, bytes]
+
+class Context(NamedTuple):
+    """What the gateway has fetched for a body. A chore that is `in_a_helper` may take its time."""
+
+    site: StoredSite | None = None
+    earlier: Earlier | None = None
+    in_a_helper: bool = False
 
 
-def _understood(
-    data: Any, evaluates: bool, limits: Limits, earlier: Earlier | None
-) -> tuple[AnyRequest, Scene] | str:
-    """For an evaluation of an earlier job, returns that job's id until given its request and result."""
+class Wanted(NamedTuple):
+    """A chore's answer where it needs a stored site, an earlier job, or else a helper process."""
+
+    site: str | None = None
+    job: str | None = None
+
+
+class _Understood(NamedTuple):
+    request: AnyRequest
+    scene: Scene
+    site: StoredSite | None
+
+
+class _Named(Foreign):
+    site: Name | None = None
+
+
+def _understood(data: Any, evaluates: bool, limits: Limits, context: Context) -> _Understood | Wanted:
+    site = context.site
+    if isinstance(data, dict) and (name := validated(_Named, {"site": data.get("site")}).site):
+        if not site:
+            return Wanted(site=name)
+        data = data | {"site": site.site}
     request: AnyRequest
     if evaluates and isinstance(data, dict) and isinstance(data.get("job"), str) and data["job"]:
         if data.get("precoders"):
             raise RequestError.at("/job", "Send either precoders or job")
-        if earlier is None:
-            return str(data["job"])
-        request = evaluation_of(data, *earlier, limits)
+        if context.earlier is None:
+            return Wanted(job=data["job"])
+        request, inherited = evaluation_of(data, context.earlier, limits)
+        site = site or inherited
     else:
         request = parse(Evaluation, data, limits) if evaluates else parse(Request, data, limits)
-    return request, build_scene(request, limits)
+    return _Understood(request, build_scene(request, limits), site)
 
 
-def describe(body: bytes, limits: Limits, earlier: Earlier | None = None) -> bytes | str:
-    """The scene of a request of either kind, as JSON; or an earlier job's id."""
+def describe(body: bytes, limits: Limits, context: Context) -> bytes | Wanted:
+    """The scene of a request of either kind, as JSON."""
     from beamfocus.api.scenes import view_of  # its part of scipy is slow to import
 
     data = read_json(decode(body), limits.max_nesting)
-    found = _understood(data, is_evaluation(data), limits, earlier)
-    return found if isinstance(found, str) else view_of(*found).to_json()
-
-
-def admit(kind: Kind, body: bytes, limits: Limits, earlier: Earlier | None = None) -> Submission | str:
-    """A checked request; or an earlier job's id."""
-    data = read_json(decode(body), limits.max_nesting)
-    found = _understood(data, kind == "evaluation", limits, earlier)
-    if isinstance(found, str):
+    found = _understood(data, is_evaluation(data), limits, context)
+    if isinstance(found, Wanted):
         return found
-    request = found[0]
+    if found.scene.surroundings and not context.in_a_helper:  # its shadows need kernels
+        return Wanted()
+    return view_of(found.request, found.scene).to_json()
+
+
+def admit(kind: Kind, body: bytes, limits: Limits, context: Context = Context()) -> Submission | Wanted:  # noqa: B008
+    data = read_json(decode(body), limits.max_nesting)
+    found = _understood(data, kind == "evaluation", limits, context)
+    if isinstance(found, Wanted):
+        return found
+    request, _, site = found
     if kind == "evaluation" and request.stream:
         raise RequestError.at("/stream", "An evaluation is not part of a stream. Leave this out")
     return Submission(
         kind,
-        canonical_json(request),
-        fingerprint(request),
+        own_part(request, site) if site else canonical_json(request),
+        # A retry is the same request, even if its site has changed meanwhile.
+        hashlib.sha256(json.dumps(data, sort_keys=True).encode()).hexdigest()
+        if site
+        else fingerprint(request),
         array_key=f"{fingerprint(request.array)} {request.carrier_hz}" if request.stream else "",
         stream=request.stream,
         time_limit=request.time_limit_s,
         expires_in=request.expires_in_s,
+        site=site.version if site else None,
     )

@@ -8,6 +8,7 @@ from pydantic.json_schema import models_json_schema
 
 from beamfocus.schema.replies.problem import Problem
 from beamfocus.schema.request.requests import Evaluation, Request
+from beamfocus.schema.request.sites import Site
 from beamfocus_service.guard import PUBLIC_PATHS
 
 INTRODUCTION = """\
@@ -29,6 +30,7 @@ TAGS = [
         "jobs": "Post a request, and get its result.",
         "results": "A finished job's files.",
         "streams": "Follow a series of fixes for the same users.",
+        "sites": "Store all of a request but its users, once.",
         "scenes": "See how a request is understood, without solving it.",
         "operations": "Health and metrics.",
     }.items()
@@ -45,11 +47,13 @@ def describe(app: FastAPI, root_path: str) -> dict[str, Any]:
         tags=app.openapi_tags,
         servers=[{"url": root_path}] if root_path else None,
     )
-    models = [(model, "validation") for model in (Request, Evaluation, Problem)]
+    models = [(model, "validation") for model in (Request, Evaluation, Site, Problem)]
     schemas = models_json_schema(models, ref_template="#/components/schemas/{model}")[1]["$defs"]  # type: ignore[arg-type]
     # With `job`, the scene may be left out. Generators lose an object's type to `anyOf`, so words must do.
     del schemas["Evaluation"]["required"]
     schemas["Evaluation"]["description"] += " Send `job`, or else carrier_hz, array, users and precoders."
+    schemas["Request"]["required"] = ["users"]
+    schemas["Request"]["description"] += " Send carrier_hz and array too, unless `site` gives them."
     for array in (
         "LineArray",
         "PlanarArray",

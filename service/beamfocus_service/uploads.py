@@ -26,15 +26,14 @@ class Upload(NamedTuple):
 
 class Uploads:
     def __init__(self, settings: Settings) -> None:
-        self._largest = settings.max_body_bytes
         self._held = 0
-        self._memory = _BODIES_IN_MEMORY * self._largest
+        self._memory = _BODIES_IN_MEMORY * settings.max_body_bytes
         self._room = self._memory + settings.max_store_bytes
 
     @asynccontextmanager
-    async def receive(self, request: Request) -> AsyncIterator[Upload]:
+    async def receive(self, request: Request, largest: int) -> AsyncIterator[Upload]:
         """The whole body, ready to be read."""
-        check_size(int(request.headers.get("content-length", 0)), self._largest)
+        check_size(int(request.headers.get("content-length", 0)), largest)
         size = 0
         with tempfile.SpooledTemporaryFile() as body:
             try:
@@ -43,7 +42,7 @@ class Uploads:
                         async for chunk in request.stream():
                             size += len(chunk)
                             self._held += len(chunk)
-                            check_size(size, self._largest)
+                            check_size(size, largest)
                             if size > _ALWAYS_IN_MEMORY:
                                 self._make_room(body)
                             body.write(chunk)

@@ -8,7 +8,7 @@ from numpy.polynomial.chebyshev import chebvander
 from scipy.optimize import minimize
 
 from beamfocus.model.channel import steering
-from beamfocus.schema.request.requests import Site
+from beamfocus.schema.request.requests import ArrayAlone
 from beamfocus.solver.demands import place
 from beamfocus.solver.guarantee.tiles import plan_tile
 from beamfocus.solver.numerics import chebyshev
@@ -123,7 +123,7 @@ def test_interpolation_stays_within_its_proven_error(seed, kind, tolerance):
         pattern = ["3gpp", "dipole", {"kind": "cosine", "beamwidth_deg": 10, "gain_dbi": 20}][seed % 3]
         line = {"kind": "custom", "positions": elements.T, "facing": center[:3], "pattern": pattern}
         array = Elements(
-            elements, gains, 1e4, compile_patterns(Site(carrier_hz=1e9, array=line).array.build(1))[0]
+            elements, gains, 1e4, compile_patterns(ArrayAlone(carrier_hz=1e9, array=line).array.build(1))[0]
         )
     while (tile := plan_tile(array, center, axes, 0.01, tolerance)).axis_to_halve >= 0:
         axes[tile.axis_to_halve] /= 2

@@ -7,7 +7,7 @@ import pytest
 from scipy.special import lpmv
 
 from beamfocus.model.harmonics import fit, polar_axes, recurrence
-from beamfocus.schema.request.requests import Site
+from beamfocus.schema.request.requests import ArrayAlone
 from beamfocus.solver.guarantee import region
 from beamfocus.solver.physics.patterns import compile_patterns, pattern_amplitudes, pattern_growth
 from tests.antennas import described
@@ -32,7 +32,9 @@ def directions(count, seed=0):
 
 
 def one_element(pattern):
-    array = Site(carrier_hz=1e9, array={"kind": "ula", "elements": 1, "pattern": pattern}).array.build(1)
+    array = ArrayAlone(carrier_hz=1e9, array={"kind": "ula", "elements": 1, "pattern": pattern}).array.build(
+        1
+    )
     return array, fit(array.patterns[0].pattern)
 
 

@@ -9,7 +9,7 @@ from functools import partial
 from itertools import islice
 from typing import NamedTuple, Protocol
 
-from beamfocus.errors import NotFoundError
+from beamfocus.errors import NotFoundError, UnavailableError
 from beamfocus.schema.replies.job import Kind, Status
 from beamfocus.schema.replies.problem import Problem
 from beamfocus.schema.request.requests import Evaluation, Request
@@ -18,7 +18,8 @@ from beamfocus_worker import transitions
 from beamfocus_worker.blobs import stamped
 from beamfocus_worker.record import ALL, QUEUE, Record, in_stream, with_key, with_status
 from beamfocus_worker.settings import Settings
-from beamfocus_worker.stores.base import Blob, Change, Found, Position, Store
+from beamfocus_worker.sites import Sites
+from beamfocus_worker.stores.base import MISSING, Blob, Change, Found, Position, Store
 from beamfocus_worker.tally import BYTES, tally
 
 Transition = Callable[[Record, float], Record | None]
@@ -50,6 +51,7 @@ class Submission:
     """A checked request, as canonical JSON, and what the queue needs to know of it.
 
     `arrived` is when the request did, on the monotonic clock. By default that is when it is submitted.
+    `site` is the version of the stored site that `body` builds on.
     """
 
     kind: Kind
@@ -60,6 +62,7 @@ class Submission:
     time_limit: float = 60.0
     expires_in: float | None = None
     arrived: float | None = None
+    site: str | None = None
 
 
 class Page(NamedTuple):
@@ -74,6 +77,7 @@ class Jobs:
         self.store = store
         self.tickets = tickets
         self.settings = settings
+        self.sites = Sites(store, settings)
 
     def submit(self, submission: Submission, job_id: str, idempotency_key: str | None = None) -> Record:
         """Stores the job durably. With a key that is known, returns that key's job instead."""
@@ -91,6 +95,8 @@ class Jobs:
             return record
         if idempotency_key and (first := self._replay(idempotency_key, submission.fingerprint)):
             return first
+        if refusal == MISSING:
+            raise UnavailableError("The site was replaced or deleted just as this arrived. Send it again.")
         full = (
             "The job store is full"
             if refusal == BYTES
@@ -118,6 +124,7 @@ class Jobs:
             idempotency_key=idempotency_key,
             stream=submission.stream,
             array_key=submission.array_key,
+            site=submission.site,
             time_limit=submission.time_limit,
             expires_at=None if submission.expires_in is None else created + submission.expires_in,
         )
@@ -127,7 +134,8 @@ class Jobs:
         limits = {with_key(record.idempotency_key): 1} if record.idempotency_key else {}
         limits[QUEUE] = queue_limit
         room = {BYTES: self.settings.max_store_bytes}
-        return self.store.write(Change(None, record, {"request": request}, tally(None, record), limits, room))
+        counts = tally(None, record)
+        return self.store.write(Change(None, record, {"request": request}, counts, limits, room, record.site))
 
     def _replay(self, idempotency_key: str, wanted: str) -> Record | None:
         for first, request in self.store.scan(with_key(idempotency_key), 1, blob="request"):
@@ -140,7 +148,7 @@ class Jobs:
         return None
 
     def get(self, job_id: str, blob: Blob | None = None) -> Found:
-        found = self.store.get(job_id, blob) if job_id.isascii() else None
+        found = self.store.get(job_id, blob) if job_id.isascii() and ":" not in job_id else None
         if found is None:
             raise NotFoundError("There is no such job. It may be past its retention.")
         if (

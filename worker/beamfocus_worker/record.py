@@ -29,6 +29,11 @@ def with_key(idempotency_key: str) -> str:
     return f"key:{idempotency_key}"
 
 
+def with_site(version: str) -> str:
+    """All that keeps this version of a site in the store: its name, and jobs."""
+    return f"uses:{version}"
+
+
 class FormatError(UnavailableError):
     """A newer release stored something that this one must leave alone."""
 
@@ -43,6 +48,7 @@ class Record:
     `created_at` is when the request arrived. `valid_until` is the result's.
     `place` orders the queue. `attempts` numbers the claims, and `losses` counts those that died.
     `fingerprint` stands for the request, and `array_key` for its array. `size` is the bytes stored with it.
+    `site` is the version of the stored site that its request builds on.
     `unknown` holds the fields of a newer release, which are written back as they came.
     """
 
@@ -55,6 +61,7 @@ class Record:
     idempotency_key: str | None = None
     stream: str | None = None
     array_key: str = ""
+    site: str | None = None
     time_limit: float = 60.0
     expires_at: float | None = None
     status: Status = "queued"
@@ -89,6 +96,8 @@ class Record:
             scores[in_stream(self.stream, self.status)] = self.created_at
         if self.idempotency_key:
             scores[with_key(self.idempotency_key)] = self.created_at
+        if self.site:
+            scores[with_site(self.site)] = self.created_at
         if self.due_at is not None:
             scores[DUE] = self.due_at
         if self.finished_at is not None:

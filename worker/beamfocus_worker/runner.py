@@ -27,6 +27,7 @@ _RENEW_EVERY_S = 0.25
 _KILL_AFTER_LIMIT_S = 1.5
 # Reading the request comes before its time limit starts.
 _READ_BYTES_PER_S = 2e6
+_SHORT_CALL_S = 30.0
 
 logger = logging.getLogger(__name__)
 
@@ -72,10 +73,14 @@ class Runner:
         with suppress(StoreDownError):
             previous = self._jobs.last_result(record)
         try:
-            process.start("solve", record.kind, claimed.blob, previous, with_updates=True)
+            if record.site and not _call(process, "has_site", record.site):
+                _call(process, "take_site", record.site, self._jobs.sites.packed(record.site)[1])
+            process.start("solve", record.kind, claimed.blob, previous, record.site, with_updates=True)
             record, ending = self._follow(process, record)
         except ProcessDiedError:
             ending = _Ending(partial(transitions.lose, attempt=attempt))
+        except StoreDownError:  # in reading its site
+            ending = _Ending(partial(transitions.release, attempt=attempt))
         except FormatError:
             return  # a newer release has taken the job over
         except BeamfocusError as error:
@@ -138,6 +143,16 @@ class Runner:
                 if time.monotonic() > self._stop_at:
                     return
                 time.sleep(_RENEW_EVERY_S)
+
+
+def _call(process: Process, function: str, *arguments: Any) -> Any:
+    """A short one. A process that does not answer in time counts as dead."""
+    process.start(function, *arguments)
+    returned, value = process.receive(_SHORT_CALL_S)
+    if not returned:
+        process.kill()
+        raise ProcessDiedError
+    return value
 
 
 def _success(attempt: int, blobs: Blobs, valid_until: float | None = None) -> _Ending:

@@ -47,6 +47,7 @@ class Settings(BaseSettings, Limits):
     retention_s: PositiveFloat = 24 * 3600
     min_retention_s: NonNegativeFloat = 30
     max_finished_jobs: PositiveInt = 10_000
+    max_sites: PositiveInt = 256
     max_store_bytes: PositiveInt = 1 << 30
     lease_s: float = Field(default=5, ge=1)
     drain_s: NonNegativeFloat = 3

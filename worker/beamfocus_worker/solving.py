@@ -2,26 +2,42 @@
 
 from collections.abc import Callable
 
-import orjson
-
 import beamfocus
 from beamfocus.scenarios import EXAMPLES
 from beamfocus.schema.replies.job import Kind
 from beamfocus.schema.replies.result import Result, to_json
 from beamfocus_worker.blobs import Blobs, blobs_of
+from beamfocus_worker.site_files import ReadySites, whole_request
+
+_sites = ReadySites()
 
 
 def prepare() -> None:
     """A first solve pays for loading the kernels, lazy imports and cold caches."""
-    solve("beamforming", to_json(EXAMPLES["paper"].request), None, lambda _: None)
+    solve("beamforming", to_json(EXAMPLES["paper"].request), None, None, lambda _: None)
 
 
-def solve(kind: Kind, request: bytes, previous: bytes | None, update: Callable[[object], None]) -> Blobs:
-    """Updates are ("progress", a dict) and ("best", blobs). The gateway has checked the limits."""
+def has_site(version: str) -> bool:
+    return _sites.get(version) is not None
+
+
+def take_site(version: str, packed: bytes) -> None:
+    _sites.add(version, packed)
+
+
+def solve(
+    kind: Kind, request: bytes, previous: bytes | None, site: str | None, update: Callable[[object], None]
+) -> Blobs:
+    """Updates are ("progress", a dict) and ("best", blobs). The gateway has checked the limits.
+
+    `site` is a version that this process has.
+    """
+    ready = _sites.get(site) if site else None
+    data = whole_request(request, ready[0] if ready else None)
     if kind == "evaluation":
-        return blobs_of(beamfocus.evaluate(orjson.loads(request), limits=None))
+        return blobs_of(beamfocus.evaluate(data, limits=None))
     result = beamfocus.solve(
-        orjson.loads(request),
+        data,
         previous=Result.from_json(previous) if previous else None,
         on_progress=lambda progress: update(("progress", progress.model_dump())),
         on_best=lambda best: update(("best", blobs_of(best))),

@@ -24,18 +24,19 @@ __all__ = ["load"]
 def load(path: str | os.PathLike[str], *, limits: Limits = DEFAULT_LIMITS) -> dict[str, Any]:
     """Reads a request from a JSON or YAML file, with the values of the files that it names.
 
-    Those are found relative to the request, and each may have up to `limits.max_body_bytes`. The result is
-    plain data, which `solve`, `evaluate` and the clients take and check.
+    Those are found relative to the request, and each may have up to `limits.max_body_bytes`, or traced
+    paths `max_site_bytes`. The result is plain data, which `solve`, `evaluate` and the clients check.
     """
     path = Path(path).expanduser()
     return loaded(path.read_bytes(), path, limits)
 
 
-def loaded(body: bytes, path: Path, limits: Limits) -> dict[str, Any]:
+def loaded(body: bytes, path: Path, limits: Limits, without: tuple[str, ...] = ()) -> dict[str, Any]:
     """`load`, for bytes that are read already. `path` gives their folder and, by its ending, their format."""
-    data = read_document(decode(unpacked(body, limits.max_body_bytes)), path.name, limits)
+    data = read_document(decode(unpacked(body, limits.max_site_bytes)), path.name, limits)
     if not isinstance(data, dict):
         raise RequestError.at("", "Send an object with carrier_hz and array, and the request's other fields")
+    data = {name: value for name, value in data.items() if name not in without}
     names: dict[int, list[str] | None] = {}
     for owner, field, place in references(data):
         source = NamedFile.open(owner[field], path.parent, place, limits)
@@ -63,5 +64,6 @@ _READERS: dict[str, Callable[[NamedFile, dict[str, Any]], object]] = {
     "precoders": read_precoders,
     "channels": read_channels,
     "ros_pose": lambda source, _: read_message(source),
+    "traced": lambda source, _: source.document(),
     "location_3gpp": lambda source, _: source.document(),
 }

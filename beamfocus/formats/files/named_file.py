@@ -50,7 +50,7 @@ class NamedFile:
     @classmethod
     def open(cls, given: object, folder: Path, place: tuple[str | int, ...], limits: Limits) -> "NamedFile":
         at = pointer(*place)
-        most = limits.max_body_bytes
+        most = limits.max_site_bytes if place[-1] == "traced" else limits.max_body_bytes
         try:
             options = validated(FileOptions, {"file": given} if isinstance(given, str) else given)
         except RequestError as error:

@@ -14,8 +14,8 @@ from beamfocus.schema.build.checks import check_points
 from beamfocus.schema.build.errors import element_errors
 from beamfocus.schema.build.heights import with_heights
 from beamfocus.schema.build.scene import build_array, build_scene
-from beamfocus.schema.request.requests import AnyRequest, Evaluation, Site
-from beamfocus.schema.request.validation import parse_either, validated
+from beamfocus.schema.request.requests import AnyRequest, ArrayAlone, Evaluation
+from beamfocus.schema.request.validation import parse_either, validated, with_its_site
 
 
 def read_array_alone(request: AnyRequest | Mapping[str, Any], uncalibrated: bool = False) -> Scene:
@@ -23,17 +23,20 @@ def read_array_alone(request: AnyRequest | Mapping[str, Any], uncalibrated: bool
 
     An `uncalibrated` one has no gains, errors or scale.
     """
-    data = dict(request) if isinstance(request, Site | Mapping) else request
+    data = dict(request) if isinstance(request, ArrayAlone | Mapping) else request
     if not isinstance(data, dict):
         raise RequestError.at("", "Send an object with carrier_hz and array")
+    data = with_its_site(data, None)
     if data.get("normalize_channels") and not uncalibrated:
         return build_scene(parse_either(request), None)
-    others = Evaluation.model_fields.keys() - Site.model_fields.keys()
-    site = validated(Site, {name: value for name, value in data.items() if name not in others})
-    wavelength = SPEED_OF_LIGHT / site.carrier_hz
-    spec = site.array.model_copy(update={"gains": None}) if uncalibrated else site.array
-    errors = () if uncalibrated else tuple(filter(None, [element_errors(site)]))
-    return Scene(wavelength, build_array(spec, wavelength), (), errors=errors, user_height=site.user_height_m)
+    others = Evaluation.model_fields.keys() - ArrayAlone.model_fields.keys()
+    alone = validated(ArrayAlone, {name: value for name, value in data.items() if name not in others})
+    wavelength = SPEED_OF_LIGHT / alone.carrier_hz
+    spec = alone.array.model_copy(update={"gains": None}) if uncalibrated else alone.array
+    errors = () if uncalibrated else tuple(filter(None, [element_errors(alone)]))
+    return Scene(
+        wavelength, build_array(spec, wavelength), (), errors=errors, user_height=alone.user_height_m
+    )
 
 
 def read_points(points: ArrayLike, scene: Scene) -> Real:

@@ -3,10 +3,10 @@
 import math
 
 from beamfocus.model.errors import Blockage, ElementErrors, ErrorSource, PanelDrift, PoseError, Scatter
-from beamfocus.schema.request.requests import AnyRequest, Site
+from beamfocus.schema.request.requests import AnyRequest, ArrayAlone
 
 
-def element_errors(request: Site) -> ErrorSource | None:
+def element_errors(request: ArrayAlone) -> ErrorSource | None:
     spec = request.array.calibration_error
     if spec and (spec.gain_db or spec.phase_deg):
         return ElementErrors(spec.gain_db * math.log(10) / 20, math.radians(spec.phase_deg))

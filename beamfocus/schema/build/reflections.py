@@ -12,7 +12,7 @@ from beamfocus.model.planes import Plane, Reflection, reflections
 from beamfocus.model.types import Real
 from beamfocus.schema.limits import Limits
 from beamfocus.schema.request.planes import Side
-from beamfocus.schema.request.requests import AnyRequest
+from beamfocus.schema.request.requests import Setting
 
 # Nearer to a plane than this, in metres, is on it.
 _ON_THE_PLANE = 1e-6
@@ -20,17 +20,21 @@ _ON_THE_PLANE = 1e-6
 _UPRIGHT = 0.9
 
 
-def build_planes(request: AnyRequest, array: Array, centers: dict[str, Real]) -> tuple[Plane, ...]:
+def field_is_upright(request: Setting, array: Array) -> bool:
+    stands_upright = bool(np.all(array.frames[array.working, 2, 2] > _UPRIGHT))
+    return request.array.polarization == "vertical" and stands_upright
+
+
+def build_planes(request: Setting, array: Array, centers: dict[str, Real]) -> tuple[Plane, ...]:
     """`centers` are the regions', each by its pointer."""
     planes = []
-    points = array.to_local(np.array(list(centers.values())))
-    stands_upright = bool(np.all(array.frames[array.working, 2, 2] > _UPRIGHT))
-    field_is_upright = request.array.polarization == "vertical" and stands_upright
+    points = array.to_local(np.reshape(list(centers.values()), (-1, 3)))
+    is_upright = field_is_upright(request, array)
     for side in request.sides:
         offset = float(array.to_local(np.array(side.point)) @ side.normal)
         elements = side.normal @ array.about_middle - offset
         _check_one_side(side, array, elements, dict(zip(centers, points @ side.normal - offset, strict=True)))
-        surface = side.build_surface(request.carrier_hz, field_is_upright)
+        surface = side.build_surface(request.carrier_hz, is_upright)
         planes.append(Plane(side.name, tuple(side.normal), offset, surface))
     return tuple(planes)
 
@@ -58,7 +62,7 @@ def _check_one_side(side: Side, array: Array, elements: Real, regions: dict[str,
 
 
 def build_reflections(
-    request: AnyRequest, planes: tuple[Plane, ...], channels: int, limits: Limits | None
+    request: Setting, planes: tuple[Plane, ...], channels: int, limits: Limits | None
 ) -> tuple[Reflection, ...]:
     """`channels` is the number of regions times that of elements."""
     bounces = request.bounces

@@ -21,12 +21,13 @@ from beamfocus.schema.build.checks import check_fixes, check_scene
 from beamfocus.schema.build.errors import build_errors
 from beamfocus.schema.build.fixes import read_fix
 from beamfocus.schema.build.reflections import build_planes, build_reflections
+from beamfocus.schema.build.surroundings import build_surroundings, check_surroundings
 from beamfocus.schema.fields import probability
 from beamfocus.schema.limits import Limits
 from beamfocus.schema.request.array import AnyArray
 from beamfocus.schema.request.layouts import in_three_dimensions
 from beamfocus.schema.request.radios import WeightsSpec
-from beamfocus.schema.request.requests import AnyRequest
+from beamfocus.schema.request.requests import AnyRequest, Setting
 from beamfocus.schema.request.user import RegionSpec
 from beamfocus.schema.request.validation import canonical_json
 from beamfocus.schema.units import noise_watts, watts
@@ -41,7 +42,21 @@ def build_scene(request: AnyRequest, limits: Limits | None) -> Scene:
     check_fixes(request, scene)
     scene = _among_planes(request, scene, limits)
     check_scene(request, scene, limits)
+    if around := scene.surroundings:
+        estimates = {str(user.id): user.region.center for user in scene.users}
+        check_surroundings(around, scene.array, len(scene.planes), estimates, len(scene.zones), limits)
     return scene
+
+
+def check_site(site: Setting, limits: Limits | None) -> None:
+    """As much as can be checked without users. Raises RequestError."""
+    if not (site.carrier_hz and site.array):
+        return
+    array = build_array(site.array, SPEED_OF_LIGHT / site.carrier_hz)
+    planes = build_planes(site, array, {})
+    build_reflections(site, planes, len(array), limits)
+    if around := build_surroundings(site, array):
+        check_surroundings(around, array, len(planes), {}, len(site.protected or ()), limits)
 
 
 def solved_scene(request: AnyRequest) -> Scene:
@@ -73,6 +88,7 @@ def _in_free_space(request: AnyRequest) -> Scene:
         zones=tuple(zones),
         user_height=request.user_height_m,
         asked_reliability=_asked_reliability(request),
+        surroundings=build_surroundings(request, array),
     )
 
 
@@ -83,7 +99,7 @@ def _asked_reliability(request: AnyRequest) -> float | None:
 
 
 def _among_planes(request: AnyRequest, scene: Scene, limits: Limits | None) -> Scene:
-    if not (request.reflectors or request.room):
+    if request.traced or not (request.reflectors or request.room):
         return scene
     centers = {f"/users/{k}": user.region.center for k, user in enumerate(scene.users)}
     centers |= {f"/protected/{k}": zone.region.center for k, zone in enumerate(scene.zones)}

@@ -60,6 +60,21 @@ class Reply(BaseModel):
     model_config = ConfigDict(use_attribute_docstrings=True)
 
 
+class PathResult(Reply):
+    """A path from a panel's middle to a user's estimate."""
+
+    panel: int
+    """Its index in `array.panels`, or 0."""
+    via: list[list[float]]
+    """Its corners, each [x, y, z] in metres. A straight ray has none."""
+    off: list[str]
+    """What it bounces off at each corner. Empty for a traced path."""
+    loss_db: float
+    """Beyond free space. Blocking counts by its mean over the region."""
+    share: float
+    """Of the power on all of this user's paths."""
+
+
 class UserResult(Reply):
     """What one user gets."""
 
@@ -89,6 +104,8 @@ class UserResult(Reply):
     """With `reliability`: the mean of log2(1 + SINR) over the trials, times its slot's share."""
     sinr_percentiles_db: list[list[float]] | None = None
     """With `reliability`: pairs of a percentage, and the SINR that so many of the trials fell below."""
+    paths: list[PathResult] | None = None
+    """With `objects` or `traced`: those that carry its signal, strongest first."""
     margin_db: float | None = None
     """With targets: the guarantee less this user's target. Without a proof, the reliable level counts."""
     slot: int | None = None
@@ -256,7 +273,7 @@ class ResultSummary(Reply):
 
 
 _SUMMARISED = frozenset(ResultSummary.model_fields)
-_LISTS = ("position", "Q", "worst_position", "sinr_percentiles_db")
+_LISTS = ("position", "Q", "worst_position", "sinr_percentiles_db", "paths")
 _RECORDED = (
     "method",
     "holds",

@@ -1,6 +1,6 @@
 """A request as it is understood."""
 
-from beamfocus.schema.replies.result import RealArray, Reply, ResultWarning, to_json
+from beamfocus.schema.replies.result import PathResult, RealArray, Reply, ResultWarning, to_json
 
 
 class Outline(Reply):
@@ -40,6 +40,8 @@ class UserView(RegionView):
 
     noise_dbm: float
     """Its noise power."""
+    paths: list[PathResult] = []  # noqa: RUF012
+    """Its strongest, by the power that each could bring."""
 
 
 class ZoneView(RegionView):
@@ -68,6 +70,27 @@ class PlaneView(Reply):
     """Whether it is a side of `room`, which ends at the room's corners."""
 
 
+class ObjectView(Reply):
+    """A box."""
+
+    name: str
+    """As warnings call it."""
+    min: list[float]
+    """Its lowest corner before it is turned, in metres."""
+    max: list[float]
+    """The opposite one."""
+    yaw_deg: float
+    """Its turn about the upright through its middle."""
+    footprint: list[list[float]]
+    """Its four corners as seen from above, each [x, y], in order round it."""
+    material: str | None
+    """Null where it has a loss instead, or only blocks."""
+    thickness_m: float | None
+    """The material's, if it was given."""
+    loss_db: float | None
+    """Null where it has a material, or only blocks."""
+
+
 class SceneView(Reply):
     """Everything in metres, in the request's frame."""
 
@@ -89,6 +112,8 @@ class SceneView(Reply):
     """In the request's order."""
     planes: list[PlaneView]
     """The reflectors, and then the room's sides."""
+    objects: list[ObjectView] = []  # noqa: RUF012
+    """A site's, and then the request's own."""
     room: list[list[float]] | None
     """Its lowest and its highest corner."""
     paths: int

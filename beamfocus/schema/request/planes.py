@@ -28,6 +28,7 @@ _LEVEL = 0.99
 _FARTHEST_BEYOND = 2
 # A thicker wall is one in millimetres.
 _THICKEST_M = 5
+_EITHER = "Send either material, such as concrete, or loss_db"
 
 Polarization = Literal["vertical", "horizontal"]
 
@@ -52,8 +53,8 @@ MaterialName = Annotated[
 ]
 
 
-class Surface(Document):
-    """Either a material or a loss."""
+class Skin(Document):
+    """A material, a loss, or neither."""
 
     material: MaterialName | None = None
     """As named by ITU-R P.2040-4."""
@@ -62,12 +63,41 @@ class Surface(Document):
     loss_db: Annotated[float, number(0, 300)] | None = None
     """How much weaker the reflection is, at any angle."""
 
+    @property
+    def reflects(self) -> bool:
+        return self.material is not None or self.loss_db is not None
+
     @model_validator(mode="after")
-    def _one_of_them(self) -> "Surface":
-        if (self.material is None) == (self.loss_db is None):
-            raise fault("Send either material, such as concrete, or loss_db", "material")
+    def _not_both(self) -> "Skin":
+        if self.material is not None and self.loss_db is not None:
+            raise fault(_EITHER, "material")
         if self.thickness_m and not self.material:
             raise fault("A thickness goes with a material. loss_db is the whole loss already", "thickness_m")
+        return self
+
+    def check_range(self, carrier_hz: float, *pointer: str | int) -> None:
+        if name := self.material:
+            farthest = 1 if name.endswith("ground") else _FARTHEST_BEYOND
+            if nearest_range(name, carrier_hz).beyond(carrier_hz) > farthest:
+                ranges = ", ".join(
+                    f"{each.lowest_ghz:g} to {each.highest_ghz:g} GHz" for each in MATERIALS[name]
+                )
+                detail = f"ITU-R P.2040-4 gives {name} for {ranges}, and not for {carrier_hz / 1e9:g} GHz"
+                raise fault(f"{detail}. Send loss_db", *pointer)
+
+    def build(self, carrier_hz: float, is_tm: bool) -> FixedLoss | Slab:
+        if self.material is None:
+            return FixedLoss(10 ** (-(self.loss_db or 0) / 20))
+        return Slab(self.material, self.thickness_m, carrier_hz, is_tm)
+
+
+class Surface(Skin):
+    """Either a material or a loss."""
+
+    @model_validator(mode="after")
+    def _one_of_them(self) -> "Surface":
+        if not self.reflects:
+            raise fault(_EITHER, "material")
         return self
 
 
@@ -82,22 +112,11 @@ class Side(NamedTuple):
     bounding: bool
 
     def check_range(self, carrier_hz: float) -> None:
-        if name := self.surface.material:
-            farthest = 1 if name.endswith("ground") else _FARTHEST_BEYOND
-            if nearest_range(name, carrier_hz).beyond(carrier_hz) > farthest:
-                ranges = ", ".join(
-                    f"{each.lowest_ghz:g} to {each.highest_ghz:g} GHz" for each in MATERIALS[name]
-                )
-                detail = f"ITU-R P.2040-4 gives {name} for {ranges}, and not for {carrier_hz / 1e9:g} GHz"
-                raise fault(f"{detail}. Send loss_db", *self.pointer, *("material",) * (not self.bounding))
+        self.surface.check_range(carrier_hz, *self.pointer, *("material",) * (not self.bounding))
 
     def build_surface(self, carrier_hz: float, field_is_upright: bool) -> FixedLoss | Slab:
-        name = self.surface.material
-        if name is None:
-            return FixedLoss(10 ** (-(self.surface.loss_db or 0) / 20))
         # TE is never the weaker, so it is the safe choice wherever the wave may be partly TE.
-        is_tm = field_is_upright and abs(self.normal[2]) > _LEVEL
-        return Slab(name, self.surface.thickness_m, carrier_hz, is_tm)
+        return self.surface.build(carrier_hz, field_is_upright and abs(self.normal[2]) > _LEVEL)
 
 
 class Reflector(Surface):

@@ -26,7 +26,7 @@ def references(data: Any) -> Iterator[Reference]:
     for field in ("users", "protected"):
         for owner, path in _objects(data, field):
             yield from _among(owner, path, "ros_pose", "location_3gpp")
-    yield from _among(data, (), "precoders", "points", "channels")
+    yield from _among(data, (), "precoders", "points", "channels", "traced")
 
 
 def refuse_files(data: Any) -> None:

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from typing import Annotated, Literal
 
+import numpy as np
 from pydantic import AfterValidator, Field, model_validator
 
 from beamfocus.model.types import Complex
@@ -26,11 +27,13 @@ from beamfocus.schema.fields import (
     number,
 )
 from beamfocus.schema.localisers.positions import Geodetic
-from beamfocus.schema.request.array import AnyArray
+from beamfocus.schema.request.array import AnyArray, PanelsArray
 from beamfocus.schema.request.errors import BlockageSpec
 from beamfocus.schema.request.goals import Slots, SlotsSpec, ZoneSpec
+from beamfocus.schema.request.objects import ObjectSpec
 from beamfocus.schema.request.planes import Reflector, Room, Side
 from beamfocus.schema.request.radios import WeightsSpec
+from beamfocus.schema.request.traced import Traced
 from beamfocus.schema.request.user import RegionSpec, UserSpec
 from beamfocus.schema.units import check_one_spelling, given, spellings
 
@@ -46,6 +49,9 @@ def _in_hertz(value: float) -> float:
             f"This is in Hz. For {value:g} GHz send {value:g}e9, and for {value:g} MHz send {value:g}e6"
         )
     return value
+
+
+Carrier = Annotated[float, number(0, 1e15), AfterValidator(_in_hertz)]
 
 
 class SdrSpec(Document):
@@ -77,10 +83,10 @@ def _labels(regions: Sequence[RegionSpec]) -> list[str]:
     return [str(index if region.id is None else region.id) for index, region in enumerate(regions)]
 
 
-class Site(Document):
+class ArrayAlone(Document):
     """All that the direct channel depends on."""
 
-    carrier_hz: Annotated[float, number(0, 1e15), AfterValidator(_in_hertz)]
+    carrier_hz: Carrier
     """The carrier frequency, such as 28e9."""
     array: AnyArray
     """The antennas: a line, a grid, any positions, or several panels."""
@@ -88,9 +94,9 @@ class Site(Document):
     """The z of every user, zone and point that has none."""
 
 
-class _SceneRequest(Site):
-    users: Several[UserSpec]
-    """Those to serve. Each gets one row of precoders."""
+class Setting(ArrayAlone):
+    """All of a request but its users."""
+
     origin: Geodetic | None = None
     """The frame's zero on the globe, for positions with lat and lon. x is then east, y north and z up."""
     bandwidth_hz: Annotated[float, number(0, 1e15)] | None = None
@@ -118,7 +124,7 @@ class _SceneRequest(Site):
     method: Annotated[MethodName, Choice] = "exact"
     """`exact` raises the proved worst case. `stochastic` raises the level that is met with `reliability`.
 
-    `stochastic` is the default with `pose_error`, `panel_phase_deg` or `blockage`, which have no proof.
+    `stochastic` is the default with any field that has no proof, such as `objects` or `pose_error`.
     `sdr` is the paper's method. `nominal`, `rzf`, `zf` and `mrt` take the estimates as exact.
     """
     sdr: SdrSpec | None = None
@@ -133,6 +139,10 @@ class _SceneRequest(Site):
     """Planes that reflect. The guarantee holds for every phase of each reflection."""
     room: Room | None = None
     """Up to six such planes."""
+    objects: Several[ObjectSpec] | None = None
+    """Boxes that block, and may reflect. They have no proof."""
+    traced: Traced | None = None
+    """Paths from a ray tracer, in place of `room` and `reflectors`. `objects` then only block. No proof."""
     bounces: Annotated[Whole, Field(ge=1, le=3), OR_NULL] = 2
     """The most reflections on one path."""
     reliability: Chance | None = None
@@ -171,8 +181,52 @@ class _SceneRequest(Site):
     @property
     def sides(self) -> list[Side]:
         """The reflectors' planes, and then the room's."""
+        if self.traced:
+            return []
         single = [reflector.side(index) for index, reflector in enumerate(self.reflectors or ())]
         return [*single, *(self.room.sides() if self.room else ())]
+
+    @model_validator(mode="after")
+    def _agrees(self) -> "Setting":
+        """A stored site may lack the carrier or the array."""
+        for name in ("power", "antenna_power", "noise"):
+            check_one_spelling(self, name)
+        if self.carrier_hz:
+            self._check_with_carrier()
+        if self.array:
+            self._check_with_array()
+        return self
+
+    def _check_with_carrier(self) -> None:
+        if self.bandwidth_hz and self.bandwidth_hz > self.carrier_hz:
+            raise fault(
+                f"This is wider than the carrier, {self.carrier_hz:g} Hz. Send both in Hz", "bandwidth_hz"
+            )
+        for side in self.sides if self.reflectors or self.room else ():
+            side.check_range(self.carrier_hz)
+        for index, spec in enumerate(() if self.traced else self.objects or ()):
+            spec.check_range(self.carrier_hz, "objects", index, "material")
+
+    def _check_with_array(self) -> None:
+        for field in given(self, "antenna_power"):
+            if len(getattr(self, field)) not in (1, self.array.size):
+                raise fault(f"Send one number, or one for each of the {self.array.size} elements", field)
+        if self.weights and self.weights.hybrid:
+            self.weights.hybrid.check(self.array.size)
+        if self.traced:
+            count = len(self.array.panels) if isinstance(self.array, PanelsArray) else 1
+            if (highest := int(self.traced.panels.max())) >= count:
+                detail = f"There is no panel {highest}. The array has {count}, and they count from 0"
+                raise fault(detail, "traced", int(self.traced.panels.argmax()), "panel")
+            if not (probes := np.bincount(self.traced.panels, minlength=count)).all():
+                raise fault(f"No probe has `panel`: {probes.argmin()}. Trace from every panel", "traced")
+
+
+class _SceneRequest(Setting):
+    users: Several[UserSpec]
+    """Those to serve. Each gets one row of precoders."""
+    site: Name | None = None
+    """A stored site, which gives every field that is left out. `objects` and `protected` add to its own."""
 
     @property
     def has_targets(self) -> bool:
@@ -182,8 +236,9 @@ class _SceneRequest(Site):
     @property
     def has_proof(self) -> bool:
         errors = self.array.calibration_error
-        unproved = (self.array.pose_error, self.blockage)
-        return not (errors and errors.panel_phase_deg) and not any(each and each.matters for each in unproved)
+        if self.objects or self.traced or (errors and errors.panel_phase_deg):
+            return False
+        return not any(each and each.matters for each in (self.array.pose_error, self.blockage))
 
     @property
     def given_groups(self) -> list[tuple[int, ...]]:
@@ -198,22 +253,11 @@ class _SceneRequest(Site):
 
     @model_validator(mode="after")
     def _consistent(self) -> "_SceneRequest":
-        for name in ("power", "antenna_power", "noise"):
-            check_one_spelling(self, name)
-        for field in given(self, "antenna_power"):
-            if len(getattr(self, field)) not in (1, self.array.size):
-                raise fault(f"Send one number, or one for each of the {self.array.size} elements", field)
-        if self.bandwidth_hz and self.bandwidth_hz > self.carrier_hz:
-            raise fault(
-                f"This is wider than the carrier, {self.carrier_hz:g} Hz. Send both in Hz", "bandwidth_hz"
-            )
         if not self.bandwidth_hz and {
             self.noise_figure_db,
             *(user.noise_figure_db for user in self.users),
         } != {None}:
             raise fault("A noise figure needs the bandwidth, in Hz, to become a noise power", "bandwidth_hz")
-        for side in self.sides if self.reflectors or self.room else ():
-            side.check_range(self.carrier_hz)
         self._check_regions("users", "User", self.users)
         for index, user in enumerate(() if given(self, "noise") else self.users):
             if not given(user, "noise"):
@@ -226,8 +270,6 @@ class _SceneRequest(Site):
             self._check_regions("protected", "Zone", self.protected)
         if isinstance(self.slots, SlotsSpec):
             self.slots.indexes(_labels(self.users))
-        if self.weights and self.weights.hybrid:
-            self.weights.hybrid.check(self.array.size)
         return self
 
     def _check_regions(self, field: str, noun: str, regions: Sequence[RegionSpec]) -> None:

@@ -4,6 +4,7 @@ import hashlib
 from collections.abc import Mapping
 from typing import Any, TypeVar
 
+import numpy as np
 import orjson
 from pydantic import BaseModel, ValidationError
 from pydantic_core import ErrorDetails
@@ -15,7 +16,8 @@ from beamfocus.schema.limits import Limits
 from beamfocus.schema.request import patterns
 from beamfocus.schema.request.array import KINDS
 from beamfocus.schema.request.references import refuse_files
-from beamfocus.schema.request.requests import AnyRequest, Evaluation, Request, SdrSpec
+from beamfocus.schema.request.requests import AnyRequest, Evaluation, Request, SdrSpec, Setting
+from beamfocus.schema.request.sites import ADDED, PreparedSite, Site, is_given
 
 Typed = TypeVar("Typed", Request, Evaluation)
 Model = TypeVar("Model", bound=BaseModel)
@@ -23,6 +25,7 @@ Model = TypeVar("Model", bound=BaseModel)
 _MOST_FAULTS = 64
 # These branches go by their `kind`. No field has such a name, but for `panels`.
 _KINDS = {*KINDS[:-1], *patterns.TAGS}
+_NO_STORE = "Only a service has stored sites. Send this to one, or put beamfocus.prepare(site) here"
 _ENTRIES = "entries in all tables"
 _COARSER = ". Send coarser steps, or one pattern for the whole array"
 _MESSAGES = {
@@ -48,15 +51,44 @@ def parse(model: type[Typed], data: Any, limits: Limits | None) -> Typed:
             "", "Send an object with carrier_hz, array, users, a power limit and a noise power"
         )
     if isinstance(data, Mapping):
-        data = dict(data)
+        data = with_its_site(dict(data), limits, model is Evaluation)
         if limits:
             _check_lengths(data, limits)
     request = validated(model, data)
+    if request.site:
+        raise RequestError.at("/site", _NO_STORE)
     if limits:
         if request.time_limit_s > limits.max_time_limit_s and "time_limit_s" not in request.model_fields_set:
             request = request.model_copy(update={"time_limit_s": limits.max_time_limit_s})
         _check_limits(request, limits)
     return request
+
+
+def parse_site(data: Any, limits: Limits | None) -> PreparedSite:
+    """Raises RequestError."""
+    if not isinstance(data, Mapping):
+        raise RequestError.at("", "Send an object with any of a request's fields but users")
+    if limits:
+        _check_lengths(dict(data), limits)
+    spec = validated(Site, dict(data))
+    if limits:
+        _check_setting(spec, limits)
+    return PreparedSite(spec)
+
+
+def with_its_site(data: dict[str, Any], limits: Limits | None, evaluates: bool = False) -> dict[str, Any]:
+    """A service has put the stored site in place of its name by now."""
+    if not is_given(site := data.get("site")):
+        return data
+    if isinstance(site, Mapping):
+        raise RequestError.at(
+            "/site", "Send a stored site's name or, in Python, what beamfocus.prepare returns"
+        )
+    if not isinstance(site, PreparedSite):
+        raise RequestError.at("/site", _NO_STORE)
+    # These are checked alone, so that a fault's pointer counts from the request's own first item.
+    added = {name: data[name] for name in ADDED if is_given(data.get(name))}
+    return site.under(data | (parse_site(added, limits).fields if added else {}), evaluates)
 
 
 def parse_either(request: AnyRequest | Mapping[str, Any], limits: Limits | None = None) -> AnyRequest:
@@ -124,6 +156,10 @@ def _check_lengths(data: dict[str, Any], limits: Limits) -> None:
     _over("/points", "points × precoders", _length(data, "points"), limits.max_received_powers)
     _over("/protected", "zones", _length(data, "protected"), limits.max_zones)
     _over("/reflectors", "reflected paths", _length(data, "reflectors"), limits.max_paths)
+    _over("/objects", "objects", _length(data, "objects"), limits.max_objects)
+    _over("/traced", "probes", probes := _length(data, "traced"), limits.max_probes)
+    paths = sum(_length(probe, "paths") for probe in data["traced"]) if probes else 0
+    _over("/traced", "paths in all", paths, limits.max_traced_paths)
     array = data.get("array")
     if not isinstance(array, dict) or array.keys().isdisjoint(("panels", "positions", "pattern")):
         return
@@ -156,17 +192,29 @@ def _check_patterns(specs: list[patterns.AnyPattern], limits: Limits) -> None:
         _over("/array/panels", "different patterns", different, limits.max_patterns)
 
 
-def _check_limits(request: AnyRequest, limits: Limits) -> None:
-    _over("/array", "elements", request.array.size, limits.max_elements)
-    if specs := request.array.patterns:
-        _check_patterns(specs, limits)
-    _over("/users", "users", len(request.users), limits.max_users)
-    _over("/protected", "zones", len(request.protected or ()), limits.max_zones)
-    if request.weights and request.weights.hybrid:
+def _check_setting(setting: Setting, limits: Limits) -> None:
+    if setting.array:
+        _over("/array", "elements", setting.array.size, limits.max_elements)
+        if specs := setting.array.patterns:
+            _check_patterns(specs, limits)
+    _over("/protected", "zones", len(setting.protected or ()), limits.max_zones)
+    _over("/objects", "objects", len(setting.objects or ()), limits.max_objects)
+    if probes := setting.traced:
+        _over("/traced", "probes", len(probes), limits.max_probes)
+        _over("/traced", "paths in all", len(probes.losses_db), limits.max_traced_paths)
+        counts = np.diff(probes.path_edges)
+        _over(f"/traced/{counts.argmax()}/paths", "paths to a probe", counts.max(), limits.max_paths)
+    if setting.weights and setting.weights.hybrid:
         _over(
-            "/weights/hybrid/rf_chains", "RF chains", request.weights.hybrid.rf_chains, limits.max_rf_chains
+            "/weights/hybrid/rf_chains", "RF chains", setting.weights.hybrid.rf_chains, limits.max_rf_chains
         )
-    _over("/time_limit_s", "seconds", request.time_limit_s, limits.max_time_limit_s)
+    if "time_limit_s" in setting.model_fields_set:
+        _over("/time_limit_s", "seconds", setting.time_limit_s, limits.max_time_limit_s)
+
+
+def _check_limits(request: AnyRequest, limits: Limits) -> None:
+    _check_setting(request, limits)
+    _over("/users", "users", len(request.users), limits.max_users)
     if isinstance(request, Evaluation):
         _over(
             "/points",

@@ -5,6 +5,7 @@ from collections.abc import Callable
 import numpy as np
 from scipy.special import ndtri
 
+from beamfocus.model.objects import boxes_near
 from beamfocus.model.receivers import Receiver
 from beamfocus.model.types import Mask, Real
 from beamfocus.solver.downlink import Downlink
@@ -31,14 +32,14 @@ def even_numbers(rng: np.random.Generator) -> Numbers:
 
 
 def draw_places(link: Downlink, user: int, count: int, numbers: Numbers) -> Real:
-    """(4, count): positions about the array's middle, and detunings. None lies behind a plane."""
+    """(4, count): positions about the array's middle, and detunings. None is behind a plane, or in a box."""
     center = link.demands.centers[user, :3]
     places = np.empty((4, 0))
     for _ in range(_MOST_REDRAWS):
         uniform = numbers(count)
         positions = center + _offsets(link.receivers[user], uniform)
         drawn = np.vstack([positions.T, link.scene.half_band * (2 * uniform[4] - 1)])
-        places = np.hstack([places, drawn[:, _in_front(link, center, positions)]])
+        places = np.hstack([places, drawn[:, _is_free(link, center, positions)]])
         if places.shape[1] >= count:
             return np.ascontiguousarray(places[:, :count])
     # Hardly any of the region is in the room.
@@ -81,6 +82,13 @@ def _in_ball(normal: Real, shares: Real, rank: int) -> Real:
     radii = shares ** (1 / rank) / (np.linalg.norm(directions, axis=1) + 1e-300)
     points: Real = directions * radii[:, None]
     return points
+
+
+def _is_free(link: Downlink, center: Real, positions: Real) -> Mask:
+    free = _in_front(link, center, positions)
+    for box in boxes_near(link.scene.surroundings.boxes, positions) if link.scene.surroundings else ():
+        free &= ~box.holds(positions)
+    return free
 
 
 def _in_front(link: Downlink, center: Real, positions: Real) -> Mask:

@@ -5,11 +5,14 @@ from collections.abc import Iterable
 import numpy as np
 
 from beamfocus.model.errors import Disturbances, ErrorSource
+from beamfocus.model.trials import normals
 from beamfocus.model.types import Real
-from beamfocus.solver.downlink import Downlink, Mirrors
+from beamfocus.solver.downlink import Downlink
 from beamfocus.solver.draws.blocks import Blocks
 from beamfocus.solver.draws.tiles import tiles_for
-from beamfocus.solver.draws.waves import Drawn, Routes, drawn_channels
+from beamfocus.solver.draws.waves import Drawn, Target, drawn_channels
+from beamfocus.solver.ways import ways_to
+from beamfocus.solver.ways.base import ONE_VARIANT, Routes
 
 _NO_TABLE = np.zeros((0, 0), np.float32)
 _NO_TENSOR = np.zeros((0, 0, 0), np.float32)
@@ -21,7 +24,8 @@ class Draws:
     def __init__(self, link: Downlink) -> None:
         self.link = link
         self._tiles = tiles_for(link)
-        self._mirrors = link.mirrors or Mirrors.of(link.receivers, link.scene.array)
+        self.ways = [ways_to(link.scene, receiver) for receiver in link.receivers]
+        self.path_count = max(1, *(len(ways.routes.choices) for ways in self.ways))
 
     def disturb(
         self,
@@ -32,13 +36,14 @@ class Draws:
     ) -> Drawn:
         """By these sources, or else by all of the scene's. `array_rng` draws those of the array, if given."""
         link = self.link
-        drawn = Disturbances(link.path_count, len(link.scene.array.panels), link.element_count, count)
+        drawn = Disturbances(self.path_count, len(link.scene.array.panels), link.element_count, count)
         for source in link.scene.errors if sources is None else sources:
             source.draw(array_rng if array_rng and source.of_array else rng, drawn)
-        phases = rng.random((link.path_count, count), np.float32)
+        phases = rng.random((self.path_count, count), np.float32)
         phases[0] = 0
         return Drawn(
             phases,
+            normals(rng, 1.0, 3, count) if link.scene.surroundings else _NO_TABLE,
             np.zeros((0, 0, 0)) if drawn.poses is None else drawn.poses,
             _NO_TABLE if drawn.panel_phases is None else drawn.panel_phases,
             _NO_TENSOR if drawn.ray_sizes is None else drawn.ray_sizes,
@@ -50,9 +55,16 @@ class Draws:
         """Without the errors that are independent between elements."""
         return self.disturb(count, rng, [source for source in self.link.scene.errors if not source.excess])
 
-    def channels(self, demand: int, places: Real, drawn: Drawn, path: int | None = None) -> Blocks:
-        """At places, (4, N), on all paths or on one."""
-        paths = slice(None) if path is None else slice(path, path + 1)
-        routes = Routes(*(part[demand, paths] for part in self._mirrors))
-        scale = self.link.demands.scales[demand]
-        return drawn_channels(self.link.elements, self._tiles, routes, scale, places, drawn)
+    def channels(self, demand: int, places: Real, drawn: Drawn) -> Blocks:
+        """At places, (4, N)."""
+        ways = self.ways[demand]
+        variants = ways.variants(places[:3], drawn.offsets)
+        scattering = self.path_count if ways.scatters_on_strongest else 1
+        target = Target(ways.routes, places, variants, self.link.demands.scales[demand], scattering)
+        return drawn_channels(self.link.elements, self._tiles, target, drawn)
+
+    def on_one_path(self, demand: int, path: int, places: Real, drawn: Drawn) -> Blocks:
+        """As it is at the estimate, and with no object in its way."""
+        routes = Routes.of(self.ways[demand].paths.only(path), self.link.scene.array)
+        target = Target(routes, places, ONE_VARIANT, self.link.demands.scales[demand], 1)
+        return drawn_channels(self.link.elements, self._tiles, target, drawn)

@@ -76,7 +76,6 @@ def _tiles(array: Array, radius: float) -> Tiles:
     centers = np.array([places[group].mean(axis=0) for group in groups])
     offsets = [places[group] - center for group, center in zip(groups, centers, strict=True)]
     pilots, blends, counts = zip(*map(_pilots, offsets), strict=True)
-    pivots = np.array([array.offsets[first:last].mean(axis=0) for first, last, _ in array.panels])
     return Tiles(
         edges=np.cumsum([0, *map(len, groups)]),
         elements=np.concatenate(groups),
@@ -84,7 +83,7 @@ def _tiles(array: Array, radius: float) -> Tiles:
         blends=np.concatenate(blends).astype(np.float32, order="C"),
         centers=centers,
         panels=panel_of[firsts],
-        pivots=pivots[panel_of[firsts]] - array.middle,
+        pivots=array.panel_middles[panel_of[firsts]],
         runs=np.searchsorted(patterns.runs[:, 1], firsts, "right"),
         frames=np.ascontiguousarray(frames[firsts]),
         pilots=np.array(pilots),

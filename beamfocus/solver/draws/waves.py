@@ -8,6 +8,8 @@ import numpy as np
 from beamfocus.solver.draws.blocks import BLOCK, Blocks
 from beamfocus.solver.draws.tiles import PILOTS, Tiles
 from beamfocus.solver.numerics.compiled import (
+    IndexMatrix,
+    IndexVector,
     Matrix,
     Single,
     SingleTable,
@@ -19,6 +21,8 @@ from beamfocus.solver.numerics.compiled import (
 )
 from beamfocus.solver.physics.channel import DETUNING, Elements, economized
 from beamfocus.solver.physics.patterns import Patterns, sum_series
+from beamfocus.solver.ways.base import Routes
+from beamfocus.solver.ways.shadows import ALL_PANELS, shade
 
 _COSINE = tuple(map(np.float32, economized(0, 5)))
 _SINE = tuple(map(np.float32, economized(1, 5)))
@@ -30,18 +34,14 @@ _X, _Y, _Z, _RANGE, _PHASE, _PER_METRE, _SIZE, _PATTERN = (part * BLOCK for part
 _RAY_LENGTH = _PATTERN + PILOTS * BLOCK
 
 
-class Routes(NamedTuple):
-    """One receiver's part of the `Mirrors`."""
-
-    turns: Tensor
-    shifts: Matrix
-    strengths: Matrix
-
-
 class Drawn(NamedTuple):
-    """The `Disturbances`, with empty arrays for None, and each path's phase in turns: (Q, N)."""
+    """The `Disturbances`, with empty arrays for None, and each path's phase in turns: (Q, N).
+
+    offsets: (3, N), Gaussian numbers by which a draw picks its variants.
+    """
 
     path_phases: SingleTable
+    offsets: SingleTable
     poses: Tensor
     panel_phases: SingleTable
     ray_sizes: SingleTensor
@@ -69,19 +69,67 @@ def _mirror(places: Matrix, start: int, turn: Matrix, shift: Vector, into: Vecto
     ys = places[1, start:]
     zs = places[2, start:]
     for axis in range(3):
-        a, b, c, d = turn[0, axis], turn[1, axis], turn[2, axis], shift[axis]
+        a, b, c, d = turn[axis, 0], turn[axis, 1], turn[axis, 2], shift[axis]
         for i in range(BLOCK):
             into[axis * BLOCK + i] = xs[i] * a + ys[i] * b + zs[i] * c + d
 
 
 @kernel
-def _unpose(points: Vector, pose: Matrix, start: int, pivot: Vector) -> None:
+def _mirror_each(places: Matrix, start: int, routes: Routes, mirrors: IndexVector, into: Vector) -> None:
+    """Where each draw has its own mirror, or none."""
+    turns = routes.turns
+    shifts = routes.shifts
+    for i in range(BLOCK):
+        x, y, z = places[0, start + i], places[1, start + i], places[2, start + i]
+        at = max(mirrors[i], 0)
+        for axis in range(3):
+            turned = x * turns[at, axis, 0] + y * turns[at, axis, 1] + z * turns[at, axis, 2]
+            into[axis * BLOCK + i] = turned + shifts[at, axis]
+
+
+@kernel
+def _lay_path(
+    routes: Routes,
+    path: int,
+    variants: IndexMatrix,
+    places: Matrix,
+    start: int,
+    images: Vector,
+    left: SingleTable,
+) -> int:
+    """Fills in a block's images on one path, and what is left of it. Returns what `shade` does."""
+    panel = routes.panels[path]
+    mirrors = np.full(BLOCK, routes.choices[path, 0])
+    if len(variants):
+        for i in range(BLOCK):
+            mirrors[i] = routes.choices[path, variants[panel, start + i]]
+        _mirror_each(places, start, routes, mirrors, images)
+    else:
+        _mirror(places, start, routes.turns[mirrors[0]], routes.shifts[mirrors[0]], images)
+    rows = 1
+    if len(routes.shadows.routes):
+        rows = shade(routes.shadows, mirrors, panel, images, left)
+    else:
+        for i in range(BLOCK):
+            left[0, i] = 1
+    if len(variants):
+        sizes = np.zeros(BLOCK, np.float32)
+        for i in range(BLOCK):
+            sizes[i] = routes.sizes[mirrors[i]] if mirrors[i] >= 0 else 0.0
+        for m in range(rows):
+            for i in range(BLOCK):
+                left[m, i] *= sizes[i]
+    return rows
+
+
+@kernel
+def _unpose(images: Vector, pose: Matrix, start: int, pivot: Vector, points: Vector) -> None:
     """A panel that has moved sees the points moved the other way."""
     for axis in range(3):
         shifts = pose[axis, start:]
         middle = pivot[axis]
         for i in range(BLOCK):
-            points[axis * BLOCK + i] -= middle + shifts[i]
+            points[axis * BLOCK + i] = images[axis * BLOCK + i] - middle - shifts[i]
     ws = pose[3, start:]
     us = pose[4, start:]
     vs = pose[5, start:]
@@ -138,12 +186,22 @@ def _look_up_pattern(tiles: Tiles, tile: int, patterns: Patterns, rays: SingleVe
 
 @kernel
 def _add_waves(
-    tiles: Tiles, tile: int, rays: SingleVector, strengths: Vector, total: SingleTable, sizes: SingleTable
+    tiles: Tiles,
+    tile: int,
+    rays: SingleVector,
+    strengths: Vector,
+    left: SingleTable,
+    total: SingleTable,
+    sizes: SingleTable,
 ) -> None:
-    """Adds one path from one tile to the `total`, and writes its `sizes` before any blockage."""
+    """Adds one path from one tile to the `total`, and raises the `sizes` to its own before any blockage.
+
+    `left` and `sizes` have a row for each element, or one for all.
+    """
     for at in range(tiles.edges[tile], tiles.edges[tile + 1]):
         m = tiles.elements[at]
         kept = m if len(sizes) > 1 else 0
+        lit = m if len(left) > 1 else 0
         x, y, z = tiles.offsets[at, 0], tiles.offsets[at, 1], tiles.offsets[at, 2]
         square = x * x + y * y + z * z
         x, y, z = x + x, y + y, z + z
@@ -159,8 +217,8 @@ def _add_waves(
             cosine, sine = _wave(rays[_PHASE + i] - excess * distance * inverse * rays[_PER_METRE + i])
             pattern = a * rays[_PATTERN + i] + b * rays[_PATTERN + BLOCK + i]
             pattern += c * rays[_PATTERN + 2 * BLOCK + i] + d * rays[_PATTERN + 3 * BLOCK + i]
-            size = pattern * (distance + common) * inverse
-            sizes[kept, i] = size
+            size = pattern * (distance + common) * inverse * left[lit, i]
+            sizes[kept, i] = max(sizes[kept, i], abs(size))
             size *= rays[_SIZE + i]
             total[m, i] += size * cosine
             total[m, BLOCK + i] += size * sine
@@ -207,34 +265,50 @@ def _through_chains(
             total[m, BLOCK + i] = a * imag + b * real
 
 
+class Target(NamedTuple):
+    """One receiver's draws. places: (4, N), each one's position and detuning. variants: as `Ways` gives them.
+
+    scattering: scatter goes with the strongest of so many first paths.
+    """
+
+    routes: Routes
+    places: Matrix
+    variants: IndexMatrix
+    scale: float
+    scattering: int
+
+
 @kernel
-def drawn_channels(
-    elements: Elements, tiles: Tiles, routes: Routes, scale: float, places: Matrix, drawn: Drawn
-) -> Blocks:
-    """places: (4, N), each draw's position and detuning."""
+def drawn_channels(elements: Elements, tiles: Tiles, target: Target, drawn: Drawn) -> Blocks:
+    routes, places, variants, scale, scattering = target
     size = len(elements.gains)
     channels = np.zeros((places.shape[1] // BLOCK, size, 2 * BLOCK), np.float32)
-    first_sizes = np.empty((size, BLOCK), np.float32)
-    unused_sizes = np.empty((1, BLOCK), np.float32)
+    unused_sizes = np.zeros((1, BLOCK), np.float32)
+    left = np.empty((size, BLOCK), np.float32)
     rays = np.ones(_RAY_LENGTH, np.float32)
-    points = np.empty(3 * BLOCK)
+    images = np.empty(3 * BLOCK)
+    points = np.empty(3 * BLOCK) if len(drawn.poses) else images
     per_metre = np.empty(BLOCK)
     for block in range(len(channels)):
         start = block * BLOCK
+        strongest = np.zeros((size, BLOCK), np.float32)
         for i in range(BLOCK):
             per_metre[i] = (1 + places[DETUNING, start + i]) / elements.wavelength
-        for path in range(len(routes.turns)):
-            for tile in range(len(tiles.centers)):
+        for path in range(len(routes.choices)):
+            rows = _lay_path(routes, path, variants, places, start, images, left)
+            posed = -1
+            for tile in range(len(tiles.centers) if rows else 0):
                 panel = tiles.panels[tile]
-                if not tile or (len(drawn.poses) and panel != tiles.panels[tile - 1]):
-                    _mirror(places, start, routes.turns[path], routes.shifts[path], points)
-                    if len(drawn.poses):
-                        _unpose(points, drawn.poses[panel], start, tiles.pivots[tile])
+                if routes.panels[path] != ALL_PANELS and routes.panels[path] != panel:
+                    continue
+                if len(drawn.poses) and panel != posed:
+                    _unpose(images, drawn.poses[panel], start, tiles.pivots[tile], points)
+                    posed = panel
                 _aim(points, tiles.centers[tile], per_metre, rays)
                 _disturb_rays(drawn, path, panel, start, rays)
                 if tiles.pilot_counts[tile]:
                     _look_up_pattern(tiles, tile, elements.patterns, rays)
-                sizes = unused_sizes if path else first_sizes
-                _add_waves(tiles, tile, rays, routes.strengths[path], channels[block], sizes)
-        _through_chains(drawn, start, elements, scale, first_sizes, channels[block])
+                sizes = strongest if path < scattering else unused_sizes
+                _add_waves(tiles, tile, rays, routes.strengths[path], left[:rows], channels[block], sizes)
+        _through_chains(drawn, start, elements, scale, strongest, channels[block])
     return channels

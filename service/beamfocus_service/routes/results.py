@@ -2,12 +2,14 @@
 
 from typing import Annotated, Any
 
+import orjson
 from fastapi import APIRouter, Query, Request, Response
 from starlette.requests import ClientDisconnect
 
 from beamfocus.exports import MEDIA_TYPES, RAW, Format
 from beamfocus.schema.fields import Choice
 from beamfocus.schema.replies.problem import Problem
+from beamfocus.schema.replies.result import to_json
 from beamfocus_service import chores, painting
 from beamfocus_service.gateway import SMALL_BYTES, Gateway, gateway_of
 from beamfocus_service.problems import documented
@@ -80,7 +82,9 @@ async def file_response(
     slot: int | None,
     is_stale: bool = False,
 ) -> Response:
-    small = record.size <= (_QUICK_RAW_BYTES if kind in RAW else SMALL_BYTES)
+    if spec and kind not in RAW and (stored := await gateway.site_of(record, spec)):
+        spec = to_json(stored.site.plain(without=["traced"]) | orjson.loads(spec))
+    small = max(record.size, len(spec or b"")) <= (_QUICK_RAW_BYTES if kind in RAW else SMALL_BYTES)
     data, headers = await gateway.chore(chores.export, spec, result, kind, slot, is_stale, small=small)
     stem = record.id[:8] + ("" if slot is None else f"-slot-{slot}")
     name = f"phases-{stem}.csv" if kind == "phases" else f"precoders-{stem}.{kind}"
@@ -109,11 +113,16 @@ async def _paint(request: Request, job_id: str) -> bytes:
         raise ClientDisconnect
     gateway = gateway_of(request)
     record, spec, result = await request_and_result(gateway, job_id)
-    return await gateway.painter.run(painting.plot, record.kind, spec, result)
+    stored = await gateway.site_of(record, spec)
+    return await gateway.painter.run(painting.plot, record.kind, spec, result, stored and stored.site)
 
 
 @router.get("/jobs/{id}/request", responses={200: {"content": {"application/json": {"schema": _REQUEST}}}})
 async def get_request(request: Request, id: JobId) -> Response:
-    """The job's request, in its plain spelling and with its defaults."""
+    """The job's request, in its plain spelling, with its defaults and with all that it took from a site."""
     gateway = gateway_of(request)
-    return Response((await gateway.call(gateway.jobs.get, id, "request")).blob, media_type="application/json")
+    record, spec = await gateway.call(gateway.jobs.get, id, "request")
+    if spec and (stored := await gateway.site_of(record, spec)):
+        async with gateway.room_for(size := stored.size + len(spec)):
+            spec = await gateway.chore(chores.show_request, spec, stored.site, small=size <= SMALL_BYTES)
+    return Response(spec, media_type="application/json")

@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterator, Mapping
 from contextlib import suppress
 from dataclasses import dataclass, field
 from itertools import islice
-from typing import Literal, NamedTuple
+from typing import Literal, NamedTuple, Protocol
 
 from beamfocus.errors import UnavailableError
 from beamfocus_worker.record import FormatError, Record
@@ -15,6 +15,7 @@ Blob = Literal["request", "result", "summary"]
 # No call may block for longer, so that a request fails in time when the store does.
 TIMEOUT_S = 2.0
 STALE = "stale"
+MISSING = "missing"
 
 
 class StoreDownError(UnavailableError):
@@ -42,20 +43,35 @@ class IndexEntry(NamedTuple):
 OnEnd = Callable[[str, Found | None], None]
 
 
+class Stored(Protocol):
+    """A job's record, or a site's."""
+
+    @property
+    def id(self) -> str: ...
+
+    @property
+    def revision(self) -> int: ...
+
+    def indexes(self) -> dict[str, float]: ...
+
+    def dump(self) -> bytes: ...
+
+
 @dataclass(frozen=True)
 class Change:
-    """Inserts (no `old`), replaces, or deletes (no `new`) one job, if it is still at `old`'s revision.
+    """Inserts (no `old`), replaces, or deletes (no `new`) one record, if it is still at `old`'s revision.
 
     It is refused if an index in `index_limits` already lists that many jobs, or a counter in
-    `counter_limits` has reached that value.
+    `counter_limits` has reached that value, or if the record that it `needs` is not there.
     """
 
-    old: Record | None
-    new: Record | None
+    old: Stored | None
+    new: Stored | None
     blobs: Mapping[Blob, bytes] = field(default_factory=dict)
     counts: Mapping[str, float] = field(default_factory=dict)
     index_limits: Mapping[str, int] = field(default_factory=dict)
     counter_limits: Mapping[str, float] = field(default_factory=dict)
+    needs: str | None = None
 
     @property
     def id(self) -> str:
@@ -64,8 +80,8 @@ class Change:
         return record.id
 
     @property
-    def ends_the_job(self) -> bool:
-        return self.new is not None and self.new.done
+    def ended_job(self) -> Record | None:
+        return self.new if isinstance(self.new, Record) and self.new.done else None
 
     def index_changes(self) -> tuple[dict[str, float], dict[str, float]]:
         """The entries to remove, and then those to add."""
@@ -84,7 +100,7 @@ class Store(ABC):
 
     @abstractmethod
     def write(self, change: Change) -> str | None:
-        """None if it was applied; else STALE, or the name of the limit that refused it."""
+        """None if it was applied; else STALE, MISSING, or the name of the limit that refused it."""
 
     @abstractmethod
     def sync(self) -> None:
@@ -99,7 +115,8 @@ class Store(ABC):
         """Makes a small write, since a full store still answers reads."""
 
     @abstractmethod
-    def get(self, job_id: str, blob: Blob | None = None) -> Found | None: ...
+    def read(self, record_id: str, blob: Blob | None) -> tuple[bytes, bytes | None] | None:
+        """A record as it is stored, and one of its blobs."""
 
     @abstractmethod
     def rows(
@@ -122,6 +139,10 @@ class Store(ABC):
 
     @abstractmethod
     def close(self) -> None: ...
+
+    def get(self, job_id: str, blob: Blob | None = None) -> Found | None:
+        found = self.read(job_id, blob)
+        return Found(Record.load(found[0]), found[1]) if found else None
 
     def scan(
         self, index: str, limit: int, up_to: float = math.inf, reverse: bool = False, blob: Blob | None = None

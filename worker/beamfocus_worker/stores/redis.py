@@ -12,7 +12,17 @@ import orjson
 import redis
 
 from beamfocus_worker.record import FormatError, Record
-from beamfocus_worker.stores.base import STALE, Blob, Change, Found, IndexEntry, OnEnd, Store, StoreDownError
+from beamfocus_worker.stores.base import (
+    MISSING,
+    STALE,
+    Blob,
+    Change,
+    Found,
+    IndexEntry,
+    OnEnd,
+    Store,
+    StoreDownError,
+)
 from beamfocus_worker.stores.redis_url import connection_options
 
 PREFIX = "beamfocus:"
@@ -26,6 +36,7 @@ _LARGEST_EVENT = 64 * 1024
 _WRITE = f"""
 local plan, job = cjson.decode(ARGV[1]), KEYS[1]
 if (redis.call('HGET', job, 'revision') or '') ~= plan.revision then return '{STALE}' end
+if plan.needs ~= '' and not redis.call('HGET', '{_JOB}' .. plan.needs, 'revision') then return '{MISSING}' end
 for _, limit in ipairs(plan.index_limits) do
     if redis.call('ZCARD', '{_INDEX}' .. limit[1]) >= limit[2] then return limit[1] end
 end
@@ -129,7 +140,8 @@ class RedisStore(Store):
             "removed": list(removed),
             "added": {name: repr(score) for name, score in added.items()},
             "counts": {name: repr(amount) for name, amount in change.counts.items()},
-            "ended": change.ends_the_job,
+            "needs": change.needs or "",
+            "ended": change.ended_job is not None,
         }
         fields: list[object] = (
             ["revision", change.new.revision, "record", change.new.dump()] if change.new else []
@@ -151,10 +163,10 @@ class RedisStore(Store):
         with outages(self._redis):
             self._redis.hset(_COUNTERS, "checked_at", self.now())
 
-    def get(self, job_id: str, blob: Blob | None = None) -> Found | None:
+    def read(self, record_id: str, blob: Blob | None) -> tuple[bytes, bytes | None] | None:
         with outages(self._redis):
-            record, data = self._redis.hmget(_JOB + job_id, ["record", blob or ""])
-        return Found(Record.load(record), data) if record else None
+            record, data = self._redis.hmget(_JOB + record_id, ["record", blob or ""])
+        return (record, data) if record else None
 
     def rows(
         self, index: str, lowest: float, highest: float, limit: int, reverse: bool, blob: Blob | None

@@ -9,8 +9,9 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from beamfocus.errors import BeamfocusError
-from beamfocus_worker.record import FORMAT, FormatError, Record
+from beamfocus_worker.record import FORMAT, FormatError
 from beamfocus_worker.stores.base import (
+    MISSING,
     STALE,
     TIMEOUT_S,
     Blob,
@@ -92,9 +93,9 @@ class SqliteStore(Store):
             if refusal := _refusal(db, change):
                 return refusal
             _apply(db, change)
-        if change.new and change.ends_the_job:
+        if ended := change.ended_job:
             for listener in self._listeners:
-                listener(change.id, Found(change.new, change.blobs.get("result")))
+                listener(change.id, Found(ended, change.blobs.get("result")))
         return None
 
     def sync(self) -> None:
@@ -113,10 +114,10 @@ class SqliteStore(Store):
         with self._connection() as db:
             db.execute(_ADD, ("checks", 1))
 
-    def get(self, job_id: str, blob: Blob | None = None) -> Found | None:
+    def read(self, record_id: str, blob: Blob | None) -> tuple[bytes, bytes | None] | None:
         with self._connection() as db:
-            rows = db.execute(f"SELECT {_COLUMNS} FROM jobs WHERE id = ?", (blob, job_id)).fetchall()
-        return Found(Record.load(rows[0][0]), rows[0][1]) if rows else None
+            rows = db.execute(f"SELECT {_COLUMNS} FROM jobs WHERE id = ?", (blob, record_id)).fetchall()
+        return (rows[0][0], rows[0][1]) if rows else None
 
     def rows(
         self, index: str, lowest: float, highest: float, limit: int, reverse: bool, blob: Blob | None
@@ -168,6 +169,8 @@ def _refusal(db: sqlite3.Connection, change: Change) -> str | None:
     stored = db.execute("SELECT revision FROM jobs WHERE id = ?", (change.id,)).fetchone()
     if stored != (change.old and (change.old.revision,)):
         return STALE
+    if change.needs and not db.execute("SELECT 1 FROM jobs WHERE id = ?", (change.needs,)).fetchone():
+        return MISSING
     for index, limit in change.index_limits.items():
         if _count(db, index) >= limit:
             return index

@@ -55,7 +55,9 @@ def stochastic(link: Downlink, options: Options, control: Control) -> Found:
     designs = [objective.assess(sent)]
     if _exact_may_win(objective, sent) and not control.out_of_time():
         designs += map(objective.assess, _from_exact(objective))
-    return designs[0] if len(designs) == 1 else max(designs, key=objective.worth)
+    design = designs[0] if len(designs) == 1 else max(designs, key=objective.worth)
+    dark = [str(user.id) for user, lit in zip(link.scene.users, objective.is_reached, strict=True) if not lit]
+    return design.noting("unreached", users=", ".join(dark)) if dark else design
 
 
 def _descend(objective: Percentile, stages: Sequence[Stage], weights: Complex) -> Complex:
@@ -69,11 +71,20 @@ def _following(link: Downlink) -> Sequence[Stage]:
 
 def _last_weights(objective: Percentile) -> Complex | None:
     """A stream's, as they were or moved with their users."""
-    if not (previous := objective.options.warm_start):
+    scene = objective.link.scene
+    # Among the antennas, a step changes the whole channel, and the last weights lead to a poorer optimum.
+    is_among = (
+        len(scene.array.panels) == 1 and min(map(scene.distance_to, scene.users)) < scene.array.aperture
+    )
+    if not (previous := objective.options.warm_start) or is_among:
         return None
     kept = objective.link.from_watts(previous.weights)
     best = max(kept, objective.link.moved_with_users(kept, previous.centers), key=objective.level)
-    return best if objective.level(best) >= _STILL_GOOD * previous.sinr else None
+    if objective.level(best) < _STILL_GOOD * previous.sinr:
+        return None
+    # A user who walks out of a shadow has a better path, which no descent would reach from the old one.
+    has_better = scene.surroundings and fitted_start(objective, best) is not best
+    return None if has_better else best
 
 
 def _afresh(objective: Percentile, simple: Complex) -> Complex:
@@ -102,7 +113,7 @@ def _exact_may_win(objective: Percentile, sent: Sendable) -> bool:
     """Elsewhere it would only cost time, and in a room several times as much as the descent."""
     link = objective.link
     transmitter = transmitter_of(link)
-    sinrs = np.exp(objective.log_levels(sent.weights)) * link.targets
+    sinrs = np.exp(objective.log_levels(sent.weights)) * link.targets[objective.is_reached]
     return bool(
         transmitter.projection
         or transmitter.steps

@@ -5,7 +5,6 @@ from typing import NamedTuple
 import numpy as np
 
 from beamfocus.model.types import Complex, Indexes
-from beamfocus.solver.downlink import Downlink
 from beamfocus.solver.draws import BLOCK
 from beamfocus.solver.draws.blocks import as_complex
 from beamfocus.solver.draws.places import draw_places, even_numbers
@@ -17,6 +16,8 @@ _RIVAL = 0.3
 # The fit's regularisation, relative to the strongest mode.
 _SHIFT = 0.1
 _PROJECTIONS = 12
+# The amplitude of a beam whose user no path reaches.
+_FAINT = 1e-4
 
 
 class Lead(NamedTuple):
@@ -26,39 +27,37 @@ class Lead(NamedTuple):
     elements: Indexes
 
 
-def fitted_start(objective: Percentile) -> Complex:
-    """Each user in turn takes the one of its fitted beams that serves all users best."""
+def fitted_start(objective: Percentile, last: Complex | None = None) -> Complex:
+    """Each user in turn takes the one of its fitted beams that serves all users best, or keeps its `last`."""
     link = objective.link
     fitter = _Fitter(objective)
-    weights = link.estimates.conj()
+    plain = link.estimates.conj()
     choices = []
-    for user, leads in enumerate(_leads_of(link)):
+    for user in range(link.demand_count):
         if objective.control.out_of_time():
-            return weights
+            return plain if last is None else last
+        leads = _leads_of(objective, user) if objective.is_reached[user] else []
         choices.append([beam for lead in leads for beam in fitter.beams(user, lead)])
-    weights = np.array([beams[0] for beams in choices])
+    faint = _FAINT * plain / np.linalg.norm(plain, axis=1, keepdims=True)
+    weights = np.array([beams[0] if beams else faint[user] for user, beams in enumerate(choices)])
+    weights = weights if last is None else last
     best = objective.log_levels(weights).sum()
     for user, beams in enumerate(choices):
-        for beam in () if objective.control.out_of_time() else beams[1:]:
+        for beam in () if objective.control.out_of_time() else beams[last is None :]:
             changed = weights.copy()
-            changed[user] = beam
+            changed[user] = beam * (np.linalg.norm(weights[user]) / np.linalg.norm(beam))
             if (total := objective.log_levels(changed).sum()) > best:
                 best = total
                 weights = changed
     return weights
 
 
-def _leads_of(link: Downlink) -> list[list[Lead]]:
-    """For each user, strongest first."""
-    panels = link.scene.array.working_panels
-    edges = np.flatnonzero(np.diff(panels, prepend=-1))
-    powers = np.add.reduceat(np.abs(link.at_centers) ** 2, edges, axis=1)
-    found = []
-    for own in powers.reshape(link.path_count, link.demand_count, -1).transpose(1, 0, 2):
-        strongest = np.argsort(-own, axis=None, kind="stable")[:_MOST_LEADS]
-        places = [divmod(int(at), len(edges)) for at in strongest if own.flat[at] >= _RIVAL * own.max()]
-        found.append([Lead(path, np.flatnonzero(panels == panels[edges[at]])) for path, at in places])
-    return found
+def _leads_of(objective: Percentile, user: int) -> list[Lead]:
+    """Strongest first."""
+    panels = objective.link.scene.array.working_panels
+    parts = objective.draws.ways[user].strongest(_MOST_LEADS)
+    rivals = [part for part in parts if part.share >= _RIVAL * parts[0].share]
+    return [Lead(part.path, np.flatnonzero(panels == part.panel)) for part in rivals]
 
 
 class _Fitter:
@@ -80,7 +79,7 @@ class _Fitter:
         draws = objective.draws
         places = draw_places(objective.link, user, 2 * BLOCK, even_numbers(objective.rng))
         drawn = draws.disturb_as_a_whole(2 * BLOCK, objective.rng)
-        own_panel = as_complex(draws.channels(user, places, drawn, lead.path))[:, lead.elements]
+        own_panel = as_complex(draws.on_one_path(user, lead.path, places, drawn))[:, lead.elements]
         rows = own_panel @ self._frame[:, lead.elements].conj().T
         own = self._own[user]
         others = self._heard - self._shares[user] * (own.conj().T @ own) + self._noise * np.eye(own.shape[1])

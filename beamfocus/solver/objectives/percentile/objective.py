@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from beamfocus.model.trials import trial_count
-from beamfocus.model.types import Complex, Real
+from beamfocus.model.types import Complex, Mask, Real
 from beamfocus.solver.control import Control
 from beamfocus.solver.design import Design
 from beamfocus.solver.draws import BLOCK, Draws, whole_blocks
@@ -53,6 +53,8 @@ _STEEPEST = 5.0
 _TOLERANCE = 0.15
 # Or less than this share of the draws' own error, since it would then only fit them.
 _OF_DOUBT = 0.08
+# A tail that is wider than this, in log SINR, ends in draws that nothing reaches.
+_WIDEST_TAIL = 2.0
 # An assessment lies so many standard deviations under the promise, so that fresh trials confirm it.
 _CAUTION = 3.5
 # At this sharpness, a soft minimum is the minimum.
@@ -108,6 +110,9 @@ class Percentile(Objective[Estimate]):
             control.check()
             control.progress("drawing channels", user / link.demand_count)
             self.users.append(sample_of(link, self._chunks(user, allowed), self.rng))
+        is_reached = np.array([each.dark for each in self.users]) < self._shares()
+        # The others are not held down by a user who can have no level.
+        self.is_reached: Mask = is_reached | ~is_reached.any()
         if link.zones:
             draws = Draws(link.zones)
             for zone, reach in enumerate(phase_reach(link.zones)):
@@ -151,9 +156,9 @@ class Percentile(Objective[Estimate]):
         return weights / math.sqrt(max([1.0, *(cap.highest(weights) for cap in self.caps)]))
 
     def log_levels(self, weights: Complex) -> Real:
-        """Each user's, on the design's own draws."""
+        """Of each user who is reached, on the design's own draws."""
         logs: Real = self._quantiles(self.at_limits(weights), np.ones(1))[:, 0] - np.log(self.link.targets)
-        return logs
+        return logs[self.is_reached]
 
     def level(self, weights: Complex) -> float:
         return math.exp(GOALS[self.options.goal](self.log_levels(weights), _PLAIN)[0])
@@ -164,7 +169,7 @@ class Percentile(Objective[Estimate]):
     def worth(self, design: Design[Estimate]) -> float:
         """The logarithm of `level`, but by trials that the design never saw."""
         levels = np.array(design.assessment.sinr) / self.link.targets
-        return GOALS[self.options.goal](np.log(levels + 1e-25), _PLAIN)[0]
+        return GOALS[self.options.goal](np.log(levels[self.is_reached] + 1e-25), _PLAIN)[0]
 
     def _shares(self) -> list[float]:
         return [
@@ -191,7 +196,9 @@ class Percentile(Objective[Estimate]):
         steepnesses = (2 ** np.rint(np.log2(wanted))).astype(int).tolist()
         curves = list(zip(self._shares(), steepnesses, strict=True))
         offsets = plain - self._smoothed(weights, curves)[0] - np.log(self.link.targets)
-        doubt = float(np.mean(upper - lower)) / math.sqrt(_IN_THE_TAIL)
+        doubt = float(np.mean((upper - lower)[self.is_reached].clip(max=_WIDEST_TAIL))) / math.sqrt(
+            _IN_THE_TAIL
+        )
         return partial(self._score, curves, offsets, sharpness), doubt
 
     def _smoothed(self, weights: Complex, curves: list[tuple[float, int]]) -> tuple[Real, list[Blocks]]:
@@ -205,7 +212,9 @@ class Percentile(Objective[Estimate]):
         used, by_used = self._usage(weights, _OVER_LIMITS * sharpness)
         scaled = weights / math.sqrt(used)
         logs, pulls = self._smoothed(scaled, curves)
-        value, slopes = GOALS[self.options.goal](logs + offsets, _OVER_USERS * sharpness)
+        slopes = np.zeros(len(logs))
+        goal = GOALS[self.options.goal]
+        value, slopes[self.is_reached] = goal((logs + offsets)[self.is_reached], _OVER_USERS * sharpness)
         gradient = np.zeros_like(weights)
         for each, pull, slope in zip(self.users, pulls, slopes.tolist(), strict=True):
             if slope > 1e-6:

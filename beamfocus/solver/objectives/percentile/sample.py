@@ -78,11 +78,15 @@ def pull_back(sample: Sample, weights: ComplexMatrix, pulls: Blocks) -> ComplexM
 
 
 class Sampled(NamedTuple):
-    """A sample; orthonormal rows that hold most of its channels; and rows with their covariance."""
+    """A sample; orthonormal rows that hold most of its channels; and rows with their covariance.
+
+    dark: the share of the draws that no path reaches.
+    """
 
     sample: Sample
     span: Complex
     modes: Complex
+    dark: float
 
 
 def sample_of(link: Downlink, chunks: Iterator[Blocks], rng: np.random.Generator) -> Sampled:
@@ -98,9 +102,10 @@ def sample_of(link: Downlink, chunks: Iterator[Blocks], rng: np.random.Generator
         if sum(each.size for each in kept) * link.demand_count >= 2 * _MOST_ENTRIES:
             break
     channels = np.concatenate(kept)
+    dark = 1 - float(channels.any(axis=1).mean()) if link.scene.surroundings else 0.0
     blocks = len(channels) if link.scene.diffuse else 0
     noise = normals(rng, math.sqrt(0.5), blocks, len(link.scene.users), 2 * BLOCK)
-    return Sampled(Sample(channels, basis, _variances(link.scene.diffuse, rows), noise), span, modes)
+    return Sampled(Sample(channels, basis, _variances(link.scene.diffuse, rows), noise), span, modes, dark)
 
 
 def _variances(diffuse: float, rows: Complex) -> Real:

@@ -10,7 +10,7 @@ const ONE_STEP_MS = 1000;
 // A tab keeps its own draft. A new tab starts from the last one of any.
 const AREAS = ["sessionStorage", "localStorage"];
 
-const hasNoProof = (request) => request?.blockage || request?.array?.pose_error || request?.array?.calibration_error?.panel_phase_deg;
+const hasNoProof = (request) => request?.objects || request?.traced || request?.blockage || request?.array?.pose_error || request?.array?.calibration_error?.panel_phase_deg;
 const methodOf = (request) => String(request?.method ?? (hasNoProof(request) ? "stochastic" : "")).trim().toLowerCase();
 
 function save({ text, past, future }, methods) {

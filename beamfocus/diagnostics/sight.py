@@ -1,0 +1,57 @@
+"""Warnings about users whom the array cannot see, or the site does not cover."""
+
+import math
+
+import numpy as np
+
+from beamfocus.diagnostics.codes import Warnings, warning
+from beamfocus.model.rays import Outlook
+from beamfocus.model.receivers import User
+from beamfocus.model.scene import Scene
+from beamfocus.model.types import Complex
+from beamfocus.schema.naming import some
+from beamfocus.schema.request.requests import AnyRequest
+
+# A direct path that keeps less than this share of its amplitude counts as blocked.
+_IN_SIGHT = 0.5
+
+
+def out_of_sight(user: User, outlook: Outlook, beam: Complex | None = None) -> Warnings:
+    if outlook.direct_strength >= _IN_SIGHT:
+        return
+    obstacles = outlook.obstacles()
+    cause = f"is blocked by {some(obstacles)}" if obstacles else "is blocked in much of its region"
+    found = f"The direct path to user {user.id} {cause}."
+    if not (parts := outlook.strongest(1, beam)):
+        yield warning(
+            "out_of_sight",
+            f"{found} No other path reaches it. Send the surfaces that reflect, or more `bounces`.",
+        )
+        return
+    ray = outlook.ray(parts[0].path, parts[0].panel)
+    corners = [
+        ", ".join(f"{each:.2f}" for each in corner) for corner in outlook.array.from_local(ray.corners)
+    ]
+    way = (
+        "off " + " and then ".join(ray.via or [f"({corner})" for corner in corners])
+        if corners
+        else "straight"
+    )
+    verb = "Its best path goes" if beam is None else "Its signal goes"
+    loss = f"{-20 * math.log10(ray.strength):.1f} dB"
+    remedy = "For more, send a panel that can see it"
+    yield warning("out_of_sight", f"{found} {verb} {way}, and loses {loss}. {remedy}.")
+
+
+def outside_site(request: AnyRequest, scene: Scene) -> Warnings:
+    if not (probes := scene.surroundings and scene.surroundings.probes):
+        return
+    panels = np.unique(scene.array.working_panels).tolist()
+    for noun, receivers in (("User", scene.users), ("Zone", scene.zones)):
+        for each in receivers:
+            if distance := max(probes.distance_outside(panel, each.region.center) or 0 for panel in panels):
+                detail = (
+                    f"{noun} {each.id} is {distance:.3g} m from the nearest probe, whose paths may not hold "
+                    "there. Check its position and height, or trace that place too."
+                )
+                yield warning("outside_site", detail)

@@ -1,0 +1,96 @@
+"""Boxes that block rays and may reflect them. Places are about the array's middle."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from beamfocus.model.materials import FixedLoss, Slab
+from beamfocus.model.planes import Plane
+from beamfocus.model.types import Mask, Real
+
+# Nearer to a surface than this, in metres, is on it.
+EDGE = 1e-6
+
+
+class Face(NamedTuple):
+    """A rectangle of a plane. A box's own reflects on the side of its normal, and a sheet on both.
+
+    center: (3,). axes: (2, 3), unit vectors in the plane. halves: (2,), its half widths along them.
+    """
+
+    plane: Plane
+    center: Real
+    axes: Real
+    halves: Real
+
+
+@dataclass(frozen=True, eq=False)
+class Box:
+    """It is turned by `yaw` radians about the upright through its centre. A flat one is a sheet.
+
+    surfaces: of its upright faces, and of its level ones; None if it only blocks.
+    """
+
+    name: str
+    center: Real
+    halves: Real
+    yaw: float
+    surfaces: tuple[FixedLoss | Slab, FixedLoss | Slab] | None
+
+    @cached_property
+    def axes(self) -> Real:
+        """Its own x, y and z, as rows."""
+        cos, sin = math.cos(self.yaw), math.sin(self.yaw)
+        return np.array([[cos, sin, 0], [-sin, cos, 0], [0, 0, 1]])
+
+    @cached_property
+    def flat_axis(self) -> int | None:
+        return None if self.halves.all() else int(self.halves.argmin())
+
+    @cached_property
+    def faces(self) -> list[Face]:
+        """Those that reflect."""
+        return list(self._faces())
+
+    def _faces(self) -> Iterator[Face]:
+        if not self.surfaces:
+            return
+        is_solid = self.flat_axis is None
+        for axis in range(3) if self.flat_axis is None else [self.flat_axis]:
+            others = [other for other in range(3) if other != axis]
+            for sign in (1, -1) if is_solid else (1,):
+                normal = sign * self.axes[axis]
+                center = self.center + self.halves[axis] * normal
+                plane = Plane(self.name, tuple(normal), float(normal @ center), self.surfaces[axis == 2])
+                yield Face(plane, center, self.axes[others], self.halves[others])
+
+    def passes(self, cosines: Real) -> Real:
+        """The amplitude that a sheet lets through, for rays at these cosines from its normal."""
+        if self.flat_axis is None or not self.surfaces:
+            return np.zeros(cosines.shape)
+        return self.surfaces[self.flat_axis == 2].passes(cosines)
+
+    def holds(self, points: Real) -> Mask:
+        inside: Mask = np.all(np.abs((points - self.center) @ self.axes.T) < self.halves - EDGE, axis=1)
+        return inside
+
+    @property
+    def footprint(self) -> Real:
+        """Its four lower corners, in order round it."""
+        signs = np.array([[-1, -1, -1], [1, -1, -1], [1, 1, -1], [-1, 1, -1]])
+        corners: Real = self.center + signs * self.halves @ self.axes
+        return corners
+
+
+def boxes_near(boxes: tuple[Box, ...], points: Real) -> list[Box]:
+    """The solid ones that may hold any of the points."""
+    if not boxes:
+        return []
+    centers = np.array([box.center for box in boxes])
+    halves = np.array([box.halves for box in boxes])
+    gaps = np.linalg.norm(centers - centers.clip(points.min(axis=0), points.max(axis=0)), axis=1)
+    return [boxes[at] for at in np.flatnonzero(halves.all(axis=1) & (gaps < np.linalg.norm(halves, axis=1)))]

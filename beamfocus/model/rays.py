@@ -1,0 +1,117 @@
+"""Paths as a person would describe them: by their corners, and by their part of a signal."""
+
+from collections.abc import Sequence
+from itertools import permutations
+from typing import NamedTuple
+
+import numpy as np
+
+from beamfocus.model.channel import steering
+from beamfocus.model.paths import Paths
+from beamfocus.model.planes import Plane, Reflection
+from beamfocus.model.receivers import Receiver
+from beamfocus.model.scene import Scene
+from beamfocus.model.types import Complex, Real
+
+
+class Ray(NamedTuple):
+    """A path from a panel's middle to an estimate. Its corners, (n, 3), are about the array's middle.
+
+    via: the names of what it bounces off, where they are known.
+    strength: the amplitude that is left, beyond free space.
+    """
+
+    panel: int
+    corners: Real
+    via: tuple[str, ...]
+    strength: float
+
+
+class Part(NamedTuple):
+    """A path from one panel, and its share of the power of all."""
+
+    path: int
+    panel: int
+    share: float
+
+
+class Outlook:
+    """What an estimate sees of the array. As it stands, this class is for planes, which block nothing.
+
+    paths: as they are at the estimate.
+    left: (Q, panels), the mean amplitude that blocking leaves of each path from each panel, over the region.
+    """
+
+    def __init__(self, scene: Scene, receiver: Receiver, paths: Paths, left: Real | None = None) -> None:
+        self.array = scene.array
+        self.center = scene.array.to_local(receiver.region.center)
+        self.paths = paths
+        self.left = np.ones((len(paths), len(self.array.panels))) if left is None else left
+        self._wavelength = scene.wavelength
+        self._planes = scene.planes
+
+    def strongest(self, most: int, beam: Complex | None = None) -> list[Part]:
+        """By what arrives of a beam for the whole array or, without one, by what could."""
+        array = self.array
+        if not len(self.paths):
+            return []
+        images = array.from_local(self.paths.images(self.center[None])[:, 0])
+        rows = steering(array, images, self._wavelength, described=True) * self.paths.strengths
+        edges = [panel.first for panel in array.panels]
+        sums = np.add.reduceat(np.abs(rows) ** 2 if beam is None else rows * beam, edges, axis=1)
+        powers = (sums if beam is None else np.abs(sums) ** 2) * self.left**2
+        order = np.argsort(-powers, axis=None, kind="stable")[:most].tolist()
+        return [
+            Part(at // len(edges), at % len(edges), powers.flat[at] / powers.sum())
+            for at in order
+            if powers.flat[at]
+        ]
+
+    def strength(self, path: int, panel: int) -> float:
+        first, last, _ = self.array.panels[panel]
+        return float(self.paths.strengths[path, first:last].mean() * self.left[path, panel])
+
+    @property
+    def direct_strength(self) -> float:
+        """From the panel that sees it best."""
+        straight = np.abs(self.paths.images(self.center[None])[:, 0] - self.center).max(axis=1) < 1e-6
+        panels = range(len(self.array.panels))
+        return max(
+            (self.strength(int(path), panel) for path in np.flatnonzero(straight) for panel in panels),
+            default=0,
+        )
+
+    def ray(self, path: int, panel: int) -> Ray:
+        """Planes at right angles make one image in either order. The ray takes that of the shorter way."""
+        source = self.array.panel_middles[panel]
+        planes = self.planes_of(path)
+        wanted = self.paths.turns[path] @ self.center + self.paths.shifts[path]
+
+        def way(order: Sequence[Plane]) -> tuple[bool, float]:
+            mirror = Reflection.off(order)
+            legs = np.diff([source, *_corners(order, source, self.center), self.center], axis=0)
+            is_other = bool(np.abs(mirror.turn @ self.center + mirror.shift - wanted).max() > 1e-6)
+            return is_other, round(float(np.linalg.norm(legs, axis=1).sum()), 6)
+
+        order = min(permutations(planes), key=way) if len(planes) > 1 else planes
+        names = tuple(plane.name for plane in order)
+        return Ray(panel, _corners(order, source, self.center), names, self.strength(path, panel))
+
+    def planes_of(self, path: int) -> Sequence[Plane]:
+        named = {plane.name: plane for plane in self._planes}
+        return [named[name] for name in self.paths.via[path]]
+
+    def obstacles(self) -> list[str]:
+        """The names of the objects on the straight lines from the panels to the estimate."""
+        return []
+
+
+def _corners(planes: Sequence[Plane], source: Real, point: Real) -> Real:
+    """Where the ray meets each plane, by aiming at the point's image in the planes that are still to come."""
+    corners = []
+    for at, plane in enumerate(planes):
+        rest = Reflection.off(planes[at:])
+        step = rest.turn @ point + rest.shift - source
+        source = source + step * (plane.offset - source @ plane.normal) / (step @ plane.normal + 1e-300)
+        corners.append(source)
+    return np.reshape(corners, (-1, 3))

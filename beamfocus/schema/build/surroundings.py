@@ -1,0 +1,62 @@
+"""From a request's objects and traced paths to the scene's surroundings, with their checks."""
+
+import math
+
+import numpy as np
+
+from beamfocus.errors import RequestError
+from beamfocus.model.array import Array
+from beamfocus.model.objects import Box, boxes_near
+from beamfocus.model.surroundings import Surroundings
+from beamfocus.model.types import Real
+from beamfocus.schema.build.reflections import field_is_upright
+from beamfocus.schema.limits import Limits
+from beamfocus.schema.request.objects import ObjectSpec
+from beamfocus.schema.request.requests import Setting
+
+
+def build_surroundings(setting: Setting, array: Array) -> Surroundings | None:
+    if not (setting.objects or setting.traced):
+        return None
+    is_upright = field_is_upright(setting, array)
+    boxes = tuple(
+        _box(setting, spec, index, array, is_upright) for index, spec in enumerate(setting.objects or ())
+    )
+    return Surroundings(boxes, setting.traced, setting.bounces)
+
+
+def _box(setting: Setting, spec: ObjectSpec, index: int, array: Array, is_upright: bool) -> Box:
+    low = np.array(spec.min)
+    halves = (spec.max - low) / 2
+    surfaces = None
+    if spec.reflects and not setting.traced:
+        surfaces = spec.build(setting.carrier_hz, False), spec.build(setting.carrier_hz, is_upright)
+    return Box(spec.label(index), array.to_local(low + halves), halves, math.radians(spec.yaw_deg), surfaces)
+
+
+def check_surroundings(
+    around: Surroundings, array: Array, planes: int, users: dict[str, Real], zones: int, limits: Limits | None
+) -> None:
+    """`users` are the estimates, each by its id."""
+    elements = array.about_middle.T
+    for box in boxes_near(around.boxes, elements):
+        if (inside := box.holds(elements)).any():
+            element = array.label(int(np.flatnonzero(array.working)[inside.argmax()]))
+            detail = f"Element {element} lies inside {box.name}. Move the array onto its face, or out of it"
+            raise RequestError.at(f"/objects/{around.boxes.index(box)}", detail)
+    estimates = array.to_local(np.reshape(list(users.values()), (-1, 3)))
+    for box in boxes_near(around.boxes, estimates) if users else ():
+        if (inside := box.holds(estimates)).any():
+            detail = (
+                f"User {list(users)[inside.argmax()]} lies inside {box.name}. Check both, and their heights. "
+                "A person who carries the device is a box beside it, and not round it"
+            )
+            raise RequestError.at(f"/users/{inside.argmax()}", detail)
+    faces = planes + sum(6 if box.halves.all() else 1 for box in around.boxes if box.surfaces)
+    routes = faces**around.bounces * max(len(users) + zones, 1)
+    if limits and routes > limits.max_routes:
+        detail = (
+            f"The limit is {limits.max_routes:,} for (reflecting faces)^bounces × regions. These {faces:,} "
+            f"faces make {routes:,}. Send fewer bounces, or leave the material off small objects"
+        )
+        raise RequestError.at("/objects", detail)

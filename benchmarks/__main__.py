@@ -10,7 +10,7 @@ from beamfocus_cli.common import use_one_blas_thread
 if __name__ == "__main__":
     use_one_blas_thread()
     import beamfocus
-    from benchmarks import additions, against, delivered, hard, load, loop, service, solver
+    from benchmarks import additions, against, delivered, hard, load, loop, service, sites, solver
 
     sections = {
         "speed": solver.speed,
@@ -19,6 +19,8 @@ if __name__ == "__main__":
         "hard": hard.hard_scenes,
         "delivered": delivered.methods,
         "stochastic": delivered.costs,
+        "traced": sites.delivered,
+        "sites": sites.costs,
         "time": hard.time_limits,
         "additions": additions.costs,
         "paths": additions.paths,

@@ -78,17 +78,23 @@ def _time_and_rest(request):
     return in_turns(lambda: beamfocus.solve(request))[0], before
 
 
+def time_and_memory(request):
+    """A solve's seconds, and the MB that it adds to a new process's peak."""
+    (seconds, before), peak = in_fresh_process(_time_and_rest, request)
+    return seconds, peak - before
+
+
 def paths():
     request, found = world_case("room-box")["request"], []
     for bounces, count in ((1, 6), (2, 24), (3, 62)):
-        (seconds, before), peak = in_fresh_process(_time_and_rest, request | {"bounces": bounces})
+        seconds, added = time_and_memory(request | {"bounces": bounces})
         found.append(
             [
                 count,
                 f"{seconds * 1e3:.0f}",
                 f"{seconds * 1e3 / count:.1f}",
-                f"{peak - before:.0f}",
-                f"{(peak - before) / count:.1f}",
+                f"{added:.0f}",
+                f"{added / count:.1f}",
             ]
         )
     table(

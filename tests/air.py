@@ -93,9 +93,9 @@ class Air(World):
         return sizes * np.exp(-2j * np.pi * frequencies / constants.c * ranges)
 
 
-def sinrs_of(request, result, count):
+def sinrs_of(request, result, count, model=Air):
     """Each user's trials. Only the beams of its own slot disturb it."""
-    air = Air(request)
+    air = model(request)
     rng = np.random.default_rng(7)
     return [
         air.sinrs(
@@ -110,10 +110,10 @@ def delivered_db(request, result, count=4000):
     return db(np.quantile(sinrs_of(request, result, count), 1 - result.reliability, axis=1))
 
 
-def assert_kept(request, result, tight=True):
+def assert_kept(request, result, tight=True, model=Air):
     """Each level is met as often as promised and, if `tight`, not much more often. 0.002 dB is rounding."""
     allowed = 1 - result.reliability
-    for user, sinrs in zip(result.users, sinrs_of(request, result, round(300 / allowed)), strict=True):
+    for user, sinrs in zip(result.users, sinrs_of(request, result, round(300 / allowed), model), strict=True):
         level = linear(user.reliable_sinr_db)
         assert np.mean(sinrs < level * 0.9995) <= 1.2 * allowed
         if tight and 0 < level < 1e8:

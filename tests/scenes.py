@@ -1,5 +1,6 @@
 """Requests for tests. Regions are given as Q, which is all that `physics` reads."""
 
+import gzip
 import json
 from functools import cache
 from pathlib import Path
@@ -19,6 +20,7 @@ DATA = ROOT / "tests/data"
 CASES = sorted(path.stem for path in (DATA / "cases").glob("*.json"))
 HARD = sorted(path.stem for path in (DATA / "hard").glob("*.json"))
 AIR = sorted(path.stem for path in (DATA / "air").glob("*.json"))
+SITES = sorted(path.name.removesuffix(".json.gz") for path in (DATA / "sites").glob("*.json.gz"))
 RELEASES = sorted((DATA / "releases").glob("*"))
 
 
@@ -28,6 +30,33 @@ def case(name):
 
 def air_case(name):
     return json.loads((DATA / "air" / f"{name}.json").read_text())
+
+
+def furnished_case(name):
+    return json.loads((DATA / "furnished" / f"{name}.json").read_text())
+
+
+def site_case(name):
+    return json.loads(gzip.decompress((DATA / "sites" / f"{name}.json.gz").read_bytes()))
+
+
+def site_request(site, source):
+    """`source` is "objects" or "traced"."""
+    return site["request"] | {source: site[source], "k_factor_db": 25, "reliability": 0.9}
+
+
+def on_traced_channels(site, result):
+    """The weakest user's tenth percentile in dB, and the share of the points that get their promise."""
+    noise = 10 ** (site["request"]["noise_dbm"] / 10 - 3)
+    levels = []
+    for user, truth in enumerate(site["truth"]):
+        channels = (np.array(truth["real"]) + 1j * np.array(truth["imag"])) * truth["step"]
+        powers = np.abs(channels.reshape(-1, channels.shape[-1]) @ result.precoders.T) ** 2
+        levels.append(10 * np.log10(powers[:, user] / (powers.sum(axis=1) - powers[:, user] + noise)))
+    promised = [
+        [-np.inf if user.reliable_sinr_db is None else user.reliable_sinr_db] for user in result.users
+    ]
+    return np.quantile(levels, 0.1, axis=1).min(), np.mean(np.array(levels) >= promised)
 
 
 def hard_case(name):

@@ -73,7 +73,14 @@ def draw(request: AnyRequest | Mapping[str, Any], result: Result) -> Figure:
         with np.errstate(all="ignore"):  # a pixel may fall on an element
             if height not in maps:
                 maps[height] = _decibels(scene.received_power(weights[shown], points)) + 30
-            _beam(above, scene, k, cut, maps[height][:, shown.index(k)].reshape(shape), weights)
+            _beam(
+                above,
+                scene,
+                k,
+                cut,
+                maps[height][:, shown.index(k)].reshape(shape),
+                _aimed_at(scene, k, result),
+            )
             draw_objects(above, scene, cut)
             draw_paths(above, scene, result.users[k], scene.centers[k], cut)
             draw_zones(above, scene, result, cut)
@@ -122,13 +129,19 @@ def _pixel_cost(scene: Scene) -> int:
     return len(scene.array) * (_PATTERN_COST if scene.array.patterns else 1)
 
 
-def _beam(axes: Axes, scene: Scene, k: int, cut: Slice, power_dbm: Real, weights: Complex) -> None:
-    at_user = float(_decibels(scene.received_power(weights[k : k + 1], scene.centers[k : k + 1]))[0, 0]) + 30
+def _aimed_at(scene: Scene, k: int, result: Result) -> float:
+    """A beam's power in dBm where it aims: at its user, or at the first corner of the path that serves it."""
+    corners = [corner for path in (result.users[k].paths or ())[:1] for corner in path.via]
+    target = np.array([*corners, scene.centers[k]][:1])
+    return float(_decibels(scene.received_power(result.transmit_weights[k : k + 1], target))[0, 0]) + 30
+
+
+def _beam(axes: Axes, scene: Scene, k: int, cut: Slice, power_dbm: Real, aimed_dbm: float) -> None:
     _image(
         axes,
         cut,
         power_dbm,
-        (at_user - 35, at_user + 8),
+        (aimed_dbm - 35, aimed_dbm + 8),
         "magma",
         "free-space power (dBm)"
         if scene.surroundings

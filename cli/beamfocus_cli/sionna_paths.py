@@ -31,7 +31,7 @@ def _loads(library: str) -> bool:
     return True
 
 
-def _sionna() -> Any:
+def import_sionna() -> Any:
     if not (find_spec("sionna") and find_spec("sionna.rt")):
         raise BeamfocusError("This needs Sionna RT. In beamfocus's folder, run: pip install '.[sionna]'")
     if _LLVM_SETTING not in os.environ:
@@ -56,7 +56,7 @@ class Tracer:
         self, file: Path, scene: Scene, is_horizontal: bool, bounces: int, rays: int, diffraction: bool
     ) -> None:
         file.stat()
-        self._rt = rt = _sionna()
+        self._rt = rt = import_sionna()
         self._array = array = scene.array
         self._wavelength = scene.wavelength
         self._options = {"max_depth": bounces, "samples_per_src": rays, "diffraction": diffraction}

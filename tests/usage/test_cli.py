@@ -215,3 +215,16 @@ def test_each_slot_is_saved_apart(run, tmp_path):
     assert run("solve", "-", "--weights", "w.npy", "--slot", 1, stdin=request)[0] == 0
     used = [np.load(tmp_path / f"{name}.npy").any(axis=1).tolist() for name in ("w-0", "w-1", "w")]
     assert used == [[True, False], [False, True], [False, True]]
+
+
+def test_a_site_is_put_used_listed_shown_and_deleted(run, embedded, tmp_path):
+    url = "--url", embedded.url
+    (tmp_path / "site.yaml").write_text(yaml.safe_dump(small(users=None)))
+    assert run("site", "put", "cli lab", "site.yaml", *url)[1].startswith("Stored cli lab")
+    fix = json.dumps({"site": "cli lab", "users": small()["users"]}).encode()
+    code, out, _ = run("solve", "-", *url, "--weights", "w.csv", "--plot", "p.png", stdin=fix)
+    assert (code, f"{beamfocus.solve(small()).worst_case_sinr_db:.2f} dB" in out) == (0, True)
+    assert "Only a service has stored sites" in run("solve", "-", stdin=fix)[2]
+    assert "cli lab\t" in run("site", "list", *url)[1]
+    assert json.loads(run("site", "show", "cli lab", *url)[1])["power_dbm"] == 20
+    assert [run("site", "delete", "cli lab", *url)[0] for _ in "12"] == [0, 1]

@@ -1,0 +1,100 @@
+"""Paths from a ray tracer, which here is the tests' own brute force."""
+
+import numpy as np
+import pytest
+
+import beamfocus
+from beamfocus.scenarios import EXAMPLES
+from tests.air import assert_kept, sinrs_of
+from tests.furniture import Furnished, grid, traced_by_hand
+from tests.scenes import disc, small
+
+LAB = EXAMPLES["lab"].request | {"users": [disc([6, 3, 0.8], 0.1), disc([2.6, 1.4, 0.8], 0.1)]}
+PROBE = {"position": [0, 9, 0], "paths": [{"via": [], "loss_db": 0}]}
+
+
+def traced(request, points):
+    bare = {name: value for name, value in request.items() if name not in ("room", "objects")}
+    return bare | {"traced": traced_by_hand(request, points)}
+
+
+def codes(request):
+    return [each.code for each in beamfocus.scene(request).warnings]
+
+
+def test_a_probes_paths_hold_near_it_with_their_curvature():
+    room = {"min": [0, 0, 0], "max": [8, 6, 3], "walls": {"loss_db": 3}, "floor": {"loss_db": 6}}
+    request = LAB | {"room": room, "objects": [], "users": [disc([1.3, 2.5, 1.4], 0)]}
+    waves = Furnished(request).waves(np.array([[1.3, 2.5, 1.4]]), np.zeros(1))[:, 0]
+    drawn = beamfocus.draw_channels(traced(request, np.array([[1.5, 2.3, 1.2]])), 20_000)[0]
+    expected = waves.conj().T @ waves
+    assert np.abs(drawn.conj().T @ drawn / len(drawn) - expected).max() < 0.03 * np.abs(expected).max()
+
+
+def test_the_promise_from_probes_is_kept_in_the_room_that_they_were_traced_in():
+    request = LAB | {"bounces": 1, "reliability": 0.8, "users": [LAB["users"][0], disc([2.6, 1.1, 0.8], 0.1)]}
+    result = beamfocus.solve(traced(request, grid([2, 1], [7, 4], 21, 0.8)))
+    assert_kept(request, result, model=Furnished)
+    assert result.reliable_sinr_db > beamfocus.solve(request).reliable_sinr_db - 0.5
+    assert [each.code for each in result.warnings] == ["out_of_sight"]
+
+
+def test_a_shadows_edge_across_the_panel_costs_under_a_decibel():
+    """Probes from the panel's middle cannot know of it. It fills the second user's null."""
+    request = LAB | {"bounces": 1, "reliability": 0.8}
+    result = beamfocus.solve(traced(request, grid([2, 1], [7, 4], 21, 0.8)))
+    delivered = np.quantile(sinrs_of(request, result, 1500, Furnished), 0.2, axis=1).min()
+    assert 10 * np.log10(delivered) > result.reliable_sinr_db - 1
+
+
+def test_between_a_lit_probe_and_a_dark_one_the_direct_path_is_not_counted_on():
+    weak = {"via": [[4, 4.5, 0]], "loss_db": 20}
+    lit = PROBE | {"paths": [*PROBE["paths"], weak]}
+    dark = {"position": [0.5, 9, 0], "paths": [weak]}
+    inside, edge = (
+        beamfocus.solve(small(traced=[lit, dark], users=[disc([x, 9], 0.02)])).reliable_sinr_db
+        for x in (-0.2, 0.22)
+    )
+    assert edge < inside - 15
+
+
+def test_objects_beside_traced_paths_only_block():
+    request = small(users=[disc([0, 9], 0)], traced=[PROBE])
+    mirror = {"min": [1, 0, -1], "max": [2, 9, 1], "material": "metal"}
+    person = {"min": [-0.5, 4, -1], "max": [0.5, 4.5, 1]}
+    free = beamfocus.draw_channels(request, 4)
+    assert np.allclose(beamfocus.draw_channels(request | {"objects": [mirror]}, 4), free)
+    assert not beamfocus.draw_channels(request | {"objects": [person]}, 4).any()
+
+
+def test_each_panel_has_its_own_probes():
+    panels = [{"kind": "ula", "elements": 4, "center": [x, 0, 0]} for x in (-1, 1)]
+    weaker = PROBE | {"panel": 1, "paths": [{"loss_db": 20}]}
+    request = small(
+        array={"kind": "panels", "panels": panels}, users=[disc([0, 9], 0)], traced=[weaker, PROBE]
+    )
+    ratios = np.abs(beamfocus.draw_channels(request, 1)[0, 0] / beamfocus.channel(request, [[0, 9]])[0])
+    assert ratios == pytest.approx([1] * 4 + [0.1] * 4, rel=1e-3)
+    with pytest.raises(beamfocus.RequestError, match="No probe has `panel`: 0"):
+        beamfocus.solve(request | {"traced": [weaker]})
+
+
+def test_a_user_far_from_every_probe_is_told():
+    assert codes(small(traced=[PROBE], users=[disc([0.2, 9], 0.1)])) == []
+    assert codes(small(traced=[PROBE], users=[disc([3, 9], 0.1)])) == ["outside_site"]
+
+
+@pytest.mark.parametrize(
+    ("probes", "words"),
+    [
+        ([PROBE] * 100_001, "The limit is 100000 probes"),
+        ([PROBE | {"paths": PROBE["paths"] * 100}] * 6001, "The limit is 600000 paths in all"),
+        ([PROBE | {"paths": PROBE["paths"] * 129}], "The limit is 128 paths to a probe"),
+        ([PROBE | {"panel": 1}], "There is no panel 1"),
+        ([PROBE | {"paths": [{"loss_db": float("nan")}]}], "/traced/0/paths/0/loss_db"),
+    ],
+    ids=range(5),
+)
+def test_refusals_name_the_cause(probes, words):
+    with pytest.raises(beamfocus.RequestError, match=words):
+        beamfocus.solve(small(traced=probes))

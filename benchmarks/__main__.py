@@ -10,7 +10,19 @@ from beamfocus_cli.common import use_one_blas_thread
 if __name__ == "__main__":
     use_one_blas_thread()
     import beamfocus
-    from benchmarks import additions, against, delivered, hard, load, loop, service, sites, solver
+    from benchmarks import (
+        additions,
+        against,
+        delivered,
+        hard,
+        load,
+        loop,
+        measured,
+        service,
+        sites,
+        solver,
+        surveys,
+    )
 
     sections = {
         "speed": solver.speed,
@@ -21,6 +33,7 @@ if __name__ == "__main__":
         "stochastic": delivered.costs,
         "traced": sites.delivered,
         "sites": sites.costs,
+        "surveys": surveys.costs,
         "time": hard.time_limits,
         "additions": additions.costs,
         "paths": additions.paths,
@@ -33,9 +46,12 @@ if __name__ == "__main__":
     }
     if sys.argv[1:2] == ["against"] and len(sys.argv) == 3:
         sys.exit(against.against(sys.argv[2]))
+    if sys.argv[1:2] == ["measured"] and len(sys.argv) == 3:
+        sys.exit(measured.measured(sys.argv[2]))
     if unknown := set(sys.argv[1:]) - set(sections):
         sys.exit(
-            f"There is no section {unknown.pop()}. Choose from: {' '.join(sections)}; or: against COMMIT"
+            f"There is no section {unknown.pop()}. Choose from: {' '.join(sections)}; "
+            "or: against COMMIT, measured FILE"
         )
     os.environ["PYTHONWARNINGS"] = "ignore"
     print(f"{cores()} cores, {platform.machine()}, Python {platform.python_version()}")

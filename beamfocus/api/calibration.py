@@ -7,11 +7,12 @@ from typing import Any
 from numpy.typing import ArrayLike
 
 from beamfocus.diagnostics.calibration import about_fit
-from beamfocus.estimation.calibration import fit_gains
+from beamfocus.errors import RequestError
+from beamfocus.estimation.mapping import fit_map
 from beamfocus.schema.build.array_alone import read_array_alone, read_points
-from beamfocus.schema.build.survey import read_channels
 from beamfocus.schema.replies.result import Calibration
 from beamfocus.schema.request.requests import AnyRequest
+from beamfocus.schema.request.survey import read_channels, wrong_shape
 
 
 def calibrate(
@@ -24,11 +25,16 @@ def calibrate(
     """
     site = read_array_alone(scene, uncalibrated=True)
     places = read_points(points, site)
-    fit = fit_gains(site, places, read_channels(channels, len(places), len(site.array)))
+    measured = read_channels(channels)
+    if detail := wrong_shape(measured, len(places), len(site.array)):
+        raise RequestError.at("/channels", detail)
+    mapped = fit_map(site, places, measured)
+    fit = mapped.direct
     return Calibration(
         gains=fit.gains,
         k_factor_db=fit.k_factor_db,
         correlation=math.sqrt(fit.best.explained),
+        map_correlation=math.sqrt(mapped.explained),
         conjugated=fit.conjugated,
         points=fit.points,
         warnings=list(about_fit(fit, site.array)),

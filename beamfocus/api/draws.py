@@ -15,7 +15,7 @@ from beamfocus.schema.limits import DEFAULT_LIMITS, Limits
 from beamfocus.schema.request.requests import AnyRequest
 from beamfocus.schema.request.validation import parse_either
 from beamfocus.solver.downlink import Downlink
-from beamfocus.solver.draws import Draws, whole_blocks
+from beamfocus.solver.draws import draws_of, whole_blocks
 from beamfocus.solver.draws.blocks import as_complex
 from beamfocus.solver.draws.places import draw_places, random_numbers
 from beamfocus.solver.reliability import Purpose, batch_size
@@ -46,7 +46,7 @@ def draw_channels(
         raise RequestError.at("/count", f"{detail}. Draw fewer at a time, with other seeds")
     warm_up()
     link = Downlink.of(scene, scene.power_budget if math.isfinite(scene.power_budget) else 1.0)
-    draws = Draws(link)
+    draws = draws_of(link)
     batch = batch_size(draws)
     channels = np.zeros(shape, complex)
     for k, user in enumerate(scene.users):

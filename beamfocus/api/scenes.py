@@ -15,8 +15,9 @@ from beamfocus.model.region import Region
 from beamfocus.model.scene import Scene
 from beamfocus.results.paths import path_results
 from beamfocus.schema.build.scene import build_scene
+from beamfocus.schema.build.survey import survey_fit
 from beamfocus.schema.limits import DEFAULT_LIMITS, Limits
-from beamfocus.schema.replies.scene_view import Outline, SceneView
+from beamfocus.schema.replies.scene_view import Outline, SceneView, SurveyView
 from beamfocus.schema.request.requests import AnyRequest
 from beamfocus.schema.request.validation import parse_either
 from beamfocus.schema.units import decibels
@@ -68,10 +69,21 @@ def view_of(request: AnyRequest, built: Scene) -> SceneView:
             ],
             "planes": planes,
             "objects": objects,
+            "survey": _survey(request) if request.survey else None,
             "room": [request.room.min, request.room.max] if request.room and not request.traced else None,
             "paths": built.path_count - 1,
             "warnings": warnings,
         }
+    )
+
+
+def _survey(request: AnyRequest) -> SurveyView:
+    fit, array = survey_fit(request)
+    return SurveyView(
+        points=array.from_local(fit.map.points).tolist(),
+        correlation=math.sqrt(fit.explained),
+        direct_correlation=math.sqrt(fit.direct.best.explained),
+        conjugated=fit.direct.conjugated,
     )
 
 

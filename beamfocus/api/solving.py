@@ -14,7 +14,8 @@ from beamfocus.diagnostics.staleness import expiry, stamp
 from beamfocus.model.scene import Scene
 from beamfocus.planning.evaluation import assess_as_given, power_at_points
 from beamfocus.planning.plan import Plan, carry_out, with_trials
-from beamfocus.planning.solving import Solver
+from beamfocus.planning.solving import Slots, Solver
+from beamfocus.results.corrections import allowing_for, correct, corrections_for
 from beamfocus.results.progress import Listener
 from beamfocus.results.report import report
 from beamfocus.results.warm_starts import earlier_grouping, warm_start
@@ -24,7 +25,7 @@ from beamfocus.schema.limits import DEFAULT_LIMITS, Limits
 from beamfocus.schema.replies.job import Progress
 from beamfocus.schema.replies.result import Result
 from beamfocus.schema.request.requests import AnyRequest, Evaluation, Request
-from beamfocus.schema.request.validation import parse
+from beamfocus.schema.request.validation import parse, refuse_lone_reports
 from beamfocus.solver.control import Control
 from beamfocus.solver.design import Found, Options, SdrOptions
 from beamfocus.solver.downlink import Downlink
@@ -45,16 +46,26 @@ def solve(
 ) -> Result:
     """Designs precoders, and says what SINR can be counted on: by a proof, by trials, or by both.
 
-    `previous` is the last result for the same array and users; `exact` and `stochastic` start from it. A slow
-    solve calls `on_progress` a few times a second, and `on_best` with each better result.
-    `limits=None` lifts the size limits.
+    `previous` is the last result for the same array and users; `exact` and `stochastic` start from it, and
+    users' reports are held against it. A slow solve calls `on_progress` a few times a second, and `on_best`
+    with each better result. `limits=None` lifts the size limits.
     """
     typed = parse(Request, request, limits)
+    if not previous:
+        refuse_lone_reports(typed)
     scene = build_scene(typed, limits)
     most = typed.most_in_a_slot if typed.slots else None
     earlier = earlier_grouping(scene, previous, most) if previous and most else None
     plan = Plan(typed.objective == "min_power", typed.has_targets, typed.given_groups, most, earlier)
     objective = WorstCase if scene.has_proof and typed.method != "stochastic" else Percentile
+    corrections = corrections_for(typed, scene, previous)
+    scene = allowing_for(corrections, scene, typed.has_targets and objective is Percentile)
+
+    def result_of(slots: Slots, control: Control) -> Result:
+        result = report(typed, scene, slots, control)
+        correct(result, corrections)
+        return _stamped(typed, result)
+
     with _solver():
         control = _control_for(typed, scene)
 
@@ -62,7 +73,7 @@ def solve(
             slots = {tuple(range(len(scene.users))): solver.finished(Downlink.of(scene), found, control)}
             if objective is Percentile:
                 slots = with_trials(slots, typed.seed, Control(0.0))
-            return _stamped(typed, report(typed, scene, slots, replace(control, cut_short=True)))
+            return result_of(slots, replace(control, cut_short=True))
 
         listener = Listener(control, so_far, on_progress, on_best) if on_progress or on_best else None
         control.on_progress = listener.progress if listener else None
@@ -75,7 +86,7 @@ def solve(
             typed.objective,
         )
         solver: Solver[Any] = Solver(METHODS[typed.method], objective, options)
-        return _stamped(typed, report(typed, scene, carry_out(plan, scene, solver, control), control))
+        return result_of(carry_out(plan, scene, solver, control), control)
 
 
 def evaluate(request: Evaluation | Mapping[str, Any], *, limits: Limits | None = DEFAULT_LIMITS) -> Result:

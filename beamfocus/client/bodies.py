@@ -12,7 +12,7 @@ from beamfocus.schema.fields import NOT_FINITE
 from beamfocus.schema.replies.result import to_json
 from beamfocus.schema.request.requests import Evaluation, Request
 from beamfocus.schema.request.sites import PreparedSite
-from beamfocus.schema.request.validation import parse
+from beamfocus.schema.request.validation import parse, parse_site
 
 Body = Mapping[str, Any] | BaseModel
 
@@ -46,6 +46,8 @@ def _plain(request: Body) -> dict[str, Any]:
         return request.model_dump(include=request.model_fields_set, exclude_none=True, warnings=False)
     if not isinstance(request, Mapping):
         raise RequestError.at("", f"The request cannot be written as JSON: it is a {type(request).__name__}")
+    if isinstance(survey := request.get("survey"), Mapping):  # here NaN marks a missing entry, as null does
+        return dict(request) | parse_site({"survey": survey}, None).plain()
     return dict(request)
 
 

@@ -5,12 +5,17 @@ import math
 from beamfocus.diagnostics.codes import Warnings, warning
 from beamfocus.estimation.calibration import Fit
 from beamfocus.model.array import Array
+from beamfocus.model.scene import Scene
+from beamfocus.schema.build.survey import survey_fit
 from beamfocus.schema.naming import some
+from beamfocus.schema.request.requests import AnyRequest
 
 # A fit is near chance unless it explains twice what chance would, and so many standard deviations more.
 _DEVIATIONS = 4
 # The other sign is ruled out only if it leaves this many times as much unexplained.
 _CLEARLY_WORSE = 1.05
+# The share of a held-out point's power that a map must explain.
+_USEFUL_MAP = 0.5
 
 
 def about_fit(fit: Fit, array: Array) -> Warnings:
@@ -19,7 +24,7 @@ def about_fit(fit: Fit, array: Array) -> Warnings:
     if best.explained <= best.chance + doubt:
         detail = (
             f"On held-out points the fit correlates {math.sqrt(best.explained):.2f}, and chance gives "
-            f"{math.sqrt(best.chance):.2f}. Do not use these gains. Check the carrier, the order and "
+            f"{math.sqrt(best.chance):.2f}. Do not rely on it. Check the carrier, the order and "
             "positions of the elements, and that the points are in metres and in the array's frame."
         )
         yield warning("fit_near_chance", detail)
@@ -32,3 +37,12 @@ def about_fit(fit: Fit, array: Array) -> Warnings:
             "are placeholders. List them in `disabled`, or measure them."
         )
         yield warning("elements_unmeasured", detail)
+
+
+def about_survey(request: AnyRequest, scene: Scene) -> Warnings:
+    """A dense map may predict well where the direct path alone does not."""
+    if request.survey:
+        fit = survey_fit(request)[0]
+        for found in about_fit(fit.direct, scene.array):
+            if found.code != "fit_near_chance" or fit.explained < _USEFUL_MAP:
+                yield found

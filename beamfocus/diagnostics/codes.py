@@ -28,6 +28,7 @@ Code = Literal[
     "pattern_fit_poor",
     "user_silenced",
     "gap_wide",
+    "model_mismatch",
     "time_limit_reached",
     "guarantee_loose",
     "trials_cut_short",

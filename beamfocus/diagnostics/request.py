@@ -1,6 +1,6 @@
 """Warnings that need no solve: what in a request looks like a mistake. Nothing here loads the solver."""
 
-from beamfocus.diagnostics import elements, regions, sight, units
+from beamfocus.diagnostics import calibration, elements, regions, sight, units
 from beamfocus.diagnostics.codes import Warnings, warning
 from beamfocus.model.materials import Slab, nearest_range
 from beamfocus.model.scene import Scene
@@ -39,5 +39,6 @@ _CHECKS = (
     elements.outside_pattern,
     elements.pattern_for_another_band,
     _extrapolated,
+    calibration.about_survey,
     sight.outside_site,
 )

@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from beamfocus.diagnostics.codes import Warnings, warning
+from beamfocus.model.coverage import distance_outside
 from beamfocus.model.rays import Outlook
 from beamfocus.model.receivers import User
 from beamfocus.model.scene import Scene
@@ -44,14 +45,19 @@ def out_of_sight(user: User, outlook: Outlook, beam: Complex | None = None) -> W
 
 
 def outside_site(request: AnyRequest, scene: Scene) -> Warnings:
-    if not (probes := scene.surroundings and scene.surroundings.probes):
+    if scene.map:
+        known = [scene.array.from_local(scene.map.points)]
+        nearest, remedy = "surveyed point, so its level may not hold", "survey"
+    elif probes := scene.surroundings and scene.surroundings.probes:
+        known = [probes.positions[probes.panels == panel] for panel in np.unique(scene.array.working_panels)]
+        nearest, remedy = "probe, whose paths may not hold there", "trace"
+    else:
         return
-    panels = np.unique(scene.array.working_panels).tolist()
     for noun, receivers in (("User", scene.users), ("Zone", scene.zones)):
         for each in receivers:
-            if distance := max(probes.distance_outside(panel, each.region.center) or 0 for panel in panels):
+            if distance := max(distance_outside(points, each.region.center) for points in known):
                 detail = (
-                    f"{noun} {each.id} is {distance:.3g} m from the nearest probe, whose paths may not hold "
-                    "there. Check its position and height, or trace that place too."
+                    f"{noun} {each.id} is {distance:.3g} m from the nearest {nearest}. "
+                    f"Check its position and height, or {remedy} that place too."
                 )
                 yield warning("outside_site", detail)

@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from beamfocus.errors import RequestError
+from beamfocus.model.array import Array
 from beamfocus.model.scene import Scene
 from beamfocus.model.types import Complex, Indexes, Mask, Real
 
@@ -20,7 +21,7 @@ _HIGHEST_K_DB = 200.0
 # Where an element's pattern is under this share of its highest, a measurement says less about its gain.
 _WEAK_PATTERN = 0.15
 # A design spares the very weakest elements, which would rule a plain mean of the scatter's shares. With a
-# power mean of this order, the 90% level held on two measured sets: see docs/rooms.md.
+# power mean of this order, the 90% level held on two measured sets: see docs/measurements.md.
 _MEAN_ORDER = 1 / 3
 
 
@@ -62,15 +63,20 @@ class Fit(NamedTuple):
     unseen: list[int]
 
 
-def fit_gains(site: Scene, places: Real, measured: Complex) -> Fit:
-    """measured: points × elements, with NaN where an entry is missing."""
-    array = site.array
+def usable_entries(array: Array, places: Real, measured: Complex) -> tuple[Mask, Mask]:
+    """The points that can be used, and which of their entries are known. Raises RequestError."""
     known = np.isfinite(measured) & (measured != 0) & array.working
     usable = known.sum(axis=1) >= min(2, array.working.sum())
     _check_coverage(places[usable], known[usable])
+    return usable, known[usable]
+
+
+def fit_gains(site: Scene, places: Real, measured: Complex) -> Fit:
+    """measured: points × elements, with NaN where an entry is missing."""
+    array = site.array
+    usable, known = usable_entries(array, places, measured)
     places = places[usable]
     measured = measured[usable]
-    known = known[usable]
 
     modelled = np.where(known, np.concatenate(list(site.channels(places))), 1)
     patterns = np.abs(array.amplitudes(places))

@@ -21,6 +21,7 @@ class Disturbances:
     ray_sizes: (Q, P, N), a factor on each path from each panel.
     scatter: (M, 2, N), real and imaginary parts that are added, in units of the first path's size.
     element_errors: (M, 2, N), a factor on each element's whole channel, and then its phase.
+    picks: (2, N), from 0 to 1: which of a map's misses a trial takes, and its phase.
     """
 
     paths: int
@@ -32,6 +33,7 @@ class Disturbances:
     ray_sizes: Singles | None = None
     scatter: Singles | None = None
     element_errors: Singles | None = None
+    picks: Singles | None = None
 
 
 class ErrorSource:
@@ -138,3 +140,19 @@ class Blockage(ErrorSource):
     def draw(self, rng: np.random.Generator, into: Disturbances) -> None:
         blocked = rng.random((into.paths, into.panels, into.count), np.float32) < self.probability
         into.ray_sizes = np.where(blocked, np.float32(self.left), np.float32(1))
+
+
+@dataclass(frozen=True)
+class MapMisses(ErrorSource):
+    """What a survey's map fails to predict. `share` is that power over the predicted one, on the whole."""
+
+    name = "the survey's map"
+    of_array = False
+    share: float
+
+    @property
+    def excess(self) -> float:
+        return self.share
+
+    def draw(self, rng: np.random.Generator, into: Disturbances) -> None:
+        into.picks = rng.random((2, into.count), np.float32)

@@ -9,11 +9,6 @@ from beamfocus.model.types import Indexes, Real
 
 # A corner at which the ray's direction changes by less than this is one that it passes straight through.
 _STRAIGHT = 1e-3
-# The spacing is taken among so many probes round a point.
-_NEIGHBOURS = 12
-# A point is within the site up to so many spacings from a probe, and at least so many metres.
-_SPACINGS = 2.0
-_METRES = 0.5
 
 
 class Unfolded(NamedTuple):
@@ -44,25 +39,6 @@ class Probes:
 
     def __len__(self) -> int:
         return len(self.positions)
-
-    def nearest_first(self, panel: int, point: Real, most: int) -> Indexes:
-        own = np.flatnonzero(self.panels == panel)
-        offsets = self.positions[own] - point
-        distances = np.einsum("pi,pi->p", offsets, offsets)
-        near = np.argpartition(distances, min(most, len(own)) - 1)[:most]
-        return own[near[np.lexsort((near, distances[near]))]]
-
-    def spacing(self, nearest_first: Indexes) -> float:
-        """The usual distance from one of these probes to the next; 0 if there is no next."""
-        places = np.unique(self.positions[nearest_first[:_NEIGHBOURS]], axis=0)
-        apart = np.sort(np.linalg.norm(places[:, None] - places, axis=2))
-        return float(np.median(apart[:, 1])) if len(places) > 1 else 0.0
-
-    def distance_outside(self, panel: int, point: Real) -> float | None:
-        """From the nearest probe, if that is far."""
-        near = self.nearest_first(panel, point, _NEIGHBOURS)
-        distance = float(np.linalg.norm(self.positions[near[0]] - point))
-        return distance if distance > max(_SPACINGS * self.spacing(near), _METRES) else None
 
     def corners_of(self, path: int) -> Real:
         return self.corners[self.corner_edges[path] : self.corner_edges[path + 1]]

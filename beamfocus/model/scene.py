@@ -9,6 +9,7 @@ import numpy as np
 
 from beamfocus.model.array import Array
 from beamfocus.model.channel import SPEED_OF_LIGHT, element_ranges, steering
+from beamfocus.model.channel_map import ChannelMap
 from beamfocus.model.errors import ErrorSource
 from beamfocus.model.planes import Plane
 from beamfocus.model.radio import Radio
@@ -43,6 +44,7 @@ class Scene:
     user_height: float | None = None
     asked_reliability: float | None = None
     surroundings: Surroundings | None = None
+    map: ChannelMap | None = None
 
     def with_users(self, users: Iterable[User]) -> "Scene":
         return replace(self, users=tuple(users), fixed_scale=self.channel_scale)

@@ -11,7 +11,7 @@ from beamfocus.planning.slot_advice import with_slot_advice
 from beamfocus.planning.slots import find_slots, solve_groups
 from beamfocus.planning.solving import Slots, Solved, Solver
 from beamfocus.solver.control import Control
-from beamfocus.solver.draws import Draws
+from beamfocus.solver.draws import draws_of
 from beamfocus.solver.methods import METHODS
 from beamfocus.solver.reliability import Purpose, run_trials
 
@@ -84,7 +84,7 @@ def _tried(slot: Solved[Any], seed: int, control: Control) -> Solved[Any]:
     design = slot.design
     nothing = [0.0] * slot.link.demand_count
     guaranteed = slot.proof.sinr if slot.proof else nothing
-    trials = run_trials(Draws(slot.link), design.weights, guaranteed, Purpose.PROMISE.rng(seed), control)
+    trials = run_trials(draws_of(slot.link), design.weights, guaranteed, Purpose.PROMISE.rng(seed), control)
     if not slot.proof:
         levels = [level.sinr for level in trials.levels] or nothing
         design = replace(design, assessment=replace(design.assessment, levels=levels.copy))

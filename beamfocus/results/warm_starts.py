@@ -2,7 +2,7 @@
 
 from beamfocus.model.scene import Scene
 from beamfocus.planning.grouping import Grouping
-from beamfocus.schema.replies.result import Result
+from beamfocus.schema.replies.result import Result, UserResult
 from beamfocus.schema.request.layouts import in_three_dimensions
 from beamfocus.solver.design import WarmStart
 
@@ -22,13 +22,18 @@ def warm_start(scene: Scene, previous: Result) -> WarmStart | None:
     if previous.promised_db(previous) is None or not weights[:, scene.array.working].any(axis=1).all():
         return None
     reached = min(
-        10 ** ((previous.promised_db(before) or 0) / 10) / user.target
+        10 ** (_modelled_db(previous, before) / 10) / user.target
         for before, user in zip(users, scene.users, strict=True)
     )
     centers = in_three_dimensions([user.position for user in users])
     cut_short = any(warning.code == "time_limit_reached" for warning in previous.warnings)
     searched = (previous.starts or 0) > 1 and not cut_short
     return WarmStart(weights, centers, reached * scene.least_target, previous.gap_db or 0.0, searched)
+
+
+def _modelled_db(result: Result, user: UserResult) -> float:
+    """Its promise, before any reports corrected it."""
+    return (result.promised_db(user) or 0) + (0 if result.has_proof else user.correction_db or 0)
 
 
 def earlier_grouping(scene: Scene, previous: Result, most: int) -> Grouping | None:

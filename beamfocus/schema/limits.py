@@ -21,6 +21,8 @@ class Limits(BaseModel):
     max_routes: PositiveInt = 100_000_000
     max_probes: PositiveInt = 100_000
     max_traced_paths: PositiveInt = 600_000
+    max_survey_points: PositiveInt = 50_000
+    max_survey_entries: PositiveInt = 2_000_000
     max_trials: PositiveInt = 2_500_000
     max_trial_channels: PositiveInt = 1_000_000_000
     max_time_limit_s: PositiveFloat = 3600

@@ -25,7 +25,7 @@ _SECONDS_FOR_A_CHANNEL = 2e-9
 _SECONDS_WITH_A_PATTERN = 4e-9
 # The same for the rest of a draw.
 _SECONDS_FOR_A_DRAW = 3e-7
-# About so many paths are added by objects or a tracer.
+# About so many paths are added by objects or a tracer. A map costs about as much.
 _PATHS_IN_A_SITE = 24
 # The share of the limit that may be set aside.
 _MOST_RESERVED = 0.2
@@ -75,7 +75,7 @@ class Trials(NamedTuple):
 def seconds_for_a_draw(scene: Scene) -> float:
     """Of one user's channel."""
     seconds = _SECONDS_WITH_A_PATTERN if scene.array.patterns else _SECONDS_FOR_A_CHANNEL
-    paths = scene.path_count + _PATHS_IN_A_SITE * bool(scene.surroundings)
+    paths = scene.path_count + _PATHS_IN_A_SITE * bool(scene.surroundings or scene.map)
     return _SECONDS_FOR_A_DRAW + seconds * len(scene.array) * (paths + len(scene.errors))
 
 

@@ -12,7 +12,7 @@ from beamfocus.model.trials import trial_count
 from beamfocus.model.types import Complex, Real
 from beamfocus.solver.control import Control, OutOfTimeError
 from beamfocus.solver.downlink import Downlink
-from beamfocus.solver.draws import BLOCK, Draws, whole_blocks
+from beamfocus.solver.draws import BLOCK, Draws, draws_of, whole_blocks
 from beamfocus.solver.draws.blocks import powers_of, streams_of
 from beamfocus.solver.draws.places import points_of_zone, within_zone
 from beamfocus.solver.guarantee import TIGHT, Peaks, prove_zones
@@ -39,7 +39,7 @@ def is_certain(link: Downlink) -> bool:
 def reliable_peaks(zones: Downlink, weights: Complex, rng: np.random.Generator, control: Control) -> Peaks:
     if is_certain(zones):
         return prove_zones(zones, weights, control, TIGHT)
-    draws = Draws(zones)
+    draws = draws_of(zones)
     reaches = phase_reach(zones)
     found = []
     for zone, reach in enumerate(reaches):
@@ -68,11 +68,7 @@ def _point_count(reach: Real) -> int:
 def _at_worst(draws: Draws, zone: int, weights: Complex) -> float:
     """With every element in phase. That bounds the mean over errors, and Markov's inequality the rest."""
     scene = draws.link.scene
-    mean = float(np.vdot(weights, weights).real) * focused_power(draws.link, zone)
-    if scene.surroundings:  # no path is shorter than the straight one
-        routes = draws.ways[zone].routes
-        sizes = np.append(routes.sizes, 0)[routes.choices].max(axis=1, initial=0)
-        mean *= float((sizes @ routes.strengths).max()) ** 2
+    mean = float(np.vdot(weights, weights).real) * draws.loudest(zone, focused_power(draws.link, zone))
     return mean / (1 - (scene.reliability or 0)) if scene.diffuse else mean
 
 

@@ -34,9 +34,18 @@ def start_logging(level: str) -> None:
         logging.getLogger(package).setLevel(level)
 
 
-def read_request(name: str, limits: "beamfocus.Limits", without: tuple[str, ...] = ()) -> dict[str, Any]:
-    """From standard input, the files that it names are found from the current folder."""
-    from beamfocus.formats.files import loaded
+def read_written(name: str, limits: "beamfocus.Limits") -> tuple[dict[str, Any], Path]:
+    """A request as it is written, and the folder of the files that it names. `-` is standard input."""
+    from beamfocus.formats.files import as_written
 
     path = Path(name).expanduser()
-    return loaded(sys.stdin.buffer.read() if name == "-" else path.read_bytes(), path, limits, without)
+    return as_written(
+        sys.stdin.buffer.read() if name == "-" else path.read_bytes(), path, limits
+    ), path.parent
+
+
+def read_request(name: str, limits: "beamfocus.Limits", without: tuple[str, ...] = ()) -> dict[str, Any]:
+    from beamfocus.formats.files import with_files
+
+    data, folder = read_written(name, limits)
+    return with_files({field: value for field, value in data.items() if field not in without}, folder, limits)

@@ -37,7 +37,7 @@ def evaluation_of(data: dict[str, Any], job: Earlier, limits: Limits) -> tuple[E
     Also the job's site, if the evaluation builds on it.
     """
     earlier = orjson.loads(job.request)
-    array = ((job.site.site.plain(without=["traced"]) if job.site else {}) | earlier)["array"]
+    array = ((job.site.site.plain(without=["traced", "survey"]) if job.site else {}) | earlier)["array"]
     answer = Result.from_json(job.result)
     given = {
         name: value for name, value in data.items() if name != "job" and value is not None and value != []

@@ -8,12 +8,20 @@ from beamfocus.errors import RequestError
 from beamfocus.formats.json_text import read_json
 from beamfocus.formats.text import decode
 from beamfocus.model.scene import Scene
-from beamfocus.schema.build.scene import build_scene
+from beamfocus.schema.build.scene import checked_scene
+from beamfocus.schema.build.survey import with_map
 from beamfocus.schema.fields import Foreign, Name
 from beamfocus.schema.limits import Limits
 from beamfocus.schema.replies.job import Kind
 from beamfocus.schema.request.requests import AnyRequest, Evaluation, Request
-from beamfocus.schema.request.validation import canonical_json, fingerprint, is_evaluation, parse, validated
+from beamfocus.schema.request.validation import (
+    canonical_json,
+    fingerprint,
+    is_evaluation,
+    parse,
+    refuse_lone_reports,
+    validated,
+)
 from beamfocus_service.earlier_job import Earlier, evaluation_of
 from beamfocus_worker.jobs import Submission
 from beamfocus_worker.site_files import StoredSite, own_part
@@ -60,7 +68,7 @@ def _understood(data: Any, evaluates: bool, limits: Limits, context: Context) ->
         site = site or inherited
     else:
         request = parse(Evaluation, data, limits) if evaluates else parse(Request, data, limits)
-    return _Understood(request, build_scene(request, limits), site)
+    return _Understood(request, checked_scene(request, limits), site)
 
 
 def describe(body: bytes, limits: Limits, context: Context) -> bytes | Wanted:
@@ -71,9 +79,10 @@ def describe(body: bytes, limits: Limits, context: Context) -> bytes | Wanted:
     found = _understood(data, is_evaluation(data), limits, context)
     if isinstance(found, Wanted):
         return found
-    if found.scene.surroundings and not context.in_a_helper:  # its shadows need kernels
+    # Shadows need kernels, and a survey's fit takes seconds.
+    if (found.scene.surroundings or found.request.survey) and not context.in_a_helper:
         return Wanted()
-    return view_of(found.request, found.scene).to_json()
+    return view_of(found.request, with_map(found.request, found.scene)).to_json()
 
 
 def admit(kind: Kind, body: bytes, limits: Limits, context: Context = Context()) -> Submission | Wanted:  # noqa: B008
@@ -84,6 +93,8 @@ def admit(kind: Kind, body: bytes, limits: Limits, context: Context = Context())
     request, _, site = found
     if kind == "evaluation" and request.stream:
         raise RequestError.at("/stream", "An evaluation is not part of a stream. Leave this out")
+    if isinstance(request, Request):
+        refuse_lone_reports(request)
     return Submission(
         kind,
         own_part(request, site) if site else canonical_json(request),

@@ -3,6 +3,7 @@ import io
 import json
 import os
 import pty
+import re
 import subprocess
 import sys
 from unittest import mock
@@ -15,6 +16,7 @@ import beamfocus
 from beamfocus_cli.main import main
 from tests.cluster import BEAMFOCUS, clean_environment, free_port
 from tests.scenes import CEILING, disc, slow, small, survey
+from tests.surveys import Hall
 
 
 @pytest.fixture
@@ -81,7 +83,8 @@ def test_a_survey_becomes_lines_to_paste(run, tmp_path):
     (tmp_path / "survey.yaml").write_text(yaml.safe_dump(document))
     code, out, _ = run("calibrate", "survey.json")
     assert (code, "conjugated" in out) == (0, True)
-    assert run("calibrate", "survey.yaml")[1] == out
+    from_files = run("calibrate", "survey.yaml")[1]
+    assert re.sub('"survey".*', "", from_files) == re.sub('"survey".*', "", out)
     pasted = json.loads("{" + ",".join(line for line in out.splitlines() if line.startswith('"')) + "}")
     assert pasted["k_factor_db"] == pytest.approx(40, abs=1)
     found = beamfocus.Request(
@@ -228,3 +231,26 @@ def test_a_site_is_put_used_listed_shown_and_deleted(run, embedded, tmp_path):
     assert "cli lab\t" in run("site", "list", *url)[1]
     assert json.loads(run("site", "show", "cli lab", *url)[1])["power_dbm"] == 20
     assert [run("site", "delete", "cli lab", *url)[0] for _ in "12"] == [0, 1]
+
+
+def test_calibrate_prints_a_survey_that_a_request_can_take(run, tmp_path):
+    hall = Hall()
+    found = hall.survey(40)
+    np.savetxt(
+        tmp_path / "points.csv",
+        1000 * found["points"],
+        delimiter=";",
+        header="x (mm);y (mm);z (mm)",
+        comments="",
+    )
+    np.save(tmp_path / "channels.npy", found["channels"].T)
+    (tmp_path / "survey.json").write_text(
+        json.dumps(hall.scene | {"points": "points.csv", "channels": "channels.npy"})
+    )
+    printed = run("calibrate", "survey.json")[1]
+    (line,) = (line for line in printed.splitlines() if line.startswith('"survey"'))
+    request = hall.scene | {"users": hall.users()}
+    (tmp_path / "fix.yaml").write_text(f"{yaml.safe_dump(request)}{line}")
+    level = json.loads(run("solve", "fix.yaml", "--json")[1])["reliable_sinr_db"]
+    assert level == pytest.approx(beamfocus.solve(request | {"survey": found}).reliable_sinr_db, abs=0.1)
+    assert run("calibrate", "fix.yaml")[1] == printed

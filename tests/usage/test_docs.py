@@ -90,6 +90,7 @@ def test_following_a_track(embedded, checkout):
     printed = run([sys.executable, *shlex.split(command)], checkout)
     assert printed.startswith("100 fixes")
     assert re.search(r"inside its region at (9\d|100), and there it was missed 0 times", printed)
+    assert re.search(r"99 reports moved the level by .*; (8[5-9]|9\d)% met it", printed)
 
 
 def test_the_papers_example_is_the_one_that_the_api_shows():
@@ -112,7 +113,7 @@ def test_every_public_name_and_warning_is_documented():
     members = [name for kind in (beamfocus.Client, beamfocus.Result) for name in vars(kind)]
     for name in [*beamfocus.__all__, *(name for name in members if not name.startswith(("_", "model_")))]:
         assert re.search(rf"\b{name}\b", reference), name
-    listed = (ROOT / "docs/troubleshooting.md").read_text() + (ROOT / "docs/rooms.md").read_text()
+    listed = (ROOT / "docs/troubleshooting.md").read_text() + (ROOT / "docs/measurements.md").read_text()
     assert [code for code in get_args(Code) if f"`{code}`" not in listed] == []
 
 

@@ -27,6 +27,8 @@ _RENEW_EVERY_S = 0.25
 _KILL_AFTER_LIMIT_S = 1.5
 # Reading the request comes before its time limit starts.
 _READ_BYTES_PER_S = 2e6
+# So does fitting a survey, or no fix with a short limit would ever get past it.
+_LONGEST_FIT_S = 600.0
 _SHORT_CALL_S = 30.0
 
 logger = logging.getLogger(__name__)
@@ -97,7 +99,8 @@ class Runner:
         attempt = record.attempts
         started = time.monotonic()
         renew_at = started + _RENEW_EVERY_S
-        kill_at = started + record.size / _READ_BYTES_PER_S + record.time_limit + _KILL_AFTER_LIMIT_S
+        allowed = record.size / _READ_BYTES_PER_S + record.time_limit + _KILL_AFTER_LIMIT_S
+        kill_at = started + allowed
         latest: dict[str, Any] = {
             "progress": {"stage": "solving", "fraction": 0.0, "best_sinr_db": None},
             "best": None,
@@ -106,10 +109,12 @@ class Runner:
             returned, value = process.receive(max(renew_at - time.monotonic(), 0))
             if returned:
                 return record, _success(attempt, value)
+            now = time.monotonic()
             if value:
                 latest[value[0]] = value[1]
+                if value[0] == "fitting":
+                    kill_at = now + (_LONGEST_FIT_S if value[1] else allowed)
                 continue
-            now = time.monotonic()
             if now > kill_at:
                 process.kill()
                 return record, _success(attempt, latest["best"]) if latest["best"] else _out_of_time(record)

@@ -10,10 +10,11 @@ import orjson
 from beamfocus.model.probes import Probes
 from beamfocus.schema.request.requests import AnyRequest
 from beamfocus.schema.request.sites import ADDED, PreparedSite
+from beamfocus.schema.request.survey import Measurements
 from beamfocus.schema.request.validation import canonical_json, parse_site
 
 # A job's stored request leaves these to its site.
-_BULKY = ("array", "reflectors", "traced")
+_BULKY = ("array", "reflectors", "traced", "survey")
 # A process keeps so many sites ready, and so many of their stored bytes.
 _MOST_KEPT = 32
 _MOST_BYTES = 256 * 1024 * 1024
@@ -29,18 +30,25 @@ class StoredSite(NamedTuple):
 
 
 def pack(site: PreparedSite) -> bytes:
-    """An .npz file: `fields` is JSON, and the rest are the traced paths, which load far sooner as arrays."""
-    fields = orjson.dumps(site.plain(without=["traced"]))
+    """An .npz file. `fields` is JSON. Traced paths and a survey's channels load far sooner as arrays."""
+    fields = site.plain(without=["traced", "survey"])
     arrays: dict[str, Any] = vars(site.spec.traced) if site.spec.traced else {}
+    if survey := site.spec.survey:
+        fields["survey"] = survey.points
+        arrays = {"channels": survey.channels}
     file = io.BytesIO()
-    np.savez(file, fields=np.frombuffer(fields, np.uint8), **arrays)
+    np.savez(file, fields=np.frombuffer(orjson.dumps(fields), np.uint8), **arrays)
     return file.getvalue()
 
 
 def unpack(packed: bytes) -> PreparedSite:
     arrays = dict(np.load(io.BytesIO(packed)))
     fields = orjson.loads(arrays.pop("fields").tobytes())
-    return parse_site(fields | {"traced": Probes(**arrays) if arrays else None}, None)
+    if "survey" in fields:
+        fields["survey"] = Measurements(fields["survey"], **arrays)
+    elif arrays:
+        fields["traced"] = Probes(**arrays)
+    return parse_site(fields, None)
 
 
 def own_part(request: AnyRequest, stored: StoredSite) -> bytes:

@@ -28,18 +28,22 @@ def load(path: str | os.PathLike[str], *, limits: Limits = DEFAULT_LIMITS) -> di
     paths `max_site_bytes`. The result is plain data, which `solve`, `evaluate` and the clients check.
     """
     path = Path(path).expanduser()
-    return loaded(path.read_bytes(), path, limits)
+    return with_files(as_written(path.read_bytes(), path, limits), path.parent, limits)
 
 
-def loaded(body: bytes, path: Path, limits: Limits, without: tuple[str, ...] = ()) -> dict[str, Any]:
-    """`load`, for bytes that are read already. `path` gives their folder and, by its ending, their format."""
+def as_written(body: bytes, path: Path, limits: Limits) -> dict[str, Any]:
+    """The path's ending gives the format."""
     data = read_document(decode(unpacked(body, limits.max_site_bytes)), path.name, limits)
     if not isinstance(data, dict):
         raise RequestError.at("", "Send an object with carrier_hz and array, and the request's other fields")
-    data = {name: value for name, value in data.items() if name not in without}
+    return data
+
+
+def with_files(data: dict[str, Any], folder: Path, limits: Limits) -> dict[str, Any]:
+    """Puts the values of the files that it names into it."""
     names: dict[int, list[str] | None] = {}
     for owner, field, place in references(data):
-        source = NamedFile.open(owner[field], path.parent, place, limits)
+        source = NamedFile.open(owner[field], folder, place, limits)
         if field == "positions":
             owner[field], names[id(owner)] = read_positions(source)
             _adopt(names, data["array"])

@@ -15,6 +15,7 @@ from beamfocus.formats.files.values import has_values, read_values
 from beamfocus.model.types import Complex
 from beamfocus.schema.fields import as_list, as_rows
 from beamfocus.schema.naming import matched
+from beamfocus.schema.request.survey import plain_channels
 
 _ROW_WORDS = {"user": {"user", "ue", "stream", "beam"}, "point": {"point", "location"}}
 
@@ -32,12 +33,10 @@ def read_precoders(source: NamedFile, request: dict[str, Any]) -> object:
 
 def read_channels(source: NamedFile, request: dict[str, Any]) -> object:
     """With None where an entry is missing."""
-    count = len(as_rows(request.get("points") or []))
+    survey = request["survey"] if isinstance(request.get("survey"), dict) else request
+    count = len(as_rows(survey.get("points") or []))
     values = _matrix(source, "point", [str(index) for index in range(count)], element_names(request))
-    return {
-        name: np.where(np.isnan(values), np.array(None), part).tolist()
-        for name, part in (("real", values.real), ("imag", values.imag))
-    }
+    return plain_channels(values)
 
 
 def _matrix(source: NamedFile, noun: str, rows: list[str], names: list[str]) -> Complex:

@@ -10,10 +10,11 @@ from beamfocus.errors import RequestError
 from beamfocus.model.channel import SPEED_OF_LIGHT
 from beamfocus.model.scene import Scene
 from beamfocus.model.types import Real
+from beamfocus.schema.build.arrays import build_array
 from beamfocus.schema.build.checks import check_points
 from beamfocus.schema.build.errors import element_errors
 from beamfocus.schema.build.heights import with_heights
-from beamfocus.schema.build.scene import build_array, build_scene
+from beamfocus.schema.build.scene import build_scene
 from beamfocus.schema.request.requests import AnyRequest, ArrayAlone, Evaluation
 from beamfocus.schema.request.validation import parse_either, validated, with_its_site
 

@@ -2,10 +2,8 @@
 
 import math
 from dataclasses import replace
-from functools import lru_cache
 
 import numpy as np
-from pydantic import TypeAdapter
 
 from beamfocus.model.array import Array
 from beamfocus.model.channel import SPEED_OF_LIGHT
@@ -17,27 +15,32 @@ from beamfocus.model.region import Fix, Region
 from beamfocus.model.scene import Scene
 from beamfocus.model.trials import DEFAULT_RELIABILITY
 from beamfocus.model.types import Real
+from beamfocus.schema.build.arrays import build_array
 from beamfocus.schema.build.checks import check_fixes, check_scene
 from beamfocus.schema.build.errors import build_errors
 from beamfocus.schema.build.fixes import read_fix
 from beamfocus.schema.build.reflections import build_planes, build_reflections
 from beamfocus.schema.build.surroundings import build_surroundings, check_surroundings
+from beamfocus.schema.build.survey import check_survey, with_map
 from beamfocus.schema.fields import probability
 from beamfocus.schema.limits import Limits
-from beamfocus.schema.request.array import AnyArray
 from beamfocus.schema.request.layouts import in_three_dimensions
 from beamfocus.schema.request.radios import WeightsSpec
 from beamfocus.schema.request.requests import AnyRequest, Setting
 from beamfocus.schema.request.user import RegionSpec
-from beamfocus.schema.request.validation import canonical_json
 from beamfocus.schema.units import noise_watts, watts
 
 _ANY_WEIGHTS = WeightsSpec()
-_ARRAY_SPEC: TypeAdapter[AnyArray] = TypeAdapter(AnyArray)
 
 
 def build_scene(request: AnyRequest, limits: Limits | None) -> Scene:
     """Raises RequestError."""
+    return with_map(request, checked_scene(request, limits))
+
+
+def checked_scene(request: AnyRequest, limits: Limits | None) -> Scene:
+    """Refuses what `build_scene` does, but spends no time on a survey's map."""
+    check_survey(request)
     scene = _in_free_space(request)
     check_fixes(request, scene)
     scene = _among_planes(request, scene, limits)
@@ -53,6 +56,7 @@ def check_site(site: Setting, limits: Limits | None) -> None:
     if not (site.carrier_hz and site.array):
         return
     array = build_array(site.array, SPEED_OF_LIGHT / site.carrier_hz)
+    check_survey(site)
     planes = build_planes(site, array, {})
     build_reflections(site, planes, len(array), limits)
     if around := build_surroundings(site, array):
@@ -61,7 +65,7 @@ def check_site(site: Setting, limits: Limits | None) -> None:
 
 def solved_scene(request: AnyRequest) -> Scene:
     """Of a request that has a result. The release that solved it may have refused less than this one."""
-    return _among_planes(request, _in_free_space(request), None)
+    return with_map(request, _among_planes(request, _in_free_space(request), None))
 
 
 def _in_free_space(request: AnyRequest) -> Scene:
@@ -133,13 +137,3 @@ def _radio(request: AnyRequest, elements: int) -> Radio:
         weights.iq_headroom,
         weights.hybrid.build(elements) if weights.hybrid else None,
     )
-
-
-def build_array(spec: AnyArray, wavelength: float) -> Array:
-    return _array(canonical_json(spec), wavelength)
-
-
-@lru_cache(maxsize=4)
-def _array(spec: bytes, wavelength: float) -> Array:
-    """A controller sends the same array with every fix."""
-    return _ARRAY_SPEC.validate_json(spec).build(wavelength)

@@ -1,58 +1,69 @@
-"""Measured channels, in which entries may be missing."""
+"""From a request's survey to the scene's map. A gateway checks a survey, and only a solver fits it."""
 
-from collections.abc import Mapping
-from typing import Any
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import replace
+from functools import lru_cache
 
-import numpy as np
-from numpy.typing import ArrayLike
+from beamfocus.errors import Fault, RequestError
+from beamfocus.estimation.calibration import usable_entries
+from beamfocus.estimation.mapping import MapFit, fit_map
+from beamfocus.model.array import Array
+from beamfocus.model.channel import SPEED_OF_LIGHT
+from beamfocus.model.errors import MapMisses
+from beamfocus.model.scene import Scene
+from beamfocus.model.types import Real
+from beamfocus.schema.build.arrays import array_from_json
+from beamfocus.schema.build.checks import check_points
+from beamfocus.schema.build.heights import with_heights
+from beamfocus.schema.request.requests import Setting
+from beamfocus.schema.request.survey import Measurements
+from beamfocus.schema.request.validation import canonical_json
 
-from beamfocus.errors import RequestError
-from beamfocus.model.types import Complex
-
-_MISSING = ("", "nan", ".nan", "na", "null")
-_SHAPES = "a complex matrix, or an object with real and imag"
-
-
-def read_channels(channels: ArrayLike | Mapping[str, Any], points: int, elements: int) -> Complex:
-    """points × elements, with NaN where an entry is missing."""
-    if isinstance(channels, Mapping):
-        if channels.keys() != {"real", "imag"}:
-            raise RequestError.at("/channels", f"Send {_SHAPES}")
-        real, imag = (_matrix(channels[part], f"/channels/{part}") for part in ("real", "imag"))
-        if real.shape != imag.shape:
-            raise RequestError.at(
-                "/channels/imag", "Send real and imag with as many rows and columns as each other"
-            )
-        values = real + 1j * imag
-    else:
-        values = _matrix(channels, "/channels")
-    if values.shape != (points, elements):
-        turned = ". They seem to be transposed" * (values.shape == (elements, points))
-        rows, columns = values.shape
-        detail = f"Send {points} rows (points) of {elements} channels (elements), not {rows} of {columns}"
-        raise RequestError.at("/channels", detail + turned)
-    if not np.any(np.nan_to_num(values.imag)) and np.any(np.nan_to_num(values.real)):
-        raise RequestError.at("/channels", f"These have no phases. Send {_SHAPES}")
-    return values
+# A process keeps the fits of so many surveys.
+_MOST_KEPT = 8
 
 
-def _matrix(given: Any, at: str) -> Complex:
+def check_survey(setting: Setting) -> None:
+    """Raises RequestError."""
+    if setting.survey:
+        _checked(setting.survey, canonical_json(setting.array), setting.carrier_hz, setting.user_height_m)
+
+
+def survey_fit(setting: Setting) -> tuple[MapFit, Array]:
+    """And the array, with the gains that were found."""
+    assert setting.survey
+    return _fitted(setting.survey, canonical_json(setting.array), setting.carrier_hz, setting.user_height_m)
+
+
+def with_map(setting: Setting, scene: Scene) -> Scene:
+    if not setting.survey:
+        return scene
+    fit, array = survey_fit(setting)
+    return replace(scene, array=array, errors=(*scene.errors, MapMisses(fit.excess)), map=fit.map)
+
+
+@lru_cache(_MOST_KEPT)
+def _checked(survey: Measurements, array: bytes, carrier: float, height: float | None) -> tuple[Scene, Real]:
+    wavelength = SPEED_OF_LIGHT / carrier
+    site = Scene(wavelength, array_from_json(array, wavelength), (), user_height=height)
+    with _within_survey():
+        places = with_heights(survey.points, site)
+        check_points(site, places)
+        usable_entries(site.array, places, survey.channels)
+    return site, places
+
+
+@lru_cache(_MOST_KEPT)
+def _fitted(survey: Measurements, array: bytes, carrier: float, height: float | None) -> tuple[MapFit, Array]:
+    site, places = _checked(survey, array, carrier, height)
+    fit = fit_map(site, places, survey.channels)
+    return fit, replace(site.array, gains=fit.gains)
+
+
+@contextmanager
+def _within_survey() -> Iterator[None]:
     try:
-        if isinstance(given, list | tuple):
-            given = [[np.nan if _is_missing(entry) else entry for entry in row] for row in given]
-        matrix = np.ma.filled(np.ma.asarray(given).astype(np.complex128), np.nan)
-    except (TypeError, ValueError, OverflowError):
-        matrix = np.zeros(0, np.complex128)
-    if matrix.ndim != 2:
-        raise RequestError.at(
-            at, "Send a row of numbers for each point, all of one length. NaN or null marks a missing one"
-        )
-    if len(wrong := np.argwhere(np.isinf(matrix))):
-        raise RequestError.at(
-            f"{at}/{wrong[0, 0]}/{wrong[0, 1]}", "Send a finite number, or NaN for a missing one"
-        )
-    return np.asarray(matrix)
-
-
-def _is_missing(entry: Any) -> bool:
-    return entry is None or (isinstance(entry, str) and entry.strip().lower() in _MISSING)
+        yield
+    except RequestError as error:
+        raise RequestError.of([Fault(f"/survey{at}", detail) for at, detail in error.errors]) from None

@@ -104,6 +104,12 @@ class UserResult(Reply):
     """With `reliability`: the mean of log2(1 + SINR) over the trials, times its slot's share."""
     sinr_percentiles_db: list[list[float]] | None = None
     """With `reliability`: pairs of a percentage, and the SINR that so many of the trials fell below."""
+    correction_db: float | None = None
+    """With reports: what they have taken off the model's reliable level. A proof is never corrected."""
+    reports: int | None = None
+    """How many reports there have been."""
+    kept: float | None = None
+    """The share of them that met their promise."""
     paths: list[PathResult] | None = None
     """With `objects` or `traced`: those that carry its signal, strongest first."""
     margin_db: float | None = None
@@ -358,6 +364,8 @@ class Calibration(Reply):
     """For the request: the explained power at a new point over the rest, less a margin where it is uneven."""
     correlation: float
     """Of the model with the channels at held-out points, as a root mean square. 1 is perfect."""
+    map_correlation: float | None = None
+    """The same for the map that a request's `survey` makes of these channels."""
     conjugated: bool
     """Whether the channels had the other sign convention. The gains are for ours either way."""
     points: int

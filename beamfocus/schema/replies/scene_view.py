@@ -91,6 +91,19 @@ class ObjectView(Reply):
     """Null where it has a material, or only blocks."""
 
 
+class SurveyView(Reply):
+    """A survey, and how well it predicts points that are held out."""
+
+    points: list[list[float]]
+    """Those that can be used, each [x, y, z] in metres."""
+    correlation: float
+    """Of the map with the channels at held-out points, as a root mean square. 1 is perfect."""
+    direct_correlation: float
+    """The same for the calibrated direct path alone."""
+    conjugated: bool
+    """Whether the channels had the other sign convention."""
+
+
 class SceneView(Reply):
     """Everything in metres, in the request's frame."""
 
@@ -114,6 +127,8 @@ class SceneView(Reply):
     """The reflectors, and then the room's sides."""
     objects: list[ObjectView] = []  # noqa: RUF012
     """A site's, and then the request's own."""
+    survey: SurveyView | None = None
+    """With a `survey`."""
     room: list[list[float]] | None
     """Its lowest and its highest corner."""
     paths: int

@@ -26,6 +26,8 @@ def references(data: Any) -> Iterator[Reference]:
     for field in ("users", "protected"):
         for owner, path in _objects(data, field):
             yield from _among(owner, path, "ros_pose", "location_3gpp")
+    for owner, path in _objects(data, "survey"):
+        yield from _among(owner, path, "points", "channels")
     yield from _among(data, (), "precoders", "points", "channels", "traced")
 
 

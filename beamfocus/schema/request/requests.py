@@ -33,6 +33,7 @@ from beamfocus.schema.request.goals import Slots, SlotsSpec, ZoneSpec
 from beamfocus.schema.request.objects import ObjectSpec
 from beamfocus.schema.request.planes import Reflector, Room, Side
 from beamfocus.schema.request.radios import WeightsSpec
+from beamfocus.schema.request.survey import Survey, wrong_shape
 from beamfocus.schema.request.traced import Traced
 from beamfocus.schema.request.user import RegionSpec, UserSpec
 from beamfocus.schema.units import check_one_spelling, given, spellings
@@ -143,6 +144,8 @@ class Setting(ArrayAlone):
     """Boxes that block, and may reflect. They have no proof."""
     traced: Traced | None = None
     """Paths from a ray tracer, in place of `room` and `reflectors`. `objects` then only block. No proof."""
+    survey: Survey | None = None
+    """Measured channels, as a map, in place of `gains`, `k_factor_db` and all that reflects. No proof."""
     bounces: Annotated[Whole, Field(ge=1, le=3), OR_NULL] = 2
     """The most reflections on one path."""
     reliability: Chance | None = None
@@ -191,11 +194,22 @@ class Setting(ArrayAlone):
         """A stored site may lack the carrier or the array."""
         for name in ("power", "antenna_power", "noise"):
             check_one_spelling(self, name)
+        if self.survey:
+            self._check_beside_survey()
         if self.carrier_hz:
             self._check_with_carrier()
         if self.array:
             self._check_with_array()
         return self
+
+    def _check_beside_survey(self) -> None:
+        detail = "A `survey` has measured this already, so it would count twice. Leave one of the two out"
+        for name in ("k_factor_db", "room", "reflectors", "objects", "traced"):
+            if getattr(self, name) is not None:
+                remedy = ". For people, send `blockage`" if name == "objects" else ""
+                raise fault(detail + remedy, name)
+        if self.array and self.array.gains:
+            raise fault(detail, "array", "gains")
 
     def _check_with_carrier(self) -> None:
         if self.bandwidth_hz and self.bandwidth_hz > self.carrier_hz:
@@ -213,6 +227,10 @@ class Setting(ArrayAlone):
                 raise fault(f"Send one number, or one for each of the {self.array.size} elements", field)
         if self.weights and self.weights.hybrid:
             self.weights.hybrid.check(self.array.size)
+        if self.survey and (
+            detail := wrong_shape(self.survey.channels, len(self.survey.points), self.array.size)
+        ):
+            raise fault(detail, "survey", "channels")
         if self.traced:
             count = len(self.array.panels) if isinstance(self.array, PanelsArray) else 1
             if (highest := int(self.traced.panels.max())) >= count:
@@ -236,7 +254,7 @@ class _SceneRequest(Setting):
     @property
     def has_proof(self) -> bool:
         errors = self.array.calibration_error
-        if self.objects or self.traced or (errors and errors.panel_phase_deg):
+        if self.objects or self.traced or self.survey or (errors and errors.panel_phase_deg):
             return False
         return not any(each and each.matters for each in (self.array.pose_error, self.blockage))
 

@@ -145,8 +145,16 @@ class UserSpec(RegionSpec):
     """With the request's `bandwidth_hz`, another spelling of this user's noise."""
     target_sinr_db: Target | None = None
     """In place of the request's."""
+    measured_sinr_db: Decibels | None = None
+    """In a stream, or with `previous`: what this user measured under the last weights."""
+    promised_sinr_db: Decibels | None = None
+    """The reliable level of the weights that were measured, if they were not the last ones."""
 
     @model_validator(mode="after")
-    def _one_noise(self) -> "UserSpec":
+    def _agrees(self) -> "UserSpec":
         check_one_spelling(self, "noise")
+        if self.promised_sinr_db is not None and self.measured_sinr_db is None:
+            raise fault(
+                "This goes with measured_sinr_db. For a goal, send target_sinr_db", "promised_sinr_db"
+            )
         return self

@@ -64,6 +64,14 @@ def parse(model: type[Typed], data: Any, limits: Limits | None) -> Typed:
     return request
 
 
+def refuse_lone_reports(request: Request) -> None:
+    """For a request that comes with no previous result."""
+    for index, user in enumerate(() if request.stream else request.users):
+        if user.measured_sinr_db is not None:
+            detail = "A report is held against the last result. Send a `stream` or, in Python, `previous`"
+            raise RequestError.at(f"/users/{index}/measured_sinr_db", detail)
+
+
 def parse_site(data: Any, limits: Limits | None) -> PreparedSite:
     """Raises RequestError."""
     if not isinstance(data, Mapping):
@@ -160,6 +168,7 @@ def _check_lengths(data: dict[str, Any], limits: Limits) -> None:
     _over("/traced", "probes", probes := _length(data, "traced"), limits.max_probes)
     paths = sum(_length(probe, "paths") for probe in data["traced"]) if probes else 0
     _over("/traced", "paths in all", paths, limits.max_traced_paths)
+    _over("/survey/points", "points", _length(data.get("survey"), "points"), limits.max_survey_points)
     array = data.get("array")
     if not isinstance(array, dict) or array.keys().isdisjoint(("panels", "positions", "pattern")):
         return
@@ -204,6 +213,9 @@ def _check_setting(setting: Setting, limits: Limits) -> None:
         _over("/traced", "paths in all", len(probes.losses_db), limits.max_traced_paths)
         counts = np.diff(probes.path_edges)
         _over(f"/traced/{counts.argmax()}/paths", "paths to a probe", counts.max(), limits.max_paths)
+    if survey := setting.survey:
+        _over("/survey/points", "points", len(survey.points), limits.max_survey_points)
+        _over("/survey/channels", "points × elements", survey.channels.size, limits.max_survey_entries)
     if setting.weights and setting.weights.hybrid:
         _over(
             "/weights/hybrid/rf_chains", "RF chains", setting.weights.hybrid.rf_chains, limits.max_rf_chains

@@ -6,7 +6,7 @@ import numpy as np
 
 from beamfocus.model.errors import Disturbances, ErrorSource
 from beamfocus.model.trials import normals
-from beamfocus.model.types import Real
+from beamfocus.model.types import Complex, Real
 from beamfocus.solver.downlink import Downlink
 from beamfocus.solver.draws.blocks import Blocks
 from beamfocus.solver.draws.tiles import tiles_for
@@ -49,6 +49,7 @@ class Draws:
             _NO_TENSOR if drawn.ray_sizes is None else drawn.ray_sizes,
             _NO_TENSOR if drawn.scatter is None else drawn.scatter,
             _NO_TENSOR if drawn.element_errors is None else drawn.element_errors,
+            _NO_TABLE if drawn.picks is None else drawn.picks,
         )
 
     def disturb_as_a_whole(self, count: int, rng: np.random.Generator) -> Drawn:
@@ -68,3 +69,19 @@ class Draws:
         routes = Routes.of(self.ways[demand].paths.only(path), self.link.scene.array)
         target = Target(routes, places, ONE_VARIANT, self.link.demands.scales[demand], 1)
         return drawn_channels(self.link.elements, self._tiles, target, drawn)
+
+    def variances(self, demand: int, rows: Complex) -> Real:
+        """Of each element's errors that `disturb_as_a_whole` leaves out, given some rows of such draws.
+
+        Scatter goes with the first path alone, but here with all. The others add little.
+        """
+        diffuse = self.link.scene.diffuse
+        return diffuse * np.mean(rows.real**2 + rows.imag**2, axis=0) if diffuse else np.zeros(0)
+
+    def loudest(self, demand: int, straight: float) -> float:
+        """A bound on a channel's mean power, given the one that the scene's own paths allow."""
+        if not self.link.scene.surroundings:
+            return straight
+        routes = self.ways[demand].routes  # none is shorter than the straight one
+        sizes = np.append(routes.sizes, 0)[routes.choices].max(axis=1, initial=0)
+        return straight * float((sizes @ routes.strengths).max()) ** 2

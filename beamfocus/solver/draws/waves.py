@@ -47,6 +47,7 @@ class Drawn(NamedTuple):
     ray_sizes: SingleTensor
     scatter: SingleTensor
     element_errors: SingleTensor
+    picks: SingleTable
 
 
 @kernel

@@ -10,7 +10,7 @@ from beamfocus.model.receivers import Receiver
 from beamfocus.model.scene import Scene
 from beamfocus.model.types import Indexes, Real
 from beamfocus.solver.ways.base import Routes, Ways
-from beamfocus.solver.ways.geometry import Geometry, Survey
+from beamfocus.solver.ways.geometry import Geometry, Sighting
 from beamfocus.solver.ways.region import Extent
 from beamfocus.solver.ways.search import possible_routes
 from beamfocus.solver.ways.shadows import CUT, mean_left
@@ -28,9 +28,9 @@ class AmongObjects(Ways):
         array = scene.array
         extent = Extent.of(receiver, array)
         center = extent.points[0]
-        survey, left = _reaching(geometry, bounces, extent, array.working_panels)
+        sighting, left = _reaching(geometry, bounces, extent, array.working_panels)
         planes = [
-            tuple(geometry.planes[face] for face in route if face != NO_FACE) for route in survey.routes
+            tuple(geometry.planes[face] for face in route if face != NO_FACE) for route in sighting.routes
         ]
         mirrors = [Reflection.off(route) for route in planes]
         sources = np.ascontiguousarray((array.offsets - array.middle).T)
@@ -51,11 +51,13 @@ class AmongObjects(Ways):
             strengths[strongest],
             tuple(tuple(plane.name for plane in route) for route in self._met),
         )
-        shaded = [[] if survey.is_clear[best] else group for group, best in zip(kept, strongest, strict=True)]
+        shaded = [
+            [] if sighting.is_clear[best] else group for group, best in zip(kept, strongest, strict=True)
+        ]
         order = np.array([route for group in shaded for route in group], np.int64)
         counts = list(map(len, shaded))
         weights = sizes[order] / np.repeat(sizes[strongest], counts)
-        shadows = geometry.shadows(geometry.faces, survey.of(order))
+        shadows = geometry.shadows(geometry.faces, sighting.of(order))
         shadows = shadows._replace(edges=np.cumsum([0, *counts]), weights=weights)
         in_all = np.array([left[group].sum(axis=0) for group in kept]).clip(max=1)
         super().__init__(scene, receiver, paths, in_all)
@@ -68,7 +70,7 @@ class AmongObjects(Ways):
         return self._geometry.obstacles(self.center)
 
 
-def _reaching(geometry: Geometry, bounces: int, extent: Extent, panels: Indexes) -> tuple[Survey, Real]:
+def _reaching(geometry: Geometry, bounces: int, extent: Extent, panels: Indexes) -> tuple[Sighting, Real]:
     """The direct route, and all others that reach any of the extent's points; and `Outlook.left` of each."""
     faces = geometry.faces
     clusters = geometry.clusters
@@ -80,10 +82,10 @@ def _reaching(geometry: Geometry, bounces: int, extent: Extent, panels: Indexes)
             faces, clusters, firsts, in_front(faces, points[0], radius), corners, center, radius
         )
         found.append(np.pad(routes, ((0, 0), (0, bounces - corners)), constant_values=NO_FACE))
-    survey = geometry.survey(faces, np.concatenate(found), extent)
-    left = np.zeros((len(survey.routes), len(geometry.middles)))
-    left[survey.is_clear] = 1
-    some = ~survey.is_clear & np.any(survey.states != CUT, axis=1)
-    left[some] = mean_left(geometry.shadows(faces, survey.of(some)), points, panels)
+    sighting = geometry.sight(faces, np.concatenate(found), extent)
+    left = np.zeros((len(sighting.routes), len(geometry.middles)))
+    left[sighting.is_clear] = 1
+    some = ~sighting.is_clear & np.any(sighting.states != CUT, axis=1)
+    left[some] = mean_left(geometry.shadows(faces, sighting.of(some)), points, panels)
     kept = left.any(axis=1) | (np.arange(len(left)) == 0)
-    return survey.of(kept), left[kept]
+    return sighting.of(kept), left[kept]

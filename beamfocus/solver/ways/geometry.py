@@ -14,7 +14,7 @@ from beamfocus.solver.ways.shadows import CLEAR, CUT, Shadows
 from beamfocus.solver.ways.tracing import NO_FACE, Point, box_rows, face_row, plane_row
 
 
-class Survey(NamedTuple):
+class Sighting(NamedTuple):
     """Routes; their `Shadows.states`; the boxes that each may meet; and whether each is clear everywhere."""
 
     routes: Indexes
@@ -22,8 +22,8 @@ class Survey(NamedTuple):
     touched: Mask
     is_clear: Mask
 
-    def of(self, some: Indexes | Mask) -> "Survey":
-        return Survey(self.routes[some], self.states[some], self.touched[some], self.is_clear[some])
+    def of(self, some: Indexes | Mask) -> "Sighting":
+        return Sighting(self.routes[some], self.states[some], self.touched[some], self.is_clear[some])
 
 
 class Geometry:
@@ -43,7 +43,7 @@ class Geometry:
         self.clusters: Clusters = clusters_of(scene.array, scene.wavelength)
         self.middles = scene.array.panel_middles
 
-    def survey(self, faces: Real, routes: Indexes, extent: Extent, panel: int | None = None) -> Survey:
+    def sight(self, faces: Real, routes: Indexes, extent: Extent, panel: int | None = None) -> Sighting:
         """From one panel, or from all."""
         _, _, _, tops, edges = self.clusters
         own = slice(None) if panel is None else slice(edges[panel], edges[panel + 1])
@@ -52,11 +52,11 @@ class Geometry:
         states[:, own], touched = survey_routes(
             faces, self.boxes, balls, routes, extent.center, extent.radius
         )
-        return Survey(routes, states, touched, np.all(states[:, own] == CLEAR, axis=1))
+        return Sighting(routes, states, touched, np.all(states[:, own] == CLEAR, axis=1))
 
-    def shadows(self, faces: Real, survey: Survey) -> Shadows:
+    def shadows(self, faces: Real, sighting: Sighting) -> Shadows:
         """With each route as a mirror of its own."""
-        routes, states, touched, _ = survey
+        routes, states, touched, _ = sighting
         near_edges = np.append(0, np.cumsum(touched.sum(axis=1)))
         near = np.ascontiguousarray(touched.nonzero()[1])
         edges = np.arange(len(routes) + 1)

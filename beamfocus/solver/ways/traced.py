@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from beamfocus.model.coverage import nearest_first, spacing
 from beamfocus.model.paths import Paths
 from beamfocus.model.probes import Probes, Unfolded
 from beamfocus.model.rays import Ray
@@ -11,7 +12,7 @@ from beamfocus.model.receivers import Receiver
 from beamfocus.model.scene import Scene
 from beamfocus.model.types import Indexes, Real, Singles
 from beamfocus.solver.ways.base import NO_SHADOWS, Routes, Ways
-from beamfocus.solver.ways.geometry import Geometry, Survey
+from beamfocus.solver.ways.geometry import Geometry, Sighting
 from beamfocus.solver.ways.region import Extent
 from beamfocus.solver.ways.shadows import Shadows, mean_left
 from beamfocus.solver.ways.tracing import NO_FACE, traced_rows
@@ -46,8 +47,9 @@ def _nearest(places: Real, positions: Real) -> Indexes:
 
 def _near(scene: Scene, probes: Probes, panel: int, extent: Extent) -> _Near:
     array = scene.array
-    chosen = probes.nearest_first(panel, array.from_local(extent.points[0]), _MOST_LOOKED_AT)
-    blur = _BLUR * probes.spacing(chosen)
+    own = np.flatnonzero(probes.panels == panel)
+    chosen = own[nearest_first(probes.positions[own], array.from_local(extent.points[0]), _MOST_LOOKED_AT)]
+    blur = _BLUR * spacing(probes.positions[chosen])
     places = array.to_local(probes.positions[chosen])
     offsets = np.random.default_rng(0).normal(0, blur, (3, len(extent.points)))
     met = np.union1d(0, _nearest(places, extent.points.T + offsets))
@@ -145,10 +147,10 @@ def _shadows(geometry: Geometry, near: list[_Near], extent: Extent, panels: Inde
     numbers = np.where(turns_there, np.arange(len(faces)).reshape(turns_there.shape), NO_FACE)
     routes = np.take_along_axis(numbers, np.argsort(~turns_there, axis=1, kind="stable"), axis=1)
     owners = np.repeat([each.panel for each in near], [len(each.paths) for each in near])
-    surveys = [geometry.survey(faces, routes[owners == each.panel], extent, each.panel) for each in near]
-    survey = Survey(*map(np.concatenate, zip(*surveys, strict=True)))
-    is_shaded = ~survey.is_clear
-    shadows = geometry.shadows(faces, survey.of(is_shaded))
+    sightings = [geometry.sight(faces, routes[owners == each.panel], extent, each.panel) for each in near]
+    sighting = Sighting(*map(np.concatenate, zip(*sightings, strict=True)))
+    is_shaded = ~sighting.is_clear
+    shadows = geometry.shadows(faces, sighting.of(is_shaded))
     means = mean_left(shadows, extent.points[::_THINNED].copy(), panels)
     left[is_shaded] = means[np.arange(len(means)), owners[is_shaded]]
     return shadows._replace(edges=np.append(0, np.cumsum(is_shaded))), left

@@ -64,7 +64,7 @@ class Cap:
         return powers
 
     def _draw(self) -> None:
-        self.sampled = sample_of(self._draws.link, self._chunks(), self._rng)
+        self.sampled = sample_of(self._draws, self._zone, self._chunks(), self._rng)
 
     def _chunks(self) -> Iterator[Blocks]:
         draws = self._draws

@@ -13,7 +13,7 @@ from beamfocus.model.trials import trial_count
 from beamfocus.model.types import Complex, Mask, Real
 from beamfocus.solver.control import Control
 from beamfocus.solver.design import Design
-from beamfocus.solver.draws import BLOCK, Draws, whole_blocks
+from beamfocus.solver.draws import BLOCK, Draws, draws_of, whole_blocks
 from beamfocus.solver.draws.blocks import Blocks, sinr_of
 from beamfocus.solver.draws.places import draw_places, even_numbers
 from beamfocus.solver.guarantee import Peaks
@@ -85,7 +85,7 @@ class Estimate:
 class Percentile(Objective[Estimate]):
     @cached_property
     def draws(self) -> Draws:
-        return Draws(self.link)
+        return draws_of(self.link)
 
     @cached_property
     def rng(self) -> np.random.Generator:
@@ -109,12 +109,12 @@ class Percentile(Objective[Estimate]):
         for user in range(link.demand_count):
             control.check()
             control.progress("drawing channels", user / link.demand_count)
-            self.users.append(sample_of(link, self._chunks(user, allowed), self.rng))
+            self.users.append(sample_of(self.draws, user, self._chunks(user, allowed), self.rng))
         is_reached = np.array([each.dark for each in self.users]) < self._shares()
         # The others are not held down by a user who can have no level.
         self.is_reached: Mask = is_reached | ~is_reached.any()
         if link.zones:
-            draws = Draws(link.zones)
+            draws = draws_of(link.zones)
             for zone, reach in enumerate(phase_reach(link.zones)):
                 control.check()
                 self.caps.append(Cap(draws, zone, reach, self.rng))

@@ -8,9 +8,8 @@ from typing import NamedTuple
 import numpy as np
 
 from beamfocus.model.trials import normals
-from beamfocus.model.types import Complex, Real
-from beamfocus.solver.downlink import Downlink
-from beamfocus.solver.draws import BLOCK
+from beamfocus.model.types import Complex
+from beamfocus.solver.draws import BLOCK, Draws
 from beamfocus.solver.draws.blocks import Blocks, as_complex, correlate, streams_of
 from beamfocus.solver.numerics.compiled import ComplexMatrix, Vector, kernel
 from beamfocus.solver.numerics.linalg import product
@@ -89,8 +88,9 @@ class Sampled(NamedTuple):
     dark: float
 
 
-def sample_of(link: Downlink, chunks: Iterator[Blocks], rng: np.random.Generator) -> Sampled:
+def sample_of(draws: Draws, demand: int, chunks: Iterator[Blocks], rng: np.random.Generator) -> Sampled:
     """The first of the chunks shows the modes."""
+    link = draws.link
     first = next(chunks)
     rows = as_complex(first)
     span = pivoted_basis(rows, _MOST_MODES, lambda: None, _FAINT)[0]
@@ -105,9 +105,4 @@ def sample_of(link: Downlink, chunks: Iterator[Blocks], rng: np.random.Generator
     dark = 1 - float(channels.any(axis=1).mean()) if link.scene.surroundings else 0.0
     blocks = len(channels) if link.scene.diffuse else 0
     noise = normals(rng, math.sqrt(0.5), blocks, len(link.scene.users), 2 * BLOCK)
-    return Sampled(Sample(channels, basis, _variances(link.scene.diffuse, rows), noise), span, modes, dark)
-
-
-def _variances(diffuse: float, rows: Complex) -> Real:
-    """Scatter goes with the first path alone, but here with all. The others add little."""
-    return diffuse * np.mean(rows.real**2 + rows.imag**2, axis=0) if diffuse else np.zeros(0)
+    return Sampled(Sample(channels, basis, draws.variances(demand, rows), noise), span, modes, dark)

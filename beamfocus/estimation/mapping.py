@@ -1,0 +1,126 @@
+"""Fits a map to a survey, and finds by how much it misses points that it has not seen."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from beamfocus.estimation.calibration import Fit, fit_gains, usable_entries
+from beamfocus.estimation.held_out import HeldOut
+from beamfocus.estimation.likeness import most_likely
+from beamfocus.model.channel import element_ranges
+from beamfocus.model.channel_map import ChannelMap
+from beamfocus.model.scene import Scene
+from beamfocus.model.types import Complex, Mask, Real
+
+_GAIN_ROUNDS = 3
+_PHASE_ROUNDS = 6
+# Neighbours turn at once, so each goes only this part of its way.
+_PHASE_STEP = 0.7
+# An element with fewer entries than this counts as never measured.
+_FEWEST_ENTRIES = 3
+# The phases, and a design's choice of quiet elements, fit about so many points' worth of noise.
+_FITTED_POINTS = 2.0
+
+
+class MapFit(NamedTuple):
+    """explained: the share of a held-out point's power that the map predicts.
+
+    excess: the power of its misses, over that of its predictions.
+    """
+
+    map: ChannelMap
+    gains: Complex
+    direct: Fit
+    explained: float
+    excess: float
+
+
+def fit_map(site: Scene, places: Real, measured: Complex) -> MapFit:
+    """measured: points × elements, with NaN where an entry is missing."""
+    array = site.array
+    direct_fit = fit_gains(site, places, measured)
+    usable, known = usable_entries(array, places, measured)
+    places = places[usable]
+    known = known[:, array.working]
+    known &= known.sum(axis=0) >= _FEWEST_ENTRIES
+    channels = np.where(known, measured[usable][:, array.working], 0)
+    channels = channels.conj() if direct_fit.conjugated else channels
+    direct = np.concatenate(list(site.channels(places)))[:, array.working]
+    # In the channels' own unit, squares could overflow.
+    unit = np.abs(direct_fit.gains).max()
+    channels /= unit
+    gains = direct_fit.gains[array.working] / unit
+    for _ in range(_GAIN_ROUNDS):
+        channels = _turned(channels, direct * gains, 1.0)
+        gains = np.sum(direct.conj() * channels, axis=0) / (
+            np.sum(known * np.abs(direct) ** 2, axis=0) + 1e-300
+        )
+    direct = direct * gains
+
+    points = array.to_local(places)
+    ranges = element_ranges(array, places)[:, array.working]
+    likeness = most_likely(points, channels - known * direct, known, ranges, site.wavelength)
+    carrier = likeness.carrier(ranges, ranges / site.wavelength)
+    held_out = HeldOut(points, likeness)
+    rest = (channels - direct) / carrier
+    trust = 1 / (_variances(rest, known) * np.abs(carrier) ** 2)
+    for _ in range(_PHASE_ROUNDS):
+        expected = direct + carrier * held_out.predict(rest, known).values
+        channels = _turned(channels, expected * trust, _PHASE_STEP)
+        rest = (channels - direct) / carrier
+
+    predicted = held_out.predict(rest, known)
+    left = np.minimum(predicted.left.min(axis=1, keepdims=True), 1)
+    # A point has also pulled the gains towards itself.
+    shares = known * np.abs(direct) ** 2
+    leverages = shares / (shares.sum(axis=0) - shares + 1e-300)
+    expected = known * (direct + carrier * (predicted.values - leverages * (rest - predicted.values)))
+    weighted = trust * expected.conj()
+    factors = np.sum(weighted * channels, axis=1) / (np.sum(weighted * expected, axis=1).real + 1e-300)
+    errors = (channels - factors[:, None] * expected) / carrier
+    channel_map = ChannelMap(
+        points,
+        unit * np.where(known, rest, predicted.values),
+        unit
+        * _misses(points, errors, known, predicted.left, np.abs(channels / carrier) ** 2)
+        / np.sqrt(left),
+        (np.abs(factors) - 1) / np.sqrt(left[:, 0]),
+        likeness,
+        detour=float(np.linalg.norm(np.ptp(np.vstack([points, array.about_middle.T]), axis=0))),
+    )
+    all_gains = np.ones(len(array), complex)
+    all_gains[array.working] = unit * np.where(known.any(axis=0), gains, 1e-6 * np.abs(gains).max())
+    excess = np.sum(np.abs(errors * carrier) ** 2) / np.sum(np.abs(expected) ** 2)
+    return MapFit(channel_map, all_gains, direct_fit, _explained(expected, channels), float(excess) + 1e-12)
+
+
+def _turned(channels: Complex, towards: Complex, step: float) -> Complex:
+    """Each point's common phase is unknown, and is chosen to fit."""
+    turned: Complex = (
+        channels * np.exp(-1j * step * np.angle(np.sum(towards.conj() * channels, axis=1)))[:, None]
+    )
+    return turned
+
+
+def _variances(values: Complex, known: Mask) -> Real:
+    variances: Real = np.sum(known * np.abs(values) ** 2, axis=0) / np.maximum(known.sum(axis=0), 1)
+    variances += 1e-6 * variances.mean() + 1e-200
+    return variances
+
+
+def _misses(points: Real, errors: Complex, known: Mask, left: Real, powers: Real) -> Complex:
+    """A missing entry gets a random one of its element's size. An unmeasured element may do anything."""
+    is_seen = known.any(axis=0)
+    variances = np.where(is_seen, _variances(errors / np.sqrt(left), known) * left, powers[known].mean())
+    random = np.random.default_rng(0).normal(0, math.sqrt(0.5), (len(left), 2 * left.shape[1])).view(complex)
+    counts = np.maximum(known.mean(axis=0) * len(np.unique(points, axis=0)), _FITTED_POINTS + 1)
+    allowance = np.where(is_seen, (counts + _FITTED_POINTS) / (counts - _FITTED_POINTS), 1)
+    filled: Complex = np.where(known, errors, random * np.sqrt(variances)) * np.sqrt(allowance)
+    return filled
+
+
+def _explained(expected: Complex, channels: Complex) -> float:
+    products = np.abs(np.sum(expected.conj() * channels, axis=1)) ** 2
+    powers = np.sum(np.abs(expected) ** 2, axis=1) * np.sum(np.abs(channels) ** 2, axis=1)
+    return float(np.mean(products / (powers + 1e-300)))

@@ -1,0 +1,198 @@
+"""A survey as a map, on channels whose truth is known."""
+
+import numpy as np
+import pytest
+
+import beamfocus
+from beamfocus.estimation.held_out import HeldOut
+from beamfocus.model.channel_map import Likeness
+from tests.scenes import disc
+from tests.surveys import PANEL, Hall
+
+
+@pytest.fixture(scope="module")
+def surveyed():
+    hall = Hall()
+    return hall, hall.scene | {"survey": hall.survey(600), "users": hall.users()}
+
+
+def with_channels(request, channels):
+    return request | {"survey": request["survey"] | {"channels": channels}}
+
+
+def test_held_out_predictions_are_those_of_a_fit_without_that_entry():
+    rng = np.random.default_rng(0)
+    points, values, known = (
+        rng.random((30, 3)),
+        rng.normal(size=(30, 6)).view(complex),
+        rng.random((30, 3)) > [0, 0.2, 0.6],
+    )
+    likeness = Likeness(9.0, 0.1, False, 0.0)
+    found = HeldOut(points, likeness).predict(values, known)
+    covariance = 0.9 * np.sinc(9 / np.pi * np.linalg.norm(points[:, None] - points, axis=2)) + 0.1 * np.eye(
+        30
+    )
+    for point, element in np.ndindex(30, 3):
+        others = known[:, element] & (np.arange(30) != point)
+        weights = np.linalg.solve(covariance[others][:, others], covariance[others, point])
+        assert found.values[point, element] == pytest.approx(weights @ values[others, element])
+        assert found.left[point, element] == pytest.approx(1 - weights @ covariance[others, point])
+
+
+def test_more_points_deliver_more_and_keep_the_promise():
+    hall = Hall(seed=1)
+    found = [hall.judged([hall.survey(count) for _ in range(3)], 8) for count in (32, 200, 900)]
+    medians, kept = np.transpose(found)
+    assert np.all(np.diff(medians) > 1)
+    assert np.all((kept > 0.85) & (kept < 0.98))
+    assert medians[0] > hall.judged([hall.survey(32)], 24, method="zf")[0]
+
+
+@pytest.mark.parametrize("count", [16, 32])
+def test_a_compact_panel_with_a_sparse_survey_keeps_its_promise(count):
+    hall = Hall(PANEL, ([2, 0.5], [7.5, 4]))
+    assert 0.85 < hall.judged([hall.survey(count) for _ in range(6)], 8)[1] < 0.98
+
+
+def test_neither_the_sign_nor_a_points_phase_nor_the_unit_matters(surveyed):
+    _, request = surveyed
+    channels = request["survey"]["channels"]
+    turned = 1e6 * channels.conj() * np.exp(1j * np.arange(len(channels)))[:, None]
+    changed = with_channels(request, turned) | {"noise_w": request["noise_w"] * 1e12}
+    assert beamfocus.scene(changed).survey.conjugated
+    assert beamfocus.solve(changed).reliable_sinr_db == pytest.approx(
+        beamfocus.solve(request).reliable_sinr_db, abs=0.2
+    )
+
+
+def test_missing_entries_cost_little_and_keep_the_promise():
+    hall = Hall(seed=2)
+    survey = hall.survey(600)
+    holed = np.where(hall.rng.random(survey["channels"].shape) < 0.25, np.nan, survey["channels"])
+    holed[:, 5] = np.nan
+    holed[survey["points"][:, 0] < 4, :10] = np.nan
+    (whole, _), (median, kept) = (hall.judged([each], 25) for each in (survey, survey | {"channels": holed}))
+    assert (median > whole - 3, 0.85 < kept < 0.99) == (True, True)
+    request = hall.scene | {"survey": survey | {"channels": holed}, "users": hall.users()}
+    result = beamfocus.solve(request)
+    assert [each.code for each in result.warnings] == ["elements_unmeasured"]
+    assert np.sum(np.abs(result.precoders[:, 5]) ** 2) < 0.01 * result.power_w / holed.shape[1]
+
+
+def test_the_scene_says_how_well_new_points_are_predicted(surveyed):
+    hall, request = surveyed
+    places = hall.places(40)
+    drawn = beamfocus.draw_channels(request | {"users": [disc(place, 0) for place in places.tolist()]}, 256)
+    predicted, truth = drawn.mean(axis=1), hall.channels(places)
+    cosines = np.abs(np.sum(predicted.conj() * truth, axis=1)) / np.prod(
+        np.linalg.norm([predicted, truth], axis=2), axis=0
+    )
+    view = beamfocus.scene(request).survey
+    assert view.correlation == pytest.approx(np.sqrt(np.mean(cosines**2)), abs=0.01)
+    assert view.correlation > 0.97 > 0.8 > view.direct_correlation
+    assert beamfocus.calibrate(hall.scene, **request["survey"]).map_correlation == pytest.approx(
+        view.correlation
+    )
+    assert np.allclose(view.points, request["survey"]["points"])
+
+
+def test_a_user_far_from_the_survey_is_told(surveyed):
+    request = surveyed[1] | {"users": [disc([7.5, 2, 0.8], 0.03)]}
+    assert [each.code for each in beamfocus.solve(request).warnings] == ["outside_site"]
+    assert beamfocus.solve(surveyed[1]).warnings == []
+
+
+def test_the_map_fades_across_a_band(surveyed):
+    levels = [
+        beamfocus.solve(surveyed[1] | {"bandwidth_hz": band}).reliable_sinr_db for band in (0, 1e5, 4e7)
+    ]
+    assert levels[0] == pytest.approx(levels[1], abs=0.3)
+    assert levels[2] < levels[0] - 5
+
+
+def test_errors_act_on_the_whole_of_the_map(surveyed):
+    request = surveyed[1] | {"users": [disc([4, 2, 0.8], 0)]}
+    blocked = request | {"blockage": {"probability": 0.5, "loss_db": 20}}
+    plain, weakened = (
+        np.linalg.norm(beamfocus.draw_channels(each, 2000)[0], axis=1) for each in (request, blocked)
+    )
+    assert np.quantile(weakened, [0.25, 0.75]) == pytest.approx(
+        np.median(plain) * np.array([0.1, 1]), rel=0.02
+    )
+
+
+@pytest.mark.parametrize(
+    "more",
+    [
+        {"objective": "min_power", "target_sinr_db": 8},
+        {"objective": "proportional_fair"},
+        {"slots": {"max_users": 2}},
+        {"antenna_power_w": 1 / 42, "weights": {"phase_bits": 4}},
+        {"weights": {"hybrid": {"rf_chains": 4, "wiring": "full"}}},
+        {"time_limit_s": 0.001},
+        {"method": "exact"},
+        {"convention": "hermitian", "reliability": 0.8},
+    ],
+    ids=lambda more: next(iter(more)),
+)
+def test_it_combines_with_every_goal_and_radio(surveyed, more):
+    """Three users are too few for a share, so each must be near its level."""
+    hall, request = surveyed
+    result = beamfocus.solve(request | more)
+    for k, user in enumerate(result.users):
+        together = result.precoders * [[other.slot == user.slot] for other in result.users]
+        heard = hall.heard_db(result.model_copy(update={"precoders": together}), 200)[k]
+        assert np.quantile(heard, 1 - result.reliability) == pytest.approx(user.reliable_sinr_db, abs=2.5)
+    assert (result.margin_db or 0) >= 0
+
+
+@pytest.mark.parametrize("seconds", [0.001, 60])
+def test_a_zone_stays_under_its_cap(surveyed, seconds):
+    hall, request = surveyed
+    cap = 3 * hall.noise
+    zone = disc([4.3, 2.2, 0.8], 0.05, max_power_w=cap)
+    result = beamfocus.solve(request | {"protected": [zone], "time_limit_s": seconds})
+    points = zone["position"] + hall.rng.uniform(-0.035, 0.035, (300, 3)) * [1, 1, 0]
+    assert np.quantile(np.sum(np.abs(hall.channels(points) @ result.precoders.T) ** 2, axis=1), 0.9) < cap
+    assert seconds < 1 or result.reliable_sinr_db > 5
+
+
+def test_disabled_elements_and_an_evaluation(surveyed):
+    request = surveyed[1] | {"array": surveyed[1]["array"] | {"disabled": [0, 7]}}
+    result = beamfocus.solve(request)
+    assert not result.precoders[:, [0, 7]].any()
+    again = beamfocus.evaluate(request | {"precoders": result.precoders, "seed": 3})
+    assert again.reliable_sinr_db == pytest.approx(result.reliable_sinr_db, abs=0.3)
+
+
+@pytest.mark.parametrize(
+    ("change", "pointer", "words"),
+    [
+        (lambda _: {"k_factor_db": 0}, "/k_factor_db", "count twice"),
+        (lambda _: {"objects": [{"min": [0, 0, 0], "max": [1, 1, 1]}]}, "/objects", "blockage"),
+        (lambda r: {"array": r["array"] | {"gains": {"phase_deg": [0] * 42}}}, "/array/gains", "count twice"),
+        (lambda r: with_channels(r, r["survey"]["channels"].T), "/survey/channels", "transposed"),
+        (lambda r: with_channels(r, abs(r["survey"]["channels"])), "/survey/channels", "no phases"),
+        (lambda r: with_channels(r, r["survey"]["channels"] + np.inf), "/survey/channels/0/0", "finite"),
+        (
+            lambda r: {"survey": {name: each[:7] for name, each in r["survey"].items()}},
+            "/survey/points",
+            "at least 8",
+        ),
+        (
+            lambda r: {"survey": r["survey"] | {"points": r["survey"]["points"][:, :2]}},
+            "/survey/points/0",
+            "height",
+        ),
+        (
+            lambda _: {"survey": {"points": [[0, 0]] * 50_001, "channels": 0}},
+            "/survey/points",
+            "50000 points",
+        ),
+        (lambda r: {"survey": r["survey"] | {"channels": "h.csv"}}, "/survey/channels", "names a file"),
+    ],
+)
+def test_refusals_name_the_cause(surveyed, change, pointer, words):
+    with pytest.raises(beamfocus.RequestError) as refused:
+        beamfocus.solve(surveyed[1] | change(surveyed[1]))
+    assert (refused.value.errors[0].pointer, words in refused.value.errors[0].detail) == (pointer, True)

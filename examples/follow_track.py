@@ -85,7 +85,7 @@ def follow(client, options, site, name):
         )
     if (last := result.users[0]).reports:
         print(
-            f"{last.reports} reports moved the level by {-last.correction_db:+.1f} dB; {last.kept:.0%} met it."
+            f"{last.reports} reports moved the level by {-last.correction_db:+.1f} dB; {last.kept:.0%} kept."
         )
 
 

@@ -18,7 +18,7 @@ from beamfocus.schema.build.scene import build_scene
 from beamfocus.schema.build.survey import survey_fit
 from beamfocus.schema.limits import DEFAULT_LIMITS, Limits
 from beamfocus.schema.replies.scene_view import Outline, SceneView, SurveyView
-from beamfocus.schema.request.requests import AnyRequest
+from beamfocus.schema.request.requests import AnyRequest, Evaluation
 from beamfocus.schema.request.validation import parse_either
 from beamfocus.schema.units import decibels
 
@@ -52,10 +52,13 @@ def view_of(request: AnyRequest, built: Scene) -> SceneView:
     ]
     return SceneView.model_validate(
         {
+            "method": "evaluation" if isinstance(request, Evaluation) else request.method,
+            "reliability": built.reliability,
             "wavelength_m": built.wavelength,
             # Copies, since the array is kept for the next request.
             "elements": array.positions.copy(),
             "boresights": array.frames[:, :, 1].copy(),
+            "panel_middles": array.from_local(array.panel_middles).tolist(),
             "directional": bool(array.patterns),
             "names": array.names,
             "disabled": np.flatnonzero(~array.working).tolist(),

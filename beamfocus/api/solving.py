@@ -63,7 +63,7 @@ def solve(
 
     def result_of(slots: Slots, control: Control) -> Result:
         result = report(typed, scene, slots, control)
-        correct(result, corrections)
+        correct(result, typed, corrections)
         return _stamped(typed, result)
 
     with _solver():

@@ -1,7 +1,9 @@
 """One column for each user: its beam over the floor, and below that its SINR close up, or by chance."""
 
 import io
+import math
 from collections.abc import Mapping
+from itertools import chain
 from typing import Any
 
 import numpy as np
@@ -40,6 +42,9 @@ _CURVE_HEIGHT = 2.8
 _WORK = 12_000_000
 # A pattern makes an element this many times as costly.
 _PATTERN_COST = 6
+_SIDE_BY_SIDE = 3
+# A label needs about this share of a map's width and height.
+_LABEL_ROOM = (0.2, 0.07)
 
 
 def draw(request: AnyRequest | Mapping[str, Any], result: Result) -> Figure:
@@ -59,8 +64,7 @@ def draw(request: AnyRequest | Mapping[str, Any], result: Result) -> Figure:
     shown = sorted(by_guarantee[:_MAX_COLUMNS].tolist())
     has_trials = not result.has_proof or any(user.sinr_percentiles_db for user in result.users)
     heights = [_MAP_HEIGHT] * (1 + result.has_proof) + [_CURVE_HEIGHT] * has_trials
-    figure = Figure(figsize=(max(4.5 * len(shown), 7.2), sum(heights)), layout="constrained")
-    columns = figure.subplots(len(heights), len(shown), squeeze=False, height_ratios=heights).T
+    figure, columns = _layout(len(shown), heights)
     corners = [corner for k in shown for path in result.users[k].paths or () for corner in path.via]
     extent = floor_extent(
         np.vstack([scene.array.positions, nearby_walls(scene), *corners]),
@@ -119,6 +123,18 @@ def draw(request: AnyRequest | Mapping[str, Any], result: Result) -> Figure:
     return figure
 
 
+def _layout(count: int, heights: list[float]) -> tuple[Figure, list[list[Axes]]]:
+    """A column of plots for each user. More than three side by side would be too small on a screen."""
+    bands = math.ceil(count / _SIDE_BY_SIDE)
+    across = math.ceil(count / bands)
+    figure = Figure(figsize=(max(4.5 * across, 7.2), bands * sum(heights)), layout="constrained")
+    grid = figure.subplots(bands * len(heights), across, squeeze=False, height_ratios=heights * bands)
+    columns = [list(column) for band in np.split(grid, bands) for column in band.T]
+    for unused in chain(*columns[count:]):
+        unused.remove()
+    return figure, columns[:count]
+
+
 def png(request: AnyRequest | Mapping[str, Any], result: Result) -> bytes:
     buffer = io.BytesIO()
     draw(request, result).savefig(buffer, format="png", dpi=100)
@@ -156,12 +172,15 @@ def _beam(axes: Axes, scene: Scene, k: int, cut: Slice, power_dbm: Real, aimed_d
         axes.plot(*elements[~working].T, "x", color="red", markersize=4, label="disabled")
     draw_boresights(axes, scene.array, cut)
     draw_planes(axes, scene, cut)
+    room = np.diff(cut.extent)[::2] * _LABEL_ROOM
+    labelled = [cut.project(scene.centers[k])]
     for j, user in enumerate(scene.users):
         color = "lime" if j == k else "white"
         center = cut.project(user.region.center)
         axes.plot(*cut.outline(user.region).T, color=color, linewidth=1.2)
         axes.plot(*center, "o", color=color, markersize=2)
-        if j == k or len(scene.users) <= 2 * _MAX_COLUMNS:
+        if j == k or np.any(np.abs(center - np.array(labelled)) > room, axis=1).all():
+            labelled.append(center)
             inward = 1 if center[0] < sum(cut.extent[:2]) / 2 else -1
             axes.annotate(
                 _name(scene, j),

@@ -63,8 +63,9 @@ def allowing_for(corrections: list[Correction], scene: Scene, raises_targets: bo
     return replace(scene, users=tuple(users), asked_reliability=scene.reliability or DEFAULT_RELIABILITY)
 
 
-def correct(result: Result, corrections: list[Correction]) -> None:
-    for user, each in zip(result.users, corrections, strict=True):
+def correct(result: Result, request: Request, corrections: list[Correction]) -> None:
+    for user, spec, each in zip(result.users, request.users, corrections, strict=True):
+        user.measured_sinr_db = spec.measured_sinr_db
         if not each.reports:
             continue
         user.correction_db = each.decibels

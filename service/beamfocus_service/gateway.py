@@ -48,9 +48,12 @@ class Gateway:
         self.waiters.start()
         self.backend.start()
 
-    def stop(self) -> None:
+    def stop_helpers(self) -> None:
         self._helpers.close()
         self.painter.close()
+
+    def stop(self) -> None:
+        self.stop_helpers()
         self.backend.stop()
 
     def _standing(self, streams: list[str]) -> Standing:

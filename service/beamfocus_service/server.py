@@ -1,5 +1,6 @@
 """Runs the gateway under uvicorn."""
 
+import asyncio
 import gc
 import ipaddress
 import logging
@@ -19,6 +20,8 @@ from beamfocus_worker.settings import Settings
 # is as long as a solve, and a stream's next fix then supersedes one that a worker was about
 # to take.
 _SWITCH_S = 1e-4
+# On a stop, requests get so long to finish.
+_GRACE_S = 4
 
 logger = logging.getLogger(__name__)
 
@@ -28,6 +31,9 @@ class _Server(uvicorn.Server):
 
     async def shutdown(self, sockets: list[socket.socket] | None = None) -> None:
         self.gateway.waiters.close()
+        # A request that uvicorn cuts off would get a 500. Without its helper it gets a 503, and is retried.
+        loop = asyncio.get_running_loop()
+        loop.call_later(_GRACE_S - 1, loop.run_in_executor, None, self.gateway.stop_helpers)
         await super().shutdown(sockets)
 
 
@@ -59,7 +65,7 @@ def serve(settings: Settings, host: str, port: int, workers: int) -> None:
         proxy_headers=False,
         server_header=False,
         timeout_keep_alive=KEEP_ALIVE_S,
-        timeout_graceful_shutdown=4,
+        timeout_graceful_shutdown=_GRACE_S,
     )
     server = _Server(config)
     server.gateway = gateway

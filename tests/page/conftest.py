@@ -31,7 +31,7 @@ def visit(browser):
         context.on("request", lambda sent: sent.url.startswith(own) or trouble.append(sent.url))
         page = context.new_page()
         page.goto(f"{service.url}/{address}")
-        expect(page.locator("#example option").nth(1)).to_be_attached()
+        expect(page.locator("#example option:nth-child(2), #stream")).to_be_attached()
         return page
 
     yield visit

@@ -7,15 +7,34 @@ from playwright.sync_api import expect
 from tests.cluster import eventually
 
 
+def from_editor(page, expression):
+    editor = "(await import('./static/vendor/codemirror.js')).EditorView.findFromDOM(dom)"
+    return page.locator("#request .cm-editor").evaluate(f"async dom => {editor}.state.{expression}")
+
+
+def text_of(page):
+    """The editor draws only the lines that are in sight, so it is asked."""
+    return from_editor(page, "doc.toString()")
+
+
 def typed(page):
-    return json.loads(page.input_value("#request"))
+    return json.loads(text_of(page))
+
+
+def shows(page, words):
+    eventually(lambda: words in text_of(page))
+
+
+def paste(page, text):
+    page.locator("#request .cm-content").press("Control+a")
+    page.keyboard.insert_text(text)
 
 
 def write(page, request):
     """Returns once it is drawn."""
     text = json.dumps(request)
     with page.expect_response(lambda reply: reply.request.post_data == text and reply.ok):
-        page.fill("#request", text)
+        paste(page, text)
     expect(page.get_by_role("button", name="Add user")).to_be_enabled()
 
 

@@ -1,14 +1,16 @@
 """What is drawn is what is solved, and a change keeps a region's spelling."""
 
 import re
+from itertools import combinations
 
 import numpy as np
 import pytest
 from playwright.sync_api import expect
 
 import beamfocus
-from tests.page.steps import drag, pick, typed, write
+from tests.page.steps import drag, paste, pick, shows, typed, write
 from tests.scenes import disc, small
+from tests.surveys import Hall
 
 pytestmark = pytest.mark.slow
 
@@ -131,7 +133,7 @@ def test_users_and_zones_come_move_and_go_by_keyboard_and_mouse(page):
 
 def test_the_drawing_comes_back_after_any_text(page):
     for seed, text in enumerate(('{"users": []}', "[]", "{", '{"users": [{"id": {}}], "method": 7}')):
-        page.fill("#request", text)
+        paste(page, text)
         expect(page.locator("#scene-pane")).to_contain_text(
             re.compile("last scene|once the request is right")
         )
@@ -155,3 +157,83 @@ def test_an_exact_position_can_be_given_a_region(page, region):
     write(page, small(users=[{"position": [1, 9]} | region]))
     drag(page, page.locator("circle.handle").first, 20, 0)
     assert 0 < first_user(page).outline.semi_major_m < 0.1
+
+
+def test_objects_are_drawn_added_moved_and_removed(page):
+    pick(page, "lab")
+    start = typed(page)
+    expect(page.locator("#overview polygon.object")).to_have_count(2)
+    corners = [len(each.get_attribute("points").split()) for each in page.locator("#overview .path").all()]
+    assert corners == [len(user.paths[0].via) + 2 for user in beamfocus.scene(start).users]
+    page.get_by_role("button", name="Add object").click()
+    expect(page.locator("circle.object")).to_have_count(3)
+    added = typed(page)["objects"][2]
+    drag(page, page.locator("circle.object").last, 20, 0)
+    moves = [np.subtract(typed(page)["objects"][2][corner], added[corner]) for corner in ("min", "max")]
+    assert moves[0] == pytest.approx(moves[1]) and moves[0][0] > 0 == moves[0][1]
+    page.keyboard.press("Delete")
+    assert typed(page) == start
+
+
+def test_a_site_is_saved_used_and_loaded(page, embedded):
+    pick(page, "lab")
+    whole = typed(page)
+    page.fill("#site-name", "page/lab <b>")
+    page.get_by_role("button", name="Save").click()
+    page.get_by_role("button", name="Use by name").click()
+    assert typed(page) == {"site": "page/lab <b>", "users": whole["users"]}
+    page.get_by_role("button", name="Add object").click()
+    expect(page.locator("circle.object")).to_have_count(3)
+    page.locator("circle.object").first.click()
+    expect(page.locator("#selected")).to_contain_text("belongs to the site")
+    expect(page.get_by_role("button", name="Remove")).to_be_disabled()
+    page.get_by_role("button", name="Load").click()
+    shows(page, "carrier_hz")
+    assert beamfocus.scene(typed(page)) == beamfocus.scene(whole)
+
+    pick(page, "line")
+    page.once("dialog", lambda dialog: dialog.dismiss())
+    page.get_by_role("button", name="Save").click()
+    expect(page.locator("#sites")).to_contain_text("Nothing was saved")
+
+
+def test_a_surveys_points_are_drawn(page, embedded):
+    hall = Hall()
+    with beamfocus.Client(embedded.url) as client:
+        client.put_site("drawn", hall.scene | {"survey": hall.survey(20)})
+    write(page, {"site": "drawn", "users": hall.users()})
+    assert page.locator(".surveyed").get_attribute("d").count("M") == 20
+
+
+def test_adding_and_removing_users_keeps_their_slots(page):
+    write(page, small(users=[disc([x, 9], 0.1) for x in (-2, 0, 2)], slots={"groups": [[0, 2], [1]]}))
+    page.get_by_role("button", name="Remove").click()
+    expect(page.locator("circle.user")).to_have_count(2)
+    page.get_by_role("button", name="Add user").click()
+    expect(page.locator("circle.user")).to_have_count(3)
+    assert typed(page)["slots"]["groups"] == [[1], [0], ["ue-3"]]
+
+
+def test_a_crowd_can_be_read_picked_from_and_enlarged(page):
+    pick(page, "crowd")
+    users = page.locator("circle.user")
+    users.first.scroll_into_view_if_needed()
+    box = users.first.bounding_box()
+    page.mouse.click(box["x"] + box["width"] / 2, box["y"] + box["height"] / 2)
+    expect(page.locator("#selected strong")).to_have_text("ue-1")
+    names = [each.bounding_box() for each in page.locator("#overview .name").all()]
+    for a, b in combinations(names, 2):
+        assert (
+            abs(a["y"] - b["y"]) > 12 or a["x"] + a["width"] < b["x"] + 3 or b["x"] + b["width"] < a["x"] + 3
+        )
+
+    def apart():
+        return float(users.nth(1).get_attribute("cx")) - float(users.first.get_attribute("cx"))
+
+    before = apart()
+    page.get_by_role("button", name="Zoom in").click()
+    assert apart() == pytest.approx(2 * before)
+    write(page, typed(page) | {"slots": {"max_users": 1}})
+    page.click("#solve")
+    expect(page.locator("#slot-legend i")).to_have_count(10)
+    assert len({each.get_attribute("style") for each in users.all()}) == 10

@@ -9,7 +9,7 @@ from playwright.sync_api import expect
 
 import beamfocus
 from tests.cluster import eventually
-from tests.page.steps import card_ids, hold, pick, typed, write
+from tests.page.steps import card_ids, from_editor, hold, paste, pick, shows, text_of, typed, write
 from tests.scenes import disc, slow, small
 
 pytestmark = pytest.mark.slow
@@ -108,7 +108,7 @@ def test_mistakes_are_named_in_sight_and_go_once_mended(page, embedded):
         ('{"a": ', "line 1"),
         ('{"seed": 1, ' + json.dumps(small(seed=2))[1:], "twice"),
     ):
-        page.fill("#request", text)
+        paste(page, text)
         page.click("#solve")
         page.mouse.wheel(0, 2000)
         expect(page.locator("#error")).to_contain_text(words)
@@ -183,28 +183,126 @@ def test_a_late_reply_lands_nowhere(page, embedded):
 
 def test_typed_text_survives_a_reload_an_example_a_job_and_back(page, embedded):
     job, mine = embedded.solve(small(seed=5)), '{"half": "typed'
-    page.fill("#request", mine)
+    paste(page, mine)
     page.reload()
-    expect(page.locator("#request")).to_have_value(mine)
+    shows(page, mine)
     page.select_option("#example", "line")
     page.reload()
     page.click("#undo")
-    expect(page.locator("#request")).to_have_value(mine)
+    shows(page, mine)
 
     page.get_by_role("link", name=job["id"][:8]).click()
-    expect(page.locator("#request")).to_have_value(re.compile('"seed": 5'))
+    shows(page, '"seed": 5')
     assert page.url.endswith(job["id"])
-    page.fill("#request", "edited")
+    paste(page, "edited")
     page.reload()
     expect(page.locator("#stale")).to_be_visible()
-    expect(page.locator("#request")).to_have_value("edited")
+    shows(page, "edited")
     page.go_back()
-    expect(page.locator("#request")).to_have_value(mine)
-    page.press("#request", "Control+z")
-    expect(page.locator("#request")).to_have_value("edited")
+    shows(page, mine)
+    page.press("#request .cm-content", "Control+z")
+    shows(page, "edited")
 
 
 def test_the_api_docs_need_no_internet(page):
     page.click("header a")
     expect(page.locator(".opblock-summary-path").first).to_contain_text("/beamforming")
     expect(page.locator(".information-container")).to_contain_text("GET /jobs/{id}")
+
+
+def ticked(page):
+    return page.eval_on_selector_all("#methods input:checked", "boxes => boxes.map(box => box.value)")
+
+
+def test_ticks_follow_the_request_and_outlast_retyping(page):
+    write(page, small(method="sdr"))
+    assert ticked(page) == ["sdr"]
+    write(page, small())
+    page.check("input[value=zf]")
+    paste(page, '{"power_dbm": ')
+    expect(page.locator("#error")).to_be_visible()
+    write(page, small(power_dbm=21))
+    assert ticked(page) == ["exact", "zf"]
+
+
+def test_a_proof_and_a_reliable_level_are_compared_on_one_figure(page):
+    write(page, request := small(users=[disc([1, 9], 0.4), disc([2.5, 9], 0.4)]))
+    page.check("input[value=stochastic]")
+    page.click("#solve")
+    levels = [
+        beamfocus.solve(request | {"method": each, "reliability": 0.9}).reliable_sinr_db
+        for each in ("exact", "stochastic")
+    ]
+    expect(page.locator("#comparison td:not(.bar)")).to_have_text([f"{level:.2f} dB" for level in levels])
+    expect(page.locator("#comparison caption")).to_contain_text("90% of the time")
+    expect(page.locator(".card:has(.best) h3")).to_have_text(["stochastic"])
+    expect(page.locator(".meaning")).to_contain_text(["This is a proof", "is no proof"])
+
+
+def test_the_keyboard_follows_the_results_and_the_caret_an_undo(page):
+    pick(page, "line")
+    before = text_of(page)
+    editor = page.locator("#request .cm-content")
+    for key in ("Control+Home", "ArrowDown", "End", "x", "Control+End", "Control+z"):
+        editor.press(key)
+    assert (text_of(page), from_editor(page, "selection.main.head")) == (before, before.index(",") + 1)
+    page.locator("#example").press("Control+Enter")
+    expect(page.locator("#results-pane")).to_be_focused()
+    page.keyboard.press("PageDown")
+    assert text_of(page) == before
+
+
+def test_an_error_is_marked_in_its_place(page):
+    text = json.dumps(
+        small(users=[disc([x, 9], 0) for x in range(9)] + [disc([9, 9], 0, inflate=0)]), indent=1
+    )
+    for wrong, place in ((text, '"inflate"'), (text.replace('"inflate":', '"inflate"'), "0\n  }\n ]")):
+        with page.expect_response(lambda reply, sent=wrong: reply.request.post_data == sent):
+            paste(page, wrong)
+        expect(page.locator(".cm-lintRange-error")).to_have_text(re.compile(f"^{place[0]}"))
+        page.keyboard.press("Control+Home")
+        page.click("#go-to-error")
+        expect(page.locator(".cm-lintRange-error")).to_be_in_viewport()
+        assert from_editor(page, "selection.main.head") == wrong.rindex(place)
+
+
+def test_solving_again_cancels_the_earlier_job_and_its_card_says_how_it_ended(page, embedded):
+    write(page, slow(60))
+    page.click("#solve")
+    [earlier] = card_ids(page)
+    write(page, small())
+    page.click("#solve")
+    expect(page.locator(".guarantee")).to_be_visible()
+    assert embedded.job({"id": earlier})["status"] == "canceled"
+    page.go_back()
+    expect(page.locator(".card .ending")).to_have_text(re.compile(r"canceled, with the code canceled, at \d"))
+    assert typed(page) == slow(60)
+    page.go_forward()
+    expect(page.locator(".guarantee")).to_be_visible()
+    assert typed(page) == small()
+
+
+def test_a_dead_link_leaves_a_page_that_works(visit, embedded):
+    page = visit(embedded, "#job=gone")
+    expect(page.locator(".card")).to_contain_text("no such job")
+    expect(page.locator("circle.user")).to_have_count(3)
+
+
+def test_on_a_phone_warnings_and_the_chosen_picture_come_into_sight(visit, embedded):
+    page = visit(embedded, width=375, height=667)
+    pick(page, "lab")
+    page.click("#go-to-warnings")
+    expect(page.locator("#scene-warnings")).to_be_in_viewport()
+    page.check("input[value=zf]")
+    page.click("#solve")
+    expect(page.locator(".guarantee")).to_have_count(2)
+    page.get_by_role("button", name="Picture").first.click()
+    expect(page.locator("#picture")).to_be_in_viewport()
+    page.click("#enlarge")
+    assert page.locator("#picture").bounding_box()["width"] > 700
+
+
+def test_no_card_shows_a_negative_zero(page):
+    write(page, small(power_dbm=-1e-4))
+    page.click("#solve")
+    expect(page.locator(".card")).to_contain_text("· 0.00 dBm")

@@ -63,10 +63,11 @@ def test_a_running_job_shows_progress_and_can_be_canceled(service):
 def test_the_documented_examples_work(service):
     for path, examples in (("/beamforming", EXAMPLES), ("/evaluations", EVALUATION_EXAMPLES)):
         for example in examples.values():
-            assert (
-                service.http.post(f"{path}?wait=60", json=example.request).json()["result"]["worst_case_sinr"]
-                > 1
-            )
+            job = service.http.post(f"{path}?wait=60", json=example.request).json()
+            result = beamfocus.Job.model_validate(job).result
+            assert result.promised_db(result) > 0
+            scene = service.http.post("/scenes", json=example.request).json()
+            assert service.http.get(f"/jobs/{job['id']}/scene").json() == scene
 
 
 @pytest.mark.slow

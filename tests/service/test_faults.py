@@ -4,6 +4,7 @@ import resource
 import signal
 import threading
 import time
+from concurrent.futures import ThreadPoolExecutor
 
 import psutil
 import pytest
@@ -224,3 +225,14 @@ def test_a_full_queue_and_readiness_without_a_worker(tmp_path):
 def test_a_shutdown_answers_those_who_wait(cluster):
     threading.Timer(1, cluster.send, ("gateway", signal.SIGTERM)).start()
     assert cluster.http.post("/beamforming?wait=60", json=slow(60)).status_code == 202
+
+
+def test_a_stop_during_pictures_answers_503(breakable):
+    cluster = breakable("embedded")
+    jobs = [cluster.solve(request_of("large-256x8", seed=seed)) for seed in range(6)]
+    with ThreadPoolExecutor(len(jobs)) as threads:
+        replies = threads.map(cluster.http.get, [f"/jobs/{job['id']}/plot" for job in jobs])
+        time.sleep(0.5)
+        cluster.kill("gateway", signal.SIGTERM)
+        assert {reply.status_code for reply in replies} - {200} == {503}
+    cluster.restore()

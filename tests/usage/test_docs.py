@@ -90,7 +90,7 @@ def test_following_a_track(embedded, checkout):
     printed = run([sys.executable, *shlex.split(command)], checkout)
     assert printed.startswith("100 fixes")
     assert re.search(r"inside its region at (9\d|100), and there it was missed 0 times", printed)
-    assert re.search(r"99 reports moved the level by .*; (8[5-9]|9\d)% met it", printed)
+    assert re.search(r"99 reports moved the level by .*; (8[5-9]|9\d)% kept", printed)
 
 
 def test_the_papers_example_is_the_one_that_the_api_shows():

@@ -11,6 +11,7 @@ import pytest
 
 import beamfocus
 from beamfocus_worker import transitions
+from beamfocus_worker.listings import Filter, page_of_jobs
 from beamfocus_worker.reaper import Reaper
 from beamfocus_worker.record import DUE, QUEUE, FormatError, Record
 from beamfocus_worker.stores.base import STALE, Change
@@ -142,7 +143,7 @@ def test_a_lost_ticket_is_replaced_once(jobs):
 def listed(jobs, size, status=None, **filters):
     seen, after = [], None
     while True:
-        page, after = jobs.page(status, size, after, **filters)
+        page, after = page_of_jobs(jobs.store, Filter(status, **filters), size, after)
         assert len(page) <= size
         seen += page
         if after is None:
@@ -161,7 +162,7 @@ def test_pages_miss_no_job_that_shares_an_instant(store, size):
 
 @pytest.mark.parametrize("most_examined", [4, 1000])
 def test_pages_filter_by_stream_kind_and_status(jobs, monkeypatch, most_examined):
-    monkeypatch.setattr("beamfocus_worker.jobs._MOST_EXAMINED", most_examined)
+    monkeypatch.setattr("beamfocus_worker.listings._MOST_EXAMINED", most_examined)
     kinds = [{"stream": "a"}, {"stream": "b"}, {}, {}, {}, {"kind": "evaluation"}]
     done = [run(jobs, **each) for each in kinds * 3][::-1]
     queued = submit(jobs, stream="a")
@@ -187,7 +188,7 @@ def test_a_store_of_format_1_opens_whole(tmp_path):
     with closing(sqlite3.connect(tmp_path / "jobs.sqlite3")) as db:
         db.executescript((DATA / "store-format-1.sql").read_text())
     jobs = jobs_in(SqliteStore(tmp_path))
-    (queued, _), (finished, _) = jobs.page(None, 9, None).jobs
+    (queued, _), (finished, _) = page_of_jobs(jobs.store, Filter(), 9, None).jobs
     stored = beamfocus.Job.model_validate_json(finished.public_json(jobs.get(finished.id, "result").blob))
     claimed, request = jobs.claim_next()
     assert claimed.id == queued.id

@@ -6,26 +6,23 @@ import time
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from functools import partial
-from itertools import islice
-from typing import NamedTuple, Protocol
+from typing import Protocol
 
 from beamfocus.errors import NotFoundError, UnavailableError
-from beamfocus.schema.replies.job import Kind, Status
+from beamfocus.schema.replies.job import Kind
 from beamfocus.schema.replies.problem import Problem
 from beamfocus.schema.request.requests import Evaluation, Request
 from beamfocus.schema.request.validation import fingerprint
 from beamfocus_worker import transitions
 from beamfocus_worker.blobs import stamped
-from beamfocus_worker.record import ALL, QUEUE, Record, in_stream, with_key, with_status
+from beamfocus_worker.record import QUEUE, Record, in_stream, with_key, with_status
 from beamfocus_worker.settings import Settings
 from beamfocus_worker.sites import Sites
-from beamfocus_worker.stores.base import MISSING, Blob, Change, Found, Position, Store
+from beamfocus_worker.stores.base import MISSING, Blob, Change, Found, Store
 from beamfocus_worker.tally import BYTES, tally
 
 Transition = Callable[[Record, float], Record | None]
 
-# One page of a filtered list looks at no more jobs than this, so that it answers in time.
-_MOST_EXAMINED = 20_000
 # Two gateways read the store's clock to about this, in seconds.
 _CLOCKS_AGREE_S = 0.002
 
@@ -63,13 +60,6 @@ class Submission:
     expires_in: float | None = None
     arrived: float | None = None
     site: str | None = None
-
-
-class Page(NamedTuple):
-    """`next` is where the following page starts, if there may be one."""
-
-    jobs: list[Found]
-    next: Position | None
 
 
 class Jobs:
@@ -158,41 +148,6 @@ class Jobs:
         ):
             return self.get(job_id, blob)
         return found
-
-    def page(
-        self,
-        status: Status | None,
-        limit: int,
-        after: Position | None,
-        stream: str | None = None,
-        kind: Kind | None = None,
-    ) -> Page:
-        """Newest first, with summaries, from just past the job with this creation time and id."""
-        index = with_status(status) if status else ALL
-        if stream and status in ("queued", "succeeded"):
-            index = in_stream(stream, status)
-        # Where most jobs will be passed over, summaries are fetched only for the rest.
-        filtered = bool(stream or kind)
-        walk = self.store.walk(
-            index,
-            reverse=True,
-            blob=None if filtered else "summary",
-            after=after,
-            batch=500 if filtered else limit + 1,
-        )
-        jobs: list[Found] = []
-        for examined, found in enumerate(islice(walk, _MOST_EXAMINED + 1)):
-            record = found.record
-            wanted = stream in (None, record.stream) and kind in (None, record.kind)
-            if examined == _MOST_EXAMINED or (wanted and len(jobs) == limit):
-                return Page(jobs, after)
-            after = record.created_at, record.id
-            if wanted:
-                jobs.append(
-                    (filtered and record.status == "succeeded" and self.store.get(record.id, "summary"))
-                    or found
-                )
-        return Page(jobs, None)
 
     def unfinished(self) -> set[str]:
         """Their ids. A job that changes its state meanwhile may be left out."""

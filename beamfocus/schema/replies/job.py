@@ -69,3 +69,21 @@ class JobPage(Reply):
     """Newest first."""
     next_cursor: str | None
     """Send it as `cursor` for the next page. Null on the last."""
+
+
+class StreamList(Reply):
+    """The streams that have a result."""
+
+    jobs: list[JobSummary]
+    """Each one's newest success, whose `stream` is its name."""
+
+
+class FixPage(Reply):
+    """Some of a stream's fixes."""
+
+    jobs: list[JobSummary]
+    """In the order of their ends. One may come again on a later page, so pass over ids that you know."""
+    next_cursor: str
+    """Send it as `cursor` for those that follow."""
+    more: bool
+    """Whether to ask again at once."""

@@ -104,6 +104,8 @@ class UserResult(Reply):
     """With `reliability`: the mean of log2(1 + SINR) over the trials, times its slot's share."""
     sinr_percentiles_db: list[list[float]] | None = None
     """With `reliability`: pairs of a percentage, and the SINR that so many of the trials fell below."""
+    measured_sinr_db: float | None = None
+    """The report that came with this request, which is of earlier weights."""
     correction_db: float | None = None
     """With reports: what they have taken off the model's reliable level. A proof is never corrected."""
     reports: int | None = None

@@ -107,12 +107,18 @@ class SurveyView(Reply):
 class SceneView(Reply):
     """Everything in metres, in the request's frame."""
 
+    method: str | None = None
+    """The one that the request names, or else its default; or `evaluation`."""
+    reliability: float | None = None
+    """That of the reliable levels, if there would be any."""
     wavelength_m: float
     """The carrier's."""
     elements: RealArray
     """Each element's position: M × 3, in the order of the weights."""
     boresights: RealArray
     """Where each looks: M × 3, of length 1."""
+    panel_middles: list[list[float]] = []  # noqa: RUF012
+    """Where each panel's paths start."""
     directional: bool
     """False if all are isotropic, so that the boresights do not matter."""
     names: list[str] | None

@@ -1,4 +1,4 @@
-"""A finished job's precoders as a file, its picture, and its request."""
+"""A finished job's precoders as a file, its picture, its request and its scene."""
 
 from typing import Annotated, Any
 
@@ -10,8 +10,10 @@ from beamfocus.exports import MEDIA_TYPES, RAW, Format
 from beamfocus.schema.fields import Choice
 from beamfocus.schema.replies.problem import Problem
 from beamfocus.schema.replies.result import to_json
+from beamfocus.schema.replies.scene_view import SceneView
 from beamfocus_service import chores, painting
 from beamfocus_service.gateway import SMALL_BYTES, Gateway, gateway_of
+from beamfocus_service.intake import Context
 from beamfocus_service.problems import documented
 from beamfocus_service.routes.waiting import JobId
 from beamfocus_worker.record import Record
@@ -126,3 +128,16 @@ async def get_request(request: Request, id: JobId) -> Response:
         async with gateway.room_for(size := stored.size + len(spec)):
             spec = await gateway.chore(chores.show_request, spec, stored.site, small=size <= SMALL_BYTES)
     return Response(spec, media_type="application/json")
+
+
+@router.get("/jobs/{id}/scene", responses={200: {"model": SceneView}})
+async def get_scene(request: Request, id: JobId) -> Response:
+    """What POST /scenes gives for the job's request, with its site as it was."""
+    gateway = gateway_of(request)
+    record, spec = await gateway.call(gateway.jobs.get, id, "request")
+    assert spec is not None
+    context = Context(await gateway.site_of(record, spec), in_a_helper=True)
+    async with gateway.room_for(len(spec)):
+        return Response(
+            await gateway.chore(chores.describe, spec, gateway.limits, context), media_type="application/json"
+        )

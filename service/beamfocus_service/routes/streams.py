@@ -1,4 +1,4 @@
-"""GET /streams/{name}."""
+"""GET /streams, /streams/{name} and /fixes."""
 
 import math
 from contextlib import aclosing
@@ -7,15 +7,40 @@ from typing import Annotated
 from fastapi import APIRouter, Path, Query, Request, Response
 
 from beamfocus.errors import NotFoundError, RequestError
-from beamfocus.schema.replies.job import Job
+from beamfocus.schema.replies.job import FixPage, Job, StreamList
 from beamfocus_service.gateway import gateway_of
 from beamfocus_service.problems import documented
 from beamfocus_service.routes import waiting
+from beamfocus_service.routes.cursors import Cursor, as_cursor, listing, read_cursor
 from beamfocus_worker.jobs import Jobs
+from beamfocus_worker.listings import ended_fixes, newest_of_streams
 from beamfocus_worker.stores.base import Found
 
 router = APIRouter(tags=["streams"], responses=documented(401, 404, 422, 503))
 _AFTER = Query(description="With `wait`: wait for a fix that is newer than the job with this id.")
+_LAST = Query(ge=0, le=1e9, description="Without a cursor: start so long before the newest success.")
+
+
+@router.get("/streams", response_model=StreamList)
+async def list_streams(
+    request: Request, limit: Annotated[int, Query(ge=1, le=1000, description="The most streams.")] = 50
+) -> Response:
+    """Each stream's newest fix that has succeeded, newest first and without precoders."""
+    gateway = gateway_of(request)
+    return listing(await gateway.call(newest_of_streams, gateway.jobs.store, limit))
+
+
+@router.get("/fixes", response_model=FixPage)
+async def list_fixes(
+    request: Request,
+    stream: Annotated[str, Query(description="The requests' `stream`.")],
+    cursor: Cursor = None,
+    last_s: Annotated[float, _LAST] = 600,
+) -> Response:
+    """A stream's fixes as they end, whatever their outcome, without precoders. Poll it with `next_cursor`."""
+    gateway = gateway_of(request)
+    found = await gateway.call(ended_fixes, gateway.jobs.store, stream, read_cursor(cursor), last_s)
+    return listing(found.jobs, next_cursor=as_cursor(found.after), more=found.more)
 
 
 @router.get("/streams/{name:path}", response_model=Job)

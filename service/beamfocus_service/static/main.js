@@ -7,11 +7,12 @@ import { followList } from "./state/list.js";
 import { followRun, pictureTheBest, solve } from "./state/run.js";
 import { followText } from "./state/scene.js";
 import { state, subscribe } from "./state/store.js";
+import { followFixes, followStreams } from "./state/streams.js";
 import { render } from "./vendor/preact.js";
 import { Page } from "./views/page.js";
 
 addEventListener("keydown", (event) => {
-  if (!(event.ctrlKey || event.metaKey) || event.target.matches("input:not([type=checkbox])")) return;
+  if (!(event.ctrlKey || event.metaKey) || state.stream || event.target.matches("input:not([type=checkbox])")) return;
   const action = { z: event.shiftKey ? redo : undo, y: redo, enter: solve }[event.key.toLowerCase()];
   if (action) event.preventDefault();
   action?.();
@@ -24,4 +25,6 @@ restoreDraft();
 followAddress();
 followRun();
 followList();
+followStreams();
+followFixes();
 loadCatalogue();

@@ -128,6 +128,10 @@ class Store(ABC):
     def ids(self, index: str) -> set[str]: ...
 
     @abstractmethod
+    def indexes_under(self, prefix: str) -> set[str]:
+        """What follows this prefix in the names of the indexes that list anything. It has no wildcard."""
+
+    @abstractmethod
     def count(self, index: str) -> int: ...
 
     @abstractmethod

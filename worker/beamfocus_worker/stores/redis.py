@@ -182,6 +182,11 @@ class RedisStore(Store):
         with outages(self._redis):
             return {job_id.decode() for job_id in self._redis.zrange(_INDEX + index, 0, -1)}
 
+    def indexes_under(self, prefix: str) -> set[str]:
+        with outages(self._redis):
+            keys = self._redis.scan_iter(f"{_INDEX}{prefix}*", 10_000)
+            return {key.decode().removeprefix(_INDEX + prefix) for key in keys}
+
     def count(self, index: str) -> int:
         with outages(self._redis):
             return int(self._redis.zcard(_INDEX + index))

@@ -135,6 +135,11 @@ class SqliteStore(Store):
         with self._connection() as db:
             return {job_id for (job_id,) in db.execute("SELECT id FROM entries WHERE name = ?", (index,))}
 
+    def indexes_under(self, prefix: str) -> set[str]:
+        with self._connection() as db:
+            rows = db.execute("SELECT DISTINCT name FROM entries WHERE name GLOB ?", (f"{prefix}*",))
+            return {name.removeprefix(prefix) for (name,) in rows}
+
     def count(self, index: str) -> int:
         with self._connection() as db:
             return _count(db, index)

@@ -10,24 +10,19 @@ const ONE_STEP_MS = 1000;
 // A tab keeps its own draft. A new tab starts from the last one of any.
 const AREAS = ["sessionStorage", "localStorage"];
 
-const hasNoProof = (request) => request?.objects || request?.traced || request?.blockage || request?.array?.pose_error || request?.array?.calibration_error?.panel_phase_deg;
-const methodOf = (request) => String(request?.method ?? (hasNoProof(request) ? "stochastic" : "")).trim().toLowerCase();
-
-function save({ text, past, future }, methods) {
+function save({ text, past, future }, ticks) {
   const fits = AREAS.map((area) =>
-    [STEPS_KEPT, 3, 0].some((kept) => remember(area, "draft", { text, methods, past: kept ? past.slice(-kept) : [], future: kept ? future.slice(-kept) : [] })),
+    [STEPS_KEPT, 3, 0].some((kept) => remember(area, "draft", { text, ticks, past: kept ? past.slice(-kept) : [], future: kept ? future.slice(-kept) : [] })),
   );
   return fits[0];
 }
 
-function show(draft) {
-  const request = requestIn(draft.text);
-  // A method that the text newly names is the one to solve with. From there on the ticks decide.
-  const named = methodOf(request);
-  const { methods: known } = state.catalogue;
-  const isKnown = known.length ? known.includes(named) : named;
-  const methods = isKnown && named !== methodOf(state.draft.request) ? [named] : state.methods;
-  update({ draft: { ...draft, request, unsaved: !save(draft, methods) }, methods });
+const show = (draft) => update({ draft: { ...draft, request: requestIn(draft.text), unsaved: !save(draft, state.ticks) } });
+
+// Ticks last for as long as the request's own method does. The service says which that is.
+export function methodsOf({ ticks, scene }) {
+  const own = scene.view?.method ?? "exact";
+  return ticks?.at === own ? ticks.methods : [own];
 }
 
 // `kind` is "typed" or "drawn". A drag gives its own `id`, and is one step however long it takes.
@@ -51,13 +46,13 @@ export function redo() {
 }
 
 export function tick(method, isOn) {
-  const methods = state.catalogue.methods.filter((each) => (each === method ? isOn : state.methods.includes(each)));
-  save(state.draft, methods);
-  update({ methods });
+  const methods = state.catalogue.methods.filter((each) => (each === method ? isOn : methodsOf(state).includes(each)));
+  update({ ticks: { at: state.scene.view?.method ?? "exact", methods } });
+  save(state.draft, state.ticks);
 }
 
 export function restoreDraft() {
   const saved = AREAS.map((area) => recall(area, "draft")).find((each) => typeof each?.text === "string");
-  update(saved ? { draft: { text: saved.text, request: requestIn(saved.text), past: saved.past, future: saved.future, step: null }, methods: saved.methods } : {});
+  update(saved ? { draft: { text: saved.text, request: requestIn(saved.text), past: saved.past, future: saved.future, step: null }, ticks: saved.ticks } : {});
   addEventListener("beforeunload", (event) => state.draft.unsaved && event.preventDefault());
 }

@@ -24,9 +24,13 @@ export async function showPicture(id) {
   }
 }
 
+export const enlargePicture = (isEnlarged) => patch("run", { isEnlarged });
+
 export async function download({ id, result }, format, slot) {
+  const path = `${jobPath(id)}/precoders?format=${format}${slot === undefined ? "" : `&slot=${slot}`}`;
+  patch("notes", { [id]: { text: `Fetching the ${format} file…` } });
   try {
-    const { blob, headers } = await file(`${jobPath(id)}/precoders?format=${format}${slot === undefined ? "" : `&slot=${slot}`}`);
+    const { blob, headers } = await persist(() => file(path));
     // Integers mean nothing without their scale, so it travels in the file's name.
     const scale = headers.get("X-IQ-Scale");
     const ending = format === "phases" ? "-phases.csv" : `${scale ? `-scale-${scale}` : ""}.${format}`;

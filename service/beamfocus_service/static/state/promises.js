@@ -6,13 +6,21 @@ export const hasProof = (result) => Boolean(result.holds) || !result.reliability
 // Whether it promises its weakest user anything at all.
 export const promisesAny = (result) => (hasProof(result) ? result.worst_case_sinr > 0 : typeof result.reliable_sinr_db === "number");
 
-// Each has a level and its kind, in words. The first is the one to count on.
-export function promisesOf(result) {
-  const proved = { db: result.worst_case_sinr_db, kind: isOnAverage(result) ? "on average" : "guaranteed" };
-  const reliable = { db: result.reliable_sinr_db, kind: `${Number((100 * result.reliability).toPrecision(6))}% of the time` };
+// Each has a level, its kind, and what that means. The first is the one to count on.
+// `whose` is the result, or one of its users.
+export function promisesOf(result, whose = result) {
+  const share = `${Number((100 * result.reliability).toPrecision(6))}%`;
+  const proved = isOnAverage(result)
+    ? { kind: "on average", meaning: "This is proved for the mean over scatter and errors, so a user may get less." }
+    : { kind: "guaranteed", meaning: "This is a proof: no user gets less, anywhere in its region." };
+  const source = result.users.some((user) => user.reports) ? "random trials, corrected by the users' reports" : "random trials";
+  const reliable = { kind: `${share} of the time`, meaning: `Each user gets at least this ${share} of the time. It comes from ${source}, and is no proof.` };
+  Object.assign(proved, { db: whose.worst_case_sinr_db, isProof: true });
+  Object.assign(reliable, { db: whose.reliable_sinr_db, isProof: false });
   if (!hasProof(result)) return [reliable];
-  if (typeof result.reliable_sinr_db !== "number") return [proved];
-  return isOnAverage(result) ? [reliable, proved] : [proved, reliable];
+  if (!result.reliability) return [proved];
+  const isCorrected = result.users.some((user) => user.reports && user.reliable_sinr_db < user.worst_case_sinr_db);
+  return (isOnAverage(result) || isCorrected) && result.reliable_sinr_db !== null ? [reliable, proved] : [proved, reliable];
 }
 
 // The lowest of the users' rates, by the proof or else by the reliable levels.

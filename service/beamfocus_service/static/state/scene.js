@@ -8,16 +8,16 @@ const SETTLE_MS = 300;
 
 const isAnswered = (text) => text === state.scene.text || text === state.scene.refused;
 
-// Whether the service takes this text. It throws only in an outage.
+// The scene, or null if the service refuses this text. It throws only in an outage.
 export async function check(text) {
   try {
     const view = await json("scenes", { method: "POST", body: text });
     if (text === state.draft.text || !isAnswered(state.draft.text)) patch("scene", { text, view, refused: null, problem: null });
-    return true;
+    return view;
   } catch (error) {
     if (error.isOutage) throw error;
     if (text === state.draft.text) patch("scene", { refused: text, problem: error.problem });
-    return false;
+    return null;
   }
 }
 

@@ -18,6 +18,7 @@ function locationOf({ location_3gpp: given }) {
 }
 
 export function shift(spec, [east, north]) {
+  if (spec.min) return [spec.min, spec.max].forEach((position) => shift({ position }, [east, north]));
   const point = poseOf(spec)?.pose.position ?? locationOf(spec)?.point ?? spec.position;
   if (Array.isArray(point)) point.splice(0, 2, added(point[0], east), added(point[1], north));
   else if ("x" in point) Object.assign(point, { x: added(point.x, east), y: added(point.y, north) });

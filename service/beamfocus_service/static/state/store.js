@@ -6,7 +6,8 @@ export const state = {
   // What stops every call: null, or a message with `isKey` if the key is the cause.
   outage: null,
   catalogue: { examples: {}, methods: [] },
-  methods: ["exact"],
+  // The `methods` that were ticked, and the request's own method `at` that time.
+  ticks: null,
   // `request` is the text, parsed, or null. It is only read: an edit parses its own copy.
   draft: { text: "", request: null, past: [], future: [], step: null },
   // The last `view` that the service gave and its `text`; and the last text that it refused, with the `problem`.
@@ -14,14 +15,22 @@ export const state = {
   selected: { field: "users", index: 0 },
   // While a drag lasts: the scene that it began on.
   dragged: null,
-  widths: { overview: 560, "close-up": 300 },
+  // A map's zoom, and how far its centre is moved, in metres.
+  zoom: { factor: 1, pan: [0, 0] },
+  widths: { overview: 560, "close-up": 300, chart: 300 },
   // The cards that are shown, and the text that they answer.
   run: null,
   // By job id.
   jobs: {},
   pictures: {},
   notes: {},
-  list: { filters: { status: "", kind: "", stream: "" }, wanted: 10, jobs: null, more: false },
+  // `cursors` lead to the page that is shown. While it `isHeld`, its rows stay, and `newest` waits.
+  list: { filters: {}, cursors: [], jobs: null, next: null, isHeld: false, newest: null },
+  // Each stream's newest success, and the stream that is watched.
+  streams: [],
+  stream: null,
+  // The stored sites' names, the one that is typed, and what became of the last action.
+  sites: { names: [], name: "", note: null },
 };
 
 const listeners = [];

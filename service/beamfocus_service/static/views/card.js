@@ -3,8 +3,8 @@
 import { linkTo } from "../state/history.js";
 import { download, showPicture } from "../state/pictures.js";
 import { hasProof, isOnAverage, lowestRate, promisesOf } from "../state/promises.js";
-import { cancelCard, isOpen } from "../state/run.js";
-import { Note, Table, Warnings, dbm, decibels, explain, fixed, html } from "./html.js";
+import { canCancel, cancelCard, isOpen } from "../state/run.js";
+import { Note, Table, Warnings, dbm, decibels, explain, fixed, html, percent } from "./html.js";
 
 const MOST_POINTS = 200;
 const FORMATS = ["npy", "mat", "csv", "iq16", "fc32"];
@@ -12,7 +12,8 @@ const FORMATS = ["npy", "mat", "csv", "iq16", "fc32"];
 const RAW = ["npy", "iq16", "fc32"];
 
 const has = (value) => value !== null && value !== undefined;
-const percent = (share) => `${fixed(100 * share, 1)}%`;
+
+const wayOf = ({ via, off }) => off.join(", ") || (via.length ? "a traced surface" : "no surface");
 
 // A heading, a user's cell, and the field that must be there for the column to be shown.
 const USER_COLUMNS = [
@@ -20,6 +21,8 @@ const USER_COLUMNS = [
   ["slot", (user) => user.slot, "slot"],
   ["rate (bit/s/Hz)", (user) => fixed(user.rate), "slot"],
   ["outage", (user) => (has(user.outage) ? percent(user.outage) : "none"), "outage"],
+  ["served off", (user) => (user.paths?.[0] ? wayOf(user.paths[0]) : "nothing"), "paths"],
+  ["correction (dB)", (user) => fixed(user.correction_db), "correction_db"],
   ["at estimate (dB)", (user) => fixed(user.nominal_sinr_db), "id"],
   ["power (dBm)", (user) => dbm(user.power_w), "id"],
 ];
@@ -61,6 +64,8 @@ function Tables({ result, request }) {
     ${received?.length > MOST_POINTS && html`<p class="detail">These are the first ${MOST_POINTS} of ${received.length} points. The API gives all.</p>`}`;
 }
 
+const scrollToPicture = () => document.getElementById("picture-pane").scrollIntoView({ block: "start" });
+
 function Outcome({ job, request, isPictured }) {
   const { result } = job;
   const [promise] = promisesOf(result);
@@ -69,11 +74,12 @@ function Outcome({ job, request, isPictured }) {
   const whole = [...FORMATS, ...(isHybrid ? ["phases"] : [])].filter((format) => !slots.length || !RAW.includes(format));
   return html`
     <div><span class="guarantee">${decibels(promise.db)}</span> ${promise.kind}</div>
+    <p class="meaning">${promise.meaning}</p>
     <div class="detail">${factsOf(result)}</div>
     <${Warnings} warnings=${result.warnings} />
     <${Tables} result=${result} request=${request} />
     <div class="actions">
-      <button aria-pressed=${isPictured} onClick=${() => showPicture(job.id)}>Picture</button>
+      <button aria-pressed=${isPictured} onClick=${() => (showPicture(job.id), requestAnimationFrame(scrollToPicture))}>Picture</button>
       <span class="detail">Weights:</span>
       ${whole.map((format) => html`<button onClick=${() => download(job, format)}>${format}</button>`)}
     </div>
@@ -98,9 +104,10 @@ export function Card({ card, job, note, request, isBest, isPictured, isCutOff })
       <div class="heading">
         <h3>${job?.result?.method ?? card.title ?? job?.kind ?? "job"}</h3>
         ${isBest && html`<span class="best">best</span>`}
-        ${isOpen(card) && html`<button onClick=${() => cancelCard(card)}>Cancel</button>`}
+        ${canCancel(card) && html`<button onClick=${() => cancelCard(card)}>Cancel</button>`}
       </div>
       ${problem && html`<p class="failure" role="alert">${explain(problem, request)}</p>`}
+      ${job?.error && html`<p class="detail ending">${job.status}, with the code <code>${job.error.code}</code>, at ${new Date(job.finished_at).toLocaleString()}</p>`}
       ${isOpen(card) && html`
         <progress aria-label="This stage" value=${job?.progress?.fraction ?? 0} />
         <p class="detail">${isCutOff ? `Waiting for the service. Last seen: ${waiting}` : waiting}</p>`}

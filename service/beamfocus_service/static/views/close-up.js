@@ -1,6 +1,7 @@
 // The selected region, with handles that stretch and turn it.
 
-import { stretched } from "../state/editing.js";
+import { ownIndex, stretched } from "../state/editing.js";
+import { Footprint } from "./backdrop.js";
 import { drag, nudge } from "./dragging.js";
 import { html } from "./html.js";
 import { Grid, Map2d, Region, measured } from "./map.js";
@@ -39,6 +40,12 @@ export function CloseUp({ map, region, at, isRound }) {
       <g aria-hidden="true">
         <${Grid} map=${map} /><${Region} map=${map} region=${region} kind=${at.field} /><path class="element" d="M${x} ${y}h0" />
       </g>
-      ${(isRound ? [0] : [0, 1]).map((axis) => html`<${Handle} key=${axis} ...${{ map, at, outline, axis, isRound }} />`)}
+      ${(ownIndex(at) < 0 ? [] : isRound ? [0] : [0, 1]).map((axis) => html`<${Handle} key=${axis} ...${{ map, at, outline, axis, isRound }} />`)}
     </svg>`;
+}
+
+export function ObjectCloseUp({ box, center, width, height }) {
+  const reach = Math.hypot(box.max[0] - box.min[0], box.max[1] - box.min[1]);
+  const map = new Map2d(width, height, center.slice(0, 2), [reach, reach]);
+  return html`<svg id="close-up" ref=${measured} height=${height} role="img" aria-label="The selected object"><${Grid} map=${map} /><${Footprint} map=${map} box=${box} /></svg>`;
 }

@@ -6,23 +6,30 @@ import { state, update } from "../state/store.js";
 // A click that only selects must change nothing.
 const THRESHOLD_PX = 3;
 
-// `changeFor` takes how far the pointer has come, in pixels to the right and up, and gives the request's change.
-export function drag(start, changeFor) {
-  if (start.button || !canEdit(state)) return;
-  const [edit, listening] = [beginEdit(Symbol()), new AbortController()];
+// `onMove` takes how far the pointer has come, in pixels to the right and up.
+export function followPointer(start, onMove, onEnd) {
+  if (start.button) return;
+  const listening = new AbortController();
   const on = (type, listener) => addEventListener(type, (event) => event.pointerId === start.pointerId && listener(event), { signal: listening.signal });
-  on("pointermove", (event) => {
-    const by = [event.clientX - start.clientX, start.clientY - event.clientY];
-    // The scales stay as they are, or the drawing would slide under the pointer.
-    if (!state.dragged && Math.hypot(...by) > THRESHOLD_PX) update({ dragged: state.scene.view });
-    if (state.dragged) edit(changeFor(by));
-  });
+  on("pointermove", (event) => onMove([event.clientX - start.clientX, start.clientY - event.clientY]));
   for (const type of ["pointerup", "pointercancel"]) {
     on(type, () => {
       listening.abort();
-      update({ dragged: null });
+      onEnd?.();
     });
   }
+}
+
+// `changeFor` takes the same, and gives the request's change.
+export function drag(start, changeFor) {
+  if (!canEdit(state)) return;
+  const edit = beginEdit(Symbol());
+  const onMove = (by) => {
+    // The scales stay as they are, or the drawing would slide under the pointer.
+    if (!state.dragged && Math.hypot(...by) > THRESHOLD_PX) update({ dragged: state.scene.view });
+    if (state.dragged) edit(changeFor(by));
+  };
+  followPointer(start, onMove, () => update({ dragged: null }));
 }
 
 const ARROWS = { ArrowLeft: [-1, 0], ArrowRight: [1, 0], ArrowUp: [0, 1], ArrowDown: [0, -1] };

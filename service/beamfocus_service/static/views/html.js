@@ -6,9 +6,11 @@ import { listOf } from "../state/json.js";
 
 export const html = htm.bind(h);
 
-export const fixed = (value, digits = 2) => (value === null || value === undefined ? "none" : value.toFixed(digits));
+export const fixed = (value, digits = 2) => (value === null || value === undefined ? "none" : value.toFixed(digits).replace(/^-(?=[0.]+$)/, ""));
 
-export const decibels = (value) => (value === null ? "nothing" : `${fixed(value)} dB`);
+export const decibels = (value) => (value === null || value === -Infinity ? "nothing" : `${fixed(value)} dB`);
+
+export const percent = (share) => `${fixed(100 * share, 1)}%`;
 
 export const dbm = (watts) => (watts > 0 ? fixed(10 * Math.log10(watts) + 30) : "none");
 
@@ -28,14 +30,16 @@ export const Warnings = ({ warnings }) => warnings.map(({ code, detail }) => htm
 
 export const Note = ({ note }) => note && html`<p class=${note.isError ? "failure" : "detail"} role=${note.isError ? "alert" : "status"}>${note.text}</p>`;
 
-const NOUNS = { users: "User", protected: "Zone" };
+const NOUNS = { users: "User", protected: "Zone", objects: "Object" };
+
+export const stepsOf = (pointer) => pointer.split("/").slice(1).map((step) => step.replaceAll("~1", "/").replaceAll("~0", "~"));
 
 // A pointer such as /users/1/Q, in the words that the drawing uses.
 function placeOf(pointer, request) {
-  const [field, ...rest] = pointer.split("/").slice(1).map((step) => step.replaceAll("~1", "/").replaceAll("~0", "~"));
+  const [field, ...rest] = stepsOf(pointer);
   const owner = Object.hasOwn(NOUNS, field) && listOf(request?.[field])[rest[0]];
   if (!owner) return [field, ...rest].join(".");
-  return [`${NOUNS[field]} ${listOf(owner.id)[0] ?? rest[0]}`, rest.slice(1).join(".")].filter(Boolean).join(", ");
+  return [`${NOUNS[field]} ${listOf(owner.id ?? owner.name)[0] ?? rest[0]}`, rest.slice(1).join(".")].filter(Boolean).join(", ");
 }
 
 export function explain({ errors, detail }, request) {

@@ -20,6 +20,10 @@ export class Map2d {
     return [this.width / 2 + (x - this.center[0]) * this.scale, this.height / 2 - (y - this.center[1]) * this.scale];
   }
 
+  through(points) {
+    return points.map((point) => this.place(point).join()).join(" ");
+  }
+
   // With no more digits than a pixel is worth.
   rounded(metres) {
     return Number(metres.toFixed(Math.min(12, Math.max(0, Math.ceil(Math.log10(this.scale))))));
@@ -41,6 +45,28 @@ const observer = new ResizeObserver((entries) => {
 export const measured = (element) => {
   if (element) observer.observe(element);
 };
+
+// The golden angle keeps neighbours apart, and never comes round to the same hue.
+export const colourOf = (index) => `hsl(${(210 + 137.508 * index) % 360} 65% ${index % 2 ? 42 : 34}%)`;
+
+const LETTER_PX = 7;
+const LINE_PX = 14;
+const CLEAR_PX = 10;
+
+// Each name takes the first corner of its mark that is free, or else is left out. Earlier ones choose first.
+export function Names({ map, marks }) {
+  const inSight = marks.filter(({ place: [x, y] }) => x > 0 && x < map.width && y > 0 && y < map.height);
+  const taken = inSight.map(({ place: [x, y] }) => ({ left: x - 8, top: y - 8, width: 16, height: 16 }));
+  const overlap = (a, b) => a.left < b.left + b.width && b.left < a.left + a.width && a.top < b.top + b.height && b.top < a.top + a.height;
+  const isFree = (box) => box.left > 0 && box.left + box.width < map.width && !taken.some((other) => overlap(box, other));
+  return inSight.map(({ name, place: [x, y], isWanted }) => {
+    const width = LETTER_PX * name.length;
+    const corners = [x + CLEAR_PX, x - CLEAR_PX - width].flatMap((left) => [y - LINE_PX - 2, y + 2].map((top) => ({ left, top, width, height: LINE_PX })));
+    const box = corners.find(isFree) ?? (isWanted && corners[x > map.width / 2 ? 2 : 0]);
+    if (box) taken.push(box);
+    return box && html`<text class="name" x=${box.left} y=${box.top + LINE_PX - 3}>${name}</text>`;
+  });
+}
 
 export function Grid({ map }) {
   const step = roundUp(GRID_PX / map.scale);

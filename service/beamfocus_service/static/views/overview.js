@@ -1,107 +1,65 @@
-// The scene from above, just as the service describes it.
+// The scene from above, just as the service describes it, with marks that can be moved.
 
-import { add, moved, remove, select } from "../state/editing.js";
+import { add, moved, ownIndex, remove, select } from "../state/editing.js";
+import { Backdrop, Paths } from "./backdrop.js";
 import { drag, nudge } from "./dragging.js";
 import { html } from "./html.js";
-import { Grid, Map2d, Region, measured, roundUp } from "./map.js";
+import { Names, Region, colourOf, measured, roundUp } from "./map.js";
+import { pan, pointerIn, wheel } from "./zooming.js";
 
-const [ARROW_PX, RING_PX, GROUP_PX, NUDGE_PX] = [26, 6, 44, 3];
-// A direction with less of a level part than this points up or down.
-const UPRIGHT = 0.2;
-const SLOT_COLOURS = 6;
+const NUDGE_PX = 3;
+const REACH_PX = 13;
+const NOUNS = { objects: "object", protected: "zone", users: "user" };
 
-export const isLevel = (plane) => Math.hypot(plane.normal[0], plane.normal[1]) < UPRIGHT;
+export const centerOf = (thing) => thing.outline_at_fix?.center ?? thing.min.map((low, axis) => (low + thing.max[axis]) / 2);
 
-export function aboutRings({ boresights }) {
-  const ways = new Set(boresights.filter(([a, b]) => Math.hypot(a, b) < UPRIGHT).map(([, , up]) => (up < 0 ? "down" : "up")));
-  return ways.size > 0 && ` Ringed elements face ${[...ways].join(" or ")}.`;
-}
+const nameOf = (thing) => String(thing.id ?? thing.name);
 
-export function mapOf(view, width, height) {
-  const reach = ({ outline: { center, semi_major_m } }) => [-semi_major_m, semi_major_m].map((by) => center.map((value) => value + by));
-  const points = [...view.elements, ...[...view.users, ...view.protected].flatMap(reach), ...(view.room ?? [])];
-  const bounds = (all) => [Math.min, Math.max].map((pick) => [0, 1].map((axis) => all.reduce((most, point) => pick(most, point[axis]), all[0][axis])));
-  const [first, last] = bounds(points);
-  const middle = [0, 1].map((axis) => (first[axis] + last[axis]) / 2);
-  // A wall is taken in if it is near enough to leave the rest in sight.
-  const feet = view.planes.filter((plane) => !isLevel(plane)).map((plane) => footOf(plane, middle));
-  const size = Math.hypot(last[0] - first[0], last[1] - first[1]);
-  const [low, high] = bounds([first, last, ...feet.filter(([x, y]) => Math.hypot(x - middle[0], y - middle[1]) < 3 * size)]);
-  const halves = [0, 1].map((axis) => 0.64 * Math.max(high[axis] - low[axis], view.wavelength_m));
-  return new Map2d(width, height, [0, 1].map((axis) => (low[axis] + high[axis]) / 2), halves);
-}
-
-function footOf({ point, normal: [a, b] }, [x, y]) {
-  const away = ((x - point[0]) * a + (y - point[1]) * b) / (a * a + b * b);
-  return [x - away * a, y - away * b];
-}
-
-function Planes({ map, view }) {
-  const walls = view.planes.filter((plane) => !isLevel(plane) && !plane.of_room).map((plane) => {
-    const [[x, y], [a, b]] = [map.place(footOf(plane, map.center)), plane.normal];
-    const far = (map.width + map.height) / Math.hypot(a, b);
-    return html`<path class="plane" d="M${x - far * b} ${y - far * a}L${x + far * b} ${y + far * a}"><title>${plane.name}</title></path>`;
-  });
-  if (!view.room) return walls;
-  const [[left, bottom], [right, top]] = view.room.map((corner) => map.place(corner));
-  const reflects = view.planes.some((plane) => plane.of_room && !isLevel(plane));
-  return [...walls, html`<path class=${reflects ? "plane" : "plane open"} d="M${left} ${bottom}V${top}H${right}V${bottom}Z" />`];
-}
-
-function Elements({ map, view }) {
-  const [places, disabled] = [view.elements.map((point) => map.place(point)), new Set(view.disabled)];
-  const dots = (isDisabled) => [...new Set(places.filter((_, at) => disabled.has(at) === isDisabled).map(([x, y]) => `M${x.toFixed(0)} ${y.toFixed(0)}h0`))].join("");
-  // One mark for the elements that stand close together and face one way.
-  const groups = [];
-  for (const [at, [x, y]] of view.directional || view.boresights.some(([, ahead]) => ahead !== 1) ? places.entries() : []) {
-    const way = view.boresights[at];
-    const reach = Math.hypot(way[0], way[1]) < UPRIGHT ? 2 * RING_PX : GROUP_PX;
-    const group = groups.findLast((each) => Math.hypot(each.first[0] - x, each.first[1] - y) < reach && each.way.every((part, axis) => Math.abs(part - way[axis]) < 0.05));
-    if (group) Object.assign(group, { x: group.x + x, y: group.y + y, count: group.count + 1 });
-    else if (groups.length < 200) groups.push({ first: [x, y], way, x, y, count: 1 });
-  }
-  const marks = groups.map(({ way: [a, b, up], x, y, count }) =>
-    Math.hypot(a, b) < UPRIGHT
-      ? html`<circle class="facing" cx=${x / count} cy=${y / count} r=${RING_PX}><title>Faces ${up < 0 ? "down" : "up"}</title></circle>`
-      : html`<path class="facing" d="M0 0H${ARROW_PX}m-7 -5l7 5l-7 5" transform="translate(${x / count} ${y / count}) rotate(${(-Math.atan2(b, a) * 180) / Math.PI})" />`,
-  );
-  return html`${marks}<path class="element" d=${dots(false)} /><path class="element disabled" d=${dots(true)} />`;
-}
-
-function Marker({ map, region, at, isSelected, answer }) {
-  const [[x, y], noun] = [map.place(region.outline_at_fix.center), at.field === "users" ? "user" : "zone"];
+function Marker({ map, mark: { thing, at, place: [x, y], isWanted }, slot }) {
   const onKeyDown = (event) => {
     if (event.key === "Delete" || event.key === "Backspace") return remove(at);
-    nudge(event, (way) => moved(at, way.map((part) => part * roundUp(NUDGE_PX / map.scale))));
+    if (ownIndex(at) >= 0) nudge(event, (way) => moved(at, way.map((part) => part * roundUp(NUDGE_PX / map.scale))));
   };
-  const onPointerDown = (event) => {
-    select(at.field, at.index);
-    drag(event, (by) => moved(at, by.map((pixels) => map.rounded(pixels / map.scale))));
-  };
-  const slot = answer?.slot ?? null;
-  const classes = [noun, isSelected && "selected", slot !== null && `slot-${slot % SLOT_COLOURS}`].filter(Boolean).join(" ");
-  const [side, place] = [x > map.width - 110 ? -1 : 1, region.outline_at_fix.center.map((value) => Number(value.toPrecision(9))).join(", ")];
+  const noun = NOUNS[at.field];
+  const place = centerOf(thing).map((value) => Number(value.toPrecision(9))).join(", ");
   return html`
-    <circle class=${classes} cx=${x} cy=${y} r="8" tabindex="0" role="button" aria-label="${noun} ${String(region.id)}, at ${place}"
-      ...${{ onKeyDown, onPointerDown }} onfocus=${() => isSelected || select(at.field, at.index)} onDblClick=${(event) => event.stopPropagation()} />
-    <text class="name" x=${x + 11 * side} y=${y + (at.index % 2 ? 17 : -9)} text-anchor=${side > 0 ? "start" : "end"}>${String(region.id)}</text>`;
+    <circle id="${at.field}-${at.index}" class=${isWanted ? `${noun} selected` : noun} style=${slot === null ? null : { fill: colourOf(slot) }} cx=${x} cy=${y} r=${thing.min ? 5 : 8}
+      tabindex="0" role="button" aria-label="${thing.min ? "" : `${noun} `}${nameOf(thing)}, at ${place}" onKeyDown=${onKeyDown} onfocus=${() => isWanted || select(at.field, at.index)} />
+    ${slot !== null && html`<text class="slot" x=${x} y=${y + 4}>${slot}</text>`}`;
 }
 
 // `result` is one for just this scene, or null.
-export function Overview({ map, view, selected, result }) {
-  const regions = ["protected", "users"].flatMap((field) => view[field].map((region, index) => ({ region, at: { field, index } })));
-  const onDblClick = (event) => {
-    const { left, top } = event.currentTarget.getBoundingClientRect();
-    add("users", map.at([event.clientX - left, event.clientY - top]));
+export function Overview({ map, view, selected, result, isZoomed }) {
+  const marks = Object.keys(NOUNS).flatMap((field) =>
+    view[field].map((thing, index) => ({ thing, at: { field, index }, name: nameOf(thing), place: map.place(centerOf(thing)), isWanted: field === selected.field && index === selected.index })),
+  );
+  const regions = marks.filter(({ thing }) => thing.outline);
+  // Where marks overlap, the one on top need not be the one that was meant.
+  const nearest = (event) => {
+    const [x, y] = pointerIn(event);
+    const away = ({ place }) => Math.hypot(place[0] - x, place[1] - y);
+    return marks.filter((mark) => away(mark) < REACH_PX).sort((a, b) => away(a) - away(b))[0];
   };
+  const onPointerDown = (event) => {
+    const at = nearest(event)?.at;
+    if (!at) return pan(event, map);
+    event.preventDefault();
+    document.getElementById(`${at.field}-${at.index}`).focus({ preventScroll: true, focusVisible: false });
+    select(at.field, at.index);
+    if (ownIndex(at) >= 0) drag(event, (by) => moved(at, by.map((pixels) => map.rounded(pixels / map.scale))));
+  };
+  const onDblClick = (event) => nearest(event) || add("users", map.at(pointerIn(event)));
+  const served = result?.users ?? (view.objects.length || view.users.some((user) => user.paths[0]?.via.length) ? view.users : []);
   return html`
-    <svg id="overview" ref=${measured} height=${map.height} role="group" aria-label="The array, the users and the zones" onDblClick=${onDblClick}>
+    <svg id="overview" class=${isZoomed ? "zoomed" : ""} ref=${measured} height=${map.height} role="group" aria-label="The array, the objects, the zones and the users"
+      ...${{ onDblClick, onPointerDown }} onWheel=${(event) => wheel(event, map)}>
       <g aria-hidden="true">
-        <${Grid} map=${map} /><${Planes} map=${map} view=${view} /><${Elements} map=${map} view=${view} />
-        ${regions.map(({ region, at }) => html`<${Region} map=${map} region=${region} kind=${at.field} />`)}
+        <${Backdrop} map=${map} view=${view} />
+        ${served.map((user) => html`<${Paths} map=${map} view=${view} user=${user} most=${result ? Infinity : 1} />`)}
+        ${regions.map(({ thing, at }) => html`<${Region} map=${map} region=${thing} kind=${at.field} />`)}
       </g>
-      ${regions.map(({ region, at }) => html`
-        <${Marker} key="${at.field}${at.index}" ...${{ map, region, at }} isSelected=${at.field === selected.field && at.index === selected.index}
-          answer=${at.field === "users" ? result?.users[at.index] : null} />`)}
+      ${marks.map((mark) => html`
+        <${Marker} key="${mark.at.field}${mark.at.index}" map=${map} mark=${mark} slot=${(mark.at.field === "users" ? result?.users[mark.at.index]?.slot : null) ?? null} />`)}
+      <${Names} map=${map} marks=${regions} />
     </svg>`;
 }

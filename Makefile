@@ -9,7 +9,7 @@ check test test-minimums: export OPENBLAS_NUM_THREADS = 1
 
 .PHONY: demo serve check test test-minimums lint bench soak openapi lock system-packages
 
-demo: .venv/installed  ## Start a service, solve the paper's scenario, and stop
+demo: .venv/installed  ## Start a service, solve the paper's scenario and a lab with a hidden user, and stop
 	$(BIN)/python examples/demo.py
 
 serve: .venv/installed  ## Run the service until Ctrl-C

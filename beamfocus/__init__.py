@@ -1,4 +1,4 @@
-"""Near-field precoders from uncertain positions, with the SINR that they guarantee."""
+"""Near-field precoders from uncertain positions, with the SINR that you can count on."""
 
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
@@ -33,7 +33,7 @@ if TYPE_CHECKING:
     from beamfocus.schema.replies.scene_view import SceneView
     from beamfocus.schema.request.requests import Evaluation, Request
 
-__version__ = "0.2.0"
+__version__ = "0.3.0"
 
 __all__ = [
     "AsyncClient",

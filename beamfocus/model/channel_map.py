@@ -1,7 +1,7 @@
 """A survey as a map: the calibrated direct path, and a Gaussian process for the rest of the channel."""
 
-from dataclasses import dataclass
-from typing import NamedTuple
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -58,6 +58,7 @@ class ChannelMap:
     swells: (N,), by what share a channel exceeds what the other points predict, along the prediction.
     misses: (N, M), what they mispredict besides. Both are over the root of the share that they leave.
     detour: in metres, about how much longer than the direct path the rest's paths may be.
+    known: what has been worked out from these for single regions.
     """
 
     points: Real
@@ -66,3 +67,4 @@ class ChannelMap:
     swells: Real
     likeness: Likeness
     detour: float
+    known: dict[bytes, Any] = field(default_factory=dict)

@@ -13,6 +13,8 @@ from beamfocus.schema.request.requests import AnyRequest
 from beamfocus.schema.units import decibels
 from beamfocus.solver.design import SdrReport
 from beamfocus.solver.downlink import Downlink
+from beamfocus.solver.draws import BLOCK, draws_of
+from beamfocus.solver.draws.blocks import sinr_of, streams_of
 from beamfocus.solver.guarantee.zones import focused_power
 from beamfocus.solver.numerics.linalg import energy
 from beamfocus.solver.physics.channel import DETUNING
@@ -29,7 +31,7 @@ def user_results(
     """Of one slot, which has this share of the time."""
     link = solved.link
     proof = solved.proof
-    nominal = link.sinr(solved.design.weights, link.at_centers if proof else link.estimates)
+    nominal = _at_estimates(solved)
     results = [
         UserResult(
             **user.echo(),
@@ -53,6 +55,21 @@ def user_results(
             [float(percent), round(10 * math.log10(sinr), 2)] for percent, sinr in level.percentiles if sinr
         ]
     return results
+
+
+def _at_estimates(solved: Solved[Any]) -> Real:
+    """Where the direct path may be blocked or minor, it is the median of some trials there."""
+    link = solved.link
+    weights = solved.design.weights
+    if not (link.scene.surroundings or link.scene.map):
+        return link.sinr(weights, link.at_centers if solved.proof else link.estimates)
+    draws = draws_of(link)
+    drawn = draws.disturb(BLOCK, np.random.default_rng(0))
+    medians = []
+    for user, center in enumerate(link.demands.centers):
+        channels = draws.channels(user, np.repeat(center[:, None], BLOCK, axis=1), drawn)
+        medians.append(np.median(sinr_of(streams_of(channels, weights), user)))
+    return np.array(medians, float)
 
 
 def _worst_place(request: AnyRequest, link: Downlink, demand: int, point: Real) -> dict[str, Any]:

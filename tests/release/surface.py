@@ -15,6 +15,9 @@ from beamfocus_worker.settings import Settings
 MODULES = ("scenarios", "plots", "exports", "errors", "client")
 _RANGES = ("minimum", "maximum", "minItems", "maxItems", "maxLength")
 
+# Recorded among a public class's bases, but never public themselves.
+_PRIVATE_BASES = {"Site"}
+
 
 def surface():
     return dict(sorted([*_python(), *_commands(), *_settings(), *_http()]))
@@ -127,7 +130,7 @@ def breaks(released, current):
 
 def _still_holds(fact, old, new):
     if fact == "all of":
-        return set(old) <= set(new or ())
+        return set(old) - _PRIVATE_BASES <= set(new or ())
     if fact == "required":
         return old or not new
     if fact in _RANGES:

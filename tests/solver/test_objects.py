@@ -91,6 +91,7 @@ def test_a_method_that_aims_through_a_pillar_is_judged_by_what_arrives():
     result = beamfocus.solve(request)
     assert "not_designed_for" in [each.code for each in result.warnings]
     assert result.worst_case_sinr_db is None
+    assert result.users[0].nominal_sinr_db < result.users[1].nominal_sinr_db - 10
     assert_kept(request, result, model=Furnished)
 
 

@@ -89,7 +89,7 @@ class UserResult(Reply):
     worst_case_sinr_db: float | None
     """Proven for the whole region. Null where it is 0, or there is no proof."""
     nominal_sinr_db: float | None
-    """At `position`."""
+    """At `position`. With `objects`, `traced` or `survey`, the median of some trials there."""
     worst_position: list[float] | None
     """The worst point that was found. The guarantee is just under the SINR there. Null without a proof."""
     worst_frequency_hz: float | None = None

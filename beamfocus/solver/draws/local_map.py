@@ -1,6 +1,5 @@
 """A survey's map round one receiver, from the nearest points and in the few modes of its region."""
 
-from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -16,6 +15,8 @@ _POINTS = 320
 _MISSES = 64
 # The anchors may leave this share of the nugget unexplained.
 _OF_NUGGET = 0.02
+# A design, its trials and a plan's loops ask for the same regions, so this many are kept.
+_MOST_KEPT = 128
 
 
 class LocalMap(NamedTuple):
@@ -34,13 +35,14 @@ class LocalMap(NamedTuple):
 
 def local_map(whole: ChannelMap, spread: Real) -> LocalMap:
     """`spread` are points all over the region, of which the first is its centre."""
-    return _local_map(whole, spread.tobytes())
+    found: LocalMap = whole.known.get(key := spread.tobytes()) or _local_map(whole, spread)
+    if len(whole.known) >= _MOST_KEPT:
+        whole.known.clear()
+    whole.known[key] = found
+    return found
 
 
-@lru_cache(maxsize=80)
-def _local_map(whole: ChannelMap, packed: bytes) -> LocalMap:
-    """Kept, since a design, its trials and a plan's loops ask for the same."""
-    spread = np.frombuffer(packed).reshape(-1, 3)
+def _local_map(whole: ChannelMap, spread: Real) -> LocalMap:
     likeness = whole.likeness
     near = nearest_first(whole.points, spread[0], _POINTS)
     among = likeness.between(spread, spread) + 1e-9 * np.eye(len(spread))

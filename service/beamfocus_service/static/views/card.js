@@ -13,7 +13,7 @@ const RAW = ["npy", "iq16", "fc32"];
 
 const has = (value) => value !== null && value !== undefined;
 
-const wayOf = ({ via, off }) => off.join(", ") || (via.length ? "a traced surface" : "no surface");
+const wayOf = ({ via, off }) => off.join(", then ") || (via.length ? "a traced reflection" : "the direct path");
 
 // A heading, a user's cell, and the field that must be there for the column to be shown.
 const USER_COLUMNS = [
@@ -21,7 +21,7 @@ const USER_COLUMNS = [
   ["slot", (user) => user.slot, "slot"],
   ["rate (bit/s/Hz)", (user) => fixed(user.rate), "slot"],
   ["outage", (user) => (has(user.outage) ? percent(user.outage) : "none"), "outage"],
-  ["served off", (user) => (user.paths?.[0] ? wayOf(user.paths[0]) : "nothing"), "paths"],
+  ["served by", (user) => (user.paths?.[0] ? wayOf(user.paths[0]) : "no path"), "paths"],
   ["correction (dB)", (user) => fixed(user.correction_db), "correction_db"],
   ["at estimate (dB)", (user) => fixed(user.nominal_sinr_db), "id"],
   ["power (dBm)", (user) => dbm(user.power_w), "id"],

@@ -5,7 +5,7 @@ import { fixed, html } from "./html.js";
 import { colourOf, measured } from "./map.js";
 
 const HEIGHT_PX = 320;
-const FAULT_COLOURS = { stale: "#e69f00", superseded: "#9aa5b1", failed: "#c62828" };
+const FAULT_COLOURS = { stale: "#e69f00", superseded: "#9aa5b1", failed: "#1c2430" };
 
 // The chart, and what it was last given.
 let drawn = {};

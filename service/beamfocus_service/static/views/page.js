@@ -14,6 +14,8 @@ import { ScenePane } from "./scene.js";
 import { Sites } from "./sites.js";
 import { StreamView } from "./stream.js";
 
+const show = (id) => document.getElementById(id).scrollIntoView({ block: "center" });
+
 export function Page(state) {
   const { request } = state.draft;
   return html`
@@ -21,6 +23,7 @@ export function Page(state) {
       <h1>beamfocus</h1>
       <p>Precoders from uncertain positions, with the SINR that you can count on.</p>
       <a href="docs">API</a>
+      ${!state.stream && html`<button onClick=${() => show("streams-pane")}>Streams: ${state.streams.length}</button>`}
       <label>API key <input id="key" type="password" autocomplete="off" placeholder="if the service needs one" aria-invalid=${Boolean(state.outage?.isKey)}
         defaultValue=${state.key} onChange=${(event) => setKey(event.target.value)} /></label>
     </header>
@@ -70,8 +73,6 @@ function messageOf(state, request) {
   return !methodsOf(state).length && draft.text === scene.text ? "Tick at least one method." : null;
 }
 
-const showWarnings = () => document.getElementById("scene-warnings").scrollIntoView({ block: "center" });
-
 function Bar({ state, request }) {
   const { run, draft, scene, outage } = state;
   const open = run?.cards.filter(canCancel) ?? [];
@@ -84,7 +85,7 @@ function Bar({ state, request }) {
       </button>
       ${open.length > 0 && html`<button id="cancel" onClick=${() => open.forEach(cancelCard)}>Cancel</button>`}
       ${!outage && problemOf(state) && html`<button id="go-to-error" onClick=${goToProblem}>Go to it</button>`}
-      ${warnings > 0 && html`<button id="go-to-warnings" onClick=${showWarnings}>${warnings} ${warnings > 1 ? "warnings" : "warning"}</button>`}
+      ${warnings > 0 && html`<button id="go-to-warnings" onClick=${() => show("scene-warnings")}>${warnings} ${warnings > 1 ? "warnings" : "warning"}</button>`}
       ${message
         ? html`<div id="error" key=${draft.triedAt} class=${draft.triedAt ? "failure again" : "failure"} role="alert" tabindex="0">${message}</div>`
         : html`<span id="status" role="status">${open.length ? `${run.cards.length - open.length} of ${run.cards.length} done…` : ""}</span>`}

@@ -6,7 +6,7 @@ import { promisesAny } from "../state/promises.js";
 import { figureOf } from "../state/ranking.js";
 import { bestJobs, isOpen } from "../state/run.js";
 import { Card } from "./card.js";
-import { decibels, html } from "./html.js";
+import { decibels, fixed, html } from "./html.js";
 
 let lastInView = null;
 
@@ -34,18 +34,20 @@ function Picture({ picture, job, isEnlarged }) {
     </div>`;
 }
 
+// With slots, a level says little without its share of the time.
 function Comparison({ results }) {
-  const { kind, level } = figureOf(results);
-  const levels = results.map(level).filter(Number.isFinite);
-  const range = { min: Math.min(0, ...levels) - 1, max: Math.max(0, ...levels) };
+  const { kind, level, rate } = figureOf(results);
+  const [noun, valueOf, inWords] = results[0].slots ? ["rate", rate, (value) => `${fixed(value)} bit/s/Hz`] : ["SINR", level, decibels];
+  const values = results.map(valueOf).filter(Number.isFinite);
+  const range = { min: Math.min(0, ...values) - 1, max: Math.max(0, ...values) };
   return html`
     <table id="comparison">
-      <caption>The weakest user's SINR, ${kind}</caption>
+      <caption>The weakest user's ${noun}, ${kind}</caption>
       <tbody>${results.map((result) => html`
         <tr>
           <th scope="row">${result.method}</th>
-          <td>${decibels(level(result))}</td>
-          <td class="bar"><meter ...${range} value=${Math.max(level(result), range.min)} aria-hidden="true" /></td>
+          <td>${inWords(valueOf(result))}</td>
+          <td class="bar"><meter ...${range} value=${Math.max(valueOf(result), range.min)} aria-hidden="true" /></td>
         </tr>`)}
       </tbody>
     </table>`;

@@ -13,6 +13,9 @@ from beamfocus.model.channel_map import ChannelMap
 from beamfocus.model.scene import Scene
 from beamfocus.model.types import Complex, Mask, Real
 
+# Points are one place within this many wavelengths, or metres.
+_SAME_PLACE = 1 / 30
+_SAME_PLACE_M = 0.005
 _GAIN_ROUNDS = 3
 _PHASE_ROUNDS = 6
 # Neighbours turn at once, so each goes only this part of its way.
@@ -41,10 +44,12 @@ def fit_map(site: Scene, places: Real, measured: Complex) -> MapFit:
     array = site.array
     direct_fit = fit_gains(site, places, measured)
     usable, known = usable_entries(array, places, measured)
-    places = places[usable]
-    known = known[:, array.working]
+    is_new = _first_visits(places[usable], known, max(_SAME_PLACE_M, _SAME_PLACE * site.wavelength))
+    rows = np.flatnonzero(usable)[is_new]
+    places = places[rows]
+    known = known[is_new][:, array.working]
     known &= known.sum(axis=0) >= _FEWEST_ENTRIES
-    channels = np.where(known, measured[usable][:, array.working], 0)
+    channels = np.where(known, measured[rows][:, array.working], 0)
     channels = channels.conj() if direct_fit.conjugated else channels
     direct = np.concatenate(list(site.channels(places)))[:, array.working]
     # In the channels' own unit, squares could overflow.
@@ -82,9 +87,7 @@ def fit_map(site: Scene, places: Real, measured: Complex) -> MapFit:
     channel_map = ChannelMap(
         points,
         unit * np.where(known, rest, predicted.values),
-        unit
-        * _misses(points, errors, known, predicted.left, np.abs(channels / carrier) ** 2)
-        / np.sqrt(left),
+        unit * _misses(errors, known, predicted.left, np.abs(channels / carrier) ** 2) / np.sqrt(left),
         (np.abs(factors) - 1) / np.sqrt(left[:, 0]),
         likeness,
         detour=float(np.linalg.norm(np.ptp(np.vstack([points, array.about_middle.T]), axis=0))),
@@ -93,6 +96,21 @@ def fit_map(site: Scene, places: Real, measured: Complex) -> MapFit:
     all_gains[array.working] = unit * np.where(known.any(axis=0), gains, 1e-6 * np.abs(gains).max())
     excess = np.sum(np.abs(errors * carrier) ** 2) / np.sum(np.abs(expected) ** 2)
     return MapFit(channel_map, all_gains, direct_fit, _explained(expected, channels), float(excess) + 1e-12)
+
+
+def _first_visits(places: Real, known: Mask, radius: float) -> Mask:
+    """A point that was measured twice would predict itself. One that brings mostly other elements stays."""
+    from scipy.spatial import KDTree  # slow to import
+
+    tree = KDTree(places)
+    is_new = np.ones(len(places), bool)
+    for point in range(len(places)):
+        if is_new[point]:
+            later = np.array(
+                [other for other in tree.query_ball_point(places[point], radius) if other > point], int
+            )
+            is_new[later] &= 2 * np.sum(known[later] & known[point], axis=1) <= known[later].sum(axis=1)
+    return is_new
 
 
 def _turned(channels: Complex, towards: Complex, step: float) -> Complex:
@@ -109,12 +127,12 @@ def _variances(values: Complex, known: Mask) -> Real:
     return variances
 
 
-def _misses(points: Real, errors: Complex, known: Mask, left: Real, powers: Real) -> Complex:
+def _misses(errors: Complex, known: Mask, left: Real, powers: Real) -> Complex:
     """A missing entry gets a random one of its element's size. An unmeasured element may do anything."""
     is_seen = known.any(axis=0)
     variances = np.where(is_seen, _variances(errors / np.sqrt(left), known) * left, powers[known].mean())
     random = np.random.default_rng(0).normal(0, math.sqrt(0.5), (len(left), 2 * left.shape[1])).view(complex)
-    counts = np.maximum(known.mean(axis=0) * len(np.unique(points, axis=0)), _FITTED_POINTS + 1)
+    counts = np.maximum(known.sum(axis=0), _FITTED_POINTS + 1)
     allowance = np.where(is_seen, (counts + _FITTED_POINTS) / (counts - _FITTED_POINTS), 1)
     filled: Complex = np.where(known, errors, random * np.sqrt(variances)) * np.sqrt(allowance)
     return filled

@@ -38,8 +38,11 @@ class Hall:
         return sum(waves) * self.gains
 
     def survey(self, count):
+        return self.sounded(self.places(count))
+
+    def sounded(self, points):
         """With a common phase for each point, and noise at -30 dB."""
-        points = self.places(count)
+        count = len(points)
         channels = self.channels(points) * np.exp(2j * np.pi * self.rng.random((count, 1)))
         noise = self.rng.normal(0, 0.022, (count, 2 * channels.shape[1])).view(complex)
         return {"points": points, "channels": channels + noise * np.sqrt(np.mean(np.abs(channels) ** 2))}

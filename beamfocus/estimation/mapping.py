@@ -76,7 +76,6 @@ def fit_map(site: Scene, places: Real, measured: Complex) -> MapFit:
         rest = (channels - direct) / carrier
 
     predicted = held_out.predict(rest, known)
-    left = np.minimum(predicted.left.min(axis=1, keepdims=True), 1)
     # A point has also pulled the gains towards itself.
     shares = known * np.abs(direct) ** 2
     leverages = shares / (shares.sum(axis=0) - shares + 1e-300)
@@ -87,8 +86,9 @@ def fit_map(site: Scene, places: Real, measured: Complex) -> MapFit:
     channel_map = ChannelMap(
         points,
         unit * np.where(known, rest, predicted.values),
-        unit * _misses(errors, known, predicted.left, np.abs(channels / carrier) ** 2) / np.sqrt(left),
-        (np.abs(factors) - 1) / np.sqrt(left[:, 0]),
+        unit * _misses(errors, known, predicted.left, np.abs(channels / carrier) ** 2),
+        np.abs(factors) - 1,
+        np.minimum(predicted.left.min(axis=1), 1),
         likeness,
         detour=float(np.linalg.norm(np.ptp(np.vstack([points, array.about_middle.T]), axis=0))),
     )

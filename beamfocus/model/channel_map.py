@@ -56,7 +56,8 @@ class ChannelMap:
 
     rest: (N, M), what the direct path leaves of each channel.
     swells: (N,), by what share a channel exceeds what the other points predict, along the prediction.
-    misses: (N, M), what they mispredict besides. Both are over the root of the share that they leave.
+    misses: (N, M), what they mispredict besides.
+    left: (N,), the share of the rest's variance that they leave unexplained, by the `likeness`.
     detour: in metres, about how much longer than the direct path the rest's paths may be.
     known: what has been worked out from these for single regions.
     """
@@ -65,6 +66,7 @@ class ChannelMap:
     rest: Complex
     misses: Complex
     swells: Real
+    left: Real
     likeness: Likeness
     detour: float
     known: dict[bytes, Any] = field(default_factory=dict)

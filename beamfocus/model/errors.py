@@ -21,7 +21,7 @@ class Disturbances:
     ray_sizes: (Q, P, N), a factor on each path from each panel.
     scatter: (M, 2, N), real and imaginary parts that are added, in units of the first path's size.
     element_errors: (M, 2, N), a factor on each element's whole channel, and then its phase.
-    picks: (2, N), from 0 to 1: which of a map's misses a trial takes, and its phase.
+    picks: (4, N), from 0 to 1: two of a map's points whose errors a trial takes, and then their phases.
     """
 
     paths: int
@@ -155,4 +155,4 @@ class MapMisses(ErrorSource):
         return self.share
 
     def draw(self, rng: np.random.Generator, into: Disturbances) -> None:
-        into.picks = rng.random((2, into.count), np.float32)
+        into.picks = rng.random((4, into.count), np.float32)

@@ -22,7 +22,8 @@ def test_a_stored_survey_serves_as_one_in_the_request_does(service):
         for result in (client.wait(job), client.solve(site | {"users": users}), again):
             assert result.reliable_sinr_db == pytest.approx(expected.reliable_sinr_db, abs=0.1)
         assert client.site("surveyed")["survey"]["channels"]["real"][3][4] is None
-        assert len(client.scene({"site": "surveyed", "users": users}).survey.points) == 100
+        view = client.scene({"site": "surveyed", "users": users}).survey
+        assert view.points == beamfocus.scene(site | {"users": users}).survey.points
         assert client.plot(job).startswith(b"\x89PNG")
         with pytest.raises(beamfocus.RequestError, match="/survey/points: Send at least 8"):
             client.put_site("surveyed", site | {"survey": {name: each[:5] for name, each in survey.items()}})

@@ -2,11 +2,12 @@
 
 import numpy as np
 import pytest
+from scipy.spatial.distance import cdist
 
 import beamfocus
 from beamfocus.estimation.held_out import HeldOut
 from beamfocus.model.channel_map import Likeness
-from tests.scenes import disc
+from tests.scenes import CEILING, disc
 from tests.surveys import PANEL, Hall
 
 
@@ -54,6 +55,23 @@ def test_a_compact_panel_with_a_sparse_survey_keeps_its_promise(count):
     assert 0.85 < hall.judged([hall.survey(count) for _ in range(6)], 8)[1] < 0.98
 
 
+@pytest.mark.parametrize(
+    ("scene", "lanes", "step"), [(CEILING, 3, 0.02), (CEILING, 8, 0.03), (PANEL, 4, 0.01)]
+)
+def test_a_survey_along_lanes_keeps_its_promise_between_them(scene, lanes, step):
+    hall = Hall(scene)
+    points = [[x, y, 0.8] for y in np.linspace(1.3, 3.1, lanes) for x in np.arange(3, 5.5, step)]
+    assert 0.85 < hall.judged([hall.sounded(np.array(points))], 16)[1] < 0.995
+
+
+def test_places_that_were_measured_several_times_do_not_vouch_for_themselves():
+    hall = Hall()
+    surveys = [hall.sounded(np.repeat(hall.places(16), 4, axis=0)) for _ in range(3)]
+    for survey in surveys:
+        survey["points"] += hall.rng.normal(0, 0.001, (64, 3))
+    assert 0.85 < hall.judged(surveys, 8)[1] < 0.99
+
+
 def test_neither_the_sign_nor_a_points_phase_nor_the_unit_matters(surveyed):
     _, request = surveyed
     channels = request["survey"]["channels"]
@@ -93,7 +111,8 @@ def test_the_scene_says_how_well_new_points_are_predicted(surveyed):
     assert beamfocus.calibrate(hall.scene, **request["survey"]).map_correlation == pytest.approx(
         view.correlation
     )
-    assert np.allclose(view.points, request["survey"]["points"])
+    assert len(view.points) > 550
+    assert cdist(view.points, request["survey"]["points"]).min(axis=1).max() < 1e-9
 
 
 def test_a_user_far_from_the_survey_is_told(surveyed):

@@ -8,11 +8,9 @@ from scipy.linalg.lapack import dpstrf
 
 from beamfocus.model.channel_map import ChannelMap
 from beamfocus.model.coverage import nearest_first
-from beamfocus.model.types import Complex, Real
+from beamfocus.model.types import Complex, Indexes, Real
 
 _POINTS = 320
-# Trials take the misses of so many points.
-_MISSES = 64
 # The anchors may leave this share of the nugget unexplained.
 _OF_NUGGET = 0.02
 # A design, its trials and a plan's loops ask for the same regions, so this many are kept.
@@ -23,14 +21,14 @@ class LocalMap(NamedTuple):
     """With c a place's correlations with the A anchors, the rest there is c @ `rest`.
 
     The share of its variance that this explains is |c @ `explaining`|².
-    anchors: (A, 3). rest: (A, M). explaining: (A, A). misses: (n, M). swells: (n,).
+    anchors: (A, 3). rest: (A, M). explaining: (A, A).
+    near: the points that it rests on, nearest first.
     """
 
     anchors: Real
     rest: Complex
     explaining: Real
-    misses: Complex
-    swells: Real
+    near: Indexes
 
 
 def local_map(whole: ChannelMap, spread: Real) -> LocalMap:
@@ -53,4 +51,4 @@ def _local_map(whole: ChannelMap, spread: Real) -> LocalMap:
     whitened = solve_triangular(lower, links.T, lower=True)
     rest = solve_triangular(lower, whitened, lower=True, trans="T").T @ whole.rest[near]
     explaining = np.asarray(qr(whitened, mode="r")[0][:rank].T, float)
-    return LocalMap(anchors, rest, explaining, whole.misses[near[:_MISSES]], whole.swells[near[:_MISSES]])
+    return LocalMap(anchors, rest, explaining, near)

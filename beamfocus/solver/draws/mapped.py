@@ -6,7 +6,7 @@ import numpy as np
 
 from beamfocus.model.channel_map import ChannelMap, distances
 from beamfocus.model.errors import MapMisses
-from beamfocus.model.types import Complex, Real
+from beamfocus.model.types import Complex, Real, Singles
 from beamfocus.solver.downlink import Downlink
 from beamfocus.solver.draws.blocks import BLOCK, Blocks, as_complex
 from beamfocus.solver.draws.local_map import local_map
@@ -15,6 +15,17 @@ from beamfocus.solver.draws.waves import Drawn, Target, drawn_channels
 from beamfocus.solver.physics.channel import DETUNING, Elements
 from beamfocus.solver.ways.base import ONE_VARIANT
 from beamfocus.solver.ways.region import Extent
+
+# Trials take the misses of so many points.
+_MISSES = 64
+
+
+def _shares(unexplained: Real, left: Real) -> tuple[Real, Real]:
+    """Of a held-out point's miss, and of the rest itself, in the power of a place's error.
+
+    A point on a dense track is predicted well, and says nothing of how much more is unknown beside the track.
+    """
+    return np.minimum(unexplained / left, 1), np.maximum(unexplained - left, 0)
 
 
 class MappedDraws(Draws):
@@ -30,14 +41,9 @@ class MappedDraws(Draws):
         rest, unexplained = self._predicted(demand, places)
         channels = super().channels(demand, places, drawn)
         if len(drawn.picks):
-            local = self._maps[demand]
-            picked = (drawn.picks[0] * len(local.misses)).astype(int)
-            sizes = np.sqrt(unexplained)
-            swells = np.maximum(1 + sizes * local.swells[picked], 0).astype(np.float32)
+            swells, misses = self._missed(demand, unexplained, drawn.picks)
             channels *= np.tile(swells.reshape(-1, 1, BLOCK), 2)
-            rest *= swells[:, None]
-            turns = (sizes * np.exp(2j * np.pi * drawn.picks[1])).astype(np.complex64)
-            rest += (self._scales[demand] * local.misses).astype(np.complex64)[picked] * turns[:, None]
+            rest = rest * swells[:, None] + misses
         rest *= self._carrier(places)
         if self._other_errors:
             rest *= self._disturbance(demand, places, drawn)
@@ -54,8 +60,12 @@ class MappedDraws(Draws):
         spread = self._spreads[demand]
         detunings = self.link.scene.half_band * np.linspace(-1, 1, len(spread))
         places = np.vstack([spread.T, detunings])
-        sizes = self._predicted(demand, places)[1] @ np.abs(self._carrier(places)) ** 2 / len(spread)
-        missed = sizes * np.mean(np.abs(self._scales[demand] * self._maps[demand].misses) ** 2, axis=0)
+        whole = self._whole
+        near = self._maps[demand].near
+        own, more = _shares(self._predicted(demand, places)[1][:, None], whole.left[near[:_MISSES]])
+        powers = own @ np.abs(whole.misses[near[:_MISSES]]) ** 2 / own.shape[1]
+        powers += more.mean(axis=1)[:, None] * np.mean(np.abs(whole.rest[near]) ** 2, axis=0)
+        missed = self._scales[demand] ** 2 * np.mean(powers * np.abs(self._carrier(places)) ** 2, axis=0)
         excess = sum(source.excess for source in self._other_errors)
         variances: Real = missed + excess * (missed + np.mean(np.abs(rows) ** 2, axis=0))
         return variances
@@ -66,6 +76,19 @@ class MappedDraws(Draws):
         nearest = np.abs(self._carrier(np.pad(self._spreads[demand].T, ((0, 1), (0, 0))))).max(axis=0)
         rest = sum(np.linalg.norm(each * nearest, axis=1).max() for each in (whole.rest, whole.misses))
         return float(math.sqrt(straight) + self._scales[demand] * rest) ** 2
+
+    def _missed(self, demand: int, unexplained: Real, picks: Singles) -> tuple[Singles, Complex]:
+        """A factor on each trial's prediction, and what is added to its rest."""
+        whole = self._whole
+        near = self._maps[demand].near
+        donors, others = (
+            some[(pick * len(some)).astype(int)]
+            for some, pick in ((near[:_MISSES], picks[0]), (near, picks[1]))
+        )
+        sizes = np.sqrt(_shares(unexplained, whole.left[donors]))
+        turns = self._scales[demand] * sizes * np.exp(2j * np.pi * picks[2:])
+        misses = whole.misses[donors] * turns[0, :, None] + whole.rest[others] * turns[1, :, None]
+        return (1 + sizes[0] * whole.swells[donors]).astype(np.float32), misses.astype(np.complex64)
 
     def _predicted(self, demand: int, places: Real) -> tuple[Complex, Real]:
         """The rest over its carrier, (N, M), and the share of its variance that is unexplained, (N,).

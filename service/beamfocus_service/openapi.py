@@ -12,13 +12,13 @@ from beamfocus.schema.request.sites import Site
 from beamfocus_service.guard import PUBLIC_PATHS
 
 INTRODUCTION = """\
-Post estimated positions and their uncertainty. Get precoders, and the SINR that they guarantee anywhere in
-those regions.
+Post estimated positions and their uncertainty. Get precoders, and the SINR that you can count on.
 
 1. Open **POST /beamforming**, press *Try it out*, pick an example, and press *Execute*. The reply is a job.
 2. Take its `id` to **GET /jobs/{id}**. With `wait` set to 30, that answers as soon as the job is `done`.
    `wait` on the POST does both steps in one.
-3. Read `result.worst_case_sinr_db`, which is the guarantee, and `result.warnings`.
+3. If `result.holds` is `always`, count on `result.worst_case_sinr_db`, which is proved. Otherwise count on
+   `result.reliable_sinr_db`. Read `result.warnings` too.
 4. `result.precoders` has a row of weights for each user. **GET /jobs/{id}/precoders** gives them as a file.
 
 Every field is described under *Schemas*; start at *Request* and *Result*. Units are SI, and stand in the

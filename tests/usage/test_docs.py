@@ -52,8 +52,12 @@ def test_the_readmes_curl_commands_give_an_answer(service, checkout):
         )
         for script in blocks(PAGES[0], "bash")
     ]
-    found = [(job["result"]["method"], job["result"]["worst_case_sinr"] > 1) for job in results]
-    assert (found, results[0]["result"]["warnings"]) == ([("exact", True), ("sdr", True)], [])
+    first, room = (job["result"] for job in results)
+    assert (first["holds"], first["worst_case_sinr_db"] > 10, first["warnings"]) == ("always", True, [])
+    assert (room["reliable_sinr_db"] > 10, [each["code"] for each in room["warnings"]]) == (
+        True,
+        ["out_of_sight"],
+    )
 
 
 @pytest.mark.parametrize(

@@ -215,3 +215,11 @@ def test_refusals_name_the_cause(surveyed, change, pointer, words):
     with pytest.raises(beamfocus.RequestError) as refused:
         beamfocus.solve(surveyed[1] | change(surveyed[1]))
     assert (refused.value.errors[0].pointer, words in refused.value.errors[0].detail) == (pointer, True)
+
+
+def test_the_direct_channel_has_the_gains_that_the_survey_found(surveyed):
+    hall, request = surveyed
+    points = request["survey"]["points"][:3]
+    gains = beamfocus.channel(request, points) / beamfocus.channel(hall.scene, points)
+    assert gains == pytest.approx(np.tile(gains[0], (3, 1)))
+    assert abs(np.vdot(gains[0], hall.gains)) > 0.9 * np.linalg.norm(gains[0]) * np.linalg.norm(hall.gains)

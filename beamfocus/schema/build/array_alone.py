@@ -15,7 +15,8 @@ from beamfocus.schema.build.checks import check_points
 from beamfocus.schema.build.errors import element_errors
 from beamfocus.schema.build.heights import with_heights
 from beamfocus.schema.build.scene import build_scene
-from beamfocus.schema.request.requests import AnyRequest, ArrayAlone, Evaluation
+from beamfocus.schema.build.survey import survey_fit
+from beamfocus.schema.request.requests import AnyRequest, ArrayAlone, Evaluation, Setting
 from beamfocus.schema.request.validation import parse_either, validated, with_its_site
 
 
@@ -31,13 +32,15 @@ def read_array_alone(request: AnyRequest | Mapping[str, Any], uncalibrated: bool
     if data.get("normalize_channels") and not uncalibrated:
         return build_scene(parse_either(request), None)
     others = Evaluation.model_fields.keys() - ArrayAlone.model_fields.keys()
-    alone = validated(ArrayAlone, {name: value for name, value in data.items() if name not in others})
+    own = {name: value for name, value in data.items() if name not in others}
+    alone = validated(ArrayAlone, own)
     wavelength = SPEED_OF_LIGHT / alone.carrier_hz
     spec = alone.array.model_copy(update={"gains": None}) if uncalibrated else alone.array
     errors = () if uncalibrated else tuple(filter(None, [element_errors(alone)]))
-    return Scene(
-        wavelength, build_array(spec, wavelength), (), errors=errors, user_height=alone.user_height_m
-    )
+    array = build_array(spec, wavelength)
+    if data.get("survey") and not uncalibrated:
+        array = survey_fit(validated(Setting, own | {"survey": data["survey"]}))[1]
+    return Scene(wavelength, array, (), errors=errors, user_height=alone.user_height_m)
 
 
 def read_points(points: ArrayLike, scene: Scene) -> Real:

@@ -51,20 +51,20 @@ def test_half_metre_regions_among_the_antennas():
 
 
 @pytest.mark.parametrize("limit", [1e-6, 60])
-def test_it_is_never_worse_than_nominal_or_one_element_each(limit):
+def test_it_is_never_worse_than_nominal_or_one_element_each(limit, solve_within):
     request = room(0.3 if limit < 1 else 0.12)
     world = World(request)
     single = np.zeros((3, 42))
     single[range(3), np.abs(world.channel(world.centers)).argmax(axis=1)] = np.sqrt(world.total_limit / 3)
-    reached = beamfocus.solve(request | {"time_limit_s": limit}).worst_case_sinr
+    reached = solve_within(request, limit).worst_case_sinr
     assert reached >= beamfocus.solve(request | {"method": "nominal"}).worst_case_sinr
     assert reached >= beamfocus.evaluate(request | {"precoders": single}).worst_case_sinr * 10**-0.01
 
 
 @pytest.mark.slow
-def test_a_time_limit_gives_the_best_so_far_and_reports_on_the_way():
+def test_a_time_limit_gives_the_best_so_far_and_reports_on_the_way(solve_within):
     progress, results = [], []
-    result = beamfocus.solve(slow(2), on_progress=progress.append, on_best=results.append)
+    result = solve_within(slow(2), 0.5, on_progress=progress.append, on_best=results.append)
     assert_honest(slow(2), result)
     assert "time_limit_reached" in warning_codes(result)
     assert progress

@@ -1,17 +1,13 @@
 """More time, power or panels never lose more than the margins of docs/exact.md."""
 
-import itertools
-
 import numpy as np
 import pytest
 
 import beamfocus
-from beamfocus.solver.control import Control
 from tests.scenes import faulty, random_goals, random_hybrid, random_panels, random_room
 
 MARGIN_DB = 0.5
 TIME_MARGIN_DB = 1.0
-TICK_S = 1e-4
 
 
 def level_db(result):
@@ -23,20 +19,6 @@ def loss_db(results):
     """The most by which a result is below an earlier one."""
     levels = np.array([level_db(result) for result in results])
     return np.max(np.maximum.accumulate(levels) - levels)
-
-
-@pytest.fixture
-def solve_within(monkeypatch):
-    """The clock moves one tick each time it is read, so a limit means the same on any machine."""
-    ticks = itertools.count()
-
-    def now():
-        return TICK_S * next(ticks)
-
-    monkeypatch.setattr("beamfocus.solver.control.perf_counter", now)
-    monkeypatch.setattr("beamfocus.solver.guarantee.proof.perf_counter", now)
-    assert Control().elapsed == pytest.approx(TICK_S)
-    return lambda request, limit: beamfocus.solve(request | {"time_limit_s": limit})
 
 
 def for_the_most_sinr(request):

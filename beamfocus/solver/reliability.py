@@ -9,7 +9,7 @@ from scipy.special import bdtr
 
 from beamfocus.model.scene import Scene
 from beamfocus.model.trials import trial_count
-from beamfocus.model.types import Complex, Real
+from beamfocus.model.types import Complex, Singles
 from beamfocus.solver.control import Control
 from beamfocus.solver.draws import Draws, whole_blocks
 from beamfocus.solver.draws.blocks import sinr_of, streams_of
@@ -25,6 +25,8 @@ _SECONDS_FOR_A_CHANNEL = 2e-9
 _SECONDS_WITH_A_PATTERN = 4e-9
 # The same for the rest of a draw.
 _SECONDS_FOR_A_DRAW = 3e-7
+# And for sorting and summing up one SINR, after the last trial.
+_SECONDS_TO_SORT = 2e-8
 # About so many paths are added by objects or a tracer. A map costs about as much.
 _PATHS_IN_A_SITE = 24
 # The share of the limit that may be set aside.
@@ -98,8 +100,8 @@ def run_trials(
     levels = [
         Level(
             float(row[rank]),
-            float(np.mean(row < min(floor, HIGHEST_SINR))),
-            float(np.log2(1 + row).mean()),
+            float(np.mean(row < np.float64(min(floor, HIGHEST_SINR)))),
+            float(np.log1p(row).mean(dtype=float)) / math.log(2),
             [(percent, float(row[int(percent / 100 * done)])) for percent in shown],
         )
         for row, floor in zip(found, guaranteed, strict=True)
@@ -109,23 +111,25 @@ def run_trials(
 
 def sorted_trials(
     draws: Draws, weights: Complex, wanted: int, rng: np.random.Generator, control: Control
-) -> Real:
+) -> Singles:
     """Each user's SINRs, lowest first. The first batch runs however late it is, and is enough at 0.9.
 
     The users share a trial's disturbances. That is safe, since each user's figures are its own.
     """
     link = draws.link
     batch = batch_size(draws)
-    found = np.empty((link.demand_count, whole_blocks(wanted)))
+    found = np.empty((link.demand_count, whole_blocks(wanted)), np.float32)
     done = 0
-    while done < wanted and (not done or control.proof_time_left > 0):
+    while done < wanted and (not done or control.proof_time_left > _SECONDS_TO_SORT * done * len(found)):
         control.progress("running the trials", done / wanted)
         drawn = draws.disturb(count := whole_blocks(min(batch, wanted - done)), rng)
         for user, row in enumerate(found):
             channels = draws.channels(user, draw_places(link, user, count, random_numbers(rng)), drawn)
             row[done : done + count] = sinr_of(streams_of(channels, weights), user)
         done += count
-    return np.sort(found[:, : min(done, wanted)].clip(max=HIGHEST_SINR))
+    found = found[:, : min(done, wanted)]
+    found.sort()  # in place, since there can be 160 million
+    return found.clip(max=HIGHEST_SINR, out=found)
 
 
 def batch_size(draws: Draws) -> int:

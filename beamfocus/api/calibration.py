@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 
 from beamfocus.diagnostics.calibration import about_fit
 from beamfocus.errors import RequestError
+from beamfocus.estimation.calibration import fit_gains
 from beamfocus.estimation.mapping import fit_map
 from beamfocus.schema.build.array_alone import read_array_alone, read_points
 from beamfocus.schema.replies.result import Calibration
@@ -28,13 +29,16 @@ def calibrate(
     measured = read_channels(channels)
     if detail := wrong_shape(measured, len(places), len(site.array)):
         raise RequestError.at("/channels", detail)
-    mapped = fit_map(site, places, measured)
-    fit = mapped.direct
+    try:
+        mapped = fit_map(site, places, measured)
+        fit, map_correlation = mapped.direct, math.sqrt(mapped.explained)
+    except RequestError:  # gains need less than a map does
+        fit, map_correlation = fit_gains(site, places, measured), None
     return Calibration(
         gains=fit.gains,
         k_factor_db=fit.k_factor_db,
         correlation=math.sqrt(fit.best.explained),
-        map_correlation=math.sqrt(mapped.explained),
+        map_correlation=map_correlation,
         conjugated=fit.conjugated,
         points=fit.points,
         warnings=list(about_fit(fit, site.array)),

@@ -5,13 +5,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from beamfocus.estimation.calibration import Fit, fit_gains, usable_entries
+from beamfocus.errors import RequestError
+from beamfocus.estimation.calibration import FEWEST_POINTS, Fit, fit_gains, usable_entries
 from beamfocus.estimation.held_out import HeldOut
 from beamfocus.estimation.likeness import most_likely
 from beamfocus.model.channel import element_ranges
 from beamfocus.model.channel_map import ChannelMap
 from beamfocus.model.scene import Scene
-from beamfocus.model.types import Complex, Mask, Real
+from beamfocus.model.types import Complex, Indexes, Mask, Real
 
 # Points are one place within this many wavelengths, or metres.
 _SAME_PLACE = 1 / 30
@@ -40,15 +41,11 @@ class MapFit(NamedTuple):
 
 
 def fit_map(site: Scene, places: Real, measured: Complex) -> MapFit:
-    """measured: points × elements, with NaN where an entry is missing."""
+    """measured: points × elements, with NaN where an entry is missing. Raises RequestError."""
     array = site.array
+    rows, known = mapped_entries(site, places, measured)
     direct_fit = fit_gains(site, places, measured)
-    usable, known = usable_entries(array, places, measured)
-    is_new = _first_visits(places[usable], known, max(_SAME_PLACE_M, _SAME_PLACE * site.wavelength))
-    rows = np.flatnonzero(usable)[is_new]
     places = places[rows]
-    known = known[is_new][:, array.working]
-    known &= known.sum(axis=0) >= _FEWEST_ENTRIES
     channels = np.where(known, measured[rows][:, array.working], 0)
     channels = channels.conj() if direct_fit.conjugated else channels
     direct = np.concatenate(list(site.channels(places)))[:, array.working]
@@ -96,6 +93,25 @@ def fit_map(site: Scene, places: Real, measured: Complex) -> MapFit:
     all_gains[array.working] = unit * np.where(known.any(axis=0), gains, 1e-6 * np.abs(gains).max())
     excess = np.sum(np.abs(errors * carrier) ** 2) / np.sum(np.abs(expected) ** 2)
     return MapFit(channel_map, all_gains, direct_fit, _explained(expected, channels), float(excess) + 1e-12)
+
+
+def mapped_entries(site: Scene, places: Real, measured: Complex) -> tuple[Indexes, Mask]:
+    """The points that a map is made of, and which working elements it knows there. Raises RequestError."""
+    usable, known = usable_entries(site.array, places, measured)
+    radius = max(_SAME_PLACE_M, _SAME_PLACE * site.wavelength)
+    is_new = _first_visits(places[usable], known, radius)
+    if (count := is_new.sum()) < FEWEST_POINTS:
+        detail = (
+            f"A map needs at least {FEWEST_POINTS} points that are over {1e3 * radius:.0f} mm apart, not "
+            f"{count}. Spread them over where the users will be, and send them in metres"
+        )
+        raise RequestError.at("/points", detail)
+    known = known[is_new][:, site.array.working]
+    known &= known.sum(axis=0) >= _FEWEST_ENTRIES
+    if not known.any():
+        detail = f"A map needs each element at {_FEWEST_ENTRIES} points or more, and none has so many"
+        raise RequestError.at("/channels", detail)
+    return np.flatnonzero(usable)[is_new], known
 
 
 def _first_visits(places: Real, known: Mask, radius: float) -> Mask:

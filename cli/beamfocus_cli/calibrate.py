@@ -46,7 +46,8 @@ def run(options: Namespace) -> None:
         sys.stdout.buffer.write(to_json(result) + b"\n")
         return
     print(f"Fitted {result.points} points. On held-out ones the correlation is {result.correlation:.3f}.")
-    print(f"With a map of them it is {result.map_correlation:.3f}.")
+    if has_map := result.map_correlation is not None:
+        print(f"With a map of them it is {result.map_correlation:.3f}.")
     if result.conjugated:
         print("The channels were stored conjugated, and the gains allow for that.")
     for warning in result.warnings:
@@ -56,7 +57,8 @@ def run(options: Namespace) -> None:
         "phase_deg": np.angle(result.gains, deg=True).round(2).tolist(),
     }
     # These lines are both JSON and YAML, but for the commas that JSON needs between fields.
-    print(f'\nRecommended, since it delivers more. Into the site:\n"survey": {to_json(survey).decode()}')
-    print("\nOr else, for a proof that holds on average, both of these.")
+    if has_map:
+        print(f'\nRecommended, since it delivers more. Into the site:\n"survey": {to_json(survey).decode()}')
+        print("\nOr else, for a proof that holds on average, both of these.")
     print(f'\nInto `array`:\n"gains": {json.dumps(gains)}')
     print(f'\nInto the request:\n"k_factor_db": {result.k_factor_db:.1f}')

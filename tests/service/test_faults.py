@@ -225,6 +225,7 @@ def test_a_full_queue_and_readiness_without_a_worker(tmp_path):
 def test_a_shutdown_answers_those_who_wait(cluster):
     threading.Timer(1, cluster.send, ("gateway", signal.SIGTERM)).start()
     assert cluster.http.post("/beamforming?wait=60", json=slow(60)).status_code == 202
+    cluster.processes["gateway"].wait(30)  # or the next test would take it for a running one
 
 
 def test_a_stop_during_pictures_answers_503(breakable):

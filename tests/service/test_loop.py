@@ -198,7 +198,8 @@ def test_a_scene_is_answered_and_not_stored(service, client):
     large = small(array={"kind": "custom", "positions": np.linspace([0, 0, -0.5], [1, 0, 0.5], 1000)})
     for each in (request, large):
         assert client.scene(each) == beamfocus.scene(each)
-    assert client.scene({"job": job["id"]}) == beamfocus.scene(small())
+    evaluation = small(precoders=job["result"]["precoders"])
+    assert client.scene({"job": job["id"]}) == beamfocus.scene(evaluation)
     assert client.jobs(limit=1).jobs[0].id == job["id"]
     with pytest.raises(beamfocus.RequestError, match="/carrier_hz"):
         client.scene(small(carrier_hz=16))

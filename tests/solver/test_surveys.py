@@ -10,6 +10,8 @@ from beamfocus.model.channel_map import Likeness
 from tests.scenes import CEILING, disc
 from tests.surveys import PANEL, Hall
 
+IN_PAIRS = np.eye(41, 42) + 1j * np.eye(41, 42, 1)
+
 
 @pytest.fixture(scope="module")
 def surveyed():
@@ -209,6 +211,16 @@ def test_disabled_elements_and_an_evaluation(surveyed):
             "50000 points",
         ),
         (lambda r: {"survey": r["survey"] | {"channels": "h.csv"}}, "/survey/channels", "names a file"),
+        (
+            lambda r: {"survey": r["survey"] | {"points": 1 + r["survey"]["points"] / 1000}},
+            "/survey/points",
+            "11 mm apart, not 1",
+        ),
+        (
+            lambda r: {"survey": {"points": r["survey"]["points"][:41], "channels": IN_PAIRS}},
+            "/survey/channels",
+            "3 points or more",
+        ),
     ],
 )
 def test_refusals_name_the_cause(surveyed, change, pointer, words):

@@ -125,7 +125,7 @@ def test_points_too_close_to_tell_the_sign():
     points = np.random.default_rng(0).normal([3, 2, 0.5], 1e-4, (12, 3))
     noise = np.random.default_rng(1).normal(0, 0.1, (12, 84)).view(complex)
     fit = beamfocus.calibrate(CEILING, points, beamfocus.channel(CEILING, points) * (1 + noise))
-    assert warning_codes(fit) == ["convention_ambiguous"]
+    assert (warning_codes(fit), fit.map_correlation) == (["convention_ambiguous"], None)
 
 
 def halves(channels):

@@ -40,9 +40,10 @@ def test_the_wheel_does_the_main_job_outside_the_checkout_and_compiles_once(tmp_
     zipfile.ZipFile(next(tmp_path.glob("*.whl"))).extractall(installed := tmp_path / "installed")
     # It finds most kernels compiled, since their names do not depend on where the package is.
     (tmp_path / "cache/kernels").mkdir(parents=True)
+    found = {path.name: path for folder in Cache()._folders() for path in folder.glob("*")}
     for place, kernel in enumerate(DECLARED.values()):
         if place % 8:
-            shutil.copy(Cache().writable / kernel.name, tmp_path / "cache/kernels")
+            shutil.copy(found[kernel.name], tmp_path / "cache/kernels")
     cluster = Cluster(tmp_path / "run", workers=2, cache_dir=tmp_path / "cache")
     cluster.environment |= {"PYTHONPATH": str(installed), "XDG_CACHE_HOME": str(tmp_path / "home")}
     where = (

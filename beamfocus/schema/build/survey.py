@@ -6,8 +6,7 @@ from dataclasses import replace
 from functools import lru_cache
 
 from beamfocus.errors import Fault, RequestError
-from beamfocus.estimation.calibration import usable_entries
-from beamfocus.estimation.mapping import MapFit, fit_map
+from beamfocus.estimation.mapping import MapFit, fit_map, mapped_entries
 from beamfocus.model.array import Array
 from beamfocus.model.channel import SPEED_OF_LIGHT
 from beamfocus.model.errors import MapMisses
@@ -50,7 +49,7 @@ def _checked(survey: Measurements, array: bytes, carrier: float, height: float |
     with _within_survey():
         places = with_heights(survey.points, site)
         check_points(site, places)
-        usable_entries(site.array, places, survey.channels)
+        mapped_entries(site, places, survey.channels)
     return site, places
 
 

@@ -367,7 +367,7 @@ class Calibration(Reply):
     correlation: float
     """Of the model with the channels at held-out points, as a root mean square. 1 is perfect."""
     map_correlation: float | None = None
-    """The same for the map that a request's `survey` makes of these channels."""
+    """The same for the map that a request's `survey` makes of these channels. None if they are too few."""
     conjugated: bool
     """Whether the channels had the other sign convention. The gains are for ours either way."""
     points: int

@@ -47,6 +47,7 @@ class Gateway:
     def start(self) -> None:
         self.waiters.start()
         self.backend.start()
+        self._helpers.start_one()  # or the first large fix would wait a second for it
 
     def stop_helpers(self) -> None:
         self._helpers.close()

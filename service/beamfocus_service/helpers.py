@@ -1,7 +1,6 @@
 """Processes for work that would hold up the event loop."""
 
 import asyncio
-import threading
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
@@ -16,12 +15,14 @@ _DEADLINE_S = 120.0
 
 
 class Helpers:
-    """They run the functions of one module. Few gateways need them, so the first call starts them."""
+    """They run the functions of one module. Few gateways need them all, so the first call starts them."""
 
     def __init__(self, module: str, count: int) -> None:
         self._pool = ProcessPool(module, count)
         self._threads = ThreadPoolExecutor(count, "helper")
-        self._started = threading.Lock()
+
+    def start_one(self) -> None:
+        self._pool.start(1)
 
     async def run(self, function: Callable[..., Value], *arguments: Any) -> Value:
         loop = asyncio.get_running_loop()
@@ -32,8 +33,7 @@ class Helpers:
         self._pool.close()
 
     def _call(self, name: str, arguments: tuple[Any, ...]) -> Any:
-        if self._started.acquire(blocking=False):
-            self._pool.start()
+        self._pool.start()
         with self._pool.borrow(_DEADLINE_S) as helper, suppress(ProcessDiedError):
             if helper:
                 helper.start(name, *arguments)

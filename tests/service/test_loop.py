@@ -15,7 +15,7 @@ import psutil
 import pytest
 
 import beamfocus
-from tests.cluster import eventually
+from tests.cluster import Cluster, eventually
 from tests.physics import warning_codes
 from tests.scenes import disc, slow, small, world_case
 
@@ -155,15 +155,22 @@ def test_a_fix_that_is_slow_to_arrive_is_stale_and_displaces_no_newer_one(servic
     assert client.latest(name).id == newer[0].id
 
 
+def helpers(cluster, module):
+    children = psutil.Process(cluster.processes["gateway"].pid).children()
+    return [child for child in children if f"beamfocus_service.{module}" in child.cmdline()]
+
+
+@pytest.mark.slow
+def test_a_helper_starts_before_the_first_large_fix(tmp_path):
+    with Cluster(tmp_path) as cluster:
+        assert (len(helpers(cluster, "chores")), helpers(cluster, "painting")) == (1, [])
+
+
 @pytest.mark.slow
 def test_a_large_fix_waits_for_no_picture(embedded):
-    def painters():
-        children = psutil.Process(embedded.processes["gateway"].pid).children()
-        return [child for child in children if "beamfocus_service.painting" in child.cmdline()]
-
     first, *jobs = (embedded.solve(small(seed=seed)) for seed in range(11))
     assert embedded.http.get(f"/jobs/{first['id']}/plot").is_success
-    [painter] = painters()
+    [painter] = helpers(embedded, "painting")
     painter.suspend()
     with ThreadPoolExecutor(len(jobs)) as pool:
         try:

@@ -102,9 +102,12 @@ class ProcessPool:
     def warm(self) -> int:
         return len(self._warm)
 
-    def start(self) -> None:
-        for keeper in self._keepers:
-            keeper.start()
+    def start(self, count: int | None = None) -> None:
+        """So many of the processes, or all. Those that were started before count."""
+        with self._changed:
+            for keeper in self._keepers[:count]:
+                if keeper.ident is None:
+                    keeper.start()
 
     @contextmanager
     def borrow(self, timeout: float | None = None) -> Iterator[Process | None]:

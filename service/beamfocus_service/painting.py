@@ -1,6 +1,8 @@
 """What the process that draws pictures does. It is apart from `chores`, so that no fix waits for it."""
 
 import os
+from contextlib import suppress
+from pathlib import Path
 
 from beamfocus.schema.replies.job import Kind
 from beamfocus.schema.replies.result import Result
@@ -13,6 +15,9 @@ _LOWEST_PRIORITY = 19
 
 def prepare() -> None:
     os.nice(_LOWEST_PRIORITY)
+    # Where Linux shares the cores among groups of processes, only the group's own priority counts.
+    with suppress(OSError):
+        Path("/proc/self/autogroup").write_text(str(_LOWEST_PRIORITY))
 
 
 def plot(kind: Kind, request: bytes, result: bytes, site: PreparedSite | None) -> bytes:

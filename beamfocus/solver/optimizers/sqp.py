@@ -15,7 +15,7 @@ from beamfocus.solver.numerics.stopping import Stop
 from beamfocus.solver.optimizers import Optimizer, Outcome
 from beamfocus.solver.optimizers.sqp_step import sqp_step
 from beamfocus.solver.physics.sinr import Roles, at_points, split_powers
-from beamfocus.solver.sampling.low_rank import LowRank, combine, expand, rows_of, take
+from beamfocus.solver.sampling.low_rank import LowRank, combine, expand, mix_of, rows_of, take
 from beamfocus.solver.sampling.picking import Places, lowest_apart
 from beamfocus.solver.sampling.samples import Samples
 
@@ -118,7 +118,7 @@ def _begin(frame: ComplexMatrix, weights: ComplexMatrix, shares: Vector) -> tupl
     for i in range(len(shares)):
         working.members[i] = shares[i] > 0
         working.shares[i] = shares[i] / total
-    beams = np.dot(frame, weights.T)
+    beams = mix_of(frame, weights)
     return working, _State(beams, beams.copy(), np.zeros(len(shares)), working.shares.copy(), np.zeros(1))
 
 

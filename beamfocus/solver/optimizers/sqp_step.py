@@ -110,17 +110,19 @@ def _dual_hessian(model: _Model) -> Matrix:
     count, beam_count, beam_energy, width = len(nus), len(serves), energy(model.beams.reshape(-1)), 0
     for demand in serves:
         width += offsets[demand + 1] - offsets[demand]
-    projected, column = np.zeros((width, count), np.complex128), 0
+    corrected = np.empty_like(kernel_matrix)
+    for k in range(len(offsets) - 1):
+        first, last = offsets[k], offsets[k + 1]
+        np.dot(corrections[first:last, first:last].copy(), kernel_matrix[first:last], corrected[first:last])
+    projected, column = np.empty((width, count), np.complex128), 0
     for j in range(beam_count):
         first, last = offsets[serves[j]], offsets[serves[j] + 1]
         for a in range(first, last):
             overlap, row = 0j, projected[column]
             for b in range(first, a + 1):
                 overlap += corrections[a, b] * overlaps[b, j]
-                for i in range(count):
-                    row[i] += corrections[a, b] * kernel_matrix[b, i]
             for i in range(count):
-                row[i] = row[i] * slopes[i, j] - nus[i] * overlap
+                row[i] = corrected[a, i] * slopes[i, j] - nus[i] * overlap
             column += 1
     parts = adjoint(projected).view(np.float64)
     hessian: Matrix = np.dot(parts, parts.T)

@@ -7,6 +7,9 @@ import numpy as np
 from beamfocus.solver.numerics.compiled import ComplexMatrix, IndexVector, SingleMatrix, kernel
 from beamfocus.solver.numerics.linalg import adjoint, product
 
+# Up to so many beams go one at a time, since BLAS would spend longer on packing the rows for all at once.
+_FEW_BEAMS = 4
+
 
 class LowRank(NamedTuple):
     """One row for each sample, stored demand by demand as coordinates @ modes.
@@ -91,9 +94,27 @@ def responses_to(table: LowRank, weights: ComplexMatrix) -> ComplexMatrix:
 
 
 @kernel
+def mix_of(rows: ComplexMatrix, weights: ComplexMatrix) -> ComplexMatrix:
+    """rows @ weightsᵀ: (n, J). For orthonormal rows, it undoes `combine`."""
+    if len(weights) > _FEW_BEAMS:
+        mix: ComplexMatrix = np.dot(rows, weights.T)
+        return mix
+    by_beam = np.empty((len(weights), len(rows)), np.complex128)
+    for j in range(len(weights)):
+        np.dot(rows, weights[j], by_beam[j])
+    return by_beam.T.copy()
+
+
+@kernel
 def combine(rows: ComplexMatrix, mix: ComplexMatrix) -> ComplexMatrix:
     """For each column of `mix`, the sum of the rows' conjugates with those factors: (J, M)."""
-    weights = product(adjoint(mix), rows)
+    factors = adjoint(mix)
+    if len(factors) > _FEW_BEAMS:
+        weights = product(factors, rows)
+    else:
+        weights = np.empty((len(factors), rows.shape[1]), np.complex128)
+        for j in range(len(factors)):
+            np.dot(factors[j], rows, weights[j])
     for j in range(len(weights)):
         for m in range(weights.shape[1]):
             weights[j, m] = weights[j, m].conjugate()

@@ -8,7 +8,7 @@ from beamfocus.model.radio import Radio
 from beamfocus.model.types import Complex, Real
 from beamfocus.solver.numerics.compiled import ComplexMatrix, ComplexTensor, Matrix, Vector, kernel
 from beamfocus.solver.optimizers.descent import Landscape, Unknowns
-from beamfocus.solver.sampling.low_rank import combine
+from beamfocus.solver.sampling.low_rank import combine, mix_of
 from beamfocus.solver.transmitter.base import Transmitter
 
 # L-BFGS's first step has length 1, which must not carry a null into a region.
@@ -86,7 +86,7 @@ class Whitened:
 def _whiten(whitening: _Whitening, steps: ComplexMatrix, backwards: bool) -> ComplexMatrix:
     """The change of the weights for these unknowns or, `backwards`, twice that map's adjoint."""
     frame, scales, own, stretches = whitening
-    inner = np.dot(frame, steps.T)
+    inner = mix_of(frame, steps)
     given = np.empty(len(scales), np.complex128)
     stretched = np.empty(len(scales), np.complex128)
     for j in range(len(steps)):

@@ -15,7 +15,7 @@ from beamfocus.schema.build.checks import check_points
 from beamfocus.schema.build.errors import element_errors
 from beamfocus.schema.build.heights import with_heights
 from beamfocus.schema.build.scene import build_scene
-from beamfocus.schema.build.survey import survey_fit
+from beamfocus.schema.build.survey import with_map
 from beamfocus.schema.request.requests import AnyRequest, ArrayAlone, Evaluation, Setting
 from beamfocus.schema.request.validation import parse_either, validated, with_its_site
 
@@ -38,9 +38,10 @@ def read_array_alone(request: AnyRequest | Mapping[str, Any], uncalibrated: bool
     spec = alone.array.model_copy(update={"gains": None}) if uncalibrated else alone.array
     errors = () if uncalibrated else tuple(filter(None, [element_errors(alone)]))
     array = build_array(spec, wavelength)
+    scene = Scene(wavelength, array, (), errors=errors, user_height=alone.user_height_m)
     if data.get("survey") and not uncalibrated:
-        array = survey_fit(validated(Setting, own | {"survey": data["survey"]}))[1]
-    return Scene(wavelength, array, (), errors=errors, user_height=alone.user_height_m)
+        return with_map(validated(Setting, own | {"survey": data["survey"]}), scene)
+    return scene
 
 
 def read_points(points: ArrayLike, scene: Scene) -> Real:

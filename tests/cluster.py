@@ -175,10 +175,16 @@ class Cluster:
         self.start(name)
 
     def solvers(self, name=None):
+        return self.children(name or self.solver_host, "beamfocus_worker.solving")
+
+    def helpers(self, module):
+        return self.children("gateway", f"beamfocus_service.{module}")
+
+    def children(self, name, module):
         found = []
-        for child in psutil.Process(self.processes[name or self.solver_host].pid).children():
+        for child in psutil.Process(self.processes[name].pid).children():
             with contextlib.suppress(psutil.Error):
-                if "beamfocus_worker.solving" in child.cmdline():
+                if module in child.cmdline():
                     found.append(child)
         return found
 

@@ -11,7 +11,6 @@ from urllib.parse import quote
 
 import httpx
 import numpy as np
-import psutil
 import pytest
 
 import beamfocus
@@ -155,22 +154,17 @@ def test_a_fix_that_is_slow_to_arrive_is_stale_and_displaces_no_newer_one(servic
     assert client.latest(name).id == newer[0].id
 
 
-def helpers(cluster, module):
-    children = psutil.Process(cluster.processes["gateway"].pid).children()
-    return [child for child in children if f"beamfocus_service.{module}" in child.cmdline()]
-
-
 @pytest.mark.slow
 def test_a_helper_starts_before_the_first_large_fix(tmp_path):
     with Cluster(tmp_path) as cluster:
-        assert (len(helpers(cluster, "chores")), helpers(cluster, "painting")) == (1, [])
+        assert (len(cluster.helpers("chores")), cluster.helpers("painting")) == (1, [])
 
 
 @pytest.mark.slow
 def test_a_large_fix_waits_for_no_picture(embedded):
     first, *jobs = (embedded.solve(small(seed=seed)) for seed in range(11))
     assert embedded.http.get(f"/jobs/{first['id']}/plot").is_success
-    [painter] = helpers(embedded, "painting")
+    [painter] = embedded.helpers("painting")
     painter.suspend()
     with ThreadPoolExecutor(len(jobs)) as pool:
         try:

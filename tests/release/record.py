@@ -21,6 +21,7 @@ from beamfocus.scenarios import EVALUATION_EXAMPLES
 from tests.cluster import MODES, Cluster
 from tests.release.surface import surface
 from tests.scenes import CASES, DATA, disc, request_of, slow, small
+from tests.surveys import Hall
 
 FOLDER = DATA / "releases" / beamfocus.__version__
 PARTS = ("", "/request", *(f"/precoders?format={name}" for name in ("npy", "mat", "csv", "iq16")))
@@ -37,6 +38,19 @@ def guarantees():
     return {
         name: {"guarantee_db": result.worst_case_sinr_db, "bound_db": result.upper_bound_sinr_db}
         for name, result in results.items()
+    }
+
+
+def sites():
+    """One of each stored kind. `replaced` is stored again, once a job has used it."""
+    hall = Hall()
+    survey = hall.survey(40)
+    channels = {part: getattr(survey["channels"], part).tolist() for part in ("real", "imag")}
+    probes = [{"position": [x, y, 0], "paths": [{"loss_db": 1}]} for x, y in ([-2, 11], [5, 18])]
+    return {
+        "surveyed": hall.scene | {"survey": {"points": survey["points"].tolist(), "channels": channels}},
+        "traced": small(users=None, traced=probes),
+        "replaced": small(users=None),
     }
 
 
@@ -60,16 +74,31 @@ def fill(cluster):
     post("evaluation", EVALUATION_EXAMPLES["two_elements"].request, "/evaluations")
     post("evaluation of a job", {"job": jobs["plain"]["id"], "noise_dbm": -60}, "/evaluations")
     post("first fix", small(stream="walk"))
+    for name, site in sites().items():
+        cluster.http.put(f"/sites/{name}", json=site).raise_for_status()
+        users = [disc([x, 2, 0.8], 0.03) for x in (3.5, 5)] if name == "surveyed" else small()["users"]
+        post(f"on the site {name}", {"site": name, "users": users})
+    cluster.http.put("/sites/replaced", json=small(users=None, power_dbm=10)).raise_for_status()
+    for step, heard in enumerate([None, 3, 3, 40, 3]):
+        first, second = small()["users"]
+        users = [first | {"id": "red", "measured_sinr_db": heard}, second | {"id": "blue"}]
+        post(f"reporting fix {step}", small(stream="reporting", users=users))
     post("expired", small(expires_in_s=0))
-    cluster.until(post("running", slow(2), wait=0), status="running")
+    cluster.until(post("running", slow(10), wait=0), status="running")
     cluster.http.delete(f"/jobs/{post('canceled', small(seed=1), wait=0)['id']}")
     post("queued", small(seed=2), wait=0)
+    post("queued on a site", {"site": "replaced", "users": small()["users"]}, wait=0)
+    post("queued report", small(stream="reporting", users=users), wait=0)
     post("queued evaluation", {"job": jobs["radio"]["id"]}, "/evaluations", wait=0)
     for name, x in (("superseded fix", -1.9), ("queued fix", -1.8)):
         post(name, small(stream="walk", users=[disc([x, 11], 0.15), disc([5, 18], 0.25)]), wait=0)
     for job in jobs.values():
         job["status"] = cluster.job(job)["status"]
-        replies = {part: cluster.http.get(f"/jobs/{job['id']}{part}") for part in PARTS}
+        # A 500 closes its connection.
+        replies = {
+            part: cluster.http.get(f"/jobs/{job['id']}{part}", headers={"Connection": "close"})
+            for part in PARTS
+        }
         job["replies"] = {
             part: base64.b64encode(reply.content).decode()
             for part, reply in replies.items()
@@ -81,6 +110,7 @@ def fill(cluster):
 def record_store(mode):
     with tempfile.TemporaryDirectory() as scratch, Cluster(Path(scratch), mode) as cluster:
         jobs, metrics, data = fill(cluster), cluster.metrics(), Path(scratch) / "data"
+        save(f"{mode}-sites.json", {name: cluster.http.get(f"/sites/{name}").json() for name in sites()})
         cluster.kill(cluster.solver_host)
         assert jobs["running"]["status"] == "running"
         save(f"{mode}-jobs.json", jobs)

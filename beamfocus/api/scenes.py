@@ -68,7 +68,7 @@ def view_of(request: AnyRequest, built: Scene) -> SceneView:
                 for user, outlook in zip(built.users, outlooks, strict=True)
             ],
             "protected": [
-                _region(zone) | {"max_power_dbm": decibels(1e3 * zone.cap)} for zone in built.zones
+                _region(zone) | {"max_power_dbm": decibels(1e3 * zone.asked_cap)} for zone in built.zones
             ],
             "planes": planes,
             "objects": objects,
@@ -105,7 +105,6 @@ def _region(user: Receiver) -> dict[str, object]:
     return user.echo() | {
         "outline": _outline(user.region),
         "outline_at_fix": _outline(user.fix.region),
-        "confidence": user.fix.share,
     }
 
 

@@ -1,5 +1,6 @@
 """Solving in this process: request → scene → plan → result."""
 
+import math
 import time
 from collections.abc import Callable, Mapping
 from contextlib import AbstractContextManager
@@ -12,16 +13,18 @@ from threadpoolctl import ThreadpoolController
 from beamfocus.diagnostics.given_weights import POINTS_LEFT_OUT
 from beamfocus.diagnostics.staleness import expiry, stamp
 from beamfocus.model.scene import Scene
+from beamfocus.model.trials import DEFAULT_RELIABILITY
 from beamfocus.planning.evaluation import assess_as_given, power_at_points
 from beamfocus.planning.plan import Plan, carry_out, with_trials
 from beamfocus.planning.solving import Slots, Solver
-from beamfocus.results.corrections import allowing_for, correct, corrections_for
+from beamfocus.results.corrections import add_reports, corrections_after, of_users
 from beamfocus.results.progress import Listener
 from beamfocus.results.report import report
 from beamfocus.results.warm_starts import earlier_grouping, warm_start
 from beamfocus.schema.build.heights import with_heights
 from beamfocus.schema.build.scene import build_scene
 from beamfocus.schema.limits import DEFAULT_LIMITS, Limits
+from beamfocus.schema.replies.corrections import Corrections
 from beamfocus.schema.replies.job import Progress
 from beamfocus.schema.replies.result import Result
 from beamfocus.schema.request.requests import AnyRequest, Evaluation, Request
@@ -46,24 +49,36 @@ def solve(
 ) -> Result:
     """Designs precoders, and says what SINR can be counted on: by a proof, by trials, or by both.
 
-    `previous` is the last result for the same array and users; `exact` and `stochastic` start from it, and
-    users' reports are held against it. A slow solve calls `on_progress` a few times a second, and `on_best`
-    with each better result. `limits=None` lifts the size limits.
+    `previous` is the last result; `exact` and `stochastic` start from it, and users' reports are held against
+    it. A slow solve calls `on_progress` a few times a second, and `on_best` with each better result.
+    `limits=None` lifts the size limits.
     """
     typed = parse(Request, request, limits)
     if not previous:
         refuse_lone_reports(typed)
-    scene = build_scene(typed, limits)
+    site = request.get("site") if isinstance(request, Mapping) else None
+    corrections = corrections_after(previous, typed, site, limits.max_stream_users if limits else math.inf)
+    return solve_corrected(typed, corrections, previous, on_progress, on_best, limits)
+
+
+def solve_corrected(
+    typed: Request,
+    corrections: Corrections,
+    previous: Result | None,
+    on_progress: Callable[[Progress], None] | None,
+    on_best: Callable[[Result], None] | None,
+    limits: Limits | None,
+) -> Result:
+    """The same as `solve`, for a request whose reports are in the `corrections` already."""
+    scene = _with_corrections(build_scene(typed, limits), corrections)
     most = typed.most_in_a_slot if typed.slots else None
     earlier = earlier_grouping(scene, previous, most) if previous and most else None
     plan = Plan(typed.objective == "min_power", typed.has_targets, typed.given_groups, most, earlier)
     objective = WorstCase if scene.has_proof and typed.method != "stochastic" else Percentile
-    corrections = corrections_for(typed, scene, previous)
-    scene = allowing_for(corrections, scene, typed.has_targets and objective is Percentile)
 
     def result_of(slots: Slots, control: Control) -> Result:
         result = report(typed, scene, slots, control)
-        correct(result, typed, corrections)
+        add_reports(result, typed, corrections)
         return _stamped(typed, result)
 
     with _solver():
@@ -109,6 +124,18 @@ def evaluate(request: Evaluation | Mapping[str, Any], *, limits: Limits | None =
     if typed.points and received is None:
         result.warnings.insert(0, POINTS_LEFT_OUT)
     return result
+
+
+def _with_corrections(scene: Scene, corrections: Corrections) -> Scene:
+    """Reports correct a reliable level, so a scene that has only a proof gains one."""
+    states = of_users(corrections, [user.id for user in scene.users])
+    if not any(states):
+        return scene
+    users = tuple(
+        replace(user, correction_db=state.correction_db) if state else user
+        for user, state in zip(scene.users, states, strict=True)
+    )
+    return replace(scene, users=users, asked_reliability=scene.reliability or DEFAULT_RELIABILITY)
 
 
 def _stamped(request: Request, result: Result) -> Result:

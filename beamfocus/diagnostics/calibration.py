@@ -2,6 +2,8 @@
 
 import math
 
+import numpy as np
+
 from beamfocus.diagnostics.codes import Warnings, warning
 from beamfocus.estimation.calibration import Fit
 from beamfocus.model.array import Array
@@ -16,6 +18,8 @@ _DEVIATIONS = 4
 _CLEARLY_WORSE = 1.05
 # The share of a held-out point's power that a map must explain.
 _USEFUL_MAP = 0.5
+# Across a wider array than this, in metres, a wave's curvature tells its sign.
+_COMPACT_M = 2.0
 
 
 def about_fit(fit: Fit, array: Array) -> Warnings:
@@ -31,12 +35,24 @@ def about_fit(fit: Fit, array: Array) -> Warnings:
     elif 1 - fit.other.explained <= _CLEARLY_WORSE * (1 - best.explained) + 1e-10:
         detail = "Both sign conventions fit, and they give different gains. Spread the points more widely."
         yield warning("convention_ambiguous", detail)
+    elif fit.conjugated and _reversal_conjugates(array):
+        detail = (
+            "The channels fit with the other sign convention, and were taken so. This array's elements in "
+            "reverse order would look the same. Check that the columns are in the array's order."
+        )
+        yield warning("convention_ambiguous", detail)
     if fit.unseen:
         detail = (
             f"Nothing was measured from element(s) {some(map(array.label, fit.unseen))}, so their gains "
             "are placeholders. List them in `disabled`, or measure them."
         )
         yield warning("elements_unmeasured", detail)
+
+
+def _reversal_conjugates(array: Array) -> bool:
+    """Whether it is one panel whose elements, in reverse order, lie opposite each other about its middle."""
+    is_grid = np.allclose(array.offsets + array.offsets[::-1], 2 * array.offsets.mean(axis=0), atol=1e-4)
+    return bool(is_grid and len(array.panels) == 1 and array.aperture < _COMPACT_M)
 
 
 def about_survey(request: AnyRequest, scene: Scene) -> Warnings:

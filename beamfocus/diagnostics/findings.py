@@ -17,8 +17,8 @@ _WORDS: dict[str, tuple[Code, str]] = {
     ),
     "unreached": (
         "user_unserved",
-        "No path reaches user(s) {users} often enough for any level, so the power goes to the others. Send "
-        "more `bounces`, the surfaces that reflect, or a lower `reliability`.",
+        "No path reaches user(s) {users} often enough for any level. Send more `bounces`, the surfaces that "
+        "reflect, or a lower `reliability`.",
     ),
     "slots_gain": (
         "slots_would_help",

@@ -2,6 +2,8 @@
 
 from typing import Any
 
+import numpy as np
+
 from beamfocus.diagnostics.codes import Warnings, warning
 from beamfocus.planning.solving import Solved
 from beamfocus.schema.naming import some
@@ -17,8 +19,9 @@ def about_goals(request: AnyRequest, solved: Solved[Any]) -> Warnings:
         yield warning("targets_missed", _missed(solved, bool(request.slots)))
     peaks = solved.design.assessment.peaks
     if peaks and isinstance(request, Evaluation):
+        found = np.maximum(peaks.seen, (peaks.reliable or peaks).seen)
         for zone, ceiling, seen in zip(
-            solved.link.scene.zones, peaks.ceilings.tolist(), peaks.seen.tolist(), strict=True
+            solved.link.scene.zones, peaks.ceilings.tolist(), found.tolist(), strict=True
         ):
             if seen > 1 or (solved.proof and ceiling > _PROOF_SLACK) or (not seen and ceiling > 1):
                 amount = f"is {decibels(seen):.2f} dB over" if seen > 1 else "could not be proved to be under"

@@ -28,7 +28,8 @@ def about_proof(solved: Solved[Guarantee], gap_goal_db: float, slot: int | None)
         yield warning("linearization_invalid", detail)
     # With reflections, a wide gap is most often the bound's own, and there is nothing to do about it.
     is_wide = (design.bound.level or 0) > lowest * 10 ** (max(WIDE_GAP_DB, gap_goal_db) / 10)
-    if is_wide and not scene.has_reflections:
+    # Nor does the bound know that a zone's cap holds reliably, and not just on average.
+    if is_wide and not scene.has_reflections and not (scene.zones and scene.diffuse):
         yield warning("gap_wide", _gap_detail(scene, design))
     if nothing := [user.id for user, sinr in zip(scene.users, guarantee.sinr, strict=True) if not sinr]:
         yield warning("no_guarantee", _no_guarantee_detail(nothing, guarantee))

@@ -2,10 +2,7 @@
 
 import math
 
-import numpy as np
-
 from beamfocus.diagnostics.codes import Warnings, warning
-from beamfocus.model.coverage import distance_outside
 from beamfocus.model.rays import Outlook
 from beamfocus.model.receivers import User
 from beamfocus.model.scene import Scene
@@ -45,19 +42,15 @@ def out_of_sight(user: User, outlook: Outlook, beam: Complex | None = None) -> W
 
 
 def outside_site(request: AnyRequest, scene: Scene) -> Warnings:
-    if scene.map:
-        known = [scene.array.from_local(scene.map.points)]
-        nearest, remedy = "surveyed point, so its level may not hold", "survey"
-    elif probes := scene.surroundings and scene.surroundings.probes:
-        known = [probes.positions[probes.panels == panel] for panel in np.unique(scene.array.working_panels)]
-        nearest, remedy = "probe, whose paths may not hold there", "trace"
-    else:
-        return
-    for noun, receivers in (("User", scene.users), ("Zone", scene.zones)):
+    nearest, remedy = ("surveyed point", "survey") if scene.map else ("probe", "trace")
+    for noun, receivers, outcome in (
+        ("User", scene.users, "it has weights but no level"),
+        ("Zone", scene.zones, "its cap cannot be promised"),
+    ):
         for each in receivers:
-            if distance := max(distance_outside(points, each.region.center) for points in known):
+            if each.outside_m:
                 detail = (
-                    f"{noun} {each.id} is {distance:.3g} m from the nearest {nearest}. "
+                    f"{noun} {each.id} is {each.outside_m:.3g} m from the nearest {nearest}, so {outcome}. "
                     f"Check its position and height, or {remedy} that place too."
                 )
                 yield warning("outside_site", detail)

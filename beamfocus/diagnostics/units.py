@@ -12,12 +12,11 @@ from beamfocus.diagnostics.codes import Warnings, warning
 from beamfocus.diagnostics.elements import neighbours
 from beamfocus.model.receivers import User
 from beamfocus.model.scene import Scene
+from beamfocus.schema.build.checks import NARROWEST_BAND_HZ
 from beamfocus.schema.build.heights import with_heights
 from beamfocus.schema.naming import some
 from beamfocus.schema.request.requests import AnyRequest, Evaluation
 
-# No link is this narrow, but a number of MHz is this small.
-_NARROWEST_HZ = 2000
 # Half a metre, in millimetres.
 _FAR = 500
 # Points in millimetres lie at least this many times as far out as the farthest user.
@@ -37,7 +36,7 @@ _APART = 100
 
 
 def in_megahertz(request: AnyRequest, scene: Scene) -> Warnings:
-    if request.bandwidth_hz and request.bandwidth_hz < _NARROWEST_HZ:
+    if request.bandwidth_hz and request.bandwidth_hz < NARROWEST_BAND_HZ:
         width = f"{request.bandwidth_hz:g}"
         yield warning("units_suspect", f"bandwidth_hz is only {width} Hz. For {width} MHz send {width}e6.")
 

@@ -2,13 +2,12 @@
 
 import json
 
-from charset_normalizer import from_bytes
+import chardet
 
 from beamfocus.errors import UnreadableError
 
-_UNICODE = ["utf_8", "utf_16", "utf_16_le", "utf_16_be", "utf_32"]
-# Spreadsheets on Windows save its Western code page. It reads any bytes, so it could pass UTF-8 for its own.
-_UNLESS_UTF_8 = ["cp1252"]
+# Spreadsheets on Windows save its Western code page.
+_SAVED_AS = ["utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32", "cp1252"]
 
 
 def decode(body: bytes) -> str:
@@ -22,9 +21,8 @@ def decode(body: bytes) -> str:
 
 def decode_saved(body: bytes) -> str:
     """A file from a spreadsheet or an instrument."""
-    is_utf_8 = body.decode(errors="ignore").encode() == body
-    candidates = _UNICODE if is_utf_8 else _UNICODE + _UNLESS_UTF_8
-    found = from_bytes(body, cp_isolation=candidates, preemptive_behaviour=False).best()
-    if found is None:
-        raise UnreadableError("This is not text in UTF-8, UTF-16 or Windows-1252. Save it as UTF-8")
-    return str(found).lstrip("\ufeff")
+    encoding = chardet.detect(body, include_encodings=_SAVED_AS, max_bytes=len(body) + 1)["encoding"]
+    try:
+        return body.decode(encoding or "utf-8").lstrip("\ufeff")
+    except UnicodeDecodeError:
+        raise UnreadableError("This is not text in UTF-8, UTF-16 or Windows-1252. Save it as UTF-8") from None

@@ -1,6 +1,6 @@
 """Users, who are served, and zones, which are protected. Powers are in watts."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 from beamfocus.model.paths import Paths
@@ -10,13 +10,19 @@ from beamfocus.model.types import Real
 
 @dataclass(frozen=True)
 class Receiver:
-    """A user or a zone. Its `region` is that of its `fix`, stretched along its `travel`."""
+    """A user or a zone. Its `region` is that of its `fix`, stretched along its `travel`.
+
+    outside_m: the distance to the nearest probe or surveyed point, if the site does not cover it; or else 0.
+    extrapolation_db: the margin that its promise leaves, since it lies a little beyond a survey.
+    """
 
     id: str | int
     region: Region
     fix: Fix
     paths: Paths
     travel: Real
+    outside_m: float = field(default=0.0, kw_only=True)
+    extrapolation_db: float = field(default=0.0, kw_only=True)
 
     @property
     def gaussian(self) -> Gaussian | None:
@@ -34,15 +40,30 @@ class Receiver:
             "id": self.id,
             "position": self.region.center[:position].tolist(),
             "Q": self.region.shape[:shape, :shape].tolist(),
+            "confidence": self.fix.share,
         }
 
 
 @dataclass(frozen=True)
 class User(Receiver):
+    """`correction_db` is what its reports take off its reliable level."""
+
     noise_power: float
     target: float
+    correction_db: float = 0.0
+
+    @property
+    def reduction_db(self) -> float:
+        """How far its promised level lies below the model's."""
+        return self.correction_db + self.extrapolation_db
 
 
 @dataclass(frozen=True)
 class Zone(Receiver):
+    """`cap` is the one to design for, which leaves the margin for extrapolation."""
+
     cap: float
+
+    @property
+    def asked_cap(self) -> float:
+        return float(self.cap * 10 ** (self.extrapolation_db / 10))

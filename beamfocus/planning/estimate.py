@@ -1,12 +1,17 @@
 """A quick estimate of the margin that some users would have together. It only ranks groups."""
 
 import math
+from collections.abc import Iterator
 
 import numpy as np
 
+from beamfocus.model.types import Complex
 from beamfocus.planning.solving import Group
 from beamfocus.solver.demands import place
 from beamfocus.solver.downlink import Downlink
+from beamfocus.solver.draws import BLOCK, draws_of
+from beamfocus.solver.draws.blocks import as_complex
+from beamfocus.solver.draws.places import draw_places, even_numbers
 from beamfocus.solver.numerics.compiled import ComplexMatrix, IndexVector, Vector, kernel
 from beamfocus.solver.numerics.linalg import adjoint, energies, gram, whitener
 from beamfocus.solver.sampling.compression import pivoted_basis
@@ -25,10 +30,7 @@ class Estimator:
     def __init__(self, link: Downlink) -> None:
         probes = []
         alone = []
-        for user, reach in enumerate(phase_reach(link).tolist()):
-            grid = grid_for(reach, _MOST_LOOKED_AT, _MOST_LOOKED_AT)
-            points = place(grid.units[: grid.spanning], link.demands.centers[user], link.demands.axes[user])
-            rows = link.channel(user, points)
+        for rows in _on_the_direct_path(link) if link.scene.has_proof else _drawn(link):
             probes.append(rows[pivoted_basis(rows, _MOST_PROBES, lambda: None, _FAINT)[1]])
             alone.append(np.linalg.eigvalsh(gram(probes[-1]))[-1] / len(probes[-1]))
         self._offsets = np.cumsum([0, *map(len, probes)])
@@ -43,6 +45,22 @@ class Estimator:
     def work(self, group: Group) -> int:
         """About how many products `margin` takes."""
         return sum(self._sizes[user] for user in group) ** 3
+
+
+def _on_the_direct_path(link: Downlink) -> Iterator[Complex]:
+    """Each user's channels at points that span its region."""
+    for user, reach in enumerate(phase_reach(link).tolist()):
+        grid = grid_for(reach, _MOST_LOOKED_AT, _MOST_LOOKED_AT)
+        points = place(grid.units[: grid.spanning], link.demands.centers[user], link.demands.axes[user])
+        yield link.channel(user, points)
+
+
+def _drawn(link: Downlink) -> Iterator[Complex]:
+    """Draws of each user's channel, with all that the site knows."""
+    draws, rng = draws_of(link), np.random.default_rng(0)
+    for user in range(link.demand_count):
+        places = draw_places(link, user, BLOCK, even_numbers(rng))
+        yield as_complex(draws.channels(user, places, draws.disturb_as_a_whole(BLOCK, rng))) + 1e-12
 
 
 @kernel

@@ -1,10 +1,12 @@
 """What is solved for, in which loops, and the trials that follow."""
 
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 from beamfocus.model.scene import Scene
 from beamfocus.planning.bystanders import spare_bystanders
+from beamfocus.planning.corrected_targets import with_corrected_targets
 from beamfocus.planning.grouping import Grouping
 from beamfocus.planning.least_power import least_power
 from beamfocus.planning.slot_advice import with_slot_advice
@@ -13,6 +15,7 @@ from beamfocus.planning.solving import Slots, Solved, Solver
 from beamfocus.solver.control import Control
 from beamfocus.solver.draws import draws_of
 from beamfocus.solver.methods import METHODS
+from beamfocus.solver.objectives.percentile import Percentile
 from beamfocus.solver.reliability import Purpose, run_trials
 
 # With the least power in each slot, finding the slots may take this share of the time.
@@ -35,7 +38,12 @@ class Plan:
 
 
 def carry_out(plan: Plan, scene: Scene, solve: Solver[Any], control: Control) -> Slots:
-    slots = with_trials(_designs(plan, scene, solve, control), solve.options.seed, control)
+    design = partial(_designs, plan, solve)
+    if plan.has_targets and solve.objective is Percentile:  # a proof is never corrected
+        slots = with_corrected_targets(scene, design, plan.min_power, control)
+    else:
+        slots = design(scene, control)
+    slots = with_trials(slots, solve.options.seed, control)
     is_robust = solve.method is METHODS["stochastic"] or _is_exact(solve, scene)
     if is_robust and plan.most_in_a_slot is None and not plan.has_targets and solve.options.goal == "max_min":
         return {group: with_slot_advice(solved, solve, control) for group, solved in slots.items()}
@@ -46,7 +54,7 @@ def _is_exact(solve: Solver[Any], scene: Scene) -> bool:
     return solve.method is METHODS["exact"] and scene.has_proof
 
 
-def _designs(plan: Plan, scene: Scene, solve: Solver[Any], control: Control) -> Slots:
+def _designs(plan: Plan, solve: Solver[Any], scene: Scene, control: Control) -> Slots:
     def solve_slot(some: Scene, part: Control) -> Solved[Any]:
         return least_power(some, solve, part) if plan.min_power else solve(some, part)
 
@@ -80,12 +88,16 @@ def with_trials(slots: Slots, seed: int, control: Control) -> Slots:
 
 
 def _tried(slot: Solved[Any], seed: int, control: Control) -> Solved[Any]:
-    """Without a proof, the trials' levels become the assessment. Too few trials leave levels of 0."""
-    design = slot.design
-    nothing = [0.0] * slot.link.demand_count
-    guaranteed = slot.proof.sinr if slot.proof else nothing
-    trials = run_trials(draws_of(slot.link), design.weights, guaranteed, Purpose.PROMISE.rng(seed), control)
-    if not slot.proof:
-        levels = [level.sinr for level in trials.levels] or nothing
-        design = replace(design, assessment=replace(design.assessment, levels=levels.copy))
-    return Solved(slot.link, design, trials)
+    guaranteed = slot.proof.sinr if slot.proof else [0.0] * slot.link.demand_count
+    trials = run_trials(
+        draws_of(slot.link), slot.design.weights, guaranteed, Purpose.PROMISE.rng(seed), control
+    )
+    dark = [
+        str(user.id)
+        for user, level in zip(slot.link.scene.users, trials.levels, strict=False)
+        if not level.sinr
+    ]
+    is_noted = any(finding.name == "unreached" for finding in slot.design.findings)
+    if dark and not is_noted and slot.link.scene.surroundings and slot.design.weights.any(axis=1).all():
+        slot = replace(slot, design=slot.design.noting("unreached", users=", ".join(dark)))
+    return slot.with_trials(trials)

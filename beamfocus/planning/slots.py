@@ -6,6 +6,8 @@ from collections.abc import Callable, Iterable
 from dataclasses import replace
 from typing import Any
 
+import numpy as np
+
 from beamfocus.model.scene import Scene
 from beamfocus.planning.estimate import Estimator
 from beamfocus.planning.grouping import Grouping, improve, spread_over_slots
@@ -27,6 +29,8 @@ _WORK_FOR_A_PAIR = 40_000
 _CALL_WORK = 20_000
 # With few users, estimates are raised by this factor, so that groups which are nearly as good get solved too.
 _OPTIMISM = 1.25
+# Once the targets are met, as many slots are solved only if they promise this factor on the margin.
+_CLEARLY_WIDER = 1.4
 # With targets a slot costs 1, and one that misses them so much more.
 _MISSING = 3.0
 # A thin margin breaks a tie.
@@ -42,11 +46,17 @@ def shares_of(slots: list[Solved[Any]], equal: bool, fair: bool) -> list[float]:
 
     The product of the rates, which is `fair`, is highest if every user brings its slot as much time.
     """
-    rates = [math.log2(1 + min(slot.design.assessment.sinr)) for slot in slots]
-    times = [1.0 if equal or not all(rates) else 1 / rate for rate in rates]
+    sends = np.array([slot.power > 0 for slot in slots])
+    lowest = np.array([min(slot.design.assessment.sinr) for slot in slots])
+    times = np.ones(len(slots))
     if fair and not equal:
-        times = [slot.link.demand_count for slot in slots]
-    return [time / sum(times) for time in times]
+        times = np.array([slot.link.demand_count for slot in slots], float)
+    elif not equal and lowest[sends].all():
+        times = np.array([_time_for_a_bit(sinr) for sinr in lowest])
+    if sends.any():  # a slot whose users no path reaches sends nothing
+        times *= sends
+    shares: list[float] = (times / times.sum()).tolist()
+    return shares
 
 
 def lowest_rate(sinrs: Iterable[float]) -> float:
@@ -92,12 +102,12 @@ class SlotSearch:
             self._learn_bias()
             met = self._for_targets and all(self._margin(group) >= 1 for group in best)
             if met:
-                # Only fewer slots are better now.
-                rivals = [start for start in starts if len(start) == len(best) - 1]
+                # Fewer slots are better now or, with few users, as many with a clearly wider margin.
+                rivals = [start for start in starts if len(start) == len(best) - 1] + [best] * self._few
             else:
                 rivals = [best, *(starts if self._few else starts[:1] if earlier else ())]
             candidate = self._best_from(rivals) if rivals else best
-            if met and len(candidate) >= len(best):
+            if met and not self._is_worth_trying(candidate, best):
                 break
             unknown = sum(len(group) for group in candidate if group not in self._solved)
             if unknown and unknown + sum(map(len, self._solved)) > allowance:
@@ -108,6 +118,11 @@ class SlotSearch:
             if not unknown and best is before:
                 break
         return {group: self._solved[group] for group in self._split_until_met(best)}
+
+    def _is_worth_trying(self, candidate: Grouping, met: Grouping) -> bool:
+        if len(candidate) != len(met):
+            return len(candidate) < len(met)
+        return self._few and min(map(self._margin, candidate)) > _CLEARLY_WIDER * min(map(self._margin, met))
 
     def guess(self) -> tuple[Grouping, float]:
         """A good grouping and its lowest rate, by the estimates alone."""

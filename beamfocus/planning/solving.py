@@ -11,8 +11,12 @@ from beamfocus.solver.guarantee import Guarantee
 from beamfocus.solver.methods import Method
 from beamfocus.solver.numerics.linalg import energy
 from beamfocus.solver.objectives.base import Objective
+from beamfocus.solver.objectives.percentile import Estimate
 from beamfocus.solver.pipeline import finish
 from beamfocus.solver.reliability import Trials
+
+# Of the time, a method gets at least this share, however long its design takes to assess.
+_LEAST_DESIGN_SHARE = 0.65
 
 # Users who are served at once, by their indexes.
 Group = tuple[int, ...]
@@ -41,6 +45,16 @@ class Solved(Generic[Assessed]):
         """In watts."""
         return self.link.power * energy(self.design.weights.ravel())
 
+    def with_trials(self, trials: Trials) -> "Solved[Any]":
+        """Without a proof, the trials' levels become the assessment. Too few trials leave levels of 0."""
+        design: Design[Any] = self.design
+        if not self.proof:
+            levels = [level.sinr for level in trials.levels] or [0.0] * self.link.demand_count
+            design = replace(
+                design, assessment=Estimate(levels.copy, self.link.targets, design.assessment.peaks)
+            )
+        return Solved(self.link, design, trials)
+
     def as_start(self) -> WarmStart | None:
         if not (lowest := self.design.assessment.lowest):
             return None
@@ -60,7 +74,12 @@ class Solver(Generic[Assessed]):
 
     def whole(self, scene: Scene, control: Control) -> Solved[Assessed]:
         link = Downlink.of(scene)
-        return self.finished(link, self.method(link, self.options, control), control)
+        if seconds := self.objective(link, self.options, control).seconds_to_adopt:
+            with control.part(max(1 - seconds / (control.time_limit + 1e-9), _LEAST_DESIGN_SHARE)) as part:
+                found = self.method(link, self.options, part)
+        else:
+            found = self.method(link, self.options, control)
+        return self.finished(link, found, control)
 
     def finished(self, link: Downlink, found: Found, control: Control) -> Solved[Assessed]:
         return Solved(link, finish(self.objective(link, self.options, control), found))

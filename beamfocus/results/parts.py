@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from beamfocus.model.receivers import Zone
 from beamfocus.model.types import Complex, Real
 from beamfocus.planning.solving import Solved
 from beamfocus.results.paths import path_results
@@ -15,6 +16,7 @@ from beamfocus.solver.design import SdrReport
 from beamfocus.solver.downlink import Downlink
 from beamfocus.solver.draws import BLOCK, draws_of
 from beamfocus.solver.draws.blocks import sinr_of, streams_of
+from beamfocus.solver.guarantee import Peaks
 from beamfocus.solver.guarantee.zones import focused_power
 from beamfocus.solver.numerics.linalg import energy
 from beamfocus.solver.physics.channel import DETUNING
@@ -50,7 +52,8 @@ def user_results(
         result.reliable_sinr_db = decibels(level.sinr)
         result.outage = level.outage if proof else None
         result.reliable_rate = share * math.log2(1 + level.sinr)
-        result.mean_rate = share * level.mean_rate
+        result.mean_rate = level.mean_rate and share * level.mean_rate
+        result.correction_db = level.correction_db
         result.sinr_percentiles_db = [
             [float(percent), round(10 * math.log10(sinr), 2)] for percent, sinr in level.percentiles if sinr
         ]
@@ -81,27 +84,32 @@ def _worst_place(request: AnyRequest, link: Downlink, demand: int, point: Real) 
 
 
 def zone_results(request: AnyRequest, slots: list[Solved[Any]]) -> list[ZoneResult]:
-    """Each is from the slot that is loudest there."""
+    """Each figure is from the slot that is loudest there."""
+    peaks: list[Peaks] = [slot.design.assessment.peaks for slot in slots]
+    proved = peaks if slots[0].proof else []
+    tried = [each.reliable for each in peaks if each.reliable] if proved else peaks
+    link = slots[0].link.zones
+    assert link is not None
     results = []
-    for index, zone in enumerate(slots[0].link.scene.zones):
-        loudest = slots[np.argmax([slot.design.assessment.peaks.ceilings[index] for slot in slots])]
-        peaks = loudest.design.assessment.peaks
-        link = loudest.link.zones
-        assert link is not None
-        ceiling = peaks.ceilings[index] * zone.cap
-        ceiling_dbm = decibels(1e3 * ceiling) if ceiling < math.inf else None
+    for index, zone in enumerate(link.scene.zones):
+        loudest = max(proved or tried, key=lambda each: each.ceilings[index])
         gain = focused_power(link, index) * zone.cap / link.power
         results.append(
             ZoneResult(
-                **_worst_place(request, link, index, peaks.points[index]),
+                **_worst_place(request, link, index, loudest.points[index]),
                 id=zone.id,
-                worst_case_power_dbm=ceiling_dbm if loudest.proof else None,
-                reliable_power_dbm=None if loudest.proof else ceiling_dbm,
-                max_power_dbm=10 * math.log10(1e3 * zone.cap),
+                worst_case_power_dbm=_highest_dbm(proved, index, zone),
+                reliable_power_dbm=_highest_dbm(tried, index, zone),
+                max_power_dbm=10 * math.log10(1e3 * zone.asked_cap),
                 path_gain_db=decibels(gain) if gain < math.inf else None,
             )
         )
     return results
+
+
+def _highest_dbm(peaks: list[Peaks], index: int, zone: Zone) -> float | None:
+    share = max((each.ceilings[index] for each in peaks), default=0.0)
+    return decibels(1e3 * share * zone.asked_cap) if share < math.inf and not zone.outside_m else None
 
 
 def hybrid_result(request: AnyRequest, solved: Solved[Any]) -> HybridResult | None:

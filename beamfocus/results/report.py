@@ -12,6 +12,7 @@ from beamfocus.model.scene import Scene
 from beamfocus.planning.slots import shares_of
 from beamfocus.planning.solving import Slots, Solved
 from beamfocus.results.parts import hybrid_result, in_convention, sdr_result, user_results, zone_results
+from beamfocus.results.promises import as_promised
 from beamfocus.schema.replies.result import Result, SlotResult, Timing
 from beamfocus.schema.request.requests import AnyRequest, Evaluation
 from beamfocus.schema.units import decibels
@@ -19,8 +20,9 @@ from beamfocus.solver.control import Control
 
 
 def report(request: AnyRequest, scene: Scene, slots: Slots, control: Control) -> Result:
-    solved = list(slots.values())
-    shares = shares_of(solved, request.has_targets, request.objective == "proportional_fair")
+    # The model's levels share the time, or a user whose radio is off would get all of it.
+    shares = shares_of(list(slots.values()), request.has_targets, request.objective == "proportional_fair")
+    solved = [as_promised(slot, scene.of_some(group)) for group, slot in slots.items()]
     users = []
     rows = []
     summaries = []
@@ -49,6 +51,7 @@ def report(request: AnyRequest, scene: Scene, slots: Slots, control: Control) ->
     order = np.argsort(list(chain(*slots)))
     lowest = [min(slot.proof.sinr) if slot.proof else 0.0 for slot in solved]
     reliable = [user.reliable_sinr_db for user in users if user.reliable_sinr_db is not None]
+    confidences = [user.confidence for user in users if user.confidence]
     limiting = min(solved, key=lambda slot: slot.margin)
     radio = scene.radio
     result = Result(
@@ -59,6 +62,7 @@ def report(request: AnyRequest, scene: Scene, slots: Slots, control: Control) ->
         worst_case_sinr_db=decibels(min(lowest)),
         worst_case_rate=min(share * math.log2(1 + sinr) for share, sinr in zip(shares, lowest, strict=True)),
         holds=("on_average" if scene.diffuse else "always") if limiting.proof else None,
+        confidence=min(confidences) if confidences and limiting.proof else None,
         reliable_sinr_db=min(reliable) if len(reliable) == len(users) else None,
         reliability=scene.reliability,
         margin_db=decibels(limiting.margin) if request.has_targets else None,

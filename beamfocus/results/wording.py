@@ -17,5 +17,13 @@ def promises(result: ResultSummary, whose: ResultSummary | UserResult) -> list[s
     if not result.has_proof:
         return reliable or ["no level"]
     if result.holds not in (None, "always"):
-        return [*reliable, f"{proved} on average"]
-    return [f"{proved} guaranteed", *reliable]
+        return [*reliable, f"{proved} on average{condition(whose)}"]
+    return [f"{proved} guaranteed{condition(whose)}", *reliable]
+
+
+def condition(whose: ResultSummary | UserResult) -> str:
+    """The words that follow a proof, if it is for regions that hold their users only so often."""
+    if not whose.confidence:
+        return ""
+    regions = "its {}% region" if isinstance(whose, UserResult) else "{}% regions"
+    return " in " + regions.format(f"{100 * whose.confidence:.4g}")

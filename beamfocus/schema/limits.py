@@ -9,6 +9,7 @@ class Limits(BaseModel):
     max_nesting: PositiveInt = 32
     max_elements: PositiveInt = 4096
     max_users: PositiveInt = 64
+    max_stream_users: PositiveInt = 256
     max_beamwidths: PositiveFloat = 128
     max_received_powers: PositiveInt = 1_000_000
     max_patterns: PositiveInt = 16

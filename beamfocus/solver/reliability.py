@@ -11,9 +11,10 @@ from beamfocus.model.scene import Scene
 from beamfocus.model.trials import trial_count
 from beamfocus.model.types import Complex, Singles
 from beamfocus.solver.control import Control
-from beamfocus.solver.draws import Draws, whole_blocks
-from beamfocus.solver.draws.blocks import sinr_of, streams_of
+from beamfocus.solver.draws import BLOCK, Draws, whole_blocks
+from beamfocus.solver.draws.blocks import as_complex, sinr_of, streams_of
 from beamfocus.solver.draws.places import draw_places, random_numbers
+from beamfocus.solver.numerics.linalg import energies
 
 # The chance that a reported level lies above the true percentile.
 _DOUBT = 0.01
@@ -58,12 +59,14 @@ class Level(NamedTuple):
     outage: the share of the trials below the user's guarantee.
     mean_rate: the mean of log2(1 + SINR).
     percentiles: pairs of a percentage, and the SINR that so many trials fell below.
+    correction_db: what reports have taken off `sinr`.
     """
 
     sinr: float
     outage: float
-    mean_rate: float
+    mean_rate: float | None
     percentiles: list[tuple[float, float]]
+    correction_db: float | None = None
 
 
 class Trials(NamedTuple):
@@ -130,6 +133,13 @@ def sorted_trials(
     found = found[:, : min(done, wanted)]
     found.sort()  # in place, since there can be 160 million
     return found.clip(max=HIGHEST_SINR, out=found)
+
+
+def snr_alone(draws: Draws, user: int) -> float:
+    """The median SNR of a user who has all the power, and a beam that is matched to each draw."""
+    rng = np.random.default_rng(0)
+    places = draw_places(draws.link, user, BLOCK, random_numbers(rng))
+    return float(np.median(energies(as_complex(draws.channels(user, places, draws.disturb(BLOCK, rng))))))
 
 
 def batch_size(draws: Draws) -> int:

@@ -39,9 +39,9 @@ def run(options: Namespace) -> None:
             raise beamfocus.RequestError.at(
                 f"/{field}", "Send an object with carrier_hz, array, points and channels"
             )
-    survey = {field: data[field] for field in _SURVEY}
+    survey = {field: data[field] for field in (*_SURVEY, "unit_db") if field in data}
     data = with_files(data, folder, limits)
-    result = beamfocus.calibrate(data, data.pop("points"), data.pop("channels"))
+    result = beamfocus.calibrate(data, data.pop("points"), data.pop("channels"), data.pop("unit_db", None))
     if options.json:
         sys.stdout.buffer.write(to_json(result) + b"\n")
         return

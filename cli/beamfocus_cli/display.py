@@ -9,7 +9,7 @@ from rich.progress import BarColumn, Progress, TextColumn, TimeElapsedColumn
 from rich.table import Table
 from rich.text import Text
 
-from beamfocus.results.wording import level, promises
+from beamfocus.results.wording import condition, level, promises
 from beamfocus.schema.replies import job
 from beamfocus.schema.replies.result import Result, UserResult
 from beamfocus.schema.units import decibels
@@ -27,6 +27,9 @@ _FURTHER_COLUMNS: dict[str, list[Column]] = {
     "margin_db": [("margin (dB)", lambda user: level(user.margin_db))],
     "slot": [("slot", lambda user: str(user.slot)), ("rate (bit/s/Hz)", lambda user: level(user.rate))],
     "worst_frequency_hz": [("worst at (MHz)", lambda user: f"{(user.worst_frequency_hz or 0) / 1e6:.1f}")],
+    "confidence": [
+        ("region holds it", lambda user: f"{user.confidence:.1%}" if user.confidence else "always")
+    ],
     "outage": [("outage", lambda user: f"{user.outage:.1%}")],
 }
 
@@ -88,7 +91,7 @@ def show(result: Result) -> None:
             ]
             for zone in result.protected
         ]
-        heading = "at most (dBm)" if result.has_proof else "reliably under (dBm)"
+        heading = "at most (dBm)" if result.holds == "always" else "reliably under (dBm)"
         console.print("", _table(["zone", heading, "cap (dBm)", "worst position (m)"], rows))
     lines = ["", *_headline(result)]
     if result.margin_db is not None:
@@ -133,7 +136,8 @@ def _headline(result: Result) -> Iterator[str]:
         return
     if result.holds != "on_average":
         proved = level(result.worst_case_sinr_db, " dB")
-        yield f"{result.method} guarantees {proved}, or {result.worst_case_rate:.2f} bit/s/Hz {took}."
+        rate = f"{result.worst_case_rate:.2f} bit/s/Hz"
+        yield f"{result.method} guarantees {proved}, or {rate}{condition(result)} {took}."
         yield from (f"Each user gets {other}." for other in others)
         return
     yield f"{result.method} gives each user {first} {took}."

@@ -1,6 +1,7 @@
 """Draws and saves one of the paper's figures."""
 
 import csv
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 
 from matplotlib.figure import Figure
@@ -15,13 +16,16 @@ _STYLES = {
 }
 
 
-def save(sweep: Sweep, rows: list[dict[str, float]], folder: Path) -> list[Path]:
-    table, picture = folder / f"{sweep.name}.csv", folder / f"{sweep.name}.png"
-    with table.open("w", newline="") as file:
+def save_table(rows: Sequence[Mapping[str, object]], path: Path) -> Path:
+    with path.open("w", newline="") as file:
         writer = csv.DictWriter(file, list(rows[0]))
         writer.writeheader()
         writer.writerows(rows)
+    return path
 
+
+def save(sweep: Sweep, rows: list[dict[str, float]], folder: Path) -> list[Path]:
+    table, picture = save_table(rows, folder / f"{sweep.name}.csv"), folder / f"{sweep.name}.png"
     figure = Figure(figsize=(11, 4.6), layout="constrained")
     worst, uniform = figure.subplots(1, 2, sharey=True)
     x = [row[sweep.varies] for row in rows]

@@ -1,4 +1,4 @@
-"""Make the paper's two figures, each as a picture and a CSV file."""
+"""Make the paper's two figures, each as a picture, a CSV file of means, and one of the single draws."""
 
 import sys
 from argparse import ArgumentParser, Namespace
@@ -37,5 +37,6 @@ def run(options: Namespace) -> None:
         if outcome.failure:
             print(f"Left out of the means, for all designs: {trial}. {outcome.failure}", file=sys.stderr)
     for sweep in sweeps.SWEEPS:
-        for path in figures.save(sweep, sweeps.means(sweep, outcomes), options.out):
+        draws = figures.save_table(sweeps.each_draw(sweep, outcomes), options.out / f"{sweep.name}_draws.csv")
+        for path in (*figures.save(sweep, sweeps.means(sweep, outcomes), options.out), draws):
             print(f"Saved {path}")

@@ -77,6 +77,12 @@ class Tracer:
             self._scene.add(rt.Transmitter(f"beamfocus-panel-{panel}", middle))
         self._solver = rt.PathSolver()
 
+    @property
+    def bounds(self) -> Real | None:
+        """The scene's lowest and highest corner; None if it is empty."""
+        box = self._scene.mi_scene.bbox()
+        return np.array([box.min, box.max], float).reshape(2, 3) if box.valid() else None
+
     def probes(self, points: Real, most: int) -> list[dict[str, Any]]:
         """For each point and panel, with the paths that bring the most through the panel's pattern."""
         rt = self._rt

@@ -146,3 +146,14 @@ def means(sweep: Sweep, outcomes: dict[Trial, DrawResult]) -> list[dict[str, flo
             }
         rows.append(row)
     return rows
+
+
+def each_draw(sweep: Sweep, outcomes: dict[Trial, DrawResult]) -> list[dict[str, object]]:
+    """A row for each setting, seed and design, with its rates or the reason why it has none."""
+    return [
+        {sweep.varies: getattr(trial.setting, sweep.varies), "seed": trial.seed, "design": trial.design}
+        | {name: outcome.rates.get(name) for name in ("guaranteed", "uniform", "promised", "bound")}
+        | {"failure": outcome.failure}
+        for trial, outcome in sorted(outcomes.items())
+        if trial.setting in sweep.settings
+    ]

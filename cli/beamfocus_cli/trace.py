@@ -53,6 +53,7 @@ def run(options: Namespace) -> None:
     from beamfocus.schema.build.array_alone import read_array_alone
     from beamfocus.schema.replies.result import to_json
     from beamfocus_cli.display import progress_bar
+    from beamfocus_cli.scene_bounds import check_bounds
     from beamfocus_cli.sionna_paths import Tracer
     from beamfocus_worker.settings import Settings
 
@@ -76,6 +77,8 @@ def run(options: Namespace) -> None:
     points = np.stack(np.meshgrid(*lines, indexing="ij"), axis=-1).reshape(-1, 3)
     is_horizontal = str(site["array"].get("polarization")).strip().lower() == "horizontal"
     tracer = Tracer(options.scene, scene, is_horizontal, options.bounces, options.rays, options.diffraction)
+    if (bounds := tracer.bounds) is not None:
+        check_bounds(bounds, scene.array.positions, points)
     probes = []
     with progress_bar(transient=False) as bar:
         for start in bar.track(range(0, len(points), _AT_ONCE), description="tracing"):

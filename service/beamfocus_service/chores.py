@@ -8,13 +8,25 @@ from beamfocus import exports
 from beamfocus.diagnostics.staleness import STALE
 from beamfocus.schema.build.array_alone import read_array_alone
 from beamfocus.schema.replies.result import Result, to_json
-from beamfocus_service.intake import admit, describe
+from beamfocus.schema.request.array import AnyArray
+from beamfocus_service.intake import admit, describe, describe_job, fingerprints_of
 from beamfocus_service.site_chores import admit_site, show_request, show_site
 
-__all__ = ["admit", "admit_site", "describe", "export", "prepare", "show_request", "show_site"]
+__all__ = [
+    "admit",
+    "admit_site",
+    "describe",
+    "describe_job",
+    "export",
+    "fingerprints_of",
+    "prepare",
+    "show_request",
+    "show_site",
+]
 
 FILE_HEADERS = {
     "X-Worst-Case-SINR-dB": "With a file: the proved SINR, or -inf",
+    "X-Confidence": "With a file: the result's `confidence`, if it has one",
     "X-Reliable-SINR-dB": "With a file: the reliable level, if there is one",
     "X-Valid-Until": "With a file: the result's `valid_until`, if it has one",
     "X-Warnings": "With a file: the codes of the result's warnings, if it has any",
@@ -27,15 +39,28 @@ def prepare() -> None:
 
 
 def export(
-    request: bytes | None, result: bytes, file_format: exports.Format, slot: int | None, is_stale: bool
+    result: bytes,
+    file_format: exports.Format,
+    slot: int | None,
+    is_stale: bool,
+    request: bytes | None = None,
+    site_array: AnyArray | None = None,
 ) -> tuple[bytes, dict[str, str]]:
-    """The file, and headers with what it leaves out. The `RAW` formats need no request."""
-    data = orjson.loads(request or b'{"array": {}}') | {"site": None}
+    """A result's weights as a file, and headers with what the file leaves out.
+
+    The request, or else its site's array, gives the elements' names and places. `RAW` formats need neither.
+    """
+    names = positions = None
+    if request:
+        alone = {"array": site_array} | orjson.loads(request) | {"site": None}
+        array = read_array_alone(alone, uncalibrated=True).array
+        names, positions = array.names, array.positions
     answer = Result.from_json(result)
-    positions = read_array_alone(data, uncalibrated=True).array.positions if file_format == "mat" else None
-    file = exports.export(answer, file_format, data["array"].get("names"), positions, slot)
+    file = exports.export(answer, file_format, names, positions, slot)
     level = answer.worst_case_sinr_db
     headers = {"X-Worst-Case-SINR-dB": repr(-math.inf if level is None else level)}
+    if answer.confidence:
+        headers["X-Confidence"] = f"{answer.confidence:.6g}"
     if answer.reliable_sinr_db is not None:
         headers["X-Reliable-SINR-dB"] = repr(answer.reliable_sinr_db)
     if answer.valid_until:

@@ -2,29 +2,31 @@
 
 import hashlib
 import json
+from contextlib import suppress
 from typing import Any, NamedTuple
 
 from beamfocus.errors import RequestError
 from beamfocus.formats.json_text import read_json
 from beamfocus.formats.text import decode
-from beamfocus.model.scene import Scene
-from beamfocus.schema.build.scene import checked_scene
-from beamfocus.schema.build.survey import with_map
+from beamfocus.results.corrections import reports_in
+from beamfocus.schema.build.scene import checked_scene, solved_scene
 from beamfocus.schema.fields import Foreign, Name
 from beamfocus.schema.limits import Limits
 from beamfocus.schema.replies.job import Kind
 from beamfocus.schema.request.requests import AnyRequest, Evaluation, Request
+from beamfocus.schema.request.sites import PreparedSite
 from beamfocus.schema.request.validation import (
     canonical_json,
     fingerprint,
     is_evaluation,
     parse,
+    parse_either,
     refuse_lone_reports,
     validated,
 )
 from beamfocus_service.earlier_job import Earlier, evaluation_of
 from beamfocus_worker.jobs import Submission
-from beamfocus_worker.site_files import StoredSite, own_part
+from beamfocus_worker.site_files import StoredSite, own_part, whole_request
 
 
 class Context(NamedTuple):
@@ -44,12 +46,15 @@ class Wanted(NamedTuple):
 
 class _Understood(NamedTuple):
     request: AnyRequest
-    scene: Scene
     site: StoredSite | None
 
 
 class _Named(Foreign):
     site: Name | None = None
+
+
+def _parsed(data: Any, evaluates: bool, limits: Limits) -> AnyRequest:
+    return parse(Evaluation, data, limits) if evaluates else parse(Request, data, limits)
 
 
 def _understood(data: Any, evaluates: bool, limits: Limits, context: Context) -> _Understood | Wanted:
@@ -67,8 +72,9 @@ def _understood(data: Any, evaluates: bool, limits: Limits, context: Context) ->
         request, inherited = evaluation_of(data, context.earlier, limits)
         site = site or inherited
     else:
-        request = parse(Evaluation, data, limits) if evaluates else parse(Request, data, limits)
-    return _Understood(request, checked_scene(request, limits), site)
+        request = _parsed(data, evaluates, limits)
+    checked_scene(request, limits)
+    return _Understood(request, site)
 
 
 def describe(body: bytes, limits: Limits, context: Context) -> bytes | Wanted:
@@ -80,9 +86,17 @@ def describe(body: bytes, limits: Limits, context: Context) -> bytes | Wanted:
     if isinstance(found, Wanted):
         return found
     # Shadows need kernels, and a survey's fit takes seconds.
-    if (found.scene.surroundings or found.request.survey) and not context.in_a_helper:
+    if (found.request.objects or found.request.traced or found.request.survey) and not context.in_a_helper:
         return Wanted()
-    return view_of(found.request, with_map(found.request, found.scene)).to_json()
+    return view_of(found.request, solved_scene(found.request)).to_json()
+
+
+def describe_job(own: bytes, site: PreparedSite | None) -> bytes:
+    """The scene of a stored job, as JSON. It was checked when it was accepted, perhaps by another release."""
+    from beamfocus.api.scenes import view_of
+
+    request = parse_either(whole_request(own, site))
+    return view_of(request, solved_scene(request)).to_json()
 
 
 def admit(kind: Kind, body: bytes, limits: Limits, context: Context = Context()) -> Submission | Wanted:  # noqa: B008
@@ -90,21 +104,37 @@ def admit(kind: Kind, body: bytes, limits: Limits, context: Context = Context())
     found = _understood(data, kind == "evaluation", limits, context)
     if isinstance(found, Wanted):
         return found
-    request, _, site = found
+    request, site = found
     if kind == "evaluation" and request.stream:
         raise RequestError.at("/stream", "An evaluation is not part of a stream. Leave this out")
+    reports = None
     if isinstance(request, Request):
         refuse_lone_reports(request)
+        reports = reports_in(request, site.site if site else None) if request.stream else None
+    # A retry is the same request, even if the site or the job that it names has changed meanwhile.
+    fingerprints = [_as_written(data)] if site or context.earlier else []
+    fingerprints += [] if site else [fingerprint(request)]
     return Submission(
         kind,
         own_part(request, site) if site else canonical_json(request),
-        # A retry is the same request, even if its site has changed meanwhile.
-        hashlib.sha256(json.dumps(data, sort_keys=True).encode()).hexdigest()
-        if site
-        else fingerprint(request),
+        fingerprints,
         array_key=f"{fingerprint(request.array)} {request.carrier_hz}" if request.stream else "",
         stream=request.stream,
         time_limit=request.time_limit_s,
         expires_in=request.expires_in_s,
         site=site.version if site else None,
+        reports=reports,
     )
+
+
+def fingerprints_of(kind: Kind, body: bytes, limits: Limits) -> list[str]:
+    """Those that `admit` may have given this body, found without the store."""
+    data = read_json(decode(body), limits.max_nesting)
+    found = [_as_written(data)]
+    with suppress(RequestError):
+        found.append(fingerprint(_parsed(data, kind == "evaluation", limits)))
+    return found
+
+
+def _as_written(data: Any) -> str:
+    return hashlib.sha256(json.dumps(data, sort_keys=True).encode()).hexdigest()

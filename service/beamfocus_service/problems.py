@@ -26,7 +26,7 @@ _MEANINGS = {
     409: "The job has no result",
     413: "The body is too large",
     422: "The request is wrong",
-    429: "The queue is full",
+    429: "The queue or the store is full",
     503: "The store is down, or no worker is warm",
 }
 

@@ -108,7 +108,7 @@ HFSS = '"Freq [GHz]","Phi [deg]","Theta [deg]",'
             table(
                 HFSS + '"dB(GainTotal) []"',
                 [
-                    [2, p, t, g]
+                    [16, p, t, g]
                     for t, p, g in in_theta_and_phi(ALONG_Z, range(-180, 181, 5), range(0, 180, 5))
                 ],
             ),
@@ -116,7 +116,7 @@ HFSS = '"Freq [GHz]","Phi [deg]","Theta [deg]",'
         ),
         (
             table(
-                HFSS + '"GainTotal []"', [[2, p, t, 10 ** (g / 10)] for t, p, g in in_theta_and_phi(ALONG_X)]
+                HFSS + '"GainTotal []"', [[16, p, t, 10 ** (g / 10)] for t, p, g in in_theta_and_phi(ALONG_X)]
             ),
             {"boresight": "x"},
         ),
@@ -203,7 +203,7 @@ def test_a_table_in_any_dress(load, content):
         (msi(level=LEVEL - 8), "must hold losses"),
         (msi() * 2, "second HORIZONTAL"),
         (table("az,el,gain", SAMPLES[1:]), "no gain at azimuth -180 and elevation -90"),
-        (table("az,el,gain", [[0, 0, 1], [0, 0, 2]]), "line 3: This direction is given twice"),
+        (table("az,el,gain (dBi)", [[0, 0, 1], [0, 0, 2]]), "line 3: This direction is given twice"),
         (table("pan,tilt,gain", SAMPLES), "line 1: The columns are pan, tilt, gain"),
     ],
     ids=range(9),

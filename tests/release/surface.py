@@ -12,7 +12,7 @@ from beamfocus_cli.main import main
 from beamfocus_service.app import create_app
 from beamfocus_worker.settings import Settings
 
-MODULES = ("scenarios", "plots", "exports", "errors", "client")
+MODULES = ("scenarios", "plots", "exports", "errors", "client", "simulated_lab")
 _RANGES = ("minimum", "maximum", "minItems", "maxItems", "maxLength")
 
 # Recorded among a public class's bases, but never public themselves.

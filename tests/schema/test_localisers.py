@@ -17,6 +17,8 @@ VARIANCES = [0.01, 0.04, 0.0025]
 ELLIPSE = {"semiMajor": 0.4, "semiMinor": 0.2, "orientationMajor": 90}
 NEARBY = {"lat": 65.0004, "lon": 25.0005}
 LOCAL = {"point": {"x": -3, "y": 12}, "uncertaintyEllipse": ELLIPSE, "confidence": 68}
+# From 68% to 95%, in two dimensions.
+TO_95 = math.log(0.05) / math.log(0.32)
 BALL = {"point": {"x": -3, "y": 12, "z": 1}, "uncertaintyEllipsoid": ELLIPSE | {"vertical": 0.3}}
 HIGH = {"point": NEARBY, "uncertaintyEllipse": ELLIPSE, "altitude": 18.5, "uncertaintyAltitude": 0.3}
 
@@ -94,18 +96,18 @@ LEVEL = [-3, 12, 0.5], chi2.ppf(0.95, 2) * np.array(VARIANCES[:2])
         (
             {"location_3gpp": {"locationEstimate": {"shape": "POINT"}, "localLocationEstimate": LOCAL}},
             [-3, 12],
-            [0.16, 0.04],
+            TO_95 * np.array([0.16, 0.04]),
         ),
         (
             {"location_3gpp": LOCAL | {"localOrigin": {"coordinateId": "a", "point": NEARBY}}},
             THERE[:2] + np.array([-3, 12]),
-            [0.16, 0.04],
+            TO_95 * np.array([0.16, 0.04]),
         ),
         *[
             (
                 {"location_3gpp": LOCAL | {"localOrigin": start | {"horizAxesOrientation": 900}}},
                 shift + np.array([12, 3]),
-                [0.16, 0.04],
+                TO_95 * np.array([0.16, 0.04]),
             )
             for start, shift in (({"point": NEARBY}, THERE[:2]), ({"coordinateId": "a"}, 0))
         ],
@@ -150,7 +152,7 @@ def test_without_an_origin_a_turned_local_frame_is_the_requests_and_north_turns_
     location = LOCAL | {"localOrigin": {"horizAxesOrientation": 900}}
     [user] = beamfocus.scene(small(users=[{"location_3gpp": location}])).users
     assert user.position == [-3, 12]
-    np.testing.assert_allclose(user.Q, np.diag([0.04, 0.16]), atol=1e-9)
+    np.testing.assert_allclose(user.Q, np.diag([0.04, 0.16]) * TO_95, atol=1e-9)
 
 
 def test_one_height_serves_whatever_has_none():
@@ -233,6 +235,6 @@ def test_a_3gpp_shapes_confidence_is_part_of_the_fingerprint():
         ellipse = {"semiMajor": 0.3, "semiMinor": 0.2, "orientationMajor": 10}
         location = {"point": {"x": 1, "y": 9}, "uncertaintyEllipse": ellipse, "confidence": confidence}
         body = json.dumps(small(users=[{"location_3gpp": location}])).encode()
-        return admit("beamforming", body, beamfocus.Limits()).fingerprint
+        return admit("beamforming", body, beamfocus.Limits()).fingerprints
 
     assert fingerprint(68) != fingerprint(50)

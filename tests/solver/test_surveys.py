@@ -78,7 +78,7 @@ def test_neither_the_sign_nor_a_points_phase_nor_the_unit_matters(surveyed):
     _, request = surveyed
     channels = request["survey"]["channels"]
     turned = 1e6 * channels.conj() * np.exp(1j * np.arange(len(channels)))[:, None]
-    changed = with_channels(request, turned) | {"noise_w": request["noise_w"] * 1e12}
+    changed = request | {"survey": request["survey"] | {"channels": turned, "unit_db": -120}}
     assert beamfocus.scene(changed).survey.conjugated
     assert beamfocus.solve(changed).reliable_sinr_db == pytest.approx(
         beamfocus.solve(request).reliable_sinr_db, abs=0.2

@@ -34,9 +34,9 @@ def test_with_more_points_the_scatter_tends_to_the_truth():
 
 def test_exact_channels_give_the_gains_themselves_in_any_unit():
     points, channels, gains = survey(8, 400)
-    for unit in (1, 1e170):
-        fit = beamfocus.calibrate(CEILING, points, channels * unit)
-        assert fit.gains / unit == pytest.approx(gains, abs=1e-8)
+    for unit, unit_db in ((1, None), (1e12, -240)):
+        fit = beamfocus.calibrate(CEILING, points, channels * unit, unit_db)
+        assert fit.gains == pytest.approx(gains, abs=1e-8)
         assert 100 < fit.k_factor_db <= 200
 
 

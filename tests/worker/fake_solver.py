@@ -9,7 +9,7 @@ def prepare():
     pass
 
 
-def solve(kind, request, previous, site, update):
+def solve(request, previous, site, corrections, update):
     told = json.loads(request)
     if "best" in told:
         update(("best", {"result": told["best"].encode()}))

@@ -16,7 +16,7 @@ def jobs_in(store, **settings):
 
 
 def submit(jobs, key=None, body=b"{}", kind="beamforming", **fields):
-    return jobs.submit(Submission(kind, body, body.decode(), **fields), new_job_id(), key)
+    return jobs.submit(Submission(kind, body, [body.decode()], **fields), new_job_id(), key)
 
 
 def succeed(jobs, record, result=b"1"):

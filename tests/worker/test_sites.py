@@ -2,7 +2,7 @@
 
 import pytest
 
-from beamfocus import NotFoundError, RequestError, UnavailableError
+from beamfocus import RequestError, UnavailableError
 from beamfocus_worker.reaper import Reaper
 from beamfocus_worker.tally import BYTES
 from tests.worker.steps import jobs_in, run, submit
@@ -23,7 +23,7 @@ def test_a_version_stays_for_as_long_as_a_job_has_it(store):
     assert jobs.sites.packed(first.version)[1] == LARGE
     store.skipped = 200
     Reaper(jobs).sweep()
-    with pytest.raises(NotFoundError):
+    with pytest.raises(UnavailableError):
         jobs.sites.packed(first.version)
     assert store.counters()[BYTES] == 0
 

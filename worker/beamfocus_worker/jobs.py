@@ -3,22 +3,24 @@
 import logging
 import secrets
 import time
-from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from collections.abc import Callable, Collection, Mapping, Sequence
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Protocol
 
 from beamfocus.errors import NotFoundError, UnavailableError
+from beamfocus.results.corrections import Reports
 from beamfocus.schema.replies.job import Kind
 from beamfocus.schema.replies.problem import Problem
 from beamfocus.schema.request.requests import Evaluation, Request
 from beamfocus.schema.request.validation import fingerprint
 from beamfocus_worker import transitions
-from beamfocus_worker.blobs import stamped
+from beamfocus_worker.blobs import Blobs, stamped
 from beamfocus_worker.record import QUEUE, Record, in_stream, with_key, with_status
 from beamfocus_worker.settings import Settings
-from beamfocus_worker.sites import Sites
-from beamfocus_worker.stores.base import MISSING, Blob, Change, Found, Store
+from beamfocus_worker.sites import JUST_REPLACED, Sites
+from beamfocus_worker.stores.base import MISSING, STALE, Blob, Change, Found, Store
+from beamfocus_worker.streams import Streams
 from beamfocus_worker.tally import BYTES, tally
 
 Transition = Callable[[Record, float], Record | None]
@@ -47,19 +49,21 @@ class Tickets(Protocol):
 class Submission:
     """A checked request, as canonical JSON, and what the queue needs to know of it.
 
+    The first of the `fingerprints` is stored, and a retry may match any.
     `arrived` is when the request did, on the monotonic clock. By default that is when it is submitted.
-    `site` is the version of the stored site that `body` builds on.
+    `site` is the version of the stored site that `body` builds on. `reports` are a fix's.
     """
 
     kind: Kind
     body: bytes
-    fingerprint: str
+    fingerprints: Sequence[str]
     array_key: str = ""
     stream: str | None = None
     time_limit: float = 60.0
     expires_in: float | None = None
     arrived: float | None = None
     site: str | None = None
+    reports: Reports | None = None
 
 
 class Jobs:
@@ -68,6 +72,7 @@ class Jobs:
         self.tickets = tickets
         self.settings = settings
         self.sites = Sites(store, settings)
+        self.streams = Streams(store, settings)
 
     def submit(self, submission: Submission, job_id: str, idempotency_key: str | None = None) -> Record:
         """Stores the job durably. With a key that is known, returns that key's job instead."""
@@ -77,16 +82,16 @@ class Jobs:
         # A fix that overtook this one, while it was being received or checked, stays the newer.
         older = [each for each in queued if not arrived + _CLOCKS_AGREE_S < each.created_at <= now]
         record = self._new_record(submission, job_id, idempotency_key, arrived, older)
-        refusal = self._insert(record, submission.body, self.settings.max_queue + len(older))
+        record, refusal = self._insert(record, submission, self.settings.max_queue + len(older))
         if refusal is None:
             if not self._supersede(older, job_id):
                 self.tickets.issue()
             self.store.sync()
             return record
-        if idempotency_key and (first := self._replay(idempotency_key, submission.fingerprint)):
+        if idempotency_key and (first := self.replay(idempotency_key, submission.fingerprints)):
             return first
         if refusal == MISSING:
-            raise UnavailableError("The site was replaced or deleted just as this arrived. Send it again.")
+            raise UnavailableError(JUST_REPLACED)
         full = (
             "The job store is full"
             if refusal == BYTES
@@ -110,7 +115,7 @@ class Jobs:
             created_at=created,
             place=min([created, *(record.place for record in older)]),
             size=len(submission.body),
-            fingerprint=submission.fingerprint,
+            fingerprint=submission.fingerprints[0],
             idempotency_key=idempotency_key,
             stream=submission.stream,
             array_key=submission.array_key,
@@ -119,18 +124,31 @@ class Jobs:
             expires_at=None if submission.expires_in is None else created + submission.expires_in,
         )
 
-    def _insert(self, record: Record, request: bytes, queue_limit: int) -> str | None:
-        """Returns the limit that refuses the job, if any does."""
+    def _insert(self, record: Record, submission: Submission, queue_limit: int) -> tuple[Record, str | None]:
+        """Writes the job and its reports at once. Returns it, and the limit that refuses it, if any does."""
         limits = {with_key(record.idempotency_key): 1} if record.idempotency_key else {}
         limits[QUEUE] = queue_limit
         room = {BYTES: self.settings.max_store_bytes}
-        counts = tally(None, record)
-        return self.store.write(Change(None, record, {"request": request}, counts, limits, room, record.site))
+        while True:
+            of_stream: list[Change] = []
+            if submission.reports:
+                corrections, of_stream = self.streams.take_in(record, submission.reports)
+                record = replace(record, corrections=corrections.model_dump())
+            blobs: Blobs = {"request": submission.body}
+            of_job = Change(None, record, blobs, tally(None, record), limits, room, record.site)
+            refusal = self.store.write(of_job, *of_stream)
+            # Another fix of the stream may have come between the reading of its record and this write.
+            if refusal != STALE or not of_stream:
+                return record, refusal
 
-    def _replay(self, idempotency_key: str, wanted: str) -> Record | None:
+    def replay(self, idempotency_key: str, fingerprints: Collection[str]) -> Record | None:
+        """The job that has this key, if any does. Raises RequestError if its request was another."""
         for first, request in self.store.scan(with_key(idempotency_key), 1, blob="request"):
             # Another release may have made the stored fingerprint in another way.
-            if first.fingerprint != wanted and _fingerprint_now(first.kind, request) != wanted:
+            if (
+                first.fingerprint not in fingerprints
+                and _fingerprint_now(first.kind, request) not in fingerprints
+            ):
                 detail = "This Idempotency-Key was used with a different body. Send a new key for it."
                 raise Problem.of("idempotency_conflict", detail).to_error()
             self.store.sync()  # its own request may not have got that far

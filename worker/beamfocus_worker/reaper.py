@@ -15,7 +15,7 @@ _EVERY_S = 0.5
 _AFTER_OUTAGE_S = 2.0
 # Erasing stops all other use of the store for a few milliseconds.
 _ERASE_EVERY_S = 2.0
-_SITES_EVERY_S = 2.0
+_DROP_UNUSED_EVERY_S = 2.0
 _BATCH = 200
 
 logger = logging.getLogger(__name__)
@@ -27,7 +27,7 @@ class Reaper:
         self._thread = threading.Thread(target=self._run, name="reaper", daemon=True)
         self._retention = Retention(jobs.store, jobs.settings)
         self._erased_at, self._must_erase = -math.inf, False
-        self._sites_dropped_at = -math.inf
+        self._unused_dropped_at = -math.inf
         self._spare_tickets = 0
 
     def start(self) -> None:
@@ -60,9 +60,9 @@ class Reaper:
     def _trim(self, now: float) -> None:
         while not self._stopped.is_set() and self._retention.trim(now):
             self._must_erase = True
-        if now >= self._sites_dropped_at + _SITES_EVERY_S:
-            self._must_erase |= bool(self._jobs.sites.drop_unused())
-            self._sites_dropped_at = now
+        if now >= self._unused_dropped_at + _DROP_UNUSED_EVERY_S:
+            self._must_erase |= bool(self._jobs.sites.drop_unused() + self._jobs.streams.drop_ended())
+            self._unused_dropped_at = now
         if self._must_erase and now >= self._erased_at + _ERASE_EVERY_S:
             self._jobs.store.erase_deleted()
             self._erased_at, self._must_erase = now, False

@@ -49,6 +49,7 @@ class Record:
     `place` orders the queue. `attempts` numbers the claims, and `losses` counts those that died.
     `fingerprint` stands for the request, and `array_key` for its array. `size` is the bytes stored with it.
     `site` is the version of the stored site that its request builds on.
+    `corrections` are those of a fix's users, with its own reports in them, until it ends.
     `unknown` holds the fields of a newer release, which are written back as they came.
     """
 
@@ -62,6 +63,7 @@ class Record:
     stream: str | None = None
     array_key: str = ""
     site: str | None = None
+    corrections: dict[str, Any] | None = None
     time_limit: float = 60.0
     expires_at: float | None = None
     status: Status = "queued"

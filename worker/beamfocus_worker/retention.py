@@ -64,25 +64,21 @@ class Retention:
     def __init__(self, store: Store, settings: Settings) -> None:
         self._store, self._settings, self._old_fixes = store, settings, _OldFixes(store)
 
-    def trim(self, now: float) -> int:
-        """Deletes one batch at most, and returns its size."""
+    def trim(self, now: float, making_room: int = 0) -> int:
+        """Deletes one batch at most, and returns its size. `making_room` is for so many bytes more."""
         expired = self._store.scan(FINISHED, _BATCH, up_to=now - self._settings.retention_s)
-        doomed: Iterable[Record] = [record for record, _ in expired] or islice(self._surplus(now), _BATCH)
-        deleted = 0
-        for record in doomed:
-            self._store.write(Change(record, None, counts=tally(record, None)))
-            deleted += 1
-        return deleted
+        surplus = islice(self._surplus(now, making_room), _BATCH)
+        return delete_jobs(self._store, [record for record, _ in expired] or surplus)
 
-    def _surplus(self, now: float) -> Iterator[Record]:
-        if not (excess := self._excess()):
+    def _surplus(self, now: float, making_room: int) -> Iterator[Record]:
+        if not (excess := self._excess(making_room)):
             return
         self._old_fixes.catch_up()
         fixes = self._old_fixes.records
         cutoff = now - self._settings.min_retention_s
-        if fixes and _older(fixes[0], cutoff):
+        if fixes and ended_by(fixes[0], cutoff):
             # Another process may have deleted some of these, so the excess is measured again afterwards.
-            while excess and fixes and _older(fixes[0], cutoff):
+            while excess and fixes and ended_by(fixes[0], cutoff):
                 excess.less(fixes[0])
                 yield fixes.popleft()
             return
@@ -90,20 +86,28 @@ class Retention:
             excess.less(fix)
         spared = {fix.id for fix in fixes}
         for record, _ in self._store.walk(FINISHED) if excess else ():
-            if not excess or not _older(record, cutoff):
+            if not excess or not ended_by(record, cutoff):
                 return
             if record.id not in spared:
                 excess.less(record)
                 yield record
 
-    def _excess(self) -> _Excess:
+    def _excess(self, making_room: int) -> _Excess:
         store, settings = self._store, self._settings
-        size = store.counters().get(BYTES, 0) - _FINISHED_SHARE * settings.max_store_bytes
+        stored = store.counters().get(BYTES, 0)
+        size = stored - _FINISHED_SHARE * settings.max_store_bytes
         # Waiting work is no reason to delete results. When it fills the store, new work is refused.
         for unfinished in (QUEUE, with_status("running")) if size > 0 else ():
             size -= sum(record.size for record, _ in store.walk(unfinished))
+        if making_room:
+            size = max(size, stored + making_room + 1 - settings.max_store_bytes)
         return _Excess(store.count(FINISHED) - settings.max_finished_jobs, size)
 
 
-def _older(record: Record, moment: float) -> bool:
+def delete_jobs(store: Store, jobs: Iterable[Record]) -> int:
+    """Returns how many there were. Another process may have deleted some of them first."""
+    return len([store.write(Change(job, None, counts=tally(job, None))) for job in jobs])
+
+
+def ended_by(record: Record, moment: float) -> bool:
     return record.finished_at is not None and record.finished_at <= moment

@@ -71,17 +71,15 @@ class Runner:
         """Until the job's end is stored, or it is no longer this attempt's."""
         record = claimed.record
         attempt = record.attempts
-        previous = None
-        with suppress(StoreDownError):
-            previous = self._jobs.last_result(record)
         try:
+            previous = self._jobs.last_result(record)
             if record.site and not _call(process, "has_site", record.site):
                 _call(process, "take_site", record.site, self._jobs.sites.packed(record.site)[1])
-            process.start("solve", record.kind, claimed.blob, previous, record.site, with_updates=True)
+            process.start("solve", claimed.blob, previous, record.site, record.corrections, with_updates=True)
             record, ending = self._follow(process, record)
         except ProcessDiedError:
             ending = _Ending(partial(transitions.lose, attempt=attempt))
-        except StoreDownError:  # in reading its site
+        except StoreDownError:  # in reading its site, or its stream's last result
             ending = _Ending(partial(transitions.release, attempt=attempt))
         except FormatError:
             return  # a newer release has taken the job over

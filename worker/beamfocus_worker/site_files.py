@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import orjson
+from cachetools import LRUCache
 
 from beamfocus.model.probes import Probes
 from beamfocus.schema.request.requests import AnyRequest
@@ -15,8 +16,7 @@ from beamfocus.schema.request.validation import canonical_json, parse_site
 
 # A job's stored request leaves these to its site.
 _BULKY = ("array", "reflectors", "traced", "survey")
-# A process keeps so many sites ready, and so many of their stored bytes.
-_MOST_KEPT = 32
+# A process keeps sites ready up to so many of their stored bytes. Each counts as a thousandth at least.
 _MOST_BYTES = 256 * 1024 * 1024
 
 
@@ -32,10 +32,12 @@ class StoredSite(NamedTuple):
 def pack(site: PreparedSite) -> bytes:
     """An .npz file. `fields` is JSON. Traced paths and a survey's channels load far sooner as arrays."""
     fields = site.plain(without=["traced", "survey"])
-    arrays: dict[str, Any] = vars(site.spec.traced) if site.spec.traced else {}
+    arrays: dict[str, Any] = site.spec.traced.arrays if site.spec.traced else {}
     if survey := site.spec.survey:
         fields["survey"] = survey.points
-        arrays = {"channels": survey.channels}
+        arrays = {"channels": survey.channels} | (
+            {} if survey.unit_db is None else {"unit_db": survey.unit_db}
+        )
     file = io.BytesIO()
     np.savez(file, fields=np.frombuffer(orjson.dumps(fields), np.uint8), **arrays)
     return file.getvalue()
@@ -45,7 +47,8 @@ def unpack(packed: bytes) -> PreparedSite:
     arrays = dict(np.load(io.BytesIO(packed)))
     fields = orjson.loads(arrays.pop("fields").tobytes())
     if "survey" in fields:
-        fields["survey"] = Measurements(fields["survey"], **arrays)
+        unit_db = float(arrays["unit_db"]) if "unit_db" in arrays else None
+        fields["survey"] = Measurements(fields["survey"], arrays["channels"], unit_db)
     elif arrays:
         fields["traced"] = Probes(**arrays)
     return parse_site(fields, None)
@@ -70,21 +73,18 @@ class ReadySites:
     """The sites that a process has used last, by their versions."""
 
     def __init__(self) -> None:
-        self._kept: dict[str, tuple[PreparedSite, int]] = {}
+        self._kept = LRUCache[str, tuple[PreparedSite, int]](
+            _MOST_BYTES, lambda kept: min(max(kept[1], _MOST_BYTES // 1000), _MOST_BYTES)
+        )
         self._lock = threading.Lock()
 
     def get(self, version: str) -> tuple[PreparedSite, int] | None:
         """With its stored size."""
         with self._lock:
-            if found := self._kept.pop(version, None):
-                self._kept[version] = found
-            return found
+            return self._kept.get(version)
 
     def add(self, version: str, packed: bytes) -> tuple[PreparedSite, int]:
         found = unpack(packed), len(packed)
         with self._lock:
-            kept = self._kept
-            while kept and (len(kept) >= _MOST_KEPT or sum(size for _, size in kept.values()) > _MOST_BYTES):
-                del kept[next(iter(kept))]
-            kept[version] = found
+            self._kept[version] = found
         return found

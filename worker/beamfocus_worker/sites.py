@@ -6,8 +6,10 @@ from dataclasses import asdict, dataclass
 
 import orjson
 
-from beamfocus.errors import NotFoundError, RequestError
-from beamfocus_worker.record import FORMAT, FormatError, with_site
+from beamfocus.errors import NotFoundError, RequestError, UnavailableError
+from beamfocus.schema.replies.problem import Problem
+from beamfocus_worker.record import FORMAT, FormatError, Record, with_site
+from beamfocus_worker.retention import Retention, delete_jobs, ended_by
 from beamfocus_worker.settings import Settings
 from beamfocus_worker.stores.base import STALE, Change, Store
 from beamfocus_worker.tally import BYTES
@@ -15,6 +17,7 @@ from beamfocus_worker.tally import BYTES
 NAMES = "sites"
 VERSIONS = "site-versions"
 SITE_BYTES = "site_bytes"
+JUST_REPLACED = "The site was replaced or deleted just as this arrived. Send it again."
 # No job's id has a colon.
 _NAME = "site:"
 _VERSION = "site-version:"
@@ -77,14 +80,35 @@ class Sites:
     def _add_version(self, record: SiteRecord, packed: bytes) -> None:
         most = self._settings.max_store_bytes
         room = {SITE_BYTES: _SHARE * most - record.size, BYTES: most - record.size}
-        counts = dict.fromkeys(room, record.size)
-        change = Change(None, record, {"request": packed}, counts, counter_limits=room)
-        if room[SITE_BYTES] <= 0 or self._store.write(change) not in (None, STALE):
-            detail = (
-                f"There is no room for {record.size:,} bytes. Sites, with the earlier versions that jobs "
-                "keep, may fill half of the store. Delete one, or raise BEAMFOCUS_MAX_STORE_BYTES"
-            )
-            raise RequestError.at("", detail)
+        change = Change(
+            None, record, {"request": packed}, dict.fromkeys(room, record.size), counter_limits=room
+        )
+        while full := self._store.write(change) if room[SITE_BYTES] > 0 else SITE_BYTES:
+            if full == STALE:  # the same version is there already
+                return
+            if sum(site.size for site in self._listed(NAMES)) >= room[SITE_BYTES]:
+                detail = (
+                    f"There is no room for {record.size:,} bytes. Sites may fill half of the store, and one "
+                    "that is replaced counts too. Delete one, or raise BEAMFOCUS_MAX_STORE_BYTES"
+                )
+                raise RequestError.at("", detail)
+            if not (self.drop_unused() or self._trim_for(full, record.size)):
+                detail = "Jobs that are under way, or have just ended, hold the room that this site needs."
+                raise Problem.of("queue_full", f"{detail} Try again shortly.").to_error()
+
+    def _trim_for(self, counter: str, size: int) -> bool:
+        """Deletes finished jobs that fill the store, or keep one earlier version. False if none may go."""
+        store = self._store
+        if counter == BYTES:
+            return bool(Retention(store, self._settings).trim(store.now(), making_room=size))
+        cutoff = store.now() - self._settings.min_retention_s
+        for version in self._unnamed():
+            rows = store.rows(with_site(version.id), -math.inf, math.inf, _ALL, False, None)
+            jobs = [Record.load(row.record) for row in rows if not row.position[1].startswith(_NAME)]
+            if jobs and all(ended_by(job, cutoff) for job in jobs):
+                delete_jobs(store, jobs)
+                return True
+        return False
 
     def named(self, name: str) -> SiteRecord:
         if found := self._find(_NAME + name):
@@ -94,7 +118,7 @@ class Sites:
     def packed(self, version: str) -> tuple[SiteRecord, bytes]:
         found = self._store.read(version, "request")
         if not found or found[1] is None:
-            raise NotFoundError("The site has just been replaced or deleted.")
+            raise UnavailableError(JUST_REPLACED)
         return SiteRecord.load(found[0]), found[1]
 
     def all(self) -> list[SiteRecord]:
@@ -110,13 +134,17 @@ class Sites:
         store = self._store
         if store.count(VERSIONS) <= store.count(NAMES):
             return 0
-        named = {record.version for record in self._listed(NAMES)}
         dropped = 0
-        for record in self._listed(VERSIONS):
-            if record.id not in named and not store.count(users := with_site(record.id)):
+        for record in self._unnamed():
+            if not store.count(users := with_site(record.id)):
                 counts = dict.fromkeys((SITE_BYTES, BYTES), -record.size)
                 dropped += store.write(Change(record, None, counts=counts, index_limits={users: 1})) is None
         return dropped
+
+    def _unnamed(self) -> list[SiteRecord]:
+        """The versions of sites that have been replaced or deleted, oldest first."""
+        named = {record.version for record in self._listed(NAMES)}
+        return [record for record in self._listed(VERSIONS) if record.id not in named]
 
     def _find(self, record_id: str) -> SiteRecord | None:
         found = self._store.read(record_id, None)

@@ -19,9 +19,8 @@ def _next(record: Record, **changes: Any) -> Record:
 
 def _ended(record: Record, now: float, status: Status, error: Problem | None, **changes: Any) -> Record:
     shown = error and error.model_dump()
-    return _next(
-        record, status=status, finished_at=now, error=shown, lease_until=None, progress=None, **changes
-    )
+    cleared = dict.fromkeys(("lease_until", "progress", "corrections"))
+    return _next(record, status=status, finished_at=now, error=shown, **cleared, **changes)
 
 
 def _held(record: Record, attempt: int) -> bool:

@@ -13,7 +13,11 @@ _OVER_ISOTROPIC = {"dbi": 0.0, "db": 0.0, "dbd": DIPOLE_DBI}
 def in_degrees_and_dbi(source: NamedFile, samples: Real, units: list[str | None]) -> Real:
     """Changes the samples, (N, 3), in place."""
     *angles, level = units
-    level = level or unit_named(source.options.unit or "dbi")
+    level = level or unit_named(source.options.unit or "")
+    if not level and samples[:, 2].min() >= 0:  # only dB are ever negative
+        choice = source.option_needed("unit", '"dBi" or "linear"')
+        raise source.error(f"Its gains have no unit, and may be in dBi or linear. Give it, as in {choice}")
+    level = level or "dbi"
     if level not in (*_OVER_ISOTROPIC, "linear") or not set(angles) <= {None, "deg", "rad"}:
         raise source.error("Give its angles in deg or rad, and its gain in dBi, dBd or linear")
     if level == "linear":

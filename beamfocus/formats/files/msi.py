@@ -12,19 +12,10 @@ _NUMBER = r"[-+]?(?:[0-9]{1,9}(?:[.,][0-9]*)?|[.,][0-9]+)(?:[eE][-+]?[0-9]{1,2})
 CUT = re.compile(r"^[ \t]*(HORIZONTAL|VERTICAL)[ \t]*([0-9]{0,6})[ \t]*\r?$", re.IGNORECASE | re.MULTILINE)
 _GAIN = re.compile(rf"GAIN\b *(\(dB[id]\))?[\s:=]*({_NUMBER})?(.*)", re.IGNORECASE)
 _SAMPLE = re.compile(rf"({_NUMBER})[\s;]+({_NUMBER})")
-_FREQUENCY = re.compile(r"^[ \t]*FREQ(?:UENCY)?\b([^\r\n]*)", re.IGNORECASE | re.MULTILINE)
 # A cut whose least loss is no more than this reaches the peak.
 _AT_THE_PEAK_DB = 0.1
 # Finer cuts are read at this step, in degrees, since the grid grows with its square.
 _FINEST = 1
-
-
-def stated_frequency(source: NamedFile) -> float | None:
-    """In Hz. The file's is in MHz unless it says otherwise, and may be a range."""
-    if not (line := _FREQUENCY.search(source.text)):
-        return None
-    ends = [_number(each) for each in re.findall(r"[0-9]{1,9}(?:[.,][0-9]+)?", line[1])[:2]]
-    return sum(ends) / len(ends) * (1e9 if "ghz" in line[1].lower() else 1e6) if any(ends) else None
 
 
 def read_msi(source: NamedFile) -> tuple[Real, Real, Real]:

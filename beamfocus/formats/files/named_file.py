@@ -1,6 +1,5 @@
 """A file that a request names, and errors that say where in it."""
 
-import re
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
@@ -11,14 +10,12 @@ from pydantic import Field
 from beamfocus.errors import Fault, RequestError, UnreadableError, pointer
 from beamfocus.formats.compression import unpacked
 from beamfocus.formats.files.documents import ending_of, read_document
+from beamfocus.formats.files.unread_formats import refusal_of
 from beamfocus.formats.text import decode_saved
 from beamfocus.schema.fields import Choice, Document, Items, Label
 from beamfocus.schema.limits import Limits
 from beamfocus.schema.naming import some
 from beamfocus.schema.request.validation import validated
-
-_WORKBOOKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
-_TOUCHSTONE = re.compile(r"\.(s[0-9]{1,3}p|ts)")
 
 Axis = Literal["x", "y", "z", "+x", "+y", "+z", "-x", "-y", "-z"]
 
@@ -29,7 +26,7 @@ class FileOptions(Document):
     file: Annotated[str, Field(min_length=1)]
     unit: Annotated[str, Choice] | None = None
     variable: str | None = None
-    """In a .mat, JSON or YAML file."""
+    """In a .mat, .npz, JSON or YAML file. A field of a MATLAB struct is written `name.field`."""
     columns: Items[Label] | None = None
     """Those of x, y and z: their headings, or their numbers from 1."""
     boresight: Annotated[Axis, Choice] | None = None
@@ -71,16 +68,8 @@ class NamedFile:
         source = cls(options, str(place[-1]), at, plain, limits)
         if len(body) > most:
             raise source.error(f"The limit for a file is {most:,} bytes")
-        if plain.startswith(_WORKBOOKS):
-            raise source.error(
-                "This is a workbook or a zip file. Save its table as CSV, or its array as .npy"
-            )
-        if _TOUCHSTONE.fullmatch(ending_of(options.file)):
-            raise source.error(
-                "This is a Touchstone file, which does not say which S-parameter is which element's gain. "
-                "Save those at the carrier as a table, with a row for each element and the columns gain (dB) "
-                "and phase (deg)"
-            )
+        if refusal := refusal_of(options.file, plain):
+            raise source.error(refusal)
         return source
 
     def error(self, detail: str, line: int | None = None) -> RequestError:
@@ -98,10 +87,12 @@ class NamedFile:
         )
 
     @property
-    def kind(self) -> Literal["npy", "mat", "document", "text"]:
+    def kind(self) -> Literal["npy", "npz", "mat", "document", "text"]:
         ending = ending_of(self.options.file)
         if self.body.startswith(b"\x93NUMPY") or ending == ".npy":
             return "npy"
+        if self.body.startswith(b"PK\x03\x04") or ending == ".npz":
+            return "npz"
         if self.body.startswith(b"MATLAB ") or ending == ".mat":
             return "mat"
         return "document" if ending in (".json", ".yaml", ".yml") else "text"

@@ -6,9 +6,10 @@ from beamfocus.formats.files import spherical
 from beamfocus.formats.files.arranging import read_table
 from beamfocus.formats.files.arrays import check_finite, read_array
 from beamfocus.formats.files.documents import ending_of
+from beamfocus.formats.files.frequencies import stated_frequency
 from beamfocus.formats.files.grids import in_degrees_and_dbi, on_a_grid
 from beamfocus.formats.files.headings import Heading
-from beamfocus.formats.files.msi import CUT, read_msi, stated_frequency
+from beamfocus.formats.files.msi import CUT, read_msi
 from beamfocus.formats.files.named_file import NamedFile
 from beamfocus.model.types import Real
 
@@ -19,17 +20,18 @@ _WANTED = "azimuth, elevation and gain"
 def read_pattern(source: NamedFile) -> object:
     if source.kind == "document":
         return source.document()
-    stated = {}
+    frequency = None
     if source.kind == "text" and (
         ending_of(source.options.file) in (".msi", ".pln") or CUT.search(source.text)
     ):
         azimuths, elevations, gains = read_msi(source)
-        if frequency := stated_frequency(source):
-            stated["frequency_hz"] = frequency
+        frequency = stated_frequency(source.text, "MHz")
     elif source.kind == "text" and (table := spherical.table_in(source)):
         azimuths, elevations, gains = spherical.read(table)
+        frequency = spherical.frequency_of(table) or stated_frequency(source.text, "Hz")
     else:
         azimuths, elevations, gains = on_a_grid(source, *_samples(source), ("azimuth", "elevation"))
+    stated = {"frequency_hz": frequency} if frequency else {}
     angles = {"azimuth_deg": azimuths.tolist(), "elevation_deg": elevations.tolist()}
     return {"kind": "table", **angles, "gain_dbi": gains.round(6).tolist(), **stated}
 
@@ -50,8 +52,8 @@ def _samples(source: NamedFile) -> tuple[Real, list[int]]:
         samples = table.numbers(columns)
         lines = [row.line for row in table.rows]
         units = [table.unit(column) for column in columns]
-        if table.headings and table.headings[columns[2]].words == ("dbd",):
-            units[2] = "dbd"
+        if table.headings and table.headings[columns[2]].words in (("dbd",), ("dbi",)):
+            units[2] = table.headings[columns[2]].words[0]
     else:
         check_finite(source, values := read_array(source))
         samples = values.T if len(values) == 3 else values

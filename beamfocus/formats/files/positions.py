@@ -1,5 +1,6 @@
 """Antenna lists, and lists of points."""
 
+from collections.abc import Sequence
 from functools import partial
 
 import numpy as np
@@ -9,6 +10,7 @@ from beamfocus.formats.files.arranging import read_table
 from beamfocus.formats.files.arrays import check_finite, read_array
 from beamfocus.formats.files.headings import METRES, is_unit, unit_named, words_of
 from beamfocus.formats.files.named_file import NamedFile
+from beamfocus.formats.files.numerals import is_number
 from beamfocus.formats.files.tables import Table
 from beamfocus.model.types import Real
 
@@ -25,7 +27,7 @@ def read_positions(source: NamedFile, named: bool = True) -> tuple[list[list[flo
         if np.iscomplexobj(values):
             raise source.error("These numbers are complex. Save x, y and z as columns")
         columns = coordinates.numbered(source, values.shape[1])
-        values = values[:, columns] if columns else _upright(source, values)
+        values = values[:, columns] if columns else _upright(source, values, range(values.shape[1]))
         return (values * _metres(source, None)).tolist(), None
     is_header = partial(coordinates.is_header, source)
     table = read_table(source, is_header).turned(is_header)
@@ -59,9 +61,11 @@ def _by_order(table: Table, named: bool) -> tuple[list[list[float]], list[str] |
         names = table.texts(columns.pop(labelled))
         if named:
             table.check_unique(names)
+    # Any other column of text holds flags or notes.
+    columns = [column for column in columns if any(map(is_number, table.texts(column)))]
     values = table.numbers(columns)
     scales = _scales(table, columns)
-    counts = len(values) > 1 and values.shape[1] == 4 and np.all(np.diff(values[:, 0]) == 1)
+    counts = len(values) > 1 and values.shape[1] == 4 and all(np.diff(values[:, 0]) == 1)
     if counts and len(values) <= 3:
         raise table.source.error("These may be numbered rows, or x, y and z as rows. Add a header")
     if values.shape[1] == 3 and _may_be_numbers(table, columns, values):
@@ -71,7 +75,7 @@ def _by_order(table: Table, named: bool) -> tuple[list[list[float]], list[str] |
             f"{table.source.option_needed('columns', str(flat))} for x and y, or {whole} for x, y and z"
         )
     values = (values * scales)[:, 1:] if counts else values * scales
-    upright = _upright(table.source, values)
+    upright = _upright(table.source, values, columns[counts:])
     return upright.tolist(), names if upright is values else None
 
 
@@ -88,15 +92,17 @@ def _may_be_numbers(table: Table, columns: list[int], values: Real) -> bool:
     )
 
 
-def _upright(source: NamedFile, values: Real) -> Real:
-    """A square of 2 or 3 has a row for each point."""
+def _upright(source: NamedFile, values: Real, columns: Sequence[int]) -> Real:
+    """A square of 2 or 3 has a row for each point. `columns` are the values' places in the file."""
     if values.shape[1] in (2, 3):
         return values
     if len(values) in (2, 3):
         return values.T
-    rows, columns = values.shape
-    choice = source.option_needed("columns", "[1, 2, 3]")
-    raise source.error(f"This has {rows} rows of {columns} numbers. Say which are x, y and z, as in {choice}")
+    is_numbered = bool(np.all(np.diff(values[:, 0]) > 0) and not np.any(values[:, 0] % 1))
+    choice = source.option_needed("columns", str([column + 1 for column in columns[is_numbered:][:3]]))
+    raise source.error(
+        f"This has {len(values)} rows of {len(columns)} numbers. Say which are x, y and z, as in {choice}"
+    )
 
 
 def _scales(table: Table, columns: list[int]) -> Real:

@@ -8,6 +8,7 @@ import numpy as np
 
 from beamfocus.errors import RequestError
 from beamfocus.formats.files.arranging import read_table
+from beamfocus.formats.files.frequencies import HERTZ
 from beamfocus.formats.files.grids import in_degrees_and_dbi, on_a_grid
 from beamfocus.formats.files.headings import Heading
 from beamfocus.formats.files.named_file import NamedFile
@@ -24,6 +25,8 @@ _PHI = re.compile(r"(?<![(\w])(phi|φ|ϕ)(?![a-z])", re.IGNORECASE)
 _THETA = re.compile(r"(?<![(\w])(theta|θ)(?![a-z])", re.IGNORECASE)
 _AZIMUTH = re.compile(r"\baz", re.IGNORECASE)
 _GAIN = re.compile(r"total|gain|dir|rlz|^dbi?$", re.IGNORECASE)
+# HFSS's rETotal, and any column in volts.
+_FIELD = re.compile(r"(?<![a-z])(r?E|H)[ _(]?tot|field|(?<![a-z])(db)?[muµ]?V(/m)?(?![a-z])", re.IGNORECASE)
 _ONE_POLARISATION = re.compile(r"theta|phi|cross|copol|[lr]hcp|l3[xy]|hor|ver", re.IGNORECASE)
 _STARTS_WITH_A_NUMBER = re.compile(r"""[\s"'|]*[-+−]?[.,]?[0-9]""")
 _IS_TEXT = re.compile(r"\W*[^\W\d]")
@@ -52,7 +55,7 @@ def table_in(source: NamedFile) -> Table | None:
     end = next((at for at in range(first, len(lines)) if _ends_a_table(lines[at])), len(lines))
     # CST pads its headings within their brackets. Empty lines keep the numbers of the others.
     kept = [*[""] * header, re.sub(r" +(?=[])])", "", lines[header]), *lines[header + 1 : end]]
-    table = read_table(replace(source, body="\n".join(kept).encode(errors="replace")), _is_header)
+    table = read_table(replace(source, body="\n".join(kept).encode("utf-8-sig", "replace")), _is_header)
     return replace(table, rows=[row for row in table.rows if any(map(is_number, row.cells))])
 
 
@@ -82,6 +85,14 @@ def read(table: Table) -> tuple[Real, Real, Real]:
     return azimuths, elevations, 20 * np.log10(pattern.amplitude(own @ _own_axes(source)) + 1e-30)
 
 
+def frequency_of(table: Table) -> float | None:
+    """In Hz, if a column gives it, as in HFSS's reports."""
+    for column, heading in enumerate(table.headings):
+        if found := re.fullmatch(r"freq(?:uency)?[ _(\[]*([kmg]?hz)[)\]]?", heading.text.lower()):
+            return float(table.numbers([column])[0, 0]) * HERTZ[found[1]]
+    return None
+
+
 def _columns(table: Table) -> list[int]:
     """Those of φ, θ and the gain."""
     texts = [heading.text for heading in table.headings]
@@ -89,6 +100,12 @@ def _columns(table: Table) -> list[int]:
         next((i for i, text in enumerate(texts) if angle.match(text)), None) for angle in (_PHI, _THETA)
     ]
     gains = [i for i, text in enumerate(texts) if _GAIN.search(text) and not _ONE_POLARISATION.search(text)]
+    if fields := [texts[column] for column in gains if _FIELD.search(texts[column])]:
+        gains = [column for column in gains if texts[column] not in fields]
+        if not gains:
+            raise table.source.error(
+                f"Column {fields[0]!r} is a field strength, and not a gain. Export the total gain, in dBi"
+            )
     if None in angles or not gains:
         raise table.source.error(
             "Export a table with a row for each direction, and the columns theta, phi and gain (dBi)"
@@ -102,7 +119,13 @@ def _columns(table: Table) -> list[int]:
 def _gain_unit(table: Table, column: int) -> str | None:
     """HFSS writes dB(GainTotal) [] or, for a ratio, GainTotal []."""
     text = table.headings[column].text.lower()
-    return "db" if text.startswith("db(") else "linear" if text.endswith("[]") else table.unit(column)
+    return (
+        "db"
+        if text.startswith("db(") or text in ("db", "dbi")
+        else "linear"
+        if text.endswith("[]")
+        else table.unit(column)
+    )
 
 
 def _in_the_files_frame(source: NamedFile, phis: Real, thetas: Real, gains: Real) -> Pattern:

@@ -1,6 +1,7 @@
 """Complex values in a table's columns: real and imaginary parts, or a level and a phase."""
 
 import math
+import re
 
 import numpy as np
 
@@ -9,6 +10,7 @@ from beamfocus.formats.files.named_file import NamedFile
 from beamfocus.formats.files.numerals import complex_numeral
 from beamfocus.formats.files.tables import Table
 from beamfocus.model.types import Complex, Real
+from beamfocus.schema.naming import some
 
 _REAL = {"real", "re", "i"}
 _IMAG = {"imag", "im", "imaginary", "q"}
@@ -19,6 +21,7 @@ _LEVEL = {"gain", "gains", "level", "db", "weight", "value", "complex"} | _LINEA
 # These speak of a value without being it.
 _ABOUT = {"code", "std", "sigma", "error", "err", "uncertainty", "rms", "tolerance"}
 _BESIDE = {"snr", "sinr", "noise", "evm", "isolation", "temperature", "temp", "azimuth", "tilt"}
+_LIKE_A_LEVEL = re.compile(r"rssi|rsrp|ampl|magn|modul[eu]s|power|pwr|strength|dbm", re.IGNORECASE)
 ANGLES = ("deg", "rad")
 LEVELS = ("db", "linear")
 WANTED = "real and imag, or gain (dB) and phase (deg)"
@@ -33,8 +36,8 @@ def has_values(headings: list[Heading]) -> bool:
     return has_parts or any(heading.has(_PHASE | _LEVEL) and len(heading.words) < 4 for heading in headings)
 
 
-def read_values(table: Table, may_be_missing: bool = False) -> Complex:
-    """One for each row."""
+def read_values(table: Table, may_be_missing: bool = False, needs_level: bool = False) -> Complex:
+    """One for each row. Unless it `needs_level`, a table of phases alone has the level 1."""
 
     def column_of(column: int) -> Real:
         return (
@@ -58,6 +61,8 @@ def read_values(table: Table, may_be_missing: bool = False) -> Complex:
                 raise table.source.error(
                     f"Column {heading.text!r} may be the {wanted}. Name it so, or remove it"
                 )
+    if level is None:
+        _refuse_unknown_level(table, phase, needs_level)
     if level is not None and any(map(complex_numeral, table.texts(level))):
         return table.complex_numbers([level], may_be_missing)[:, 0]
     values = np.ones(len(table.rows), complex)
@@ -71,8 +76,28 @@ def read_values(table: Table, may_be_missing: bool = False) -> Complex:
         heading = table.headings[level]
         unit = _unit(table, level, LEVELS, "linear" if heading.has(_LINEAR) else None)
         sign = -1 if heading.has(_LOSS) and unit == "db" else 1
-        values *= in_unit(table.source, sign * column_of(level), unit)
+        levels = column_of(level)
+        if unit == "linear" and heading.has(_LINEAR) and np.any(levels < 0):
+            detail = f"{table.title(level)} is negative. If it is in dB, put (dB) in its heading"
+            raise table.source.error(detail, table.rows[int(np.argmax(levels < 0))].line)
+        values *= in_unit(table.source, sign * levels, unit)
     return values
+
+
+def _refuse_unknown_level(table: Table, phase: int | None, needs_level: bool) -> None:
+    """A level under a heading that is not known must not be passed over."""
+    others = [heading for column, heading in enumerate(table.headings) if column != phase]
+    likely = [
+        heading.text
+        for heading in others
+        if _LIKE_A_LEVEL.search(heading.text) and not heading.has(_ABOUT | _BESIDE)
+    ]
+    if likely or needs_level:
+        names = some(map(repr, likely or (heading.text for heading in others)))
+        raise table.source.error(
+            f"It has a phase, but no level that is known. If one of the columns {names} is the level, "
+            "name it gain (dB) or amplitude" + ", or else remove it" * (not needs_level)
+        )
 
 
 def _unit(table: Table, column: int, choices: tuple[str, ...], likely: str | None) -> str:

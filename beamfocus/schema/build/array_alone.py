@@ -15,7 +15,7 @@ from beamfocus.schema.build.checks import check_points
 from beamfocus.schema.build.errors import element_errors
 from beamfocus.schema.build.heights import with_heights
 from beamfocus.schema.build.scene import build_scene
-from beamfocus.schema.build.survey import with_map
+from beamfocus.schema.build.survey import check_survey, with_map
 from beamfocus.schema.request.requests import AnyRequest, ArrayAlone, Evaluation, Setting
 from beamfocus.schema.request.validation import parse_either, validated, with_its_site
 
@@ -40,7 +40,8 @@ def read_array_alone(request: AnyRequest | Mapping[str, Any], uncalibrated: bool
     array = build_array(spec, wavelength)
     scene = Scene(wavelength, array, (), errors=errors, user_height=alone.user_height_m)
     if data.get("survey") and not uncalibrated:
-        return with_map(validated(Setting, own | {"survey": data["survey"]}), scene)
+        check_survey(surveyed := validated(Setting, own | {"survey": data["survey"]}))
+        return with_map(surveyed, scene)
     return scene
 
 

@@ -12,9 +12,9 @@ _SPEC: TypeAdapter[AnyArray] = TypeAdapter(AnyArray)
 
 
 def build_array(spec: AnyArray, wavelength: float) -> Array:
-    return array_from_json(canonical_json(spec), wavelength)
+    return _from_json(canonical_json(spec), wavelength)
 
 
 @lru_cache(maxsize=4)
-def array_from_json(spec: bytes, wavelength: float) -> Array:
+def _from_json(spec: bytes, wavelength: float) -> Array:
     return _SPEC.validate_json(spec).build(wavelength)

@@ -1,7 +1,7 @@
 """The checks on a request that need its geometry."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
@@ -14,12 +14,26 @@ from beamfocus.schema.build.heights import refuse_missing_height, with_heights
 from beamfocus.schema.limits import Limits
 from beamfocus.schema.localisers.covariances import is_lost
 from beamfocus.schema.request.array import LineArray
-from beamfocus.schema.request.requests import AnyRequest, Evaluation
+from beamfocus.schema.request.requests import AnyRequest, Evaluation, Setting
+from beamfocus.schema.request.user import UserSpec
 
 # An element this close, in wavelengths, counts as inside a region: the channel is infinite at it.
 _CLEARANCE = 1e-3
 # Beyond this SNR a unit is wrong, and double precision would not carry the proof.
 _MAX_SNR_DB = 200
+# Hardly any link is this narrow, but a number of MHz is this small.
+NARROWEST_BAND_HZ = 10_000
+
+
+def check_band(setting: Setting, users: Sequence[UserSpec]) -> None:
+    """A band in MHz would make the noise 60 dB too low."""
+    figures = {setting.noise_figure_db, *(user.noise_figure_db for user in users)}
+    if figures != {None} and (band := setting.bandwidth_hz) and band < NARROWEST_BAND_HZ:
+        detail = (
+            f"This is in Hz. For {band:g} MHz send {band:g}e6. A link that really is under "
+            f"{NARROWEST_BAND_HZ / 1e3:g} kHz wide can send noise_dbm in place of the noise figure"
+        )
+        raise RequestError.at("/bandwidth_hz", detail)
 
 
 def check_fixes(request: AnyRequest, scene: Scene) -> None:
@@ -56,7 +70,7 @@ def check_scene(request: AnyRequest, scene: Scene, limits: Limits | None) -> Non
             _check_images(scene, receiver, at)
     _check_snr(scene, power)
     if limits and scene.half_band:
-        _check_band(scene, limits)
+        _check_squint(scene, limits)
     if limits and scene.asked_reliability:
         _check_trials(scene, trial_count(scene.asked_reliability), limits)
     if isinstance(request, Evaluation):
@@ -102,7 +116,7 @@ def _check_images(scene: Scene, receiver: Receiver, at: str) -> None:
             raise RequestError.at(at, f"{detail}. Check its size")
 
 
-def _check_band(scene: Scene, limits: Limits) -> None:
+def _check_squint(scene: Scene, limits: Limits) -> None:
     spans = list(map(scene.band_beamwidths, scene.users))
     if (span := max(spans)) > limits.max_beamwidths:
         detail = (

@@ -26,6 +26,8 @@ from beamfocus.schema.request.user import RegionSpec
 _FARTHEST_M = 500e3
 # A planar localiser's z is this close to 0. Its base may ride a centimetre above the map.
 _NO_HEIGHT_M = 0.02
+# A 3GPP shape is widened to this, unless the request names a confidence.
+_LEAST_CONFIDENCE = 0.95
 
 
 def read_fix(spec: RegionSpec, request: AnyRequest, array_center: Real, at: str) -> Fix:
@@ -40,6 +42,9 @@ def read_fix(spec: RegionSpec, request: AnyRequest, array_center: Real, at: str)
     if covariance and (is_unused or (is_pinned and is_lifted)):
         covariance = level_part(covariance)
     shape, covariance, radius = _uncertainty(spec, estimate, covariance, array_center, request.origin)
+    if any(strays := np.multiply(spec.speed_errors, request.valid_for_s or 0.0)):
+        shape = _holding_both(shape, strays)
+        covariance = scaled(shape, 1 / radius) if radius else None
     if is_lifted:
         estimate = [*estimate[:2], request.user_height_m or 0.0]
     center = np.array([*estimate, 0.0][:3])
@@ -53,6 +58,18 @@ def read_fix(spec: RegionSpec, request: AnyRequest, array_center: Real, at: str)
         share=share_within(len(shape), radius * growth) if radius else None,
         spread=_region(center, covariance, growth) if covariance else None,
     )
+
+
+def _holding_both(shape: Matrix, strays: Real) -> Matrix:
+    """An ellipsoid that holds `shape` after any move of up to `strays`: level, and upright."""
+    dimensions = 3 if strays[1] else len(shape)
+    own = np.pad(shape, (0, dimensions - len(shape)))
+    move = np.diag(strays[[0, 0, 1]][:dimensions] ** 2)
+    parts = [(part, math.sqrt(np.trace(part))) for part in (own, move) if part.any()]
+    both: Matrix = (
+        sum(size for _, size in parts) * np.sum([part / size for part, size in parts], axis=0)
+    ).tolist()
+    return both
 
 
 def _region(center: Real, shape: Matrix, growth: float) -> Region:
@@ -103,7 +120,8 @@ def _uncertainty(
             return shape, None, None
         covariance, own_radius = location.gaussian(shape)
         if spec.confidence is None:
-            return shape, covariance, own_radius
+            radius = max(own_radius, quantile(len(shape), _LEAST_CONFIDENCE))
+            return scaled(covariance, radius), covariance, radius
     assert covariance and spec.confidence
     radius = quantile(len(covariance), probability(spec.confidence))
     return scaled(covariance, radius), covariance, radius

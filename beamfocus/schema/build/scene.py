@@ -16,8 +16,9 @@ from beamfocus.model.scene import Scene
 from beamfocus.model.trials import DEFAULT_RELIABILITY
 from beamfocus.model.types import Real
 from beamfocus.schema.build.arrays import build_array
-from beamfocus.schema.build.checks import check_fixes, check_scene
+from beamfocus.schema.build.checks import check_band, check_fixes, check_scene
 from beamfocus.schema.build.errors import build_errors
+from beamfocus.schema.build.extrapolation import with_extrapolation
 from beamfocus.schema.build.fixes import read_fix
 from beamfocus.schema.build.reflections import build_planes, build_reflections
 from beamfocus.schema.build.surroundings import build_surroundings, check_surroundings
@@ -35,12 +36,14 @@ _ANY_WEIGHTS = WeightsSpec()
 
 def build_scene(request: AnyRequest, limits: Limits | None) -> Scene:
     """Raises RequestError."""
-    return with_map(request, checked_scene(request, limits))
+    return with_extrapolation(with_map(request, checked_scene(request, limits)))
 
 
 def checked_scene(request: AnyRequest, limits: Limits | None) -> Scene:
     """Refuses what `build_scene` does, but spends no time on a survey's map."""
-    check_survey(request)
+    check_band(request, request.users)
+    if request.survey:
+        check_survey(request)
     scene = _in_free_space(request)
     check_fixes(request, scene)
     scene = _among_planes(request, scene, limits)
@@ -53,10 +56,12 @@ def checked_scene(request: AnyRequest, limits: Limits | None) -> Scene:
 
 def check_site(site: Setting, limits: Limits | None) -> None:
     """As much as can be checked without users. Raises RequestError."""
+    check_band(site, ())
     if not (site.carrier_hz and site.array):
         return
     array = build_array(site.array, SPEED_OF_LIGHT / site.carrier_hz)
-    check_survey(site)
+    if site.survey:
+        check_survey(site)
     planes = build_planes(site, array, {})
     build_reflections(site, planes, len(array), limits)
     if around := build_surroundings(site, array):
@@ -65,7 +70,7 @@ def check_site(site: Setting, limits: Limits | None) -> None:
 
 def solved_scene(request: AnyRequest) -> Scene:
     """Of a request that has a result. The release that solved it may have refused less than this one."""
-    return with_map(request, _among_planes(request, _in_free_space(request), None))
+    return with_extrapolation(with_map(request, _among_planes(request, _in_free_space(request), None)))
 
 
 def _in_free_space(request: AnyRequest) -> Scene:
@@ -120,9 +125,14 @@ def _receiver(
 ) -> tuple[str | int, Region, Fix, Paths, Real]:
     """The fields that a user and a zone share."""
     fix = read_fix(spec, request, array.centroid, f"/{field}/{index}")
-    travel = in_three_dimensions([spec.velocity_mps or [0, 0]]).ravel() * (request.valid_for_s or 0.0)
-    region = fix.region.swept(travel) if spec.velocity_mps else fix.region
-    return index if spec.id is None else spec.id, region, fix, line_of_sight(len(array)), travel
+    travel = in_three_dimensions([spec.velocity(request.origin)]).ravel() * (request.valid_for_s or 0.0)
+    return (
+        index if spec.id is None else spec.id,
+        fix.region.swept(travel),
+        fix,
+        line_of_sight(len(array)),
+        travel,
+    )
 
 
 def _radio(request: AnyRequest, elements: int) -> Radio:

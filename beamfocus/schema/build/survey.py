@@ -1,9 +1,13 @@
 """From a request's survey to the scene's map. A gateway checks a survey, and only a solver fits it."""
 
-from collections.abc import Iterator
+import hashlib
+import threading
+from collections.abc import Hashable, Iterator
 from contextlib import contextmanager
 from dataclasses import replace
-from functools import lru_cache
+from typing import NamedTuple
+
+from cachetools import LRUCache, cached
 
 from beamfocus.errors import Fault, RequestError
 from beamfocus.estimation.mapping import MapFit, fit_map, mapped_entries
@@ -12,27 +16,59 @@ from beamfocus.model.channel import SPEED_OF_LIGHT
 from beamfocus.model.errors import MapMisses
 from beamfocus.model.scene import Scene
 from beamfocus.model.types import Real
-from beamfocus.schema.build.arrays import array_from_json
+from beamfocus.schema.build.arrays import build_array
 from beamfocus.schema.build.checks import check_points
 from beamfocus.schema.build.heights import with_heights
+from beamfocus.schema.build.survey_checks import check_plausible
 from beamfocus.schema.request.requests import Setting
-from beamfocus.schema.request.survey import Measurements
 from beamfocus.schema.request.validation import canonical_json
 
-# A process keeps the fits of so many surveys.
-_MOST_KEPT = 8
+# A process keeps fits up to so many bytes, which is about eight surveys of the largest size.
+_MOST_BYTES = 768 * 1024 * 1024
+# And the digests of so many surveys that have passed their checks.
+_MOST_CHECKED = 4096
+# A map's local maps have about so many rows in all.
+_LOCAL_MAP_ROWS = 4096
 
 
-def check_survey(setting: Setting) -> None:
-    """Raises RequestError."""
-    if setting.survey:
-        _checked(setting.survey, canonical_json(setting.array), setting.carrier_hz, setting.user_height_m)
+class FittedSurvey(NamedTuple):
+    """A survey's channel map, and the array with its fitted gains."""
+
+    fit: MapFit
+    array: Array
+
+    @property
+    def size(self) -> int:
+        """About how many bytes it takes, with the local maps that it will come to keep."""
+        residuals = self.fit.map.rest
+        return min(3 * residuals.nbytes + _LOCAL_MAP_ROWS * residuals[0].nbytes, _MOST_BYTES)
 
 
-def survey_fit(setting: Setting) -> tuple[MapFit, Array]:
-    """And the array, with the gains that were found."""
+def _survey_key(setting: Setting) -> Hashable:
     assert setting.survey
-    return _fitted(setting.survey, canonical_json(setting.array), setting.carrier_hz, setting.user_height_m)
+    array = hashlib.sha256(canonical_json(setting.array)).digest()
+    return setting.survey.digest, array, setting.carrier_hz, setting.user_height_m
+
+
+@cached(LRUCache(_MOST_CHECKED), _survey_key, threading.Lock())
+def check_survey(setting: Setting) -> None:
+    """Raises RequestError if no map can be made of the setting's survey, or if it cannot be right."""
+    assert setting.survey
+    with _within_survey():
+        site, places = _surveyed(setting)
+        check_points(site, places)
+        mapped_entries(site, places, setting.survey.channels)
+        check_plausible(site, places, setting.survey)
+
+
+@cached(LRUCache(_MOST_BYTES, lambda fitted: fitted.size), _survey_key, threading.Lock())
+def survey_fit(setting: Setting) -> FittedSurvey:
+    """Fits the setting's survey, once in each process."""
+    assert setting.survey
+    site, places = _surveyed(setting)
+    with _within_survey():
+        fit = fit_map(site, places, setting.survey.path_gains)
+    return FittedSurvey(fit, replace(site.array, gains=fit.gains))
 
 
 def with_map(setting: Setting, scene: Scene) -> Scene:
@@ -42,22 +78,12 @@ def with_map(setting: Setting, scene: Scene) -> Scene:
     return replace(scene, array=array, errors=(*scene.errors, MapMisses(fit.excess)), map=fit.map)
 
 
-@lru_cache(_MOST_KEPT)
-def _checked(survey: Measurements, array: bytes, carrier: float, height: float | None) -> tuple[Scene, Real]:
-    wavelength = SPEED_OF_LIGHT / carrier
-    site = Scene(wavelength, array_from_json(array, wavelength), (), user_height=height)
-    with _within_survey():
-        places = with_heights(survey.points, site)
-        check_points(site, places)
-        mapped_entries(site, places, survey.channels)
-    return site, places
-
-
-@lru_cache(_MOST_KEPT)
-def _fitted(survey: Measurements, array: bytes, carrier: float, height: float | None) -> tuple[MapFit, Array]:
-    site, places = _checked(survey, array, carrier, height)
-    fit = fit_map(site, places, survey.channels)
-    return fit, replace(site.array, gains=fit.gains)
+def _surveyed(setting: Setting) -> tuple[Scene, Real]:
+    """The array alone, and the survey's points with their heights."""
+    assert setting.survey
+    wavelength = SPEED_OF_LIGHT / setting.carrier_hz
+    site = Scene(wavelength, build_array(setting.array, wavelength), (), user_height=setting.user_height_m)
+    return site, with_heights(setting.survey.points, site)
 
 
 @contextmanager

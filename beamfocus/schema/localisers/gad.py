@@ -3,15 +3,27 @@
 import cmath
 import math
 import reprlib
-from typing import Annotated, Any
+from typing import Annotated, Any, Literal
 
 from pydantic import BeforeValidator, ConfigDict, Discriminator, Tag, model_validator
 
 from beamfocus.model.region import ellipse_shape
-from beamfocus.schema.fields import Degrees, Foreign, Length, Metres, branch, fault, number, probability
+from beamfocus.schema.fields import (
+    Choice,
+    Degrees,
+    Foreign,
+    Length,
+    Metres,
+    branch,
+    fault,
+    number,
+    probability,
+)
 from beamfocus.schema.localisers.covariances import Matrix, level_part, quantile, scaled, with_upright
 from beamfocus.schema.localisers.positions import Cartesian, Geodetic, Latitude, Longitude, on_the_globe
 
+# One m/s, in km/h.
+_KMH = 3.6
 # The fields that make each shape; the first that fits is taken. They count, since `shape` may be absent.
 _LOCAL = {
     "LOCAL_2D_POINT_UNCERTAINTY_ELLIPSE": ("uncertaintyEllipse",),
@@ -24,15 +36,20 @@ _GLOBAL = {
 }
 
 
+def _number(value: Any) -> float:
+    """NaN if it is none."""
+    try:
+        return math.nan if isinstance(value, bool) else float(value)
+    except (TypeError, ValueError, OverflowError):
+        return math.nan
+
+
 def _stated(value: Any) -> float | None:
     """The standard writes 0 for "no information"."""
-    try:
-        percent = math.nan if isinstance(value, bool) else float(value)
-    except (TypeError, ValueError, OverflowError):
-        return None
-    return percent if 0 < percent <= 100 else None
+    return percent if 0 < (percent := _number(value)) <= 100 else None
 
 
+Speed = Annotated[float, number(0, 1e5)]
 Percent = Annotated[Annotated[float, number(0, 100)] | None, BeforeValidator(_stated)]
 
 
@@ -158,13 +175,17 @@ class Location3gpp(Foreign):
             place += complex(*Geodetic(lat=start.lat, lon=start.lon).seen_from(origin))
         return [place.real, place.imag]
 
+    def angle_of(self, bearing_deg: float, y_is_north: bool) -> float:
+        """From a bearing to radians anticlockwise from x, which is east or else the local x."""
+        return math.radians(90 - bearing_deg + (0 if y_is_north else self._turn_deg))
+
     def shape(self, y_is_north: bool) -> Matrix:
         """Q, along east and north or else along the local axes."""
         ellipse = self.uncertaintyEllipsoid or self.uncertaintyEllipse
         if ellipse is None:
             return ellipse_shape(self.uncertainty or 0.0, self.uncertainty or 0.0, 0)
-        from_y = ellipse.orientationMajor - (0 if y_is_north else self._turn_deg)
-        level = ellipse_shape(ellipse.semiMajor, ellipse.semiMinor, math.radians(90 - from_y))
+        angle = self.angle_of(ellipse.orientationMajor, y_is_north)
+        level = ellipse_shape(ellipse.semiMajor, ellipse.semiMinor, angle)
         upright = ellipse.vertical if isinstance(ellipse, Ellipsoid3gpp) else self.uncertaintyAltitude
         return level if upright is None else with_upright(level, upright**2)
 
@@ -173,14 +194,14 @@ class Location3gpp(Foreign):
         return self.confidence not in (None, 100) and self.vConfidence != 100
 
     def gaussian(self, shape: Matrix) -> tuple[Matrix, float]:
-        """The covariance that the confidence implies, and the least squared radius of the shape in it."""
+        """The covariance that the confidence implies, and the largest squared radius of the shape in it."""
         assert self.confidence
         if self.vConfidence is None:
             radius = quantile(len(shape), probability(self.confidence))
             return scaled(shape, 1 / radius), radius
         level = quantile(2, probability(self.confidence))
         upright = quantile(1, probability(self.vConfidence))
-        return with_upright(scaled(level_part(shape), 1 / level), shape[2][2] / upright), min(level, upright)
+        return with_upright(scaled(level_part(shape), 1 / level), shape[2][2] / upright), max(level, upright)
 
 
 def _is_absent(value: Any) -> bool:
@@ -207,25 +228,61 @@ def _unusable(named: str, given: dict[str, Any], is_global: bool) -> Exception:
     return fault(f"{found}. Send one of {', '.join([*_LOCAL, *_GLOBAL])}", "shape")
 
 
+class Velocity3gpp(Foreign):
+    """VelocityEstimate. Its speeds are in km/h."""
+
+    hSpeed: Speed
+    """Over the ground."""
+    bearing: Degrees
+    """Clockwise from north."""
+    vSpeed: Speed = 0
+    """Up or down."""
+    vDirection: Annotated[Literal["upward", "downward"], Choice] = "upward"
+    """Which of the two."""
+    hUncertainty: Speed = 0
+    """How far the velocity over the ground may be off."""
+    vUncertainty: Speed = 0
+    """The same, up or down."""
+
+
 class LocationData3gpp(Foreign):
-    """LocationData: the reply of a location server. Its velocity and its age are not used."""
+    """LocationData: the reply of a location server."""
 
     localLocationEstimate: Location3gpp | None = None
     """Used if it is there."""
     locationEstimate: Location3gpp | None = None
     """Used otherwise."""
+    velocityEstimate: Velocity3gpp | None = None
+    """With the request's `valid_for_s`, it stands for `velocity_mps`."""
 
     @model_validator(mode="before")
     @classmethod
     def _one_estimate(cls, data: Any) -> Any:
         if not isinstance(data, dict):
             return data
+        if (minutes := _number(data.get("ageOfLocationEstimate"))) >= 1:
+            detail = f"This fix is {minutes:g} minute(s) of age, so its user may be anywhere"
+            raise fault(detail, "ageOfLocationEstimate")
+        motion = {"velocityEstimate": data.get("velocityEstimate") or None}
         if not _is_absent(data.get("localLocationEstimate")):
-            return {"localLocationEstimate": data["localLocationEstimate"]}
+            return motion | {"localLocationEstimate": data["localLocationEstimate"]}
         estimate = data.get("locationEstimate")
         if isinstance(estimate, dict) and estimate.get("altitude") is None:
             estimate = estimate | {"altitude": data.get("altitude")}
-        return {"locationEstimate": estimate}
+        return motion | {"locationEstimate": estimate}
+
+    def velocity(self, y_is_north: bool) -> list[float] | None:
+        """In m/s, along east, north and up, or else along the local axes."""
+        if not (given := self.velocityEstimate):
+            return None
+        level = cmath.rect(given.hSpeed / _KMH, self.estimate.angle_of(given.bearing, y_is_north))
+        return [level.real, level.imag, given.vSpeed / _KMH * (1 if given.vDirection == "upward" else -1)]
+
+    @property
+    def speed_errors(self) -> tuple[float, float]:
+        """How far the velocity may be off, in m/s: over the ground, and up or down."""
+        given = self.velocityEstimate
+        return (given.hUncertainty / _KMH, given.vUncertainty / _KMH) if given else (0.0, 0.0)
 
     @property
     def estimate(self) -> Location3gpp:

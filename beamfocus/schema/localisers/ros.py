@@ -1,12 +1,40 @@
-"""ROS 1 and 2 messages that hold a pose and its covariance. Only the position's part is read."""
+"""ROS 1 and 2 messages that hold a pose and its covariance. Only the position and its velocity are read."""
 
 from typing import Annotated, Any
 
+import numpy as np
 from pydantic import BeforeValidator, Discriminator, Tag
 
-from beamfocus.schema.fields import Foreign, branch, fault
+from beamfocus.schema.fields import Foreign, Number, branch, fault
 from beamfocus.schema.localisers.covariances import Covariance
 from beamfocus.schema.localisers.positions import Cartesian
+
+
+class RosQuaternion(Foreign):
+    """geometry_msgs/Quaternion."""
+
+    x: Number = 0
+    """Of its axis."""
+    y: Number = 0
+    """Likewise."""
+    z: Number = 0
+    """Likewise."""
+    w: Number = 1
+    """The cosine of half its angle."""
+
+
+class RosTwist(Foreign):
+    """geometry_msgs/Twist."""
+
+    linear: Cartesian | None = None
+    """In m/s, along the robot's own axes."""
+
+
+class RosTwistWithCovariance(Foreign):
+    """geometry_msgs/TwistWithCovariance."""
+
+    twist: RosTwist = RosTwist()
+    """Its angular part is not used."""
 
 
 class RosPose(Foreign):
@@ -14,13 +42,15 @@ class RosPose(Foreign):
 
     position: Cartesian
     """In the array's frame, whatever the message's frame_id says."""
+    orientation: RosQuaternion | None = None
+    """Turns the twist into that frame."""
 
 
 class RosPoseWithCovariance(Foreign):
     """geometry_msgs/PoseWithCovariance."""
 
     pose: RosPose
-    """Its orientation is not used."""
+    """The estimate."""
     covariance: Covariance
     """6×6, row by row: x, y, z and then the rotations."""
 
@@ -29,7 +59,22 @@ class RosStampedPose(Foreign):
     """geometry_msgs/PoseWithCovarianceStamped, or nav_msgs/Odometry."""
 
     pose: RosPoseWithCovariance
-    """The header and the twist beside it are not used."""
+    """The header beside it is not used."""
+    twist: RosTwistWithCovariance | None = None
+    """With the request's `valid_for_s`, it stands for `velocity_mps`."""
+
+    @property
+    def velocity(self) -> list[float] | None:
+        """In the pose's frame. ROS gives it in the robot's own."""
+        if not (self.twist and self.twist.twist.linear):
+            return None
+        linear = np.array([*self.twist.twist.linear.coordinates, 0.0][:3])
+        turn = self.pose.pose.orientation or RosQuaternion()
+        axis = np.array([turn.x, turn.y, turn.z])
+        across = np.cross(axis, linear)
+        size = turn.w**2 + axis @ axis or 1.0
+        turned: list[float] = (linear + 2 * (turn.w * across + np.cross(axis, across)) / size).tolist()
+        return turned
 
 
 def _inner(data: Any) -> dict[str, Any]:

@@ -4,7 +4,8 @@ from datetime import datetime
 from typing import Literal
 
 from beamfocus.schema.replies.problem import Problem
-from beamfocus.schema.replies.result import Reply, Result, ResultSummary
+from beamfocus.schema.replies.reply import Reply
+from beamfocus.schema.replies.result import Result, ResultSummary
 
 Status = Literal["queued", "running", "succeeded", "failed", "canceled"]
 Kind = Literal["beamforming", "evaluation"]

@@ -6,7 +6,7 @@ from typing import NamedTuple
 from beamfocus import errors
 from beamfocus.errors import BeamfocusError, Fault
 from beamfocus.schema.fields import UNPRINTABLE
-from beamfocus.schema.replies.result import Reply
+from beamfocus.schema.replies.reply import Reply
 
 # Keeps a document under 10 kB.
 _FAULTS_BYTES = 8000

@@ -6,10 +6,12 @@ from typing import Annotated, Any, Literal, Self
 
 import numpy as np
 import orjson
-from pydantic import BaseModel, ConfigDict, PlainSerializer, PlainValidator, WithJsonSchema
+from pydantic import BaseModel, PlainSerializer, PlainValidator, WithJsonSchema
 
 from beamfocus.model.types import Complex, Real
 from beamfocus.schema.fields import to_complex
+from beamfocus.schema.replies.corrections import Corrections
+from beamfocus.schema.replies.reply import Reply
 from beamfocus.schema.request.requests import Convention, MethodName
 
 _TABLE = {"type": "array", "items": {"type": "array", "items": {"type": "number"}}}
@@ -54,12 +56,6 @@ def to_json(document: Any) -> bytes:
     return orjson.dumps(document, default=_encode_numpy, option=orjson.OPT_SERIALIZE_NUMPY | orjson.OPT_UTC_Z)
 
 
-class Reply(BaseModel):
-    """Unknown fields are ignored, so that a client can talk to a newer service."""
-
-    model_config = ConfigDict(use_attribute_docstrings=True)
-
-
 class PathResult(Reply):
     """A path from a panel's middle to a user's estimate."""
 
@@ -84,6 +80,8 @@ class UserResult(Reply):
     """The centre of the region that was used."""
     Q: list[list[float]]
     """The shape of the region that was used."""
+    confidence: float | None = None
+    """How often that region holds the user, where the localiser said. A proof covers only those fixes."""
     power_w: float
     """Of its precoder."""
     worst_case_sinr_db: float | None
@@ -95,7 +93,7 @@ class UserResult(Reply):
     worst_frequency_hz: float | None = None
     """With `bandwidth_hz`: the frequency that goes with `worst_position`."""
     reliable_sinr_db: float | None = None
-    """With `reliability`: met with that probability, under random positions, errors and scatter."""
+    """With `reliability`: met with that probability. Null where no path reaches, and outside the site."""
     outage: float | None = None
     """With `reliability` and a proof: the share of the trials below this user's guarantee."""
     reliable_rate: float | None = None
@@ -128,9 +126,9 @@ class ZoneResult(Reply):
     id: str | int
     """As given, or else the index."""
     worst_case_power_dbm: float | None
-    """Proven: no point of the zone gets more. Null where nothing is sent, or there is no proof."""
+    """Proven: no point gets more, always or on average as `holds` says. Null without a proof or any power."""
     reliable_power_dbm: float | None = None
-    """Without a proof: each point of the zone gets no more, with the probability `reliability`."""
+    """Unless a proof always holds: each point gets no more, with the probability `reliability`."""
     max_power_dbm: float
     """The cap."""
     path_gain_db: float | None = None
@@ -142,8 +140,8 @@ class ZoneResult(Reply):
 
     @property
     def power_dbm(self) -> float | None:
-        """The proved figure, or else the reliable one."""
-        return self.reliable_power_dbm if self.worst_case_power_dbm is None else self.worst_case_power_dbm
+        """The figure to count on: the reliable one, or else the proved one."""
+        return self.worst_case_power_dbm if self.reliable_power_dbm is None else self.reliable_power_dbm
 
 
 class HybridResult(Reply):
@@ -231,6 +229,8 @@ class ResultSummary(Reply):
     """log2(1 + worst_case_sinr), in bit/s/Hz. With `slots`, the lowest of the users' rates."""
     holds: Literal["always", "on_average"] | str | None = None
     """`on_average` with scatter or calibration errors: a draw may fall below it. Null without a proof."""
+    confidence: float | None = None
+    """With a proof: the lowest of the users' confidences. It says nothing of a user outside its region."""
     reliable_sinr_db: float | None = None
     """The lowest of the users' reliable levels. Unless a proof always holds, count on this."""
     reliability: float | None = None
@@ -269,6 +269,8 @@ class ResultSummary(Reply):
     """How long it took."""
     warnings: list[ResultWarning]
     """Read these first if the guarantee is poor."""
+    corrections: Corrections | None = None
+    """What the users' reports have shown so far, for the next solve. Read the figures in `users` instead."""
 
     @property
     def has_proof(self) -> bool:
@@ -285,6 +287,7 @@ _LISTS = ("position", "Q", "worst_position", "sinr_percentiles_db", "paths")
 _RECORDED = (
     "method",
     "holds",
+    "confidence",
     "worst_case_sinr_db",
     "worst_case_rate",
     "reliable_sinr_db",

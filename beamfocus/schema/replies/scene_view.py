@@ -1,6 +1,7 @@
 """A request as it is understood."""
 
-from beamfocus.schema.replies.result import PathResult, RealArray, Reply, ResultWarning, to_json
+from beamfocus.schema.replies.reply import Reply
+from beamfocus.schema.replies.result import PathResult, RealArray, ResultWarning, to_json
 
 
 class Outline(Reply):

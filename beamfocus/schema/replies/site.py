@@ -2,7 +2,7 @@
 
 from datetime import datetime
 
-from beamfocus.schema.replies.result import Reply
+from beamfocus.schema.replies.reply import Reply
 
 
 class SiteSummary(Reply):

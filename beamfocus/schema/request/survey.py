@@ -19,7 +19,7 @@ from pydantic import (
 
 from beamfocus.errors import RequestError
 from beamfocus.model.types import Complex
-from beamfocus.schema.fields import Document, Points, fault
+from beamfocus.schema.fields import Decibels, Document, Points, fault
 
 _MISSING = ("", "nan", ".nan", "na", "null")
 _SHAPES = "a complex matrix, or an object with real and imag"
@@ -34,24 +34,32 @@ class SurveySpec(Document):
     """Where the receiver stood, each [x, y] or [x, y, z] in metres."""
     channels: Annotated[Any, WithJsonSchema(_CHANNELS)]
     """Points × elements, as received over sent amplitude. null marks a missing entry."""
+    unit_db: Decibels | None = None
+    """For channels in another unit, such as a converter's counts: the path gain, in dB, that 1 stands for."""
 
 
 @dataclass(frozen=True, eq=False)
 class Measurements:
-    """Two are equal if their numbers are, so that one fit serves both."""
+    """A survey as it was given. Two are equal if their numbers are, so that one fit serves both."""
 
     points: list[list[float]]
     channels: Complex
+    unit_db: float | None = None
+
+    @property
+    def path_gains(self) -> Complex:
+        """The channels as received over sent amplitude."""
+        return self.channels * 10 ** (self.unit_db / 20) if self.unit_db else self.channels
 
     @cached_property
-    def _digest(self) -> bytes:
-        return hashlib.sha256(orjson.dumps(self.points) + self.channels.tobytes()).digest()
+    def digest(self) -> str:
+        return hashlib.sha256(orjson.dumps([self.points, self.unit_db]) + self.channels.tobytes()).hexdigest()
 
     def __hash__(self) -> int:
-        return hash(self._digest)
+        return hash(self.digest)
 
     def __eq__(self, other: object) -> bool:
-        return isinstance(other, Measurements) and self._digest == other._digest
+        return isinstance(other, Measurements) and self.digest == other.digest
 
 
 def _as_measurements(value: Any, validate: ValidatorFunctionWrapHandler) -> Measurements:
@@ -59,13 +67,14 @@ def _as_measurements(value: Any, validate: ValidatorFunctionWrapHandler) -> Meas
         return value
     spec: SurveySpec = validate(value)
     try:
-        return Measurements(spec.points, read_channels(spec.channels))
+        return Measurements(spec.points, read_channels(spec.channels), spec.unit_db)
     except RequestError as error:
         raise fault(error.errors[0].detail, *error.errors[0].pointer.split("/")[1:]) from None
 
 
 def _as_plain_data(survey: Measurements) -> dict[str, Any]:
-    return {"points": survey.points, "channels": plain_channels(survey.channels)}
+    unit = {} if survey.unit_db is None else {"unit_db": survey.unit_db}
+    return {"points": survey.points, "channels": plain_channels(survey.channels)} | unit
 
 
 def plain_channels(values: Complex) -> dict[str, Any]:

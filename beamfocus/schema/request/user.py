@@ -64,7 +64,7 @@ class RegionSpec(Document):
     covariance: Covariance | None = None
     """In m²: nested, or flat with 4, 9 or 36 entries (a ROS pose). Needs `confidence`."""
     confidence: Chance | None = None
-    """The share of a Gaussian that the region holds: 0.95 or 95. It rescales a 3GPP shape from its own."""
+    """The share of a Gaussian that the region holds: 0.95 or 95. A 3GPP shape is widened to 95 without it."""
     location_3gpp: AnyLocation3gpp | None = None
     """A shape or a LocationData of 3GPP TS 29.572. Replaces `position` too."""
     ros_pose: RosMessage | None = None
@@ -126,6 +126,23 @@ class RegionSpec(Document):
             return pose.pose.position
         assert self.location
         return self.location.place
+
+    def velocity(self, origin: Geodetic | None) -> list[float]:
+        """`velocity_mps`, or else the one in the localiser's message, or else 0."""
+        reported = self.ros_pose.velocity if isinstance(self.ros_pose, RosStampedPose) else None
+        if isinstance(self.location_3gpp, LocationData3gpp):
+            reported = self.location_3gpp.velocity(y_is_north=origin is not None)
+        return self.velocity_mps or reported or [0.0, 0.0]
+
+    @property
+    def speed_errors(self) -> tuple[float, float]:
+        """How far the localiser's velocity may be off, in m/s: over the ground, and up or down."""
+        message = self.location_3gpp
+        return (
+            message.speed_errors
+            if isinstance(message, LocationData3gpp) and not self.velocity_mps
+            else (0, 0)
+        )
 
     @property
     def reported_covariance(self) -> Matrix | None:

@@ -127,10 +127,10 @@ def canonical_json(request: BaseModel) -> bytes:
     return request.model_dump_json(exclude_none=True).encode()
 
 
-def fingerprint(document: BaseModel) -> str:
-    """It stays the same when the schema gains a field, or puts its fields in another order."""
-    stated = orjson.dumps(document.model_dump(exclude_defaults=True), option=orjson.OPT_SORT_KEYS)
-    return hashlib.sha256(stated).hexdigest()[:32]
+def fingerprint(document: BaseModel, include: set[str] | None = None, exclude: set[str] | None = None) -> str:
+    """A digest of all or some of its fields. It stays the same when the schema gains or reorders fields."""
+    stated = document.model_dump(include=include, exclude=exclude, exclude_defaults=True)
+    return hashlib.sha256(orjson.dumps(stated, option=orjson.OPT_SORT_KEYS)).hexdigest()[:32]
 
 
 def _fault(error: ErrorDetails) -> Fault:

@@ -7,7 +7,7 @@ from scipy.linalg import cho_solve, qr, solve_triangular
 from scipy.linalg.lapack import dpstrf
 
 from beamfocus.model.channel_map import ChannelMap
-from beamfocus.model.coverage import nearest_first
+from beamfocus.model.neighbours import nearest_first
 from beamfocus.model.types import Complex, Indexes, Real
 
 _POINTS = 320

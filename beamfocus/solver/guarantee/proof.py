@@ -27,17 +27,22 @@ ROUGH = Precision(slack_db=0.6, tolerance=0.008)
 class Peaks:
     """For each zone, as shares of its cap: a proven ceiling on the power, and the highest that was found.
 
-    `units` and `points` say where that is, as in a `Guarantee`. A ceiling may be infinite.
+    `units` and `points` say where that is, as in a `Guarantee`. A ceiling may be infinite. Where it is proved
+    only for the mean over errors, `reliable` has the same figures from trials.
     """
 
     ceilings: Real
     seen: Real
     units: Real
     points: Real
+    reliable: "Peaks | None" = None
 
     def scaled(self, factor: float) -> "Peaks":
         """For weights that are this many times as large."""
-        return replace(self, ceilings=self.ceilings * factor**2, seen=self.seen * factor**2)
+        reliable = self.reliable and self.reliable.scaled(factor)
+        return replace(
+            self, ceilings=self.ceilings * factor**2, seen=self.seen * factor**2, reliable=reliable
+        )
 
 
 @dataclass(frozen=True)

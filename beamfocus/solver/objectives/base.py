@@ -27,6 +27,11 @@ class Objective(Landscape, Generic[Assessed]):
     def as_given(self, sent: Sendable) -> Design[Assessed]:
         """Assessed unchanged, whatever they break."""
 
+    @property
+    def seconds_to_adopt(self) -> float:
+        """About how long `adopt` takes, if a method must leave time for it."""
+        return 0.0
+
     def adopt(self, design: Design[Any]) -> Design[Assessed]:
         """A method's design, which may have been assessed in another way."""
         return design

@@ -5,7 +5,7 @@ import math
 from collections.abc import Callable
 from dataclasses import replace
 from functools import cached_property
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 
@@ -19,6 +19,8 @@ from beamfocus.solver.objectives.batches import climb_in_batches
 from beamfocus.solver.optimizers.descent import Climber, Spread
 from beamfocus.solver.optimizers.rounding import StepSearch
 from beamfocus.solver.optimizers.soft_minimum import batch_of, sampled_sinr, sampled_usage, zone_powers
+from beamfocus.solver.reliability import Purpose
+from beamfocus.solver.reliable_zones import reliable_peaks, search_seconds
 from beamfocus.solver.sampling.dips import find_dips
 from beamfocus.solver.sampling.samples import Samples
 from beamfocus.solver.transmitter.base import Sendable
@@ -87,7 +89,30 @@ class WorstCase(Objective[Guarantee]):
             self.samples.add(demand, dips.units)
 
     def assess(self, sent: Sendable) -> Design[Guarantee]:
-        return self.prove(sent, self.options.precision)
+        return self.adopt(self.prove(sent, self.options.precision))
+
+    @property
+    def seconds_to_adopt(self) -> float:
+        zones = self.link.zones
+        return search_seconds(zones) if zones and zones.scene.diffuse else 0.0
+
+    def adopt(self, design: Design[Any]) -> Design[Guarantee]:
+        """Scaled down until the zones' caps hold reliably, where they are proved only on average."""
+        design = self._with_reliable_peaks(design)
+        peaks = design.assessment.peaks
+        if peaks and peaks.reliable and (excess := float(peaks.reliable.ceilings.max())) > _HEADROOM:
+            return self.scaled_down(design, _HEADROOM / math.sqrt(excess))
+        return design
+
+    def _with_reliable_peaks(self, design: Design[Guarantee]) -> Design[Guarantee]:
+        zones, peaks = self.link.zones, design.assessment.peaks
+        if not (zones and peaks and zones.scene.diffuse):
+            return design
+        reliable = reliable_peaks(zones, design.weights, Purpose.ZONES.rng(self.options.seed), self.control)
+        # If time ran out in that search, Markov's inequality on the proved mean gives a far lower ceiling.
+        by_markov = peaks.ceilings / (1 - (zones.scene.reliability or 0))
+        reliable = replace(reliable, ceilings=np.minimum(reliable.ceilings, by_markov))
+        return replace(design, assessment=replace(design.assessment, peaks=replace(peaks, reliable=reliable)))
 
     def prove(
         self, sent: Sendable, precision: Precision, hints: Real | None = None, rival: float = -1.0
@@ -112,7 +137,8 @@ class WorstCase(Objective[Guarantee]):
         link = self.link
         precision = self.options.precision
         peaks = prove_zones(link.zones, sent.weights, self.control, precision) if link.zones else None
-        return Design(sent, replace(certify(link, sent.weights, self.control, precision), peaks=peaks))
+        guarantee = replace(certify(link, sent.weights, self.control, precision), peaks=peaks)
+        return self._with_reliable_peaks(Design(sent, guarantee))
 
     def scaled_down(self, design: Design[Guarantee], factor: float) -> Design[Guarantee]:
         sent = design.sent.scaled(factor)

@@ -86,6 +86,10 @@ class Transmitter(ABC):
         """With a `constraint`: from free weights to the best within it. `near` are weights within it."""
         return Descended(free, Stop.CONVERGED)
 
+    def search(self, objective: Landscape, free: Complex, control: Control) -> Complex:
+        """As `constrain`, for a method that has one set of free weights, and so no other starts to race."""
+        return self.constrain(objective, free, None, control).weights
+
     def unrounded(self, weights: Complex) -> Complex:
         """Projected, at full power, and arriving at each estimate with phase 0."""
         weights = np.ascontiguousarray(self.project(weights))

@@ -18,6 +18,10 @@ _AMPLITUDE_STEP = 0.3
 # A growing penalty nears constant modulus; projecting at once would let nulls in.
 _APPROACH = tuple(Stage(8, 80, penalty) for penalty in (0.3, 1.0, 3.0, 10.0, 100.0))
 _CONSTRAINED = (Stage(8, 400), Stage(32, 400), Stage(128, 300), Stage(512, 200))
+# A descent on the phases gains slowly, so a search waits this many times as long for it.
+_PATIENCE = 5.0
+# Few weights have the most rugged landscape. A search shakes so many in all, by this many radians.
+_HOPPING_WORK, _MOST_HOPS, _HOP = 384, 12, 1.0
 
 
 class Phased(Transmitter):
@@ -38,9 +42,27 @@ class Phased(Transmitter):
     def constrain(
         self, objective: Landscape, free: Complex, near: Complex | None, control: Control
     ) -> Descended:
-        if near is None:
-            near = Descent(_APPROACH, Whitened, modulus_spread).run(objective, free, control).weights
+        near = _approached(objective, free, control) if near is None else near
         return Descent(_CONSTRAINED, self.unknowns).run(objective, near, control)
+
+    def search(self, objective: Landscape, free: Complex, control: Control) -> Complex:
+        """Races three starts, and then hops between basins: the free weights can lead to a poor optimum."""
+        race, rest = (
+            Descent(stages, self.unknowns, patience=_PATIENCE)
+            for stages in (_CONSTRAINED[:2], _CONSTRAINED[1:])
+        )
+        starts = _approached(objective, free, control), free, self.link.estimates.conj()
+        raced = (race.run(objective, self.project(start), control).weights for start in starts)
+        best = max(raced, key=objective.level)
+        rng = np.random.default_rng(0)
+        for _ in range(min(_HOPPING_WORK // free.size, _MOST_HOPS)):
+            hopped = race.run(objective, best * np.exp(1j * rng.normal(0, _HOP, best.shape)), control).weights
+            best = max(best, hopped, key=objective.level)
+        return rest.run(objective, best, control).weights
+
+
+def _approached(objective: Landscape, free: Complex, control: Control) -> Complex:
+    return Descent(_APPROACH, Whitened, modulus_spread).run(objective, free, control).weights
 
 
 class Phases:

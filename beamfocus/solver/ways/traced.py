@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from beamfocus.model.coverage import nearest_first, spacing
+from beamfocus.model.neighbours import nearest_first, spacing
 from beamfocus.model.paths import Paths
 from beamfocus.model.probes import Probes, Unfolded
 from beamfocus.model.rays import Ray
@@ -93,7 +93,7 @@ class Traced(Ways):
         owners = np.repeat([each.panel for each in near], list(map(len, shown)))
         ends = [panel.last for panel in array.panels]
         is_own = np.searchsorted(ends, np.arange(len(array)), "right") == owners[:, None]
-        via = tuple(("a traced surface",) * len(probes.corners_of(path)) for path in self._shown)
+        via = ((),) * len(self._shown)
         paths = Paths(turns[mirrors], shifts[mirrors], sizes[mirrors, None] * is_own, via)
         kept = left[mirrors] * np.concatenate(shares)
         super().__init__(scene, receiver, paths, kept[:, None] * (np.arange(len(ends)) == owners[:, None]))
@@ -105,7 +105,8 @@ class Traced(Ways):
         return picked
 
     def ray(self, path: int, panel: int) -> Ray:
-        corners = self.array.to_local(self._probes.corners_of(self._shown[path]))
+        source = self.array.from_local(self.array.panel_middles[panel])
+        corners = self.array.to_local(self._probes.corners_of(self._shown[path], source))
         return Ray(panel, corners, (), self.strength(path, panel))
 
     def obstacles(self) -> list[str]:

@@ -13,7 +13,7 @@ from beamfocus.scenarios import Example
 from beamfocus_service.earlier_job import Earlier
 from beamfocus_service.gateway import SMALL_BYTES, Gateway
 from beamfocus_service.intake import Context, Wanted
-from beamfocus_service.routes.results import request_and_result
+from beamfocus_service.routes.results import succeeded_job
 from beamfocus_worker.site_files import StoredSite
 
 Value = TypeVar("Value")
@@ -75,7 +75,6 @@ async def _site(gateway: Gateway, name: str) -> StoredSite:
 
 async def _earlier(gateway: Gateway, job_id: str) -> Earlier:
     try:
-        record, request, result = await request_and_result(gateway, job_id)
-        return Earlier(request, result, await gateway.site_of(record, request))
+        return await succeeded_job(gateway, job_id)
     except (NotFoundError, RequestError) as error:
         raise RequestError.at("/job", error.detail) from None

@@ -34,7 +34,10 @@ async def list_sites(request: Request) -> SiteList:
 @router.put(
     "/sites/{name:path}",
     status_code=201,
-    responses={200: {"model": SiteSummary, "description": "It replaced a site"}, **documented(400, 403, 413)},
+    responses={
+        200: {"model": SiteSummary, "description": "It replaced a site"},
+        **documented(400, 403, 413, 429),
+    },
     openapi_extra={"requestBody": bodies.described("Site", SITE_EXAMPLES)},
 )
 async def put_site(request: Request, response: Response, name: _Name) -> SiteSummary:

@@ -9,18 +9,18 @@ from typing import Annotated, Any
 from fastapi import APIRouter, Header, Query, Request, Response
 
 from beamfocus.errors import NotFoundError, RequestError
-from beamfocus.exports import RAW, Format
+from beamfocus.exports import Format
 from beamfocus.scenarios import EVALUATION_EXAMPLES, EXAMPLES, Example
 from beamfocus.schema.fields import Choice
 from beamfocus.schema.replies.job import Job, Kind
 from beamfocus.schema.replies.problem import Problem
 from beamfocus_service import chores
-from beamfocus_service.gateway import Gateway, gateway_of
+from beamfocus_service.gateway import SMALL_BYTES, Gateway, gateway_of
 from beamfocus_service.problems import documented, problem_response
 from beamfocus_service.routes import bodies, waiting
 from beamfocus_service.routes.results import FILE, FORMATS, SLOT, file_response
 from beamfocus_worker.jobs import new_job_id
-from beamfocus_worker.record import Record
+from beamfocus_worker.record import Record, with_key
 from beamfocus_worker.stores.base import Found, StoreDownError
 
 router = APIRouter(tags=["jobs"])
@@ -101,11 +101,8 @@ async def _as_file(
     gateway: Gateway, record: Record, result: bytes, file_format: Format, slot: int | None
 ) -> Response:
     async with gateway.room_for(record.size):
-        spec = None
-        if file_format not in RAW:
-            spec = (await gateway.call(gateway.jobs.get, record.id, "request")).blob
         try:
-            return await file_response(gateway, record, spec, result, file_format, slot)
+            return await file_response(gateway, record, result, file_format, slot)
         except RequestError as error:  # with Location, so that the job is not lost
             return problem_response(Problem.from_error(error))
 
@@ -114,5 +111,20 @@ async def _store(request: Request, gateway: Gateway, kind: Kind, job_id: str, ke
     arrived = time.monotonic()
     key = hashlib.sha256(key.encode()).hexdigest() if key else None
     async with bodies.received(request, gateway) as body:
-        admitted = await bodies.understand(gateway, chores.admit, kind, body=body)
+        try:
+            admitted = await bodies.understand(gateway, chores.admit, kind, body=body)
+        except RequestError:
+            if key and (first := await _accepted_before(gateway, kind, body, key)):
+                return first
+            raise
         return await gateway.call(gateway.jobs.submit, replace(admitted, arrived=arrived), job_id, key)
+
+
+async def _accepted_before(gateway: Gateway, kind: Kind, body: bytes, key: str) -> Record | None:
+    """The job of a retry that would now be refused, as it is once its site or its earlier job has gone."""
+    if not await gateway.call(gateway.jobs.store.count, with_key(key)):
+        return None
+    fingerprints = await gateway.chore(
+        chores.fingerprints_of, kind, body, gateway.limits, small=len(body) <= SMALL_BYTES
+    )
+    return await gateway.call(gateway.jobs.replay, key, fingerprints)

@@ -62,7 +62,8 @@ async def wakings(request: Request, watch: Watch, seconds: float) -> AsyncGenera
     """
     gateway = gateway_of(request)
     loop = asyncio.get_running_loop()
-    hung_up = loop.create_task(_hang_up(request, watch))
+    hung_up = loop.create_task(hang_up(request))
+    hung_up.add_done_callback(lambda task: None if task.cancelled() else watch.set())
     watch.waiting = True
     deadline = loop.time() + min(seconds, gateway.settings.max_wait_s)
     try:
@@ -82,10 +83,10 @@ async def wakings(request: Request, watch: Watch, seconds: float) -> AsyncGenera
         hung_up.cancel()
 
 
-async def _hang_up(request: Request, watch: Watch) -> None:
+async def hang_up(request: Request) -> None:
+    """Returns when the client has closed its connection."""
     while (await request.receive())["type"] != "http.disconnect":
         pass
-    watch.set()
 
 
 def job_response(found: Found, status: int = 200) -> Response:

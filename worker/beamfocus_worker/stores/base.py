@@ -44,7 +44,7 @@ OnEnd = Callable[[str, Found | None], None]
 
 
 class Stored(Protocol):
-    """A job's record, or a site's."""
+    """A job's record, a site's or a stream's."""
 
     @property
     def id(self) -> str: ...
@@ -99,8 +99,8 @@ class Store(ABC):
     def now(self) -> float: ...
 
     @abstractmethod
-    def write(self, change: Change) -> str | None:
-        """None if it was applied; else STALE, MISSING, or the name of the limit that refused it."""
+    def write(self, *changes: Change) -> str | None:
+        """None if all were applied. Or else none is, for STALE, MISSING, or the limit that is named."""
 
     @abstractmethod
     def sync(self) -> None:

@@ -6,6 +6,7 @@ import threading
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
+from itertools import chain
 from typing import Any
 
 import orjson
@@ -31,30 +32,38 @@ _JOB, _INDEX, _COUNTERS, _ENDED = (PREFIX + name for name in ("job:", "index:", 
 # A result up to this size travels with the news that its job has ended.
 _LARGEST_EVENT = 64 * 1024
 
-# ARGV[1] is the plan, as JSON; the rest are the job's fields and their values. Numbers travel as text,
-# since Lua would round them.
+# ARGV[1] is a plan for each key, as JSON. The rest are the records' fields and their values, of which each
+# plan has its `fields`. Numbers travel as text, since Lua would round them.
 _WRITE = f"""
-local plan, job = cjson.decode(ARGV[1]), KEYS[1]
-if (redis.call('HGET', job, 'revision') or '') ~= plan.revision then return '{STALE}' end
-if plan.needs ~= '' and not redis.call('HGET', '{_JOB}' .. plan.needs, 'revision') then return '{MISSING}' end
-for _, limit in ipairs(plan.index_limits) do
-    if redis.call('ZCARD', '{_INDEX}' .. limit[1]) >= limit[2] then return limit[1] end
-end
-for name, limit in pairs(plan.counter_limits) do
-    if tonumber(redis.call('HGET', '{_COUNTERS}', name) or 0) >= limit then return name end
-end
-if #ARGV > 1 then redis.call('HSET', job, unpack(ARGV, 2)) else redis.call('DEL', job) end
-for _, name in ipairs(plan.removed) do redis.call('ZREM', '{_INDEX}' .. name, plan.id) end
-for name, score in pairs(plan.added) do redis.call('ZADD', '{_INDEX}' .. name, score, plan.id) end
-for name, amount in pairs(plan.counts) do redis.call('HINCRBYFLOAT', '{_COUNTERS}', name, amount) end
-if plan.ended then
-    local event = plan.id
-    if redis.call('HSTRLEN', job, 'result') <= {_LARGEST_EVENT} then
-        local parts = redis.call('HMGET', job, 'record', 'result')
-        event = event .. '\\n' .. parts[1] .. '\\n' .. (parts[2] or '')
+local plans, at = cjson.decode(ARGV[1]), 2
+for i, plan in ipairs(plans) do
+    if (redis.call('HGET', KEYS[i], 'revision') or '') ~= plan.revision then return '{STALE}' end
+    if plan.needs ~= '' and not redis.call('HGET', '{_JOB}' .. plan.needs, 'revision') then
+        return '{MISSING}'
     end
-    -- The change is made, so a user that may not publish must not hear that it failed.
-    redis.pcall('PUBLISH', '{_ENDED}', event)
+    for _, limit in ipairs(plan.index_limits) do
+        if redis.call('ZCARD', '{_INDEX}' .. limit[1]) >= limit[2] then return limit[1] end
+    end
+    for name, limit in pairs(plan.counter_limits) do
+        if tonumber(redis.call('HGET', '{_COUNTERS}', name) or 0) >= limit then return name end
+    end
+end
+for i, plan in ipairs(plans) do
+    local job, last = KEYS[i], at + plan.fields - 1
+    if last >= at then redis.call('HSET', job, unpack(ARGV, at, last)) else redis.call('DEL', job) end
+    at = last + 1
+    for _, name in ipairs(plan.removed) do redis.call('ZREM', '{_INDEX}' .. name, plan.id) end
+    for name, score in pairs(plan.added) do redis.call('ZADD', '{_INDEX}' .. name, score, plan.id) end
+    for name, amount in pairs(plan.counts) do redis.call('HINCRBYFLOAT', '{_COUNTERS}', name, amount) end
+    if plan.ended then
+        local event = plan.id
+        if redis.call('HSTRLEN', job, 'result') <= {_LARGEST_EVENT} then
+            local parts = redis.call('HMGET', job, 'record', 'result')
+            event = event .. '\\n' .. parts[1] .. '\\n' .. (parts[2] or '')
+        end
+        -- The change is made, so a user that may not publish must not hear that it failed.
+        redis.pcall('PUBLISH', '{_ENDED}', event)
+    end
 end
 """
 _SCAN = f"""
@@ -68,6 +77,7 @@ return found
 """
 _CLOCK_GOOD_FOR_S = 5.0
 _DURABLE_FOR_S = 1.0
+_ACCEPT = "set BEAMFOCUS_ACCEPT_JOB_LOSS=true"
 # Events come on a connection that only listens, so it is pinged, and given up after this long without a word.
 _SILENT_S = 4.0
 _RESUBSCRIBE_S = 0.2
@@ -102,8 +112,30 @@ def outages(client: Any) -> Iterator[None]:
         raise StoreDownError(f"Redis cannot serve the job store: {cause}.") from None
 
 
+def _planned(change: Change) -> tuple[dict[str, Any], list[object]]:
+    """A change as `_WRITE` takes it: its plan, and the record's fields with their values."""
+    fields: list[object] = (
+        ["revision", change.new.revision, "record", change.new.dump()] if change.new else []
+    )
+    fields += chain(*change.blobs.items())
+    removed, added = change.index_changes()
+    plan = {
+        "id": change.id,
+        "revision": str(change.old.revision) if change.old else "",
+        "fields": len(fields),
+        "index_limits": list(change.index_limits.items()),
+        "counter_limits": change.counter_limits,
+        "removed": list(removed),
+        "added": {name: repr(score) for name, score in added.items()},
+        "counts": {name: repr(amount) for name, amount in change.counts.items()},
+        "needs": change.needs or "",
+        "ended": change.ended_job is not None,
+    }
+    return plan, fields
+
+
 class ForgetfulError(StoreDownError):
-    """Redis is set up to lose what it is given."""
+    """Redis is set up to lose what it is given, or will not say."""
 
 
 class RedisStore(Store):
@@ -128,28 +160,13 @@ class RedisStore(Store):
             self._clock_read_at = after
         return time.monotonic() + self._clock_offset
 
-    def write(self, change: Change) -> str | None:
-        if change.old is None:
+    def write(self, *changes: Change) -> str | None:
+        if any(change.old is None for change in changes):
             self.require_durability()
-        removed, added = change.index_changes()
-        plan = {
-            "id": change.id,
-            "revision": str(change.old.revision) if change.old else "",
-            "index_limits": list(change.index_limits.items()),
-            "counter_limits": change.counter_limits,
-            "removed": list(removed),
-            "added": {name: repr(score) for name, score in added.items()},
-            "counts": {name: repr(amount) for name, amount in change.counts.items()},
-            "needs": change.needs or "",
-            "ended": change.ended_job is not None,
-        }
-        fields: list[object] = (
-            ["revision", change.new.revision, "record", change.new.dump()] if change.new else []
-        )
-        for blob in change.blobs.items():
-            fields += blob
+        plans, fields = zip(*map(_planned, changes), strict=True)
         with outages(self._redis):
-            refusal = self._write([_JOB + change.id], [orjson.dumps(plan), *fields])
+            keys = [_JOB + change.id for change in changes]
+            refusal = self._write(keys, [orjson.dumps(plans), *chain(*fields)])
         return refusal.decode() if refusal else None
 
     def sync(self) -> None:
@@ -195,28 +212,35 @@ class RedisStore(Store):
         with outages(self._redis):
             return {name.decode(): float(value) for name, value in self._redis.hgetall(_COUNTERS).items()}
 
-    def durability_faults(self) -> list[str]:
+    def durability_faults(self) -> list[str] | None:
         """The settings with which a restart or a full Redis loses accepted jobs, as they should read.
 
-        Empty if Redis will not say. It is asked by INFO, since many hosts turn CONFIG off.
+        None if Redis will not say. It is asked by INFO, since many hosts turn CONFIG off.
         """
-        with outages(self._redis), suppress(redis.ResponseError):
+        with outages(self._redis), suppress(redis.ResponseError, KeyError):
             facts = self._redis.info("persistence") | self._redis.info("memory")
             # Our keys have no expiry, so a `volatile` policy leaves them alone.
-            evicts = facts.get("maxmemory") and facts.get("maxmemory_policy", "").startswith("allkeys")
-            faults = {"appendonly yes": facts.get("aof_enabled") == 0, "maxmemory-policy noeviction": evicts}
+            evicts = facts["maxmemory"] and facts["maxmemory_policy"].startswith("allkeys")
+            faults = {"appendonly yes": not facts["aof_enabled"], "maxmemory-policy noeviction": evicts}
             return [setting for setting, is_wrong in faults.items() if is_wrong]
-        return []
+        return None
 
     def require_durability(self) -> None:
         """Raises ForgetfulError. Redis may have been restarted, so this asks again every few seconds."""
         if self._accepts_loss or time.monotonic() < self._durable_at + _DURABLE_FOR_S:
             return
-        if faults := self.durability_faults():
+        faults = self.durability_faults()
+        if faults is None:
+            raise ForgetfulError(
+                "Redis does not say whether it would keep accepted jobs. Let its user run INFO, with "
+                "`ACL SETUSER NAME +info`. On a managed Redis that withholds it, turn on append-only "
+                f"persistence and noeviction in the provider's settings, and then {_ACCEPT}."
+            )
+        if faults:
             commands = " and ".join(f"`CONFIG SET {fault}`" for fault in faults)
             raise ForgetfulError(
                 f"Redis would lose accepted jobs. Run {commands} there, and put the same into its "
-                "configuration. To accept the loss instead, set BEAMFOCUS_ACCEPT_JOB_LOSS=true."
+                f"configuration. To accept the loss instead, {_ACCEPT}."
             )
         self._durable_at = time.monotonic()
 

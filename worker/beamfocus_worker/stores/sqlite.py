@@ -6,6 +6,7 @@ import threading
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
+from itertools import product
 from pathlib import Path
 
 from beamfocus.errors import BeamfocusError
@@ -87,14 +88,16 @@ class SqliteStore(Store):
     def now(self) -> float:
         return time.time()
 
-    def write(self, change: Change) -> str | None:
+    def write(self, *changes: Change) -> str | None:
         with self._connection() as db, db:
             db.execute("BEGIN IMMEDIATE")
-            if refusal := _refusal(db, change):
-                return refusal
-            _apply(db, change)
-        if ended := change.ended_job:
-            for listener in self._listeners:
+            for change in changes:
+                if refusal := _refusal(db, change):
+                    return refusal
+            for change in changes:
+                _apply(db, change)
+        for change, listener in product(changes, self._listeners):
+            if ended := change.ended_job:
                 listener(change.id, Found(ended, change.blobs.get("result")))
         return None
 

@@ -7,12 +7,12 @@ import numpy as np
 
 from beamfocus.model.types import Complex
 from beamfocus.solver.control import Control, OutOfTimeError
-from beamfocus.solver.design import Found, Options, Proposal
+from beamfocus.solver.design import Design, Found, Options, Proposal
 from beamfocus.solver.downlink import Downlink
 from beamfocus.solver.methods import baselines
 from beamfocus.solver.methods.exact.method import exact
 from beamfocus.solver.methods.stochastic.starts import fitted_start
-from beamfocus.solver.objectives.percentile import Percentile
+from beamfocus.solver.objectives.percentile import Estimate, Percentile
 from beamfocus.solver.optimizers.descent import Descent, Stage
 from beamfocus.solver.reliable_zones import is_certain, search_seconds
 from beamfocus.solver.transmitter import transmitter_of
@@ -47,6 +47,16 @@ def stochastic(link: Downlink, options: Options, control: Control) -> Found:
         objective.draw()
     except OutOfTimeError:
         return Proposal(simple)
+    if objective.is_reached.any():
+        design = _designed(objective, simple)
+    else:
+        design = objective.assess(transmitter_of(link).send(simple).scaled(0.0))
+    dark = [str(user.id) for user, lit in zip(link.scene.users, objective.is_reached, strict=True) if not lit]
+    return design.noting("unreached", users=", ".join(dark)) if dark else design
+
+
+def _designed(objective: Percentile, simple: Complex) -> Design[Estimate]:
+    link, options, control = objective.link, objective.options, objective.control
     last = _last_weights(objective)
     free = _afresh(objective, simple) if last is None else _descend(objective, _following(link), last)
     if options.on_best:
@@ -55,9 +65,7 @@ def stochastic(link: Downlink, options: Options, control: Control) -> Found:
     designs = [objective.assess(sent)]
     if _exact_may_win(objective, sent) and not control.out_of_time():
         designs += map(objective.assess, _from_exact(objective))
-    design = designs[0] if len(designs) == 1 else max(designs, key=objective.worth)
-    dark = [str(user.id) for user, lit in zip(link.scene.users, objective.is_reached, strict=True) if not lit]
-    return design.noting("unreached", users=", ".join(dark)) if dark else design
+    return designs[0] if len(designs) == 1 else max(designs, key=objective.worth)
 
 
 def _descend(objective: Percentile, stages: Sequence[Stage], weights: Complex) -> Complex:
@@ -105,7 +113,10 @@ def _fitted(objective: Percentile, free: Complex, near: Complex | None) -> Senda
         objective.refine(free)
         free = _descend(objective, _STAGES[2:], free)
     transmitter = transmitter_of(objective.link)
-    weights = transmitter.constrain(objective, free, near, control).weights
+    if near is None:
+        weights = transmitter.search(objective, free, control)
+    else:
+        weights = transmitter.constrain(objective, free, near, control).weights
     return transmitter.fit(objective, weights, objective.options.seed, control)
 
 

@@ -110,9 +110,8 @@ class Percentile(Objective[Estimate]):
             control.check()
             control.progress("drawing channels", user / link.demand_count)
             self.users.append(sample_of(self.draws, user, self._chunks(user, allowed), self.rng))
-        is_reached = np.array([each.dark for each in self.users]) < self._shares()
         # The others are not held down by a user who can have no level.
-        self.is_reached: Mask = is_reached | ~is_reached.any()
+        self.is_reached: Mask = np.array([each.dark for each in self.users]) < self._shares()
         if link.zones:
             draws = draws_of(link.zones)
             for zone, reach in enumerate(phase_reach(link.zones)):

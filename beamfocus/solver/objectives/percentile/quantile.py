@@ -18,6 +18,7 @@ _MOST_STEPS = 60
 _TINY = np.float32(1e-30)
 # Keeps powers finite, and the tails of the curve from becoming denormal numbers, which are slow.
 _STEEPEST = np.float32(1e15)
+_CLIPPED = 1e-14
 
 
 @kernel
@@ -58,7 +59,9 @@ def _solve(ratios: SingleVector, share: float, steepness: int, slopes: SingleVec
             level += step
             break
         low, high = (level, high) if step > 0 else (low, level)
-        level = level + step if low < level + step < high else (low + high) / 2
+        # Far under all draws the curve is clipped, and Newton's steps would only crawl.
+        is_sound = below > _CLIPPED and low < level + step < high
+        level = level + step if is_sound else (low + high) / 2
     factor = np.float32(1 / (slope * len(ratios)))
     for i in range(len(slopes)):
         slopes[i] *= factor

@@ -13,6 +13,11 @@ export function promisesOf(result, whose = result) {
   const proved = isOnAverage(result)
     ? { kind: "on average", meaning: "This is proved for the mean over scatter and errors, so a user may get less." }
     : { kind: "guaranteed", meaning: "This is a proof: no user gets less, anywhere in its region." };
+  if (whose.confidence) {
+    const confidence = `${Number((100 * whose.confidence).toPrecision(4))}%`;
+    proved.kind += whose === result ? ` in ${confidence} regions` : ` in its ${confidence} region`;
+    proved.meaning += ` A region holds its user ${confidence} of the time, and outside it nothing is proved.`;
+  }
   const source = result.users.some((user) => user.reports) ? "random trials, corrected by the users' reports" : "random trials";
   const reliable = { kind: `${share} of the time`, meaning: `Each user gets at least this ${share} of the time. It comes from ${source}, and is no proof.` };
   Object.assign(proved, { db: whose.worst_case_sinr_db, isProof: true });

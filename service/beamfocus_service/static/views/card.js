@@ -58,7 +58,7 @@ function Tables({ result, request }) {
     ${slots && html`<${Table} caption="Slots" headings=${["slot", "share", "power (dBm)", ...(hasScales ? ["IQ step (√W)"] : []), "users"]}
       rows=${slots.map((slot, index) => [index, percent(slot.share), dbm(slot.power_w), ...(hasScales ? [slot.iq_scale] : []), slot.users.join(", ")])} />`}
     ${zones && html`<${Table} caption="Zones" headings=${["zone", hasProof(result) ? "at most (dBm)" : "reliably under (dBm)", "cap (dBm)"]}
-      rows=${zones.map((zone) => [zone.id, fixed(zone.worst_case_power_dbm ?? zone.reliable_power_dbm), fixed(zone.max_power_dbm)])} />`}
+      rows=${zones.map((zone) => [zone.id, fixed(zone.reliable_power_dbm ?? zone.worst_case_power_dbm), fixed(zone.max_power_dbm)])} />`}
     ${received && html`<${Table} caption="Received powers" headings=${["point", ...users.map((user) => `from beam ${user.id} (dBm)`)]}
       rows=${received.slice(0, MOST_POINTS).map((powers, index) => [pointAt(index), ...powers.map(dbm)])} />`}
     ${received?.length > MOST_POINTS && html`<p class="detail">These are the first ${MOST_POINTS} of ${received.length} points. The API gives all.</p>`}`;

@@ -1,0 +1,39 @@
+"""From the model's reliable levels to those that are promised: corrected, lowered or withheld."""
+
+import math
+from dataclasses import replace
+from typing import Any
+
+from beamfocus.model.scene import Scene
+from beamfocus.planning.solving import Solved
+from beamfocus.solver.downlink import Downlink
+from beamfocus.solver.draws import draws_of
+from beamfocus.solver.numerics.linalg import energy
+from beamfocus.solver.reliability import Level, snr_alone
+
+_WITHHELD = Level(0.0, 0.0, None, [])
+
+
+def as_promised(slot: Solved[Any], scene: Scene) -> Solved[Any]:
+    """The slot with its promised levels. `scene` has its users, with the targets that they asked for."""
+    if not slot.trials:
+        return slot
+    trials = slot.trials._replace(levels=[_promised(slot, *each) for each in enumerate(slot.trials.levels)])
+    if any(user.reduction_db for user in scene.users):
+        slot = replace(slot, link=Downlink.of(scene, slot.link.power))
+    return slot.with_trials(trials)
+
+
+def _promised(slot: Solved[Any], index: int, level: Level) -> Level:
+    user = slot.link.scene.users[index]
+    if user.outside_m:
+        return _WITHHELD
+    if not (user.reduction_db and level.sinr):
+        return level
+    sinr = level.sinr / 10 ** (user.extrapolation_db / 10)
+    correction_db = user.correction_db
+    if correction_db < 0:
+        ceiling = snr_alone(draws_of(slot.link), index) * energy(slot.design.weights.ravel())
+        correction_db = max(correction_db, 10 * math.log10(sinr / max(ceiling, sinr)))
+    corrected = sinr / 10 ** (correction_db / 10)
+    return level._replace(sinr=corrected, correction_db=correction_db if user.correction_db else None)

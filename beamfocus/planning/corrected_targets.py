@@ -36,7 +36,9 @@ def with_corrected_targets(
     if _harms_nobody(whole := designed(_MOST_ADDED_DB)):
         return whole
     plain = designed(0.0)
-    most_db = min(_affordable_db(slot, min_power) for slot in plain.values())
+    most_db = min(
+        _affordable_db(slot, scene.power_budget if min_power else slot.power) for slot in plain.values()
+    )
     for _ in range(_TRIES):
         if most_db < _LEAST_ADDED_DB or control.out_of_time():
             break
@@ -57,11 +59,10 @@ def _harms_nobody(slots: Slots) -> bool:
     return all(len(group) == 1 or slot.margin >= 1 for group, slot in slots.items())
 
 
-def _affordable_db(slot: Solved[Any], min_power: bool) -> float:
-    """The highest ceiling that the slot's spare power allows, if each level is in proportion to its power."""
-    scene = slot.link.scene
+def _affordable_db(slot: Solved[Any], budget: float) -> float:
+    """The highest ceiling that a budget in watts allows, if each level is in proportion to its power."""
     powers = slot.link.power * np.sum(np.abs(slot.design.weights) ** 2, axis=1)
-    available = _SPENT * slot.margin * (scene.power_budget if min_power else slot.power)
+    available = _SPENT * slot.margin * budget
     ceilings_db = np.arange(0, _MOST_ADDED_DB, _LEAST_ADDED_DB)
-    added_db = np.clip([user.reduction_db for user in scene.users], 0, ceilings_db[:, None])
+    added_db = np.clip([user.reduction_db for user in slot.link.scene.users], 0, ceilings_db[:, None])
     return float(ceilings_db[10 ** (added_db / 10) @ powers <= available].max(initial=0))

@@ -263,3 +263,38 @@ def test_a_mangled_file_loads_or_gets_a_message(load, field):
         except beamfocus.RequestError as error:
             outcomes.add("refused" if "f.txt" in error.detail else error.detail)
     assert outcomes == {"loaded", "refused"}
+
+
+def spherical(load, content, **options):
+    array = {"kind": "ula", "elements": 1, "pattern": {"file": "p.txt", "boresight": "z", **options}}
+    return load({"p.txt": content}, array=array)["array"]["pattern"]
+
+
+@pytest.mark.parametrize("heading", ["dB(rETotal) []", "rETotal [V]", "Total E-field (V/m)", "ETotal [dBV]"])
+def test_a_field_is_no_gain(load, heading):
+    with pytest.raises(beamfocus.RequestError, match="field strength"):
+        spherical(load, table(f'theta,phi,"{heading}"', in_theta_and_phi(ALONG_Z)))
+
+
+def test_gains_that_may_be_linear_need_their_unit(load):
+    linear = table("theta,phi,GainTotal", [[t, p, 10 ** (g / 10)] for t, p, g in in_theta_and_phi(ALONG_Z)])
+    with pytest.raises(beamfocus.RequestError, match="no unit"):
+        spherical(load, linear)
+    peak = max(gain for *_, gain in in_theta_and_phi(ALONG_Z))
+    assert np.max(spherical(load, linear, unit="linear")["gain_dbi"]) == pytest.approx(peak, abs=0.01)
+
+
+@pytest.mark.parametrize(
+    ("above", "header", "column"),
+    [
+        ("#Frequency:   2.40000000E+09\n", "theta,phi,gain", []),
+        ("   FREQUENCY : 2.4000E+03 MHz\n", "theta,phi,gain", []),
+        ("   FREQUENCY= 2.4000E+03 MHZ\n", "theta,phi,gain", []),
+        ("", "theta,phi,\"dB(GainTotal) [] - Freq='2.4GHz'\"", []),
+        ("", "theta,phi,gain,Freq [GHz]", [2.4]),
+    ],
+    ids=["FEKO", "nec2c", "NEC", "HFSS's heading", "HFSS's column"],
+)
+def test_a_patterns_frequency_is_kept(load, above, header, column):
+    content = above + table(header, [[*row, *column] for row in in_theta_and_phi(ALONG_Z)])
+    assert spherical(load, content)["frequency_hz"] == pytest.approx(2.4e9)

@@ -58,14 +58,12 @@ def upgraded(request, tmp_path_factory):
     if mode == "celery":
         cluster.commands["redis"] += ["--appendonly", "no"]  # or it would not read the snapshot
     with cluster:
-        yield (
-            cluster,
-            *(json.loads((release / f"{mode}-{part}.json").read_text()) for part in ("jobs", "metrics")),
-        )
+        files = [release / f"{mode}-{part}.json" for part in ("jobs", "metrics", "sites")]
+        yield cluster, *(json.loads(file.read_text()) if file.exists() else {} for file in files)
 
 
 def test_results_requests_and_exports_are_unchanged(upgraded):
-    cluster, jobs, _ = upgraded
+    cluster, jobs, *_ = upgraded
     for name, job in jobs.items():
         for part, recorded in job["replies"].items():
             both = cluster.http.get(f"/jobs/{job['id']}{part}").content, base64.b64decode(recorded)
@@ -78,7 +76,7 @@ def test_results_requests_and_exports_are_unchanged(upgraded):
 
 
 def test_unfinished_jobs_finish_and_the_counters_go_on(upgraded):
-    cluster, jobs, before = upgraded
+    cluster, jobs, before, _ = upgraded
     unfinished = {name: job for name, job in jobs.items() if job["status"] in ("queued", "running")}
     with beamfocus.Client(cluster.url) as client:
         results = {name: client.wait(job["id"], timeout=60) for name, job in unfinished.items()}
@@ -95,9 +93,30 @@ def test_unfinished_jobs_finish_and_the_counters_go_on(upgraded):
 
 
 def test_a_retry_returns_its_first_job_and_all_are_listed(upgraded):
-    cluster, jobs, _ = upgraded
+    cluster, jobs, *_ = upgraded
     for name, job in jobs.items():
         reply = cluster.http.post(job["path"], json=job["request"], headers={"Idempotency-Key": name})
         assert reply.json().get("id") == job["id"], name
     with beamfocus.Client(cluster.url) as client:
         assert [job.id for job in client.jobs().jobs] == [job["id"] for job in reversed(jobs.values())]
+
+
+def test_sites_and_their_jobs_open_whole(upgraded):
+    cluster, jobs, _, sites = upgraded
+    assert {name: cluster.http.get(f"/sites/{name}").json() for name in sites} == sites
+    for name in sites:
+        job = jobs[f"on the site {name}"]
+        for part in ("precoders?format=iq16", "scene", "plot"):
+            assert cluster.http.get(f"/jobs/{job['id']}/{part}").status_code == 200
+    if sites:  # its job was solved before the site lost 10 dB
+        assert cluster.http.get(f"/jobs/{job['id']}/request").json()["power_dbm"] == 20
+
+
+def test_a_stream_keeps_its_corrections(upgraded):
+    cluster, jobs, *_ = upgraded
+    if not (queued := jobs.get("queued report")):
+        pytest.skip("This release took no reports.")
+    stored = cluster.job(jobs["reporting fix 4"])["result"]["users"][0]
+    user = cluster.solve(cluster.until(queued, done=True) and queued["request"])["result"]["users"][0]
+    assert (stored["reports"], user["reports"]) == (4, 6)
+    assert user["correction_db"] == pytest.approx(stored["correction_db"] + 2.7 * (5**-0.5 + 6**-0.5))

@@ -159,3 +159,16 @@ def test_points_in_millimetres_are_named():
     [warning] = beamfocus.evaluate(request | {"points": [[0, 3000], [500, 2500, 800]]}).warnings
     assert (warning.code, "`points`" in warning.detail) == ("units_suspect", True)
     assert beamfocus.evaluate(request | {"points": [[0, 3], [5, 250], [0, 3000]]}).warnings == []
+
+
+def test_a_band_in_megahertz_makes_no_noise_power():
+    narrow = small(bandwidth_hz=2160, noise_dbm=None)
+    own = [user | {"noise_figure_db": 7} for user in narrow["users"]]
+    for call in (
+        lambda: beamfocus.solve(narrow | {"noise_figure_db": 7}),
+        lambda: beamfocus.solve(narrow | {"users": own}),
+        lambda: beamfocus.prepare({"bandwidth_hz": 2160, "noise_figure_db": 7}),
+    ):
+        with pytest.raises(beamfocus.RequestError, match="For 2160 MHz send 2160e6"):
+            call()
+    assert [each.code for each in beamfocus.scene(narrow | {"noise_dbm": -70}).warnings] == ["units_suspect"]

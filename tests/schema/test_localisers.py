@@ -8,6 +8,7 @@ import pytest
 from scipy.stats import chi2
 
 import beamfocus
+from beamfocus.results.wording import promises
 from beamfocus.schema.request.validation import canonical_json, parse
 from beamfocus_service.intake import admit
 from tests.scenes import small
@@ -238,3 +239,66 @@ def test_a_3gpp_shapes_confidence_is_part_of_the_fingerprint():
         return admit("beamforming", body, beamfocus.Limits()).fingerprints
 
     assert fingerprint(68) != fingerprint(50)
+
+
+def region_of(user, **changes):
+    return beamfocus.scene(small(users=[user], **changes)).users[0]
+
+
+@pytest.mark.parametrize(("own", "held"), [(39, 0.95), (68, 0.95), (95, 0.95), (99, 0.99)])
+def test_a_3gpp_shape_is_widened_to_95_and_its_proof_says_so(own, held):
+    result = beamfocus.solve(small(users=[{"location_3gpp": LOCAL | {"confidence": own}}]))
+    wanted = np.diag([0.16, 0.04]) * math.log(1 - held) / math.log(1 - own / 100)
+    np.testing.assert_allclose(result.users[0].Q, wanted, atol=1e-9)
+    assert (result.confidence, result.warnings) == (pytest.approx(held), [])
+    assert promises(result, result)[0].endswith(f"guaranteed in {held:.0%} regions")
+
+
+HALF = math.sqrt(0.5)
+
+
+@pytest.mark.parametrize(
+    ("user", "velocity"),
+    [
+        ({"velocityEstimate": {"hSpeed": 7.2, "bearing": 90}}, [2, 0]),
+        (
+            {"velocityEstimate": {"hSpeed": 3.6, "bearing": 180, "vSpeed": 1.8, "vDirection": "DOWNWARD"}},
+            [0, -1, -0.5],
+        ),
+        ({"orientation": {"z": HALF, "w": HALF}, "linear": {"x": 2, "y": 0, "z": 0}}, [0, 2]),
+    ],
+)
+def test_a_localisers_own_velocity_counts(user, velocity):
+    if "linear" in user:
+        message = pose()
+        message["pose"]["orientation"] = user["orientation"]
+        still = {"ros_pose": {"pose": message}, "confidence": 95}
+        moving = still | {"ros_pose": {"pose": message, "twist": {"twist": {"linear": user["linear"]}}}}
+    else:
+        still = {"location_3gpp": {"localLocationEstimate": LOCAL, "ageOfLocationEstimate": 0}}
+        moving = {"location_3gpp": still["location_3gpp"] | user}
+    found, wanted = (
+        region_of(each, valid_for_s=0.5) for each in (moving, still | {"velocity_mps": velocity})
+    )
+    np.testing.assert_allclose(
+        [*found.position, *np.ravel(found.Q)], [*wanted.position, *np.ravel(wanted.Q)], atol=1e-9
+    )
+    assert region_of(moving) == region_of(still)
+    assert region_of(moving | {"velocity_mps": [0, 0]}, valid_for_s=0.5) == region_of(still)
+
+
+def test_the_doubt_about_a_velocity_widens_the_region():
+    data = {
+        "localLocationEstimate": LOCAL,
+        "velocityEstimate": {"hSpeed": 0, "bearing": 0, "hUncertainty": 3.6},
+    }
+    still, later = (region_of({"location_3gpp": data}, valid_for_s=each).outline for each in (0, 0.5))
+    for axis in ("semi_major_m", "semi_minor_m"):
+        assert 0.5 <= getattr(later, axis) - getattr(still, axis) < 0.55
+
+
+def test_a_fix_that_is_a_minute_old_is_refused():
+    with pytest.raises(
+        beamfocus.RequestError, match="/users/0/location_3gpp/ageOfLocationEstimate: This fix is 1 "
+    ):
+        region_of({"location_3gpp": {"localLocationEstimate": LOCAL, "ageOfLocationEstimate": 1}})

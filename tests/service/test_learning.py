@@ -1,11 +1,13 @@
 """Surveys and reports, through real gateways and workers in both modes."""
 
+import uuid
+
 import numpy as np
 import pytest
 
 import beamfocus
 from tests.cluster import Cluster
-from tests.scenes import disc, small
+from tests.scenes import disc, slow, small
 from tests.surveys import Hall
 
 
@@ -62,3 +64,46 @@ def test_reports_outlive_every_process_on_several_workers(tmp_path, mode):
     (user,) = job["result"]["users"]
     assert (user["reports"], user["kept"]) == (6, 0)
     assert user["correction_db"] == pytest.approx(2.7 * np.sum(np.arange(1, 7) ** -0.5))
+
+
+def reporting(stream, heard=None, **changes):
+    users = [disc([-2, 11], 0.15, id="a", measured_sinr_db=heard), disc([5, 18], 0.25, id="b")]
+    return small(users=users, stream=stream, reliability=0.9) | changes
+
+
+def first_user(service, request):
+    return service.solve(request)["result"]["users"][0]
+
+
+def test_reports_on_superseded_fixes_count_and_do_not_overshoot(service):
+    stream = uuid.uuid4().hex
+    level = first_user(service, reporting(stream))["reliable_sinr_db"]
+    busy = service.submit(slow(60))
+    service.until(busy, status="running")
+    fixes = [service.submit(reporting(stream, level - 8)) for _ in range(30)]
+    service.http.delete(f"/jobs/{busy['id']}")
+    user = first_user(service, reporting(stream))
+    assert service.job(fixes[0])["error"]["code"] == "superseded"
+    assert (user["reports"], user["kept"]) == (30, 0)
+    assert user["reliable_sinr_db"] == pytest.approx(level - 8, abs=0.7)
+
+
+def test_a_correction_outlasts_an_absence_and_a_dead_element_but_not_its_model(service):
+    name = uuid.uuid4().hex
+    site = small(users=None, reliability=0.9)
+
+    def fix(heard=None, **changes):
+        return {"site": name, "stream": name, "users": reporting(name, heard)["users"]} | changes
+
+    service.http.put(f"/sites/{name}", json=site)
+    for heard in (None, -5, -5):
+        service.solve(fix(heard))
+    service.solve(fix(users=fix()["users"][1:]))
+    person = {"min": [8, 2, -1], "max": [9, 3, 1]}
+    for same in (fix(), fix(array=site["array"] | {"disabled": [3]}), fix(objects=[person])):
+        assert first_user(service, same)["reports"] == 2
+    service.http.put(f"/sites/{name}", json=site | {"power_dbm": 19})
+    assert first_user(service, fix())["reports"] == 2
+    service.http.put(f"/sites/{name}", json=site | {"objects": [person]})
+    assert first_user(service, fix(-5))["reports"] is None  # that report was of the old model's weights
+    assert first_user(service, fix(-5))["reports"] == 1

@@ -11,10 +11,11 @@ from urllib.parse import quote
 
 import httpx
 import numpy as np
+import psutil
 import pytest
 
 import beamfocus
-from tests.cluster import Cluster, eventually
+from tests.cluster import Cluster, alive, eventually
 from tests.physics import warning_codes
 from tests.scenes import disc, slow, small, world_case
 
@@ -175,6 +176,19 @@ def test_a_large_fix_waits_for_no_picture(embedded):
         finally:
             painter.resume()
         assert all(picture.result().is_success for picture in pictures)
+
+
+@pytest.mark.slow
+def test_a_picture_that_nobody_waits_for_is_dropped(embedded):
+    first, second = (embedded.solve(small(seed=seed)) for seed in (20, 21))
+    assert embedded.http.get(f"/jobs/{first['id']}/plot").is_success
+    [painter] = embedded.helpers("painting")
+    assert 0 < painter.nice() - psutil.Process().nice() <= 5  # more would starve it on busy cores
+    painter.suspend()
+    with pytest.raises(httpx.ReadTimeout):
+        embedded.http.get(f"/jobs/{second['id']}/plot", timeout=0.5)
+    eventually(lambda: not alive(painter))
+    assert embedded.http.get(f"/jobs/{second['id']}/plot").is_success
 
 
 def test_each_slot_has_a_file_of_its_own(service, client):

@@ -145,6 +145,15 @@ def test_nothing_starts_on_a_redis_that_would_lose_jobs(tmp_path, flags, cure):
         cluster.__exit__()
 
 
+def test_a_redis_that_will_not_say_is_refused_unless_the_loss_is_accepted(scaled):
+    with redis.Redis(port=scaled.redis_port) as server:
+        server.execute_command("ACL SETUSER hushed on >word ~beamfocus:* &beamfocus:* +@all -info")
+    url = f"redis://hushed:word@127.0.0.1:{scaled.redis_port}"
+    with pytest.raises(beamfocus.UnavailableError, match=r"\+info.*managed Redis"):
+        ScaledBackend(Settings(redis_url=url))
+    ScaledBackend(Settings(redis_url=url, accept_job_loss=True)).jobs.store.check()
+
+
 def test_a_redis_that_turns_forgetful_gets_no_job_unless_the_loss_is_accepted(scaled):
     def post():
         return scaled.http.post("/beamforming", json=small())

@@ -25,6 +25,15 @@ def test_known_answers(name):
     request, expected = world_case(name)["request"], world_case(name)["expected"]
     result = beamfocus.solve(request)
     assert_goals_hold(request, result, fitted)
+    if result.protected and result.protected[0].reliable_power_dbm:
+        # The known answer and the bound hold the cap only on average, and so need not back off.
+        backed_off_db = result.protected[0].max_power_dbm - result.protected[0].worst_case_power_dbm
+        assert (result.warnings, result.margin_db > expected["achievable_db"] - backed_off_db - 0.1) == (
+            [],
+            True,
+        )
+        assert backed_off_db < 1
+        return
     assert (result.warnings, result.gap_db < 0.2) == ([], True)
     if "achievable_power_dbm" in expected:
         assert 0 <= result.margin_db < 0.03
@@ -278,3 +287,23 @@ def test_refusals_say_why(changes, pointer, words):
         beamfocus.solve(small(**changes))
     assert refusal.value.errors[0].pointer == pointer
     assert words in refusal.value.errors[0].detail
+
+
+@pytest.mark.parametrize("method", ["exact", "stochastic", "rzf"])
+@pytest.mark.parametrize(
+    "errors",
+    [{"k_factor_db": 25}, {"array": {"kind": "ula", "elements": 32, "calibration_error": {"phase_deg": 5}}}],
+    ids=["scatter", "calibration"],
+)
+def test_with_errors_a_zones_cap_holds_at_the_reliability(method, errors):
+    request = small(method=method, protected=[disc([0.5, 16], 0.2, max_power_dbm=-88)], **errors)
+    result = beamfocus.solve(request)
+    [zone] = result.protected
+    there = request | {"protected": None, "users": [disc(zone.worst_position, 0)]}
+    powers = np.sum(np.abs(beamfocus.draw_channels(there, 20_000)[0] @ result.precoders.T) ** 2, axis=1)
+    assert 0.02 < np.mean(powers > 10**-11.8) <= 0.1
+    assert zone.power_dbm == zone.reliable_power_dbm == pytest.approx(-88, abs=1e-3)
+    if method != "stochastic":
+        assert 10 * np.log10(1e3 * powers.mean()) - 0.1 <= zone.worst_case_power_dbm < -88
+        louder = beamfocus.evaluate(request | {"precoders": result.precoders * 1.2})
+        assert "zone_exceeded" in [each.code for each in louder.warnings]

@@ -8,6 +8,8 @@ from tests.scenes import faulty, random_goals, random_hybrid, random_panels, ran
 
 MARGIN_DB = 0.5
 TIME_MARGIN_DB = 1.0
+# The trials have noise of their own.
+RELIABLE_MARGIN_DB = 0.7
 
 
 def level_db(result):
@@ -64,6 +66,33 @@ def test_more_power_for_a_hybrid_array(seed):
 @pytest.mark.parametrize("seed", range(12))
 def test_more_power_for_any_radio(seed):
     assert loss_db(with_more_power(for_the_most_sinr(random_goals(seed)))) <= MARGIN_DB
+
+
+def reliable_db(result):
+    """The margin or, without targets, the users' mean level."""
+    return result.margin_db or np.mean([user.reliable_sinr_db for user in result.users])
+
+
+def reliable_loss_db(request, steps_db):
+    limits = {"power_dbm", "antenna_power_dbm"} & request.keys()
+    results = [
+        beamfocus.solve(request | {name: request[name] + more for name in limits}) for more in steps_db
+    ]
+    levels = np.array(list(map(reliable_db, results)))
+    return np.max(np.maximum.accumulate(levels) - levels)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("name", ["slots-more-power", "modulus-more-power"])
+@pytest.mark.parametrize("seed", range(4))
+def test_more_power_for_slots_or_phase_shifters_in_a_room(name, seed):
+    request = faulty(name)
+    places = np.random.default_rng(seed).uniform([4.6, 1, 1.1], [7.5, 5.5, 1.1], (4, 3)).tolist()
+    if seed:
+        request["users"] = [
+            user | {"position": place} for user, place in zip(request["users"], places, strict=False)
+        ]
+    assert reliable_loss_db(request, (0, 3, 6)) <= RELIABLE_MARGIN_DB
 
 
 @pytest.mark.parametrize("seed", range(16))

@@ -55,3 +55,14 @@ def test_the_smoothed_level_has_its_share_below(size, share, steepness):
     logs = np.log(np.sum(streams.astype(float).reshape(8, 2, BLOCK) ** 2, axis=1))
     wanted = optimize.brentq(lambda level: special.expit(steepness * (level - logs)).mean() - share, -60, 60)
     assert smoothed_level(streams, 0, share, steepness) == pytest.approx(wanted, abs=1e-4)
+
+
+@pytest.mark.parametrize("steepness", [2, 32, 128])
+@pytest.mark.parametrize("width", [0.01, 1])
+def test_the_smoothed_level_is_found_however_far_it_lies_from_the_mean(steepness, width):
+    rng = np.random.default_rng(0)
+    logs = 7 + width * rng.normal(size=BLOCK) + 3 * (rng.random(BLOCK) < 0.3)
+    streams = np.zeros((1, 1, 2 * BLOCK), np.float32)
+    streams[0, 0, :BLOCK] = np.exp(logs / 2)
+    wanted = optimize.brentq(lambda level: special.expit(steepness * (level - logs)).mean() - 0.05, -20, 20)
+    assert smoothed_level(streams, 0, 0.05, steepness) == pytest.approx(wanted, abs=2e-3)

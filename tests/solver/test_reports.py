@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 import beamfocus
+from beamfocus.results.corrections import Report, Reports, updated
 from tests.scenes import disc, small
 
 USERS = [disc([-2, 11], 0.15, id="a"), disc([5, 18], 0.25, id="b")]
@@ -13,6 +14,10 @@ REQUEST = small(users=USERS, method="rzf", k_factor_db=15)
 def report(previous, heard, request=REQUEST, **more):
     users = [user | {"measured_sinr_db": heard.get(user.get("id"))} | more for user in request["users"]]
     return beamfocus.solve(request | {"users": users}, previous=previous)
+
+
+def codes(result):
+    return [each.code for each in result.warnings]
 
 
 def states(result):
@@ -39,7 +44,7 @@ def test_the_level_settles_where_the_promised_share_is_kept(offset):
         np.log2(1 + 10 ** (result.users[0].reliable_sinr_db / 10))
     )
     if offset:
-        assert ("model_mismatch" in [each.code for each in result.warnings]) == (offset < 0)
+        assert ("model_mismatch" in codes(result)) == (offset < 0)
 
 
 def test_a_wild_report_moves_the_level_by_one_step():
@@ -84,6 +89,92 @@ def test_the_least_power_rises_to_meet_a_target_after_its_correction():
     assert second.users[0].reliable_sinr_db == pytest.approx(5 + second.users[0].margin_db)
     assert 0 <= second.margin_db < 0.5
     assert 10 * np.log10(second.users[0].power_w / first.users[0].power_w) == pytest.approx(2.7, abs=0.4)
+
+
+def test_a_correction_waits_for_a_user_who_is_away():
+    known = report(beamfocus.solve(REQUEST), {"a": -50})
+    away = report(known, {}, REQUEST | {"users": USERS[1:]})
+    back = report(beamfocus.Result.from_json(away.to_json()), {})
+    assert states(back) == states(known)
+
+
+def test_a_new_model_starts_again_and_a_dead_element_does_not():
+    known = report(beamfocus.solve(REQUEST), {"a": -50})
+    assert states(report(known, {}, REQUEST | {"array": REQUEST["array"] | {"disabled": [0]}})) == states(
+        known
+    )
+    assert report(known, {"a": -50}, REQUEST | {"k_factor_db": 5}).users[0].reports is None
+
+
+@pytest.mark.parametrize(
+    "changes",
+    [{}, {"objective": "min_power"}, {"antenna_power_dbm": 5}, {"slots": {"max_users": 2}}],
+    ids=str,
+)
+def test_a_radio_that_is_off_takes_only_the_others_margin(changes):
+    users = [*USERS, disc([0, 14], 0.1, id="c")]
+    request = small(users=users, method="stochastic", target_sinr_db=5, **changes)
+    result = first = beamfocus.solve(request)
+    result = report(result, {"a": -200}, request)
+    result.corrections.users[0].correction_db = 80  # as after some hundreds of reports
+    result = report(result, {"a": -200}, request)
+    assert min(user.reliable_sinr_db for user in result.users[1:]) >= 5
+    assert result.users[0].power_w > first.users[0].power_w
+    assert result.margin_db == pytest.approx(result.users[0].reliable_sinr_db - 5)
+    assert (result.limiting_user, {"targets_missed", "model_mismatch"} <= set(codes(result))) == ("a", True)
+
+
+def test_a_radio_that_is_off_takes_no_time_from_other_slots():
+    request = REQUEST | {"slots": {"max_users": 1}, "method": "stochastic"}
+    result = first = beamfocus.solve(request)
+    for _ in range(5):
+        result = report(result, {"a": -200}, request)
+    assert [slot.share for slot in result.slots] == [slot.share for slot in first.slots]
+
+
+def after_reports(result, heard):
+    for each in heard:
+        result = report(result, {"a": each})
+    return result
+
+
+def test_ratios_sent_as_decibels_raise_no_level_past_what_the_user_could_get_alone():
+    alone = beamfocus.solve(REQUEST | {"users": USERS[:1], "method": "mrt", "k_factor_db": None})
+    first = beamfocus.solve(REQUEST)
+    result = after_reports(first, [290] * 500)
+    assert first.users[0].reliable_sinr_db + 1 < result.users[0].reliable_sinr_db
+    assert result.users[0].reliable_sinr_db < alone.users[0].nominal_sinr_db + 0.3
+    assert "model_mismatch" in codes(result)
+    true = first.users[0].reliable_sinr_db
+    assert after_reports(result, [true] * 60).users[0].reliable_sinr_db < true + 0.5
+
+
+@pytest.mark.parametrize(("settled", "dead_db"), [(0, -200), (150, -200), (150, -15)])
+def test_a_link_that_comes_back_recovers_within_tens_of_reports(settled, dead_db):
+    rng = np.random.default_rng(0)
+    first = beamfocus.solve(REQUEST)
+    healthy = first.users[0].reliable_sinr_db + 2.56 + rng.normal(0, 2, settled + 20)
+    down = after_reports(first, [*healthy[:settled], *rng.normal(dead_db, 3, 200)])
+    assert down.users[0].correction_db > 20
+    back = after_reports(down, healthy[settled:])
+    assert (abs(back.users[0].correction_db) < 2.5, "model_mismatch" in codes(back)) == (True, False)
+
+
+@pytest.mark.parametrize("reliability", [0.9, 0.99])
+@pytest.mark.parametrize("blocked", [0, 0.05, 0.15])
+def test_deep_fades_and_blockage_keep_the_promised_share_in_the_long_run(reliability, blocked):
+    rng = np.random.default_rng(0)
+    known, kept = None, []
+    last = beamfocus.solve(REQUEST | {"reliability": reliability})
+    heard = 10 * np.log10(rng.exponential(size=10_000)) - 20 * (rng.random(10_000) < blocked)
+    for each in heard:
+        kept.append(each >= last.users[0].reliable_sinr_db)
+        known = updated(
+            known, Reports(last.corrections.model, reliability, [Report("a", None, each, None)]), last
+        )
+        last.users[0].correction_db = known.users[0].correction_db
+        last.users[0].reliable_sinr_db = -known.users[0].correction_db
+    assert 1 - np.mean(kept[1000:]) == pytest.approx(1 - reliability, rel=0.2)
 
 
 @pytest.mark.parametrize(

@@ -1,12 +1,16 @@
 """A survey as a map, on channels whose truth is known."""
 
+from unittest import mock
+
 import numpy as np
 import pytest
 from scipy.spatial.distance import cdist
 
 import beamfocus
 from beamfocus.estimation.held_out import HeldOut
+from beamfocus.estimation.mapping import fit_map
 from beamfocus.model.channel_map import Likeness
+from beamfocus.simulated_lab import ARRAY, CARRIER_HZ, NOISE_DBM, Lab
 from tests.scenes import CEILING, disc
 from tests.surveys import PANEL, Hall
 
@@ -117,10 +121,101 @@ def test_the_scene_says_how_well_new_points_are_predicted(surveyed):
     assert cdist(view.points, request["survey"]["points"]).min(axis=1).max() < 1e-9
 
 
-def test_a_user_far_from_the_survey_is_told(surveyed):
-    request = surveyed[1] | {"users": [disc([7.5, 2, 0.8], 0.03)]}
-    assert [each.code for each in beamfocus.solve(request).warnings] == ["outside_site"]
+def test_a_user_far_from_the_survey_has_weights_but_no_level(surveyed):
+    request = surveyed[1] | {"users": [disc([7.5, 2, 0.8], 0.03), surveyed[1]["users"][0]]}
+    result = beamfocus.solve(request)
+    assert [each.code for each in result.warnings] == ["outside_site"]
+    assert [user.reliable_sinr_db is None for user in result.users] == [True, False]
+    assert result.precoders.any(axis=1).all()
     assert beamfocus.solve(surveyed[1]).warnings == []
+
+
+@pytest.mark.parametrize("beyond", [0.15, 0.3, 0.6])
+def test_a_level_just_beyond_a_survey_holds_or_is_withheld(beyond):
+    lab, rng, kept = Lab(), np.random.default_rng(0), []
+    points = rng.uniform([2, 1, 1], [5, 3, 1], (150, 3))
+    scene = {"carrier_hz": CARRIER_HZ, "array": ARRAY, "power_dbm": -20, "noise_dbm": NOISE_DBM}
+    site = beamfocus.prepare(scene | {"survey": {"points": points, "channels": lab.sound(points)}})
+    for y in np.linspace(1.2, 2.8, 20):
+        places = [[5 + beyond, y, 1], [2 - beyond, y, 1]]
+        result = beamfocus.solve({"site": site, "users": [disc(place, 0.02) for place in places]})
+        lab.load(result.precoders)
+        levels = [user.reliable_sinr_db for user in result.users]
+        kept += [
+            heard >= level
+            for heard, level in zip(lab.listen(places), levels, strict=True)
+            if level is not None
+        ]
+    assert len(kept) == 40 or beyond > 0.3
+    assert sum(kept) >= 0.85 * len(kept)
+
+
+def test_a_target_and_a_cap_allow_for_the_margin_beyond_a_survey(surveyed):
+    edge = {"users": [disc([5.6, 2, 0.8], 0.03)], "objective": "min_power", "target_sinr_db": 5}
+    result = beamfocus.solve(surveyed[1] | edge)
+    assert 5 <= result.reliable_sinr_db < 5.5 < dict(result.users[0].sinr_percentiles_db)[10] - 2
+    [zone] = beamfocus.solve(
+        surveyed[1] | {"protected": [disc([5.6, 2, 0.8], 0.03, max_power_dbm=-30)]}
+    ).protected
+    assert zone.reliable_power_dbm <= zone.max_power_dbm == pytest.approx(-30)
+
+
+def rows_of_norm_one(channels):
+    return channels / np.linalg.norm(channels, axis=1, keepdims=True)
+
+
+@pytest.mark.parametrize(
+    ("change", "words"),
+    [
+        (lambda h: h * 2**15, r"9\d dB above free space.*unit_db"),
+        (lambda h: h * 1e22, "above free space"),
+        (lambda h: h * 1e200, "above free space"),
+        (lambda h: h * 1e-6, "below free space"),
+        (lambda h: h / abs(h).max(), "above free space"),
+        (lambda h: 0.1 * rows_of_norm_one(h), "all points have one level"),
+        (lambda h: h[:, ::-1], "in reverse order"),
+        (lambda h: h[:, ::-1].conj(), "in reverse order"),
+        (lambda h: h[:, sorted(range(42), key=str)], "another order: column 2 fits 10"),
+        (lambda h: h[:, [5, 1, 2, 3, 4, 0, *range(6, 42)]], "column 0 fits 5, 5 fits 0\\."),
+    ],
+    ids=range(10),
+)
+def test_a_survey_that_cannot_be_right_is_refused(surveyed, change, words):
+    hall, request = surveyed
+    survey = request["survey"] | {"channels": change(request["survey"]["channels"])}
+    for call in (
+        lambda: beamfocus.solve(request | {"survey": survey}),
+        lambda: beamfocus.prepare(hall.scene | {"survey": survey}),
+        lambda: beamfocus.calibrate(hall.scene, **survey),
+    ):
+        with pytest.raises(beamfocus.RequestError, match=words):
+            call()
+
+
+def test_a_panel_read_column_by_column_is_refused_and_one_that_may_be_reversed_is_doubted():
+    hall = Hall(PANEL)
+    request = hall.scene | {"survey": hall.survey(60), "users": hall.users(1)}
+    channels = request["survey"]["channels"]
+    with pytest.raises(beamfocus.RequestError, match="another order"):
+        beamfocus.scene(with_channels(request, channels[:, np.arange(32).reshape(4, 8).T.ravel()]))
+    [doubt] = beamfocus.scene(with_channels(request, channels[:, ::-1])).warnings
+    assert (doubt.code, "reverse order" in doubt.detail) == ("convention_ambiguous", True)
+
+
+def test_a_sites_survey_serves_no_other_carrier(surveyed):
+    hall, request = surveyed
+    fix = {"site": beamfocus.prepare(hall.scene | {"survey": request["survey"]}), "users": request["users"]}
+    with pytest.raises(beamfocus.RequestError, match="was surveyed at"):
+        beamfocus.solve(fix | {"carrier_hz": request["carrier_hz"] + 2e7})
+
+
+def test_many_small_surveys_in_rotation_are_each_fitted_once():
+    hall = Hall(seed=77)
+    requests = [hall.scene | {"survey": hall.survey(16), "users": hall.users(1)} for _ in range(12)]
+    with mock.patch("beamfocus.schema.build.survey.fit_map", wraps=fit_map) as fit:
+        for request in requests * 2:
+            beamfocus.scene(request)
+    assert fit.call_count == len(requests)
 
 
 def test_the_map_fades_across_a_band(surveyed):

@@ -84,6 +84,52 @@ def test_a_user_far_from_every_probe_is_told():
     assert codes(small(traced=[PROBE], users=[disc([3, 9], 0.1)])) == ["outside_site"]
 
 
+def test_a_user_beyond_the_probes_has_weights_but_no_level_and_the_others_keep_theirs():
+    probes = [PROBE | {"position": [x, y, 0]} for x in range(4) for y in range(9, 12)]
+    request = small(traced=probes, users=[disc([0.5, 9.5], 0.1), disc([3.9, 10], 0.1)])
+    result = beamfocus.solve(request)
+    inside, outside = result.users
+    assert (inside.reliable_sinr_db > 10, outside.power_w > 0.2 * result.power_w) == (True, True)
+    assert [result.reliable_sinr_db, outside.reliable_sinr_db, outside.mean_rate] == [None] * 3
+    assert codes(request) == ["outside_site"]
+    zone = disc([-2, 9], 0.1, max_power_dbm=-60)
+    assert beamfocus.solve(request | {"protected": [zone]}).protected[0].power_dbm is None
+
+
+@pytest.mark.parametrize("via", [[], [[4, 4, 0]]])
+@pytest.mark.parametrize("off", [0, 0.004])
+def test_a_paths_own_ends_are_no_corners(via, off):
+    def solved(corners):
+        probe = PROBE | {"paths": [{"via": corners, "loss_db": 3}]}
+        return beamfocus.solve(small(traced=[probe], users=[disc([0.1, 9], 0.1)])).users
+
+    assert solved([[off, 0, 0], *via, [off, 9, 0]]) == solved(via)
+
+
+@pytest.mark.parametrize(
+    "changes",
+    [{}, {"objective": "min_power"}, {"weights": {"iq_bits": 8}}, {"slots": {"max_users": 1}}],
+    ids=str,
+)
+def test_a_user_whom_no_path_reaches_gets_no_power_even_alone(changes):
+    probes = [PROBE | {"paths": []}, PROBE | {"position": [5, 9, 0]}]
+    users = [disc([0, 9], 0.01), disc([5, 9], 0.01)][: 1 + ("slots" in changes)]
+    request = small(
+        traced=[
+            probe | {"position": [probe["position"][0] + dx, 9, 0]} for probe in probes for dx in (0, 0.1)
+        ],
+        users=users,
+        **changes,
+    )
+    result = beamfocus.solve(request)
+    assert (result.users[0].power_w, result.users[0].reliable_sinr_db) == (0, None)
+    assert [slot.share for slot in result.slots or ()] in ([], [0, 1])
+    for method in ("stochastic", "rzf"):
+        assert "user_unserved" in [
+            each.code for each in beamfocus.solve(request | {"method": method}).warnings
+        ]
+
+
 @pytest.mark.parametrize(
     ("probes", "words"),
     [

@@ -203,6 +203,10 @@ def test_reproduce(run, tmp_path, embedded, where):
             for row in csv.DictReader((tmp_path / f"out/{name}.csv").read_text().splitlines())
         ]
         assert len(rows) == count
+        draws = list(csv.DictReader((tmp_path / f"out/{name}_draws.csv").read_text().splitlines()))
+        assert [float(draw["guaranteed"]) for draw in draws if draw["design"] == "exact"] == pytest.approx(
+            [row["exact_guaranteed"] for row in rows], abs=1e-4
+        )
         for row in rows:
             for design in ("nominal", "sdr_printed", "sdr_spherical", "exact"):
                 assert row[f"{design}_guaranteed"] <= min(row[f"{design}_uniform"], row["exact_bound"])

@@ -61,6 +61,9 @@ def test_the_wheel_does_the_main_job_outside_the_checkout_and_compiles_once(tmp_
         job = cluster.solve(small(weights={"phase_bits": 4}, k_factor_db=10))
         for path in ("/", "/static/main.js", "/static/vendor/preact.js", "/docs", f"/jobs/{job['id']}/plot"):
             assert cluster.http.get(path).status_code == 200
+        loop = "".join(re.findall(r"```python\n(.*?)```", (ROOT / "docs/testbed.md").read_text(), re.DOTALL))
+        loop = loop.replace("http://127.0.0.1:8000", cluster.url)
+        subprocess.run([sys.executable, "-c", loop], env=cluster.environment, cwd=tmp_path, check=True)
         cluster.restart("gateway")
         eventually(lambda: cluster.http.get("/readyz").is_success)
         assert cluster.job(job) == job

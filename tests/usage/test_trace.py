@@ -1,6 +1,8 @@
 """`beamfocus trace` on real Sionna RT: from a scene's file to SINR on channels that Sionna traces itself."""
 
 import json
+import re
+import shutil
 import subprocess
 import sys
 
@@ -75,3 +77,24 @@ def test_mistakes_get_a_message_and_no_file(tmp_path):
     ):
         assert (done.returncode > 0, words in done.stderr, "Traceback" in done.stderr) == (True, True, False)
     assert not (tmp_path / "traced.json").exists()
+
+
+@pytest.mark.parametrize(
+    "frame", ["{x} {z} -{y}", "{x} {z} {y}", "{x}000 {y}000 {z}000", "{x}00 {y}00 {z}00"]
+)
+def test_a_scene_in_another_frame_or_unit_is_refused(tmp_path, frame):
+    shutil.copytree(SCENE.parent, tmp_path, dirs_exist_ok=True)
+    walls = re.sub(
+        r"^v (\S+) (\S+) (\S+)",
+        lambda found: "v " + frame.format(**dict(zip("xyz", found.groups(), strict=True))),
+        (tmp_path / "walls.obj").read_text(),
+        flags=re.MULTILINE,
+    )
+    for name in ("walls.obj", "pillar.obj"):
+        (tmp_path / name).write_text(walls)
+    done = trace(tmp_path, "--area", "5", "1", "7", "5", "--step", "1", scene="hall.xml")
+    assert (done.returncode, "scene's bounds" in done.stderr, ", 1, 0.8) to (7, 5, " in done.stderr) == (
+        2,
+        True,
+        True,
+    ), done.stderr

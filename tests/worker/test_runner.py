@@ -2,10 +2,12 @@
 
 import json
 import threading
+from unittest import mock
 
 import pytest
 
 from beamfocus_worker.processes import ProcessDiedError
+from beamfocus_worker.stores.base import StoreDownError
 from tests.cluster import eventually
 from tests.worker.steps import state, stored_fields, submit, write_as_a_newer_release
 
@@ -86,3 +88,11 @@ def test_a_solver_that_dies_is_tried_three_times_and_one_that_raises_once(runner
         ("worker_lost", 3),
         ("solver_failed", 1),
     ]
+
+
+def test_a_fix_waits_for_a_store_that_cannot_give_its_last_result(jobs, runner, monkeypatch):
+    record = submit(jobs, body=b'{"answer": "1"}', stream="walk")
+    with monkeypatch.context() as patch:
+        patch.setattr(jobs, "last_result", mock.Mock(side_effect=StoreDownError("down")))
+        runner.run_next()
+    assert state(jobs, record) == "queued"

@@ -53,3 +53,31 @@ def test_limits_refuse_a_site_and_keep_the_others(store):
     with pytest.raises(RequestError, match="There is no room"):
         sites.put("b", LARGE + b"y", [])
     assert [sites.packed(record.version)[1] for record in sites.all()] == [LARGE, LARGE]
+
+
+def test_finished_jobs_make_room_for_a_site_by_giving_up_earlier_versions(store):
+    jobs = jobs_in(store, max_store_bytes=7 * len(LARGE), min_retention_s=30)
+    made = []
+    for number in range(3):
+        made.append(run(jobs, site=jobs.sites.put("lab", LARGE + bytes([number]), [])[0].version))
+    bystander = run(jobs)
+    with pytest.raises(UnavailableError, match="have just ended"):
+        jobs.sites.put("lab", LARGE, [])
+    store.skipped = 31
+    jobs.sites.put("lab", LARGE, [])
+    assert [store.get(job.id) is not None for job in (*made, bystander)] == [False, True, True, True]
+
+
+def test_finished_jobs_make_room_for_a_site_in_a_full_store(store):
+    jobs = jobs_in(store, max_store_bytes=10 * len(LARGE), min_retention_s=0)
+    made = [run(jobs, result=LARGE) for _ in range(7)]
+    jobs.sites.put("lab", 4 * LARGE, [])
+    assert [store.get(job.id) is not None for job in made] == [False] * 2 + [True] * 5
+
+
+def test_a_version_that_has_just_gone_asks_for_a_retry(jobs):
+    version = jobs.sites.put("lab", LARGE, [])[0].version
+    jobs.sites.put("lab", b"new", [])
+    jobs.sites.drop_unused()
+    with pytest.raises(UnavailableError, match="Send it again"):
+        jobs.sites.packed(version)

@@ -65,7 +65,9 @@ def _by_order(table: Table, named: bool) -> tuple[list[list[float]], list[str] |
     columns = [column for column in columns if any(map(is_number, table.texts(column)))]
     values = table.numbers(columns)
     scales = _scales(table, columns)
-    counts = len(values) > 1 and values.shape[1] == 4 and all(np.diff(values[:, 0]) == 1)
+    counts = (
+        len(values) > 1 and values.shape[1] == 4 and all(np.diff(values[:, 0]) == 1) and not values[0, 0] % 1
+    )
     if counts and len(values) <= 3:
         raise table.source.error("These may be numbered rows, or x, y and z as rows. Add a header")
     if values.shape[1] == 3 and _may_be_numbers(table, columns, values):

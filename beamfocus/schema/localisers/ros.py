@@ -3,22 +3,42 @@
 from typing import Annotated, Any
 
 import numpy as np
-from pydantic import BeforeValidator, Discriminator, Tag
+from pydantic import (
+    BeforeValidator,
+    Discriminator,
+    Tag,
+    ValidationError,
+    ValidatorFunctionWrapHandler,
+    WrapValidator,
+)
 
 from beamfocus.schema.fields import Foreign, Number, branch, fault
 from beamfocus.schema.localisers.covariances import Covariance
 from beamfocus.schema.localisers.positions import Cartesian
 
 
-class RosQuaternion(Foreign):
-    """geometry_msgs/Quaternion."""
+def _or_unknown(value: Any, validate: ValidatorFunctionWrapHandler) -> Any:
+    """Drivers leave out what they do not estimate, or fill it with NaN."""
+    try:
+        return validate(value)
+    except ValidationError:
+        return None
+
+
+class RosVector(Foreign):
+    """geometry_msgs/Vector3."""
 
     x: Number = 0
-    """Of its axis."""
+    """Forwards."""
     y: Number = 0
-    """Likewise."""
+    """To the left."""
     z: Number = 0
-    """Likewise."""
+    """Up."""
+
+
+class RosQuaternion(RosVector):
+    """geometry_msgs/Quaternion."""
+
     w: Number = 1
     """The cosine of half its angle."""
 
@@ -26,14 +46,14 @@ class RosQuaternion(Foreign):
 class RosTwist(Foreign):
     """geometry_msgs/Twist."""
 
-    linear: Cartesian | None = None
+    linear: RosVector
     """In m/s, along the robot's own axes."""
 
 
 class RosTwistWithCovariance(Foreign):
     """geometry_msgs/TwistWithCovariance."""
 
-    twist: RosTwist = RosTwist()
+    twist: RosTwist
     """Its angular part is not used."""
 
 
@@ -42,7 +62,7 @@ class RosPose(Foreign):
 
     position: Cartesian
     """In the array's frame, whatever the message's frame_id says."""
-    orientation: RosQuaternion | None = None
+    orientation: Annotated[RosQuaternion | None, WrapValidator(_or_unknown)] = None
     """Turns the twist into that frame."""
 
 
@@ -60,17 +80,15 @@ class RosStampedPose(Foreign):
 
     pose: RosPoseWithCovariance
     """The header beside it is not used."""
-    twist: RosTwistWithCovariance | None = None
+    twist: Annotated[RosTwistWithCovariance | None, WrapValidator(_or_unknown)] = None
     """With the request's `valid_for_s`, it stands for `velocity_mps`."""
 
     @property
     def velocity(self) -> list[float] | None:
         """In the pose's frame. ROS gives it in the robot's own."""
-        if not (self.twist and self.twist.twist.linear):
+        if not (self.twist and (turn := self.pose.pose.orientation)):
             return None
-        linear = np.array([*self.twist.twist.linear.coordinates, 0.0][:3])
-        turn = self.pose.pose.orientation or RosQuaternion()
-        axis = np.array([turn.x, turn.y, turn.z])
+        linear, axis = (np.array([each.x, each.y, each.z]) for each in (self.twist.twist.linear, turn))
         across = np.cross(axis, linear)
         size = turn.w**2 + axis @ axis or 1.0
         turned: list[float] = (linear + 2 * (turn.w * across + np.cross(axis, across)) / size).tolist()

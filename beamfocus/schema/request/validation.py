@@ -23,6 +23,8 @@ Typed = TypeVar("Typed", Request, Evaluation)
 Model = TypeVar("Model", bound=BaseModel)
 
 _MOST_FAULTS = 64
+# A room's channel changes within a few MHz.
+_SAME_CARRIER_HZ = 5e5
 # These branches go by their `kind`. No field has such a name, but for `panels`.
 _KINDS = {*KINDS[:-1], *patterns.TAGS}
 _NO_STORE = "Only a service has stored sites. Send this to one, or put beamfocus.prepare(site) here"
@@ -96,7 +98,13 @@ def with_its_site(data: dict[str, Any], limits: Limits | None, evaluates: bool =
         raise RequestError.at("/site", _NO_STORE)
     # These are checked alone, so that a fault's pointer counts from the request's own first item.
     added = {name: data[name] for name in ADDED if is_given(data.get(name))}
-    return site.under(data | (parse_site(added, limits).fields if added else {}), evaluates)
+    whole = site.under(data | (parse_site(added, limits).fields if added else {}), evaluates)
+    if (surveyed_hz := site.spec.carrier_hz) and site.spec.survey and whole["survey"] is site.spec.survey:
+        carrier_hz = validated(Site, {"carrier_hz": whole["carrier_hz"]}).carrier_hz or surveyed_hz
+        if abs(carrier_hz - surveyed_hz) > _SAME_CARRIER_HZ:
+            detail = f"The site was surveyed at {surveyed_hz:.10g} Hz. Store a survey for each carrier"
+            raise RequestError.at("/carrier_hz", detail)
+    return whole
 
 
 def parse_either(request: AnyRequest | Mapping[str, Any], limits: Limits | None = None) -> AnyRequest:

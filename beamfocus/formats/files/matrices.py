@@ -52,9 +52,9 @@ def _matrix(source: NamedFile, noun: str, rows: list[str], names: list[str]) -> 
     table = read_table(source, is_header)
     if table.headings:
         return _from_entries(table, noun, rows, names)
-    if table.rows[0].cells == ["", *map(str, range(table.width - 1))]:  # the header and the index of pandas
-        table = replace(table, rows=[row._replace(cells=row.cells[1:]) for row in table.rows[1:]])
     columns = list(range(table.width))[table.starts_with_text :]
+    if table.rows[0].cells == ["", *map(str, range(table.width - 1))]:  # the header and the index of pandas
+        table, columns = replace(table, rows=table.rows[1:]), list(range(1, table.width))
     values = table.complex_numbers(columns, may_be_missing=noun == "point")
     if table.starts_with_text and len(set(labels := table.texts(0))) == len(labels) == len(rows):
         values = values[matched(labels, rows)]

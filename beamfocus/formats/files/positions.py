@@ -61,8 +61,8 @@ def _by_order(table: Table, named: bool) -> tuple[list[list[float]], list[str] |
         names = table.texts(columns.pop(labelled))
         if named:
             table.check_unique(names)
-    # Any other column of text holds flags or notes.
-    columns = [column for column in columns if any(map(is_number, table.texts(column)))]
+    # After x, y and z, a column of text holds flags or notes.
+    columns[3:] = [column for column in columns[3:] if any(map(is_number, table.texts(column)))]
     values = table.numbers(columns)
     scales = _scales(table, columns)
     counts = (

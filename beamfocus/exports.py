@@ -31,7 +31,7 @@ _FC32_OVER_A_CAP_DB = 0.1
 
 
 class File(NamedTuple):
-    """For `iq16`, `iq_scale` is one step in √W."""
+    """An exported file. For `iq16`, `iq_scale` is one step in √W."""
 
     data: bytes
     iq_scale: float | None = None
@@ -72,7 +72,7 @@ def export(
 
 
 def _hybrids(result: Result) -> list[HybridResult]:
-    """One for each slot, or the only one."""
+    """The hybrid array's settings for each slot, or for the only one."""
     found = [slot.hybrid for slot in result.slots] if result.slots else [result.hybrid]
     return [each for each in found if each]
 

@@ -16,7 +16,7 @@ def cores(root: Path = Path("/")) -> int:
 
 
 def _quotas(root: Path) -> Iterator[float]:
-    """In cores, from this process's control groups and all that enclose them."""
+    """The CPU quotas, in cores, of this process's control groups and all that enclose them."""
     with suppress(OSError):
         for line in (root / "proc/self/cgroup").read_text().splitlines():
             _, controllers, group = line.split(":", 2)

@@ -15,10 +15,9 @@ from beamfocus.schema.limits import DEFAULT_LIMITS, Limits
 from beamfocus.schema.request.requests import AnyRequest
 from beamfocus.schema.request.validation import parse_either
 from beamfocus.solver.downlink import Downlink
-from beamfocus.solver.draws import draws_of, whole_blocks
-from beamfocus.solver.draws.blocks import as_complex
-from beamfocus.solver.draws.places import draw_places, random_numbers
-from beamfocus.solver.reliability import Purpose, batch_size
+from beamfocus.solver.percentile.channels import channel_source, whole_blocks
+from beamfocus.solver.percentile.channels.blocks import as_complex
+from beamfocus.solver.percentile.reliability import Purpose
 
 # These take 4 GB.
 _MOST_ENTRIES = 250_000_000
@@ -46,16 +45,14 @@ def draw_channels(
         raise RequestError.at("/count", f"{detail}. Draw fewer at a time, with other seeds")
     warm_up()
     link = Downlink.of(scene, scene.power_budget if math.isfinite(scene.power_budget) else 1.0)
-    draws = draws_of(link)
-    batch = batch_size(draws)
+    source = channel_source(link)
+    batch = source.batch_size
     channels = np.zeros(shape, complex)
     for k, user in enumerate(scene.users):
         array_rng = Purpose.EXPORT.rng(seed, 0)
         rng = Purpose.EXPORT.rng(seed, 1 + k)
         for start in range(0, count, batch):
             part = channels[k, start : start + batch]
-            whole = whole_blocks(len(part))
-            places = draw_places(link, k, whole, random_numbers(rng))
-            rows = as_complex(draws.channels(k, places, draws.disturb(whole, rng, array_rng=array_rng)))
+            rows = as_complex(next(source.sample([k], whole_blocks(len(part)), rng, array_rng)))
             part[:, scene.array.working] = rows[: len(part)] * math.sqrt(user.noise_power / link.power)
     return channels

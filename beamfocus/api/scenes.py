@@ -9,7 +9,7 @@ import numpy as np
 from beamfocus.diagnostics.regions import overlapping
 from beamfocus.diagnostics.request import about_scene
 from beamfocus.diagnostics.sight import out_of_sight
-from beamfocus.model.rays import Outlook
+from beamfocus.model.rays import ReceiverPaths
 from beamfocus.model.receivers import Receiver
 from beamfocus.model.region import Region
 from beamfocus.model.scene import Scene
@@ -37,13 +37,12 @@ def view_of(request: AnyRequest, built: Scene) -> SceneView:
     warnings = about_scene(request, built)
     for group in request.given_groups or ([] if request.slots else [tuple(range(len(built.users)))]):
         warnings += overlapping(built.users[k] for k in group)
-    outlooks = _outlooks(built)
-    for user, outlook in zip(built.users, outlooks, strict=True) if built.surroundings else ():
-        warnings += out_of_sight(user, outlook)
-    boxes = built.surroundings.boxes if built.surroundings else ()
+    all_seen = _receiver_paths(built)
+    for user, seen in zip(built.users, all_seen, strict=True) if built.surroundings else ():
+        warnings += out_of_sight(user, seen)
     objects = [
         dict(spec) | {"name": box.name, "footprint": array.from_local(box.footprint)[:, :2].tolist()}
-        for spec, box in zip(request.objects or (), boxes, strict=True)
+        for spec, box in zip(request.objects or (), built.boxes, strict=True)
     ]
     planes = [
         {"name": side.name, "point": side.point, "normal": side.normal, "of_room": side.bounding}
@@ -63,9 +62,8 @@ def view_of(request: AnyRequest, built: Scene) -> SceneView:
             "names": array.names,
             "disabled": np.flatnonzero(~array.working).tolist(),
             "users": [
-                _region(user)
-                | {"noise_dbm": decibels(1e3 * user.noise_power), "paths": path_results(outlook)}
-                for user, outlook in zip(built.users, outlooks, strict=True)
+                _region(user) | {"noise_dbm": decibels(1e3 * user.noise_power), "paths": path_results(seen)}
+                for user, seen in zip(built.users, all_seen, strict=True)
             ],
             "protected": [
                 _region(zone) | {"max_power_dbm": decibels(1e3 * zone.asked_cap)} for zone in built.zones
@@ -90,15 +88,15 @@ def _survey(request: AnyRequest) -> SurveyView:
     )
 
 
-def _outlooks(built: Scene) -> list[Outlook]:
+def _receiver_paths(built: Scene) -> list[ReceiverPaths]:
     if not built.surroundings:
-        return [Outlook(built, user, user.paths) for user in built.users]
+        return [ReceiverPaths(built, user, user.paths) for user in built.users]
     # Only shadows need kernels, which take a moment to load.
     from beamfocus.solver.numerics.compiled import load_kernels
-    from beamfocus.solver.ways import ways_to
+    from beamfocus.solver.percentile.propagation import path_source
 
     load_kernels()
-    return [ways_to(built, user) for user in built.users]
+    return [path_source(built, user) for user in built.users]
 
 
 def _region(user: Receiver) -> dict[str, object]:

@@ -30,13 +30,14 @@ from beamfocus.schema.replies.result import Result
 from beamfocus.schema.request.requests import AnyRequest, Evaluation, Request
 from beamfocus.schema.request.validation import parse, refuse_lone_reports
 from beamfocus.solver.control import Control
-from beamfocus.solver.design import Found, Options, SdrOptions
+from beamfocus.solver.design import MethodOutput, Options, SdrOptions
 from beamfocus.solver.downlink import Downlink
 from beamfocus.solver.methods import METHODS
 from beamfocus.solver.numerics.compiled import load_kernels
 from beamfocus.solver.objectives.percentile import Percentile
 from beamfocus.solver.objectives.worst_case import WorstCase
-from beamfocus.solver.reliability import time_to_reserve
+from beamfocus.solver.percentile.channels import channel_source
+from beamfocus.solver.percentile.reliability import time_to_reserve
 
 
 def solve(
@@ -69,7 +70,7 @@ def solve_corrected(
     on_best: Callable[[Result], None] | None,
     limits: Limits | None,
 ) -> Result:
-    """The same as `solve`, for a request whose reports are in the `corrections` already."""
+    """Solves a request whose reports are in the `corrections` already."""
     scene = _with_corrections(build_scene(typed, limits), corrections)
     most = typed.most_in_a_slot if typed.slots else None
     earlier = earlier_grouping(scene, previous, most) if previous and most else None
@@ -84,7 +85,7 @@ def solve_corrected(
     with _solver():
         control = _control_for(typed, scene)
 
-        def so_far(found: Found) -> Result:
+        def so_far(found: MethodOutput) -> Result:
             slots = {tuple(range(len(scene.users))): solver.finished(Downlink.of(scene), found, control)}
             if objective is Percentile:
                 slots = with_trials(slots, typed.seed, Control(0.0))
@@ -148,7 +149,9 @@ def _stamped(request: Request, result: Result) -> Result:
 def _control_for(request: AnyRequest, scene: Scene) -> Control:
     control = Control(request.time_limit_s)
     if scene.reliability:
-        control.reserved_s = time_to_reserve(scene, scene.reliability, request.time_limit_s)
+        control.reserved_s = time_to_reserve(
+            channel_source(Downlink.of(scene, 1.0)), scene.reliability, request.time_limit_s
+        )
     return control
 
 
@@ -164,7 +167,10 @@ def _blas() -> ThreadpoolController:
 
 
 def _solver() -> AbstractContextManager[object]:
-    """One BLAS thread: the matrices are small, and more threads would make results depend on the machine."""
+    """Loads the kernels, and limits BLAS to one thread.
+
+    The matrices are small, and more threads would make results depend on the machine.
+    """
     load_kernels()
     limited: AbstractContextManager[object] = _blas().limit(limits=1)
     return limited

@@ -64,7 +64,10 @@ Flow = Generator[Call | float, httpx.Response | httpx.RequestError | None, Value
 
 class Flows:
     def __init__(self, url: str, api_key: str | None, retries: int, own: Http | None = None) -> None:
-        """`own` is the caller's httpx client, whose base_url stands in for the default address."""
+        """Holds a client's address, key and retries.
+
+        `own` is the caller's httpx client, whose base_url stands in for the default address.
+        """
         if own is not None and own.base_url.host and url == DEFAULT_URL:
             url = str(own.base_url)
         url = url if "://" in url else f"http://{url}"

@@ -13,21 +13,21 @@ from beamfocus.diagnostics.sight import out_of_sight
 from beamfocus.model.types import Complex
 from beamfocus.planning.solving import Solved
 from beamfocus.schema.request.requests import AnyRequest, Evaluation
-from beamfocus.solver.reliability import Trials
-from beamfocus.solver.ways import ways_to
+from beamfocus.solver.percentile.propagation import path_source
+from beamfocus.solver.percentile.reliability import Trials
 
 
 def about_answer(
     request: AnyRequest, solved: Solved[Any], weights: Complex, slot: int | None, cut_short: bool
 ) -> Warnings:
-    """`weights` are as they are returned, in √W."""
+    """The warnings about one slot, whose `weights` are as they are returned, in √W."""
     scene = solved.link.scene
     yield from map(in_words, solved.design.findings)
     if isinstance(request, Evaluation):
         yield from about_convention(solved.link, solved.design.weights)
         yield from about_limits(scene, weights)
     for user, beam in zip(scene.users, weights, strict=True) if scene.surroundings else ():
-        yield from out_of_sight(user, ways_to(scene, user), beam)
+        yield from out_of_sight(user, path_source(scene, user), beam)
     if solved.trials:
         yield from _about_trials(solved.trials)
     if cut_short:

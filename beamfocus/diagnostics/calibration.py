@@ -12,7 +12,7 @@ from beamfocus.schema.build.survey import survey_fit
 from beamfocus.schema.naming import some
 from beamfocus.schema.request.requests import AnyRequest
 
-# A fit is near chance unless it explains twice what chance would, and so many standard deviations more.
+# A fit is near chance unless it explains twice what chance would, and this many standard deviations more.
 _DEVIATIONS = 4
 # The other sign is ruled out only if it leaves this many times as much unexplained.
 _CLEARLY_WORSE = 1.05

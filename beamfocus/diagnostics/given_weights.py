@@ -7,6 +7,7 @@ from beamfocus.model.scene import Scene
 from beamfocus.model.types import Complex
 from beamfocus.schema.units import decibels
 from beamfocus.solver.downlink import Downlink
+from beamfocus.solver.percentile.channels import channel_source
 
 # Conjugated weights look right if they do this many times better.
 _FAR_BETTER = 10
@@ -19,7 +20,7 @@ POINTS_LEFT_OUT = warning(
 
 
 def about_limits(scene: Scene, weights: Complex) -> Warnings:
-    """`weights` are in √W."""
+    """Warns of weights, in √W, that break a power limit or drive a disabled element."""
     loads = np.sum(np.abs(weights) ** 2, axis=0)
     excess = loads.sum() / scene.radio.total_power
     if scene.radio.antenna_power is not None:
@@ -33,8 +34,9 @@ def about_limits(scene: Scene, weights: Complex) -> Warnings:
 
 
 def about_convention(link: Downlink, weights: Complex) -> Warnings:
-    given, other = (link.lowest_level(each, link.estimates) for each in (weights, weights.conj()))
-    waves = link.estimates * weights.conj()
+    channels = channel_source(link).representative
+    given, other = (link.lowest_level(each, channels) for each in (weights, weights.conj()))
+    waves = channels * weights.conj()
     focus = np.abs(waves.sum(axis=1)) ** 2 / (np.sum(np.abs(waves) ** 2, axis=1) + 1e-300)
     if other <= _FAR_BETTER * given or focus.mean() < min(_COHERENT, link.element_count / 2):
         return

@@ -7,15 +7,15 @@ import numpy as np
 
 from beamfocus.diagnostics.codes import Warnings, warning
 from beamfocus.model.channel import element_ranges
-from beamfocus.model.errors import ElementErrors, Scatter
 from beamfocus.model.harmonics import STRONG
+from beamfocus.model.impairments import ElementErrors, Scatter
 from beamfocus.model.scene import Scene
 from beamfocus.planning.solving import Solved
 from beamfocus.schema.naming import some
 from beamfocus.schema.request.requests import AnyRequest, Request
 from beamfocus.solver.design import Design
 from beamfocus.solver.downlink import Downlink
-from beamfocus.solver.guarantee import Guarantee
+from beamfocus.solver.worst_case.guarantee import Guarantee
 
 _POOR_FIT_DB = 0.5
 # Reflections of this share of the direct amplitude can take 10 dB off a signal.
@@ -40,21 +40,23 @@ def about_model(request: AnyRequest, solved: Solved[Any]) -> Warnings:
 
 def _left_out(method: str, scene: Scene) -> Warnings:
     if method == "exact":
-        names = scene.unproved
+        names = list(scene.unproved)
     else:  # the others allow for diffuse power, and for nothing else
         diffuse = {Scatter.name} if method in _BLIND_TO_ERRORS else {Scatter.name, ElementErrors.name}
         names = [name for name in scene.effects if name not in diffuse]
     if names:
         promise, better = ("guarantee", "exact") if scene.has_proof else ("reliable level", "stochastic")
+        # A baseline takes one channel from what the site knows.
+        scope = "all of " if method not in ("exact", "sdr") and (scene.surroundings or scene.map) else ""
         detail = (
-            f"`{method}` does not design for {' or '.join(names)}. The {promise} holds for the whole model; "
-            f"`{better}` designs for all of it."
+            f"`{method}` does not design for {scope}{' or '.join(names)}. "
+            f"The {promise} holds for the whole model; `{better}` designs for all of it."
         )
         yield warning("not_designed_for", detail)
 
 
 def _cancelling(link: Downlink, design: Design[Guarantee]) -> Warnings:
-    """Where the reflections take most of a signal, or would unless the beam gave up most of it."""
+    """Warns where reflections take most of a signal, or would unless the beam gave up most of it."""
     scene = link.scene
     shape = (link.path_count, link.demand_count, -1)
     sent = np.abs(np.einsum("qkm,km->kq", design.assessment.worst_channels.reshape(shape), design.weights))

@@ -7,9 +7,9 @@ from beamfocus.planning.solving import Solved
 from beamfocus.schema.naming import some
 from beamfocus.schema.units import decibels
 from beamfocus.solver.design import Design, Options
-from beamfocus.solver.guarantee import Guarantee
 from beamfocus.solver.methods.exact.strategy import WIDE_GAP_DB
 from beamfocus.solver.numerics.linalg import energies
+from beamfocus.solver.worst_case.guarantee import Guarantee
 
 
 def about_proof(solved: Solved[Guarantee], gap_goal_db: float, slot: int | None) -> Warnings:

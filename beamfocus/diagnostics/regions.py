@@ -54,7 +54,7 @@ def zones_on_users(request: AnyRequest, scene: Scene) -> Warnings:
 
 
 def overlapping(users: Iterable[User]) -> Warnings:
-    """For users who are served at once."""
+    """Warns of users who are served at once and whose regions overlap."""
     pairs = [f"{a.id} and {b.id}" for a, b in combinations(users, 2) if a.region.overlaps(b.region)]
     if pairs:
         detail = (

@@ -14,9 +14,7 @@ def about_scene(request: AnyRequest, scene: Scene) -> list[ResultWarning]:
 
 def _extrapolated(request: AnyRequest, scene: Scene) -> Warnings:
     surfaces = [plane.surface for plane in scene.planes]
-    surfaces += (
-        [box.surfaces[0] for box in scene.surroundings.boxes if box.surfaces] if scene.surroundings else []
-    )
+    surfaces += [box.surfaces[0] for box in scene.boxes if box.surfaces]
     for name in sorted({surface.material for surface in surfaces if isinstance(surface, Slab)}):
         material = nearest_range(name, scene.carrier_hz)
         if material.beyond(scene.carrier_hz) > 1 + 1e-9:

@@ -3,7 +3,7 @@
 import math
 
 from beamfocus.diagnostics.codes import Warnings, warning
-from beamfocus.model.rays import Outlook
+from beamfocus.model.rays import ReceiverPaths
 from beamfocus.model.receivers import User
 from beamfocus.model.scene import Scene
 from beamfocus.model.types import Complex
@@ -14,22 +14,20 @@ from beamfocus.schema.request.requests import AnyRequest
 _IN_SIGHT = 0.5
 
 
-def out_of_sight(user: User, outlook: Outlook, beam: Complex | None = None) -> Warnings:
-    if outlook.direct_strength >= _IN_SIGHT:
+def out_of_sight(user: User, seen: ReceiverPaths, beam: Complex | None = None) -> Warnings:
+    if seen.direct_strength >= _IN_SIGHT:
         return
-    obstacles = outlook.obstacles()
+    obstacles = seen.obstacles()
     cause = f"is blocked by {some(obstacles)}" if obstacles else "is blocked in much of its region"
     found = f"The direct path to user {user.id} {cause}."
-    if not (parts := outlook.strongest(1, beam)):
+    if not (parts := seen.strongest(1, beam)):
         yield warning(
             "out_of_sight",
             f"{found} No other path reaches it. Send the surfaces that reflect, or more `bounces`.",
         )
         return
-    ray = outlook.ray(parts[0].path, parts[0].panel)
-    corners = [
-        ", ".join(f"{each:.2f}" for each in corner) for corner in outlook.array.from_local(ray.corners)
-    ]
+    ray = seen.ray(parts[0].path, parts[0].panel)
+    corners = [", ".join(f"{each:.2f}" for each in corner) for corner in seen.array.from_local(ray.corners)]
     way = (
         "off " + " and then ".join(ray.via or [f"({corner})" for corner in corners])
         if corners

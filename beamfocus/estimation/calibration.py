@@ -11,7 +11,7 @@ from beamfocus.model.scene import Scene
 from beamfocus.model.types import Complex, Indexes, Mask, Real
 
 FEWEST_POINTS = 8
-# Each of so many parts of the survey is held out in turn.
+# Each of this many parts of the survey is held out in turn.
 _FOLDS = 8
 _MOST_ROUNDS = 200
 _SETTLED = 1e-10
@@ -26,7 +26,7 @@ _MEAN_ORDER = 1 / 3
 
 
 class _Ratios(NamedTuple):
-    """Measured over modelled, points × elements, and how much each counts: 0 where it is missing."""
+    """Measured channels over modelled ones, points × elements, each with a weight that is 0 if missing."""
 
     values: Complex
     weights: Real
@@ -36,7 +36,7 @@ class _Ratios(NamedTuple):
 
 
 class _HeldOut(NamedTuple):
-    """Over the held-out points, the mean share of the power that the fit explains, and that chance would.
+    """The mean share of held-out points' power that a fit explains, and that chance would.
 
     `residuals` is each element's mean power that it leaves unexplained.
     """
@@ -52,7 +52,10 @@ class _HeldOut(NamedTuple):
 
 
 class Fit(NamedTuple):
-    """`other` is the score of the sign convention that lost. `unseen` are elements with no measurement."""
+    """The elements' fitted gains, and how well they explain the measurements.
+
+    `other` is the score of the sign convention that lost. `unseen` are elements with no measurement.
+    """
 
     gains: Complex
     k_factor_db: float
@@ -72,7 +75,7 @@ def usable_entries(array: Array, places: Real, measured: Complex) -> tuple[Mask,
 
 
 def fit_gains(site: Scene, places: Real, measured: Complex) -> Fit:
-    """measured: points × elements, with NaN where an entry is missing."""
+    """Fits each element's gain to channels, points × elements, with NaN where an entry is missing."""
     array = site.array
     usable, known = usable_entries(array, places, measured)
     places = places[usable]
@@ -103,7 +106,7 @@ def fit_gains(site: Scene, places: Real, measured: Complex) -> Fit:
 
 
 def _in_range(k_factor: float) -> float:
-    """In dB, and as a request takes it."""
+    """The Rician factor in dB, within the range that a request takes."""
     return min(max(10 * math.log10(k_factor + 1e-30), _LOWEST_K_DB), _HIGHEST_K_DB)
 
 

@@ -13,10 +13,10 @@ from beamfocus.model.types import Complex, Indexes, Real
 _FEWEST_POINTS = 16
 # In a larger array, only the reverse order is tried.
 _MOST_SEARCHED = 256
-# Searches start from at most so many guesses of which element the first column is, on so many points.
+# Searches start from at most this many guesses of which element the first column is, on this many points.
 _MOST_GUESSES = 64
 _SEARCHED_POINTS = 96
-# Another order is far better if it gains this share of its columns' coherence, and so many standard errors.
+# Another order is far better if it gains this share of its columns' coherence, and this many standard errors.
 _LEAST_GAIN = 0.25
 _STANDARD_ERRORS = 4.0
 
@@ -59,7 +59,7 @@ def _point_phases(ratios: Complex, chains: Complex) -> Complex:
 
 
 def _coherence(phasors: Complex, model: Complex) -> Real:
-    """For each column, up to 1: how well phases that were fitted on the even points hold on the odd ones."""
+    """How well each column's phase, fitted on the even points, holds on the odd ones: at most 1."""
     ratios = phasors * model.conj()
     chains, held = _chain_phases(ratios[::2]), ratios[1::2]
     sums = _point_phases(held, chains).conj() @ held * chains.conj()

@@ -1,4 +1,4 @@
-"""Fits a map to a survey, and finds by how much it misses points that it has not seen."""
+"""Fits a channel map to a survey by kriging, and finds its leave-one-out residuals."""
 
 import math
 from typing import NamedTuple
@@ -7,8 +7,8 @@ import numpy as np
 
 from beamfocus.errors import RequestError
 from beamfocus.estimation.calibration import FEWEST_POINTS, Fit, fit_gains, usable_entries
-from beamfocus.estimation.held_out import HeldOut
-from beamfocus.estimation.likeness import most_likely
+from beamfocus.estimation.kernel_choice import most_likely
+from beamfocus.estimation.leave_one_out import LeaveOneOut
 from beamfocus.model.channel import element_ranges
 from beamfocus.model.channel_map import ChannelMap
 from beamfocus.model.scene import Scene
@@ -23,14 +23,15 @@ _PHASE_ROUNDS = 6
 _PHASE_STEP = 0.7
 # An element with fewer entries than this counts as never measured.
 _FEWEST_ENTRIES = 3
-# The phases, and a design's choice of quiet elements, fit about so many points' worth of noise.
+# The phases, and a design's choice of quiet elements, fit about this many points' worth of noise.
 _FITTED_POINTS = 2.0
 
 
 class MapFit(NamedTuple):
-    """explained: the share of a held-out point's power that the map predicts.
+    """A survey's map, the elements' fitted gains, and the fit of the direct path alone.
 
-    excess: the power of its misses, over that of its predictions.
+    explained: the share of a held-out point's power that the map predicts.
+    excess: the power of its leave-one-out residuals, over that of its predictions.
     """
 
     map: ChannelMap
@@ -41,7 +42,10 @@ class MapFit(NamedTuple):
 
 
 def fit_map(site: Scene, places: Real, measured: Complex) -> MapFit:
-    """measured: points × elements, with NaN where an entry is missing. Raises RequestError."""
+    """Fits the gains and the Gaussian process to channels, points × elements, with NaN where one is missing.
+
+    Raises RequestError.
+    """
     array = site.array
     rows, known = mapped_entries(site, places, measured)
     direct_fit = fit_gains(site, places, measured)
@@ -62,31 +66,31 @@ def fit_map(site: Scene, places: Real, measured: Complex) -> MapFit:
 
     points = array.to_local(places)
     ranges = element_ranges(array, places)[:, array.working]
-    likeness = most_likely(points, channels - known * direct, known, ranges, site.wavelength)
-    carrier = likeness.carrier(ranges, ranges / site.wavelength)
-    held_out = HeldOut(points, likeness)
-    rest = (channels - direct) / carrier
-    trust = 1 / (_variances(rest, known) * np.abs(carrier) ** 2)
+    covariance = most_likely(points, channels - known * direct, known, ranges, site.wavelength)
+    carrier = covariance.carrier(ranges, ranges / site.wavelength)
+    leave_one_out = LeaveOneOut(points, covariance)
+    residual = (channels - direct) / carrier
+    trust = 1 / (_variances(residual, known) * np.abs(carrier) ** 2)
     for _ in range(_PHASE_ROUNDS):
-        expected = direct + carrier * held_out.predict(rest, known).values
+        expected = direct + carrier * leave_one_out.predict(residual, known).values
         channels = _turned(channels, expected * trust, _PHASE_STEP)
-        rest = (channels - direct) / carrier
+        residual = (channels - direct) / carrier
 
-    predicted = held_out.predict(rest, known)
+    predicted = leave_one_out.predict(residual, known)
     # A point has also pulled the gains towards itself.
     shares = known * np.abs(direct) ** 2
     leverages = shares / (shares.sum(axis=0) - shares + 1e-300)
-    expected = known * (direct + carrier * (predicted.values - leverages * (rest - predicted.values)))
+    expected = known * (direct + carrier * (predicted.values - leverages * (residual - predicted.values)))
     weighted = trust * expected.conj()
     factors = np.sum(weighted * channels, axis=1) / (np.sum(weighted * expected, axis=1).real + 1e-300)
     errors = (channels - factors[:, None] * expected) / carrier
     channel_map = ChannelMap(
         points,
-        unit * np.where(known, rest, predicted.values),
-        unit * _misses(errors, known, predicted.left, np.abs(channels / carrier) ** 2),
+        unit * np.where(known, residual, predicted.values),
+        unit * _loo_residuals(errors, known, predicted.unexplained_variance, np.abs(channels / carrier) ** 2),
         np.abs(factors) - 1,
-        np.minimum(predicted.left.min(axis=1), 1),
-        likeness,
+        np.minimum(predicted.unexplained_variance.min(axis=1), 1),
+        covariance,
         detour=float(np.linalg.norm(np.ptp(np.vstack([points, array.about_middle.T]), axis=0))),
     )
     all_gains = np.ones(len(array), complex)
@@ -109,7 +113,7 @@ def mapped_entries(site: Scene, places: Real, measured: Complex) -> tuple[Indexe
     known = known[is_new][:, site.array.working]
     known &= known.sum(axis=0) >= _FEWEST_ENTRIES
     if not known.any():
-        detail = f"A map needs each element at {_FEWEST_ENTRIES} points or more, and none has so many"
+        detail = f"A map needs each element at {_FEWEST_ENTRIES} points or more, and none has that many"
         raise RequestError.at("/channels", detail)
     return np.flatnonzero(usable)[is_new], known
 
@@ -130,7 +134,7 @@ def _first_visits(places: Real, known: Mask, radius: float) -> Mask:
 
 
 def _turned(channels: Complex, towards: Complex, step: float) -> Complex:
-    """Each point's common phase is unknown, and is chosen to fit."""
+    """Turns each point's channel, whose common phase is unknown, by a `step` of the way to a prediction."""
     turned: Complex = (
         channels * np.exp(-1j * step * np.angle(np.sum(towards.conj() * channels, axis=1)))[:, None]
     )
@@ -143,11 +147,17 @@ def _variances(values: Complex, known: Mask) -> Real:
     return variances
 
 
-def _misses(errors: Complex, known: Mask, left: Real, powers: Real) -> Complex:
-    """A missing entry gets a random one of its element's size. An unmeasured element may do anything."""
+def _loo_residuals(errors: Complex, known: Mask, unexplained: Real, powers: Real) -> Complex:
+    """The leave-one-out residuals, widened for what the fit has used up.
+
+    A missing entry gets a random one of its element's size. An unmeasured element may do anything.
+    """
     is_seen = known.any(axis=0)
-    variances = np.where(is_seen, _variances(errors / np.sqrt(left), known) * left, powers[known].mean())
-    random = np.random.default_rng(0).normal(0, math.sqrt(0.5), (len(left), 2 * left.shape[1])).view(complex)
+    seen_variances = _variances(errors / np.sqrt(unexplained), known) * unexplained
+    variances = np.where(is_seen, seen_variances, powers[known].mean())
+    random = (
+        np.random.default_rng(0).normal(0, math.sqrt(0.5), (len(errors), 2 * errors.shape[1])).view(complex)
+    )
     counts = np.maximum(known.sum(axis=0), _FITTED_POINTS + 1)
     allowance = np.where(is_seen, (counts + _FITTED_POINTS) / (counts - _FITTED_POINTS), 1)
     filled: Complex = np.where(known, errors, random * np.sqrt(variances)) * np.sqrt(allowance)

@@ -16,7 +16,7 @@ _MOST_ALIASED = 16_000_000
 
 
 class _KeepingNames(SafeConstructor):
-    """`010`, `1_2` and `2026-01-01` are names here, which must come back as they were written."""
+    """Reads `010`, `1_2` and `2026-01-01` as names, which must come back as they were written."""
 
     def whole_number(self, node: ScalarNode) -> int | str:
         number: int = self.construct_yaml_int(node)

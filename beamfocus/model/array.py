@@ -73,7 +73,7 @@ class Array:
 
     @cached_property
     def panel_middles(self) -> Real:
-        """(panels, 3), from `middle`. Disabled elements count, since they move with their panel."""
+        """Each panel's middle, (panels, 3), from `middle`. Disabled elements move with it, and count."""
         middles = [self.offsets[first:last].mean(axis=0) for first, last, _ in self.panels]
         return np.array(middles - self.middle)
 
@@ -131,7 +131,10 @@ class Array:
         return self.names[element] if self.names else element
 
     def to_local(self, positions: Real) -> Real:
-        """From the users' frame to one about `middle`. Two steps keep the digits of map coordinates."""
+        """Positions in the users' frame, moved to one about `middle`.
+
+        Two steps keep the digits of map coordinates.
+        """
         points: Real = positions - self.anchor - self.middle
         return points
 

@@ -9,7 +9,7 @@ SPEED_OF_LIGHT = 299_792_458.0
 
 
 def element_ranges(array: Array, points: Real) -> Real:
-    """From every point, (N, 3), to every element, shape (N, M), in metres."""
+    """The distance in metres from every point, (N, 3), to every element: (N, M)."""
     offsets = points[:, :, None] - array.coordinates
     offsets *= offsets
     ranges: Real = np.sqrt(offsets[:, 0] + offsets[:, 1] + offsets[:, 2])

@@ -1,15 +1,20 @@
-"""A survey as a map: the calibrated direct path, and a Gaussian process for the rest of the channel."""
+"""A survey as a map: the calibrated direct path, and a Gaussian process for the residual."""
 
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 import numpy as np
+from cachetools import LRUCache
 
 from beamfocus.model.types import Complex, Real
 
+# A design, its trials and a plan's loops ask for the same regions, so a map keeps this many local maps.
+_MOST_LOCAL_MAPS = 128
+
 
 def distances(first: Real, second: Real) -> Real:
-    """(len(first), len(second)). Taken about one of the points, the products keep their digits."""
+    """The distance between each pair of points, (len(first), len(second))."""
+    # Taken about one of the points, the products keep their digits.
     first = first - second[0]
     second = second - second[0]
     squares = first @ (-2 * second.T)
@@ -19,22 +24,22 @@ def distances(first: Real, second: Real) -> Real:
     return found
 
 
-class Likeness(NamedTuple):
-    """How alike the rest is at two points. One serves all elements.
+class CovarianceKernel(NamedTuple):
+    """The residual's correlation between two points. One kernel serves all elements.
 
     wavenumber: the correlation at a distance d is sin(kd)/(kd), with this k in radians a metre.
     nugget: the share of the power that no other point predicts.
-    rides: whether it turns with the direct path's phase, as an error of the pattern does.
+    follows_direct_phase: whether it turns with the direct path's phase, as an error of the pattern does.
     falloff: its amplitude falls with this power of the distance from the element.
     """
 
     wavenumber: float
     nugget: float
-    rides: bool
+    follows_direct_phase: bool
     falloff: float
 
     def between(self, first: Real, second: Real) -> Real:
-        """(len(first), len(second)), without the nugget."""
+        """The correlations, (len(first), len(second)), without the nugget."""
         angles = self.wavenumber * distances(first, second) + 1e-300
         correlations: Real = (1 - self.nugget) * np.sin(angles) / angles
         return correlations
@@ -45,28 +50,28 @@ class Likeness(NamedTuple):
     def carrier(self, ranges: Real, turns: Real) -> Complex:
         """What the process is multiplied by, given the direct path's length in metres and in wavelengths."""
         sizes = ranges**-self.falloff
-        angles = (2 * np.pi * (np.rint(turns) - turns)).astype(sizes.dtype) * self.rides
+        angles = (2 * np.pi * (np.rint(turns) - turns)).astype(sizes.dtype) * self.follows_direct_phase
         carrier: Complex = sizes * np.cos(angles) + 1j * (sizes * np.sin(angles))
         return carrier
 
 
 @dataclass(frozen=True, eq=False)
 class ChannelMap:
-    """N points, about the array's middle, and the M working elements. Values are over the `carrier`.
+    """A survey's N points, about the array's middle, for M working elements. Values are over the `carrier`.
 
-    rest: (N, M), what the direct path leaves of each channel.
-    swells: (N,), by what share a channel exceeds what the other points predict, along the prediction.
-    misses: (N, M), what they mispredict besides.
-    left: (N,), the share of the rest's variance that they leave unexplained, by the `likeness`.
-    detour: in metres, about how much longer than the direct path the rest's paths may be.
-    known: what has been worked out from these for single regions.
+    residual: (N, M), each measured channel less the calibrated direct path.
+    gain_errors: (N,), by what share a channel exceeds its leave-one-out prediction, along that prediction.
+    loo_residuals: (N, M), what that prediction gets wrong besides.
+    unexplained_variance: (N,), the leave-one-out kriging variance, as a share of the residual's own.
+    detour: in metres, about how much longer than the direct path the residual's paths may be.
+    local_maps: the predictors that have been worked out for single regions.
     """
 
     points: Real
-    rest: Complex
-    misses: Complex
-    swells: Real
-    left: Real
-    likeness: Likeness
+    residual: Complex
+    loo_residuals: Complex
+    gain_errors: Real
+    unexplained_variance: Real
+    covariance: CovarianceKernel
     detour: float
-    known: dict[bytes, Any] = field(default_factory=dict)
+    local_maps: LRUCache[bytes, Any] = field(default_factory=lambda: LRUCache(_MOST_LOCAL_MAPS))

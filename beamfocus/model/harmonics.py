@@ -19,7 +19,7 @@ from beamfocus.model.types import Complex, Real
 STRONG = 0.15
 # The degrees that are tried in turn.
 _DEGREES = (0, 8, 12, 16, 24, 32, 48, 96)
-# Each term costs time in every solve. So a fit of at least so many terms is taken if it errs by no more.
+# Each term costs time in every solve. So a fit of at least this many terms is taken if it errs by no more.
 _GOOD_ENOUGH = ((500, math.inf), (64, 0.03), (24, 0.006), (0, 0.003))
 # The fit's directions: this many circles about the axis, with twice as many points on each.
 _CIRCLES = 128
@@ -31,7 +31,10 @@ _NEGLIGIBLE = 1e-10
 
 @dataclass(frozen=True, eq=False)
 class Harmonics:
-    """`coefficients[m, l]` is c_ml. `peak` is the described pattern's largest amplitude."""
+    """A pattern as a series of spherical harmonics.
+
+    `coefficients[m, l]` is c_ml. `peak` is the described pattern's largest amplitude.
+    """
 
     axis: int
     coefficients: Complex
@@ -48,7 +51,7 @@ class Harmonics:
         return sizes
 
     def amplitude(self, directions: Real) -> Real:
-        """Like `Pattern.amplitude`. Where that is near 0, this may be slightly negative."""
+        """The series' amplitude in these directions. Near a null it may be slightly negative."""
         height, x, y = np.moveaxis(directions[..., polar_axes(self.axis)], -1, 0)
         total, across = np.zeros(height.shape), x + 1j * y
         for order in np.flatnonzero(self.coefficients.any(axis=1)).tolist():
@@ -110,7 +113,10 @@ def _on_grid(coefficients: Complex) -> Real:
 
 @lru_cache(maxsize=64)
 def fit(pattern: Pattern) -> Harmonics:
-    """By plain least squares. More weight on the weak directions makes their kinks ring in the main lobe."""
+    """Fits a pattern by plain least squares.
+
+    More weight on the weak directions makes their kinks ring in the main lobe.
+    """
     directions, areas = _grid()
     values = pattern.amplitude(directions[..., np.argsort(polar_axes(pattern.axis))])
     peak, by_order = float(values.max()), np.fft.rfft(areas * values)

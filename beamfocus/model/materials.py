@@ -13,7 +13,10 @@ _VACUUM_PERMITTIVITY = 8.8541878128e-12
 
 
 class Material(NamedTuple):
-    """Between two frequencies f, in GHz: a relative permittivity a·f^b, and a conductivity c·f^d in S/m."""
+    """A material's figures within one range of frequencies.
+
+    Between two frequencies f, in GHz: a relative permittivity a·f^b, and a conductivity c·f^d in S/m.
+    """
 
     lowest_ghz: float
     highest_ghz: float
@@ -23,7 +26,7 @@ class Material(NamedTuple):
     d: float
 
     def beyond(self, carrier_hz: float) -> float:
-        """By what factor the carrier lies outside the range; 1 within it."""
+        """The factor by which the carrier lies outside the range; 1 within it."""
         return max(self.lowest_ghz * 1e9 / carrier_hz, carrier_hz / (self.highest_ghz * 1e9), 1.0)
 
     def permittivity(self, carrier_hz: float) -> complex:
@@ -148,7 +151,7 @@ class Slab:
         return 2 * sizes / (1 + sizes**2) if self.material in SHEETS else sizes
 
     def passes(self, cosines: Real) -> Real:
-        """The same, for what goes through. Without a thickness, nothing does."""
+        """The amplitude that goes through, at these cosines. Without a thickness, nothing does."""
         fresnel, once = self._inside(cosines)
         through: Real = np.abs((1 - fresnel**2) * once / (1 - (fresnel * once) ** 2 + 1e-300))
         return through

@@ -4,7 +4,7 @@ import numpy as np
 
 from beamfocus.model.types import Indexes, Real
 
-# The spacing is taken among so many points round a place.
+# The spacing is taken among this many points round a place.
 NEIGHBOURS = 12
 
 

@@ -15,6 +15,8 @@ from beamfocus.model.types import Mask, Real
 # Nearer to a surface than this, in metres, is on it.
 EDGE = 1e-6
 
+Surfaces = tuple[FixedLoss | Slab, FixedLoss | Slab]
+
 
 class Face(NamedTuple):
     """A rectangle of a plane. A box's own reflects on the side of its normal, and a sheet on both.
@@ -30,7 +32,7 @@ class Face(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Box:
-    """It is turned by `yaw` radians about the upright through its centre. A flat one is a sheet.
+    """A box that is turned by `yaw` radians about the upright through its centre. A flat one is a sheet.
 
     surfaces: of its upright faces, and of its level ones; None if it only blocks.
     """
@@ -39,11 +41,11 @@ class Box:
     center: Real
     halves: Real
     yaw: float
-    surfaces: tuple[FixedLoss | Slab, FixedLoss | Slab] | None
+    surfaces: Surfaces | None
 
     @cached_property
     def axes(self) -> Real:
-        """Its own x, y and z, as rows."""
+        """The box's own x, y and z, as rows."""
         cos, sin = math.cos(self.yaw), math.sin(self.yaw)
         return np.array([[cos, sin, 0], [-sin, cos, 0], [0, 0, 1]])
 
@@ -53,7 +55,7 @@ class Box:
 
     @cached_property
     def faces(self) -> list[Face]:
-        """Those that reflect."""
+        """The faces that reflect."""
         return list(self._faces())
 
     def _faces(self) -> Iterator[Face]:
@@ -80,7 +82,7 @@ class Box:
 
     @property
     def footprint(self) -> Real:
-        """Its four lower corners, in order round it."""
+        """The box's four lower corners, in order round it."""
         signs = np.array([[-1, -1, -1], [1, -1, -1], [1, 1, -1], [-1, 1, -1]])
         corners: Real = self.center + signs * self.halves @ self.axes
         return corners

@@ -28,7 +28,7 @@ class Paths:
         return len(self.turns)
 
     def images(self, points: Real) -> Real:
-        """Of points, (N, 3), about the array's middle: (Q, N, 3)."""
+        """Each path's image of some points, (N, 3), about the array's middle: (Q, N, 3)."""
         images: Real = points @ self.turns.transpose(0, 2, 1) + self.shifts[:, None]
         return images
 
@@ -37,7 +37,7 @@ class Paths:
         return Paths(self.turns[own], self.shifts[own], self.strengths[own], self.via[own])
 
     def about(self, point: Real) -> "Paths":
-        """For an array whose middle has moved to this point."""
+        """The same paths, for an array whose middle has moved to this point."""
         return replace(self, shifts=self.images(point[None])[:, 0] - point)
 
 

@@ -13,7 +13,7 @@ from beamfocus.model.materials import FixedLoss, Slab
 from beamfocus.model.paths import Paths
 from beamfocus.model.types import Real
 
-# Images that agree to so many decimals, in metres, are one.
+# Images that agree to this many decimals, in metres, are one.
 _DECIMALS = 7
 
 
@@ -81,7 +81,7 @@ _DIRECT = Reflection(np.eye(3), np.zeros(3), [()])
 
 
 def paths_off_planes(array: Array, reflected: Sequence[Reflection], centers: Real) -> list[Paths]:
-    """For each centre, (N, 3): the direct path, and then these reflections."""
+    """The paths to each centre, (N, 3): the direct one, and then these reflections."""
     rows = [_DIRECT, *reflected]
     turns = np.array([row.turn for row in rows])
     shifts = np.array([row.shift for row in rows])
@@ -92,14 +92,17 @@ def paths_off_planes(array: Array, reflected: Sequence[Reflection], centers: Rea
 
 
 def reflections(planes: tuple[Plane, ...], bounces: int) -> Iterator[Reflection]:
-    """Fewest bounces first. Each image comes once, and may gain routes until the next bounce's begin."""
-    earlier = {mirror_key(_DIRECT.turn, _DIRECT.shift)}
+    """The planes' reflections, fewest bounces first.
+
+    Each image comes once, and may gain routes until the next bounce's begin.
+    """
+    earlier = set(mirror_keys(_DIRECT.turn, _DIRECT.shift))
     last = [_DIRECT]
     for _ in range(bounces):
         found: dict[bytes, Reflection] = {}
         for path, plane in product(last, planes):
             turn, shift = path.then(plane)
-            if (key := mirror_key(turn, shift)) in earlier:
+            if (key := mirror_keys(turn, shift)[0]) in earlier:
                 continue
             if key not in found:
                 found[key] = Reflection(turn, shift, [])
@@ -112,6 +115,8 @@ def reflections(planes: tuple[Plane, ...], bounces: int) -> Iterator[Reflection]
         earlier, last = earlier | found.keys(), list(found.values())
 
 
-def mirror_key(turn: Real, shift: Real) -> bytes:
+def mirror_keys(turns: Real, shifts: Real) -> list[bytes]:
+    """A key for each of some mirrors, which is the same for those that make the same image."""
     # Nudged off round numbers, which would otherwise fall on both sides of a step.
-    return bytes(np.rint(np.append(turn, shift) * 10**_DECIMALS + 0.123).astype(np.int64))
+    numbers = np.hstack([turns.reshape(-1, 9), shifts.reshape(-1, 3)])
+    return list(map(bytes, np.rint(numbers * 10**_DECIMALS + 0.123).astype(np.int64)))

@@ -3,28 +3,18 @@
 import hashlib
 from dataclasses import dataclass, fields
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from beamfocus.model.types import Indexes, Real
+from beamfocus.model.unfolding import Unfolded
 
 # A corner at which the ray's direction changes by less than this is one that it passes straight through.
 _STRAIGHT = 1e-3
 # A corner this near to a path's end, in metres, is that end in rounded coordinates.
 _AT_AN_END_M = 0.01
-
-
-class Unfolded(NamedTuple):
-    """R paths, about the array's middle. The image of p is turn @ p + shift.
-
-    planes: (R, corners, 4), each mirror's normal and offset, from the panel on; zeros where there is none.
-    """
-
-    turns: Real
-    shifts: Real
-    planes: Real
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,7 +44,7 @@ class Probes:
         return hashlib.sha256(b"".join(each.tobytes() for each in self.arrays.values())).hexdigest()
 
     def corners_of(self, path: int, source: Real) -> Real:
-        """Those at which it turns, (n, 3). `source` is its panel's middle."""
+        """The corners at which a path turns, (n, 3). `source` is its panel's middle."""
         points, counts = self._polylines(np.array([path]), source)
         corners: Real = points[0, 1 : 1 + counts[0]]
         return corners
@@ -78,7 +68,7 @@ class Probes:
         return points, counts
 
     def unfold(self, paths: Indexes, source: Real, origin: Real) -> Unfolded:
-        """At each corner, the mirror's normal is the change of direction. `origin` is the array's middle."""
+        """The paths' mirrors, about `origin`. At each corner, the normal is the change of direction."""
         points, _ = self._polylines(paths, source)
         depth = points.shape[1] - 2
         points -= origin
@@ -91,10 +81,4 @@ class Probes:
         sizes = np.linalg.norm(normals, axis=2, keepdims=True)
         normals = np.where(sizes > _STRAIGHT, normals / (sizes + 1e-300), 0)
         offsets = np.sum(normals * points[:, 1:-1], axis=2, keepdims=True)
-        turns = np.tile(np.eye(3), (len(paths), 1, 1))
-        shifts = np.zeros((len(paths), 3))
-        for corner in range(depth):
-            turned = np.einsum("rij,rj->ri", turns, normals[:, corner])
-            shifts += 2 * offsets[:, corner] * turned
-            turns -= 2 * turned[:, :, None] * normals[:, corner, None]
-        return Unfolded(turns, shifts, np.concatenate([normals, offsets], axis=2))
+        return Unfolded.of(np.concatenate([normals, offsets], axis=2))

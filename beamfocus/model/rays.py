@@ -35,45 +35,47 @@ class Part(NamedTuple):
     share: float
 
 
-class Outlook:
-    """What an estimate sees of the array. As it stands, this class is for planes, which block nothing.
+class ReceiverPaths:
+    """The paths from the array to one receiver. As it stands, this class is for planes, which block nothing.
 
     paths: as they are at the estimate.
-    left: (Q, panels), the mean amplitude that blocking leaves of each path from each panel, over the region.
+    unblocked: (Q, panels), each path's visibility from each panel: its mean amplitude over the region.
     """
 
-    def __init__(self, scene: Scene, receiver: Receiver, paths: Paths, left: Real | None = None) -> None:
+    def __init__(self, scene: Scene, receiver: Receiver, paths: Paths, unblocked: Real | None = None) -> None:
         self.array = scene.array
         self.center = scene.array.to_local(receiver.region.center)
         self.paths = paths
-        self.left = np.ones((len(paths), len(self.array.panels))) if left is None else left
+        self.unblocked = np.ones((len(paths), len(self.array.panels))) if unblocked is None else unblocked
         self._wavelength = scene.wavelength
         self._planes = scene.planes
 
     def strongest(self, most: int, beam: Complex | None = None) -> list[Part]:
-        """By what arrives of a beam for the whole array or, without one, by what could."""
+        """The `most` strongest paths from single panels, ranked by `powers`."""
+        powers = self.powers(beam)
+        order = np.argsort(-powers, axis=None, kind="stable")[:most].tolist()
+        panels = powers.shape[1]
+        return [
+            Part(at // panels, at % panels, powers.flat[at] / powers.sum()) for at in order if powers.flat[at]
+        ]
+
+    def powers(self, beam: Complex | None = None) -> Real:
+        """The power of a beam on each path from each panel, (Q, panels); without a beam, the most of any."""
         array = self.array
-        if not len(self.paths):
-            return []
         images = array.from_local(self.paths.images(self.center[None])[:, 0])
         rows = steering(array, images, self._wavelength, described=True) * self.paths.strengths
         edges = [panel.first for panel in array.panels]
         sums = np.add.reduceat(np.abs(rows) ** 2 if beam is None else rows * beam, edges, axis=1)
-        powers = (sums if beam is None else np.abs(sums) ** 2) * self.left**2
-        order = np.argsort(-powers, axis=None, kind="stable")[:most].tolist()
-        return [
-            Part(at // len(edges), at % len(edges), powers.flat[at] / powers.sum())
-            for at in order
-            if powers.flat[at]
-        ]
+        powers: Real = (sums if beam is None else np.abs(sums) ** 2) * self.unblocked**2
+        return powers
 
     def strength(self, path: int, panel: int) -> float:
         first, last, _ = self.array.panels[panel]
-        return float(self.paths.strengths[path, first:last].mean() * self.left[path, panel])
+        return float(self.paths.strengths[path, first:last].mean() * self.unblocked[path, panel])
 
     @property
     def direct_strength(self) -> float:
-        """From the panel that sees it best."""
+        """The direct path's visibility, from the panel that sees the receiver best."""
         straight = np.abs(self.paths.images(self.center[None])[:, 0] - self.center).max(axis=1) < 1e-6
         panels = range(len(self.array.panels))
         return max(

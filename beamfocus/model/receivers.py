@@ -3,6 +3,8 @@
 from dataclasses import dataclass, field
 from typing import Any
 
+import numpy as np
+
 from beamfocus.model.paths import Paths
 from beamfocus.model.region import Fix, Gaussian, Region
 from beamfocus.model.types import Real
@@ -26,12 +28,12 @@ class Receiver:
 
     @property
     def gaussian(self) -> Gaussian | None:
-        """Without one, the user is anywhere in its region with equal chance."""
+        """The position's distribution; or None if it is anywhere in its region with equal chance."""
         return Gaussian(self.fix.spread, self.travel) if self.fix.spread else None
 
     @property
     def dimensions(self) -> tuple[int, int]:
-        """In how many its position and its Q are echoed."""
+        """The number of dimensions in which its position and its Q are echoed."""
         return (3, 3) if self.travel[2] else (self.fix.position_dimensions, self.fix.shape_dimensions)
 
     def echo(self) -> dict[str, Any]:
@@ -46,7 +48,7 @@ class Receiver:
 
 @dataclass(frozen=True)
 class User(Receiver):
-    """`correction_db` is what its reports take off its reliable level."""
+    """Someone who is served. `correction_db` is what its reports take off its reliable level."""
 
     noise_power: float
     target: float
@@ -60,10 +62,22 @@ class User(Receiver):
 
 @dataclass(frozen=True)
 class Zone(Receiver):
-    """`cap` is the one to design for, which leaves the margin for extrapolation."""
+    """A protected zone. `cap` is the one to design for, which leaves the margin for extrapolation."""
 
     cap: float
 
     @property
     def asked_cap(self) -> float:
         return float(self.cap * 10 ** (self.extrapolation_db / 10))
+
+
+@dataclass(frozen=True)
+class Cell(Zone):
+    """Neighbouring points, (N, 3), at which the power is wanted. Its region is a ball round them."""
+
+    points: Real
+
+    @classmethod
+    def of(cls, middle: Real, points: Real, paths: Paths) -> "Cell":
+        region = Region.of(middle, np.sum((points - middle) ** 2, axis=1).max() * np.eye(3))
+        return cls("", region, Fix(region, 3, 3, True, False, None, None), paths, np.zeros(3), 1.0, points)

@@ -48,7 +48,7 @@ class Region:
         return self.lengths[:, None] * self.directions
 
     def shadow(self) -> "Region":
-        """As seen from above."""
+        """The region as seen from above."""
         level = self.shape.copy()
         level[2], level[:, 2] = 0, 0
         return Region.of(self.center, level)
@@ -97,7 +97,7 @@ class Gaussian:
 
 
 class Fix(NamedTuple):
-    """What a localiser reported, before any motion. Its position and Q came in so many dimensions.
+    """What a localiser reported, before any motion, with the dimensions of its position and its Q.
 
     A fix that has no height lies at z = 0. `z_is_unused` says that its covariance disowns its z.
     `share` is how often the region holds the user, where that is known. `spread` is a `Gaussian`'s.

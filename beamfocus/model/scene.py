@@ -10,8 +10,9 @@ import numpy as np
 from beamfocus.model.array import Array
 from beamfocus.model.channel import SPEED_OF_LIGHT, element_ranges, steering
 from beamfocus.model.channel_map import ChannelMap
-from beamfocus.model.errors import ErrorSource
-from beamfocus.model.planes import Plane
+from beamfocus.model.impairments import ErrorSource
+from beamfocus.model.objects import Box
+from beamfocus.model.planes import Plane, Reflection
 from beamfocus.model.radio import Radio
 from beamfocus.model.receivers import Receiver, User, Zone
 from beamfocus.model.surroundings import Surroundings
@@ -29,6 +30,7 @@ class Scene:
 
     The band reaches `half_band` times the carrier to either side of it.
     A scene that was made from another keeps that one's `channel_scale`, as `fixed_scale`.
+    `unproved` names all that it has and no proof covers.
     """
 
     wavelength: float
@@ -39,12 +41,14 @@ class Scene:
     normalize_channels: bool = False
     half_band: float = 0.0
     planes: tuple[Plane, ...] = ()
+    reflections: tuple[Reflection, ...] = ()
     zones: tuple[Zone, ...] = ()
     fixed_scale: float | None = None
     user_height: float | None = None
     asked_reliability: float | None = None
     surroundings: Surroundings | None = None
     map: ChannelMap | None = None
+    unproved: tuple[str, ...] = ()
 
     def with_users(self, users: Iterable[User]) -> "Scene":
         return replace(self, users=tuple(users), fixed_scale=self.channel_scale)
@@ -53,7 +57,7 @@ class Scene:
         return self.with_users(self.users[user] for user in users)
 
     def with_elements(self, elements: Indexes) -> "Scene":
-        """With all other elements disabled."""
+        """The scene with all other elements disabled."""
         array = replace(self.array, working=np.isin(np.arange(len(self.array)), elements))
         moved = array.middle - self.array.middle
         users = [replace(user, paths=user.paths.about(moved)) for user in self.users]
@@ -65,7 +69,7 @@ class Scene:
 
     @property
     def path_count(self) -> int:
-        """Of each user, off the planes. `surroundings` block these, and add others."""
+        """The number of each user's paths off the planes. `surroundings` block these, and add others."""
         return len(self.users[0].paths)
 
     @property
@@ -89,14 +93,12 @@ class Scene:
     def effects(self) -> list[str]:
         """The names of all that it has beyond line of sight at one frequency."""
         present = {BAND: self.half_band, "reflections": self.has_reflections, "protected zones": self.zones}
-        proved = [source.name for source in self.errors if source.has_proof]
-        return [name for name, value in present.items() if value] + proved + self.unproved
+        names = [name for name, value in present.items() if value] + [source.name for source in self.errors]
+        return list(dict.fromkeys([*names, *self.unproved]))
 
     @property
-    def unproved(self) -> list[str]:
-        """The names of all that no proof covers."""
-        names = [source.name for source in self.errors if not source.has_proof]
-        return names + (self.surroundings.names if self.surroundings else [])
+    def boxes(self) -> tuple[Box, ...]:
+        return self.surroundings.boxes if self.surroundings else ()
 
     @property
     def has_proof(self) -> bool:
@@ -113,7 +115,7 @@ class Scene:
 
     @cached_property
     def channel_scale(self) -> float:
-        """From `steering` to the mean channel."""
+        """The factor from `steering` to the mean channel."""
         if self.fixed_scale is not None:
             return self.fixed_scale
         mean = math.prod(source.mean for source in self.errors)
@@ -131,7 +133,7 @@ class Scene:
         return min(self.radio.total_power, pooled)
 
     def distance_to(self, receiver: Receiver) -> float:
-        """From the array's centroid to its estimate."""
+        """The distance from the array's centroid to a receiver's estimate."""
         return math.dist(receiver.region.center.tolist(), self.array.centroid.tolist())
 
     def beamwidths(self, receiver: Receiver) -> float:
@@ -145,10 +147,6 @@ class Scene:
             return 0.0
         ranges = element_ranges(self.array, receiver.region.center[None])[0, self.array.working]
         return float(2 * self.half_band * np.ptp(ranges) / self.wavelength)
-
-    def received_power(self, weights: Complex, points: Real) -> Real:
-        """The line-of-sight power, in watts, of each precoder, (J, M), at each point, (N, 3): (N, J)."""
-        return np.concatenate([np.abs(channel @ weights.T) ** 2 for channel in self.channels(points)])
 
     def sinr(self, weights: Complex, user: int, points: Real, detuning: float = 0.0) -> Real:
         """One user's SINR at each of the points, with every reflection at its worst phase."""

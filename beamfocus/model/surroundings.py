@@ -3,22 +3,23 @@
 from dataclasses import dataclass, field
 from typing import Any
 
+from cachetools import LRUCache
+
 from beamfocus.model.objects import Box
 from beamfocus.model.probes import Probes
+
+# More than the users and zones of any request.
+_MOST_KEPT = 256
 
 
 @dataclass(frozen=True, eq=False)
 class Surroundings:
-    """With `probes`, the paths are theirs, and the boxes only block.
+    """The boxes, and a tracer's probes. With probes, the paths are theirs, and the boxes only block.
 
-    known: what has been worked out from these, so that a plan's many solves do it once.
+    found_paths: each region's paths, so that a plan's many solves find them once.
     """
 
     boxes: tuple[Box, ...]
     probes: Probes | None
     bounces: int
-    known: dict[object, Any] = field(default_factory=dict)
-
-    @property
-    def names(self) -> list[str]:
-        return ["objects"] * bool(self.boxes) + ["traced paths"] * bool(self.probes)
+    found_paths: LRUCache[Any, Any] = field(default_factory=lambda: LRUCache(_MOST_KEPT))

@@ -6,9 +6,9 @@ from statistics import NormalDist
 
 import numpy as np
 
-from beamfocus.model.types import Singles
+from beamfocus.model.types import Real32
 
-# So many trials are expected to fall below the percentile.
+# This many trials are expected to fall below the percentile.
 _IN_THE_TAIL = 250
 # For a request that gives none, where there is no proof that always holds.
 DEFAULT_RELIABILITY = 0.9
@@ -21,13 +21,13 @@ def trial_count(reliability: float) -> int:
 
 
 @cache
-def _normal_table() -> Singles:
+def _normal_table() -> Real32:
     """The middles of equally likely slices of a standard Gaussian."""
     return np.array(list(map(NormalDist().inv_cdf, (np.arange(_SLICES) + 0.5) / _SLICES)), np.float32)
 
 
-def normals(rng: np.random.Generator, rms: float, *shape: int) -> Singles:
-    """From a table. numpy's own Gaussians take four times as long, which is longer than the channels."""
+def normals(rng: np.random.Generator, rms: float, *shape: int) -> Real32:
+    """Gaussian numbers from a table. numpy's own take four times as long, longer than the channels."""
     count = math.prod(shape)
     places = rng.bit_generator.random_raw(count // 4 + 1).view(np.uint16)
     drawn = _normal_table().take(places[:count].reshape(shape))

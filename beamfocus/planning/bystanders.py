@@ -6,7 +6,7 @@ import numpy as np
 
 from beamfocus.planning.solving import Solved, Solver
 from beamfocus.solver.control import Control
-from beamfocus.solver.guarantee import Guarantee, certify
+from beamfocus.solver.worst_case.guarantee import Guarantee, certify
 
 # Users are in conflict only if their SINR is under this.
 _UNSERVED = 2.0
@@ -16,7 +16,7 @@ _NOT_FOR_NOISE = 10.0
 _MUTUAL = 0.02
 # What the lowest margin may lose.
 _LOSS = 10**-0.007
-# The bystanders are asked for so many dB less than they get without the conflict, until that loss is kept to.
+# Bystanders are asked for this many dB less than they get without the conflict, until that loss is kept to.
 _CONCESSIONS_DB = (1.0, 2.2, 2.8, 5.0, 9.0, 15.0, 25.0)
 _LEAST_GAIN = 1.25
 _TIME_SHARE = 0.4
@@ -74,9 +74,7 @@ def _without_the_cancelled(
         return solved
     with control.part(2 * _TIME_SHARE) as part:
         rest = solve(scene.of_some(kept), part).design
-    rows = np.eye(link.demand_count)[:, kept]
-    parts = rest.sent.parts and rest.sent.parts._replace(digital=rows @ rest.sent.parts.digital)
-    sent = rest.sent._replace(weights=rows @ rest.weights, parts=parts)
+    sent = rest.sent.placed(np.eye(link.demand_count)[:, kept])
     guarantee = replace(
         certify(link, sent.weights, control, solve.options.precision), peaks=rest.assessment.peaks
     )

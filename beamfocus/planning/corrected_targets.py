@@ -10,7 +10,7 @@ from beamfocus.model.scene import Scene
 from beamfocus.planning.solving import Slots, Solved
 from beamfocus.solver.control import Control
 
-# A link that is so many dB short is down, and more power would not bring it back.
+# A link that is this many dB short is down, and more power would not bring it back.
 _MOST_ADDED_DB = 30.0
 _LEAST_ADDED_DB = 0.2
 # Of the margin that the others seem to have, this share is spent.

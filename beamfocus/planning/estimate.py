@@ -9,13 +9,12 @@ from beamfocus.model.types import Complex
 from beamfocus.planning.solving import Group
 from beamfocus.solver.demands import place
 from beamfocus.solver.downlink import Downlink
-from beamfocus.solver.draws import BLOCK, draws_of
-from beamfocus.solver.draws.blocks import as_complex
-from beamfocus.solver.draws.places import draw_places, even_numbers
 from beamfocus.solver.numerics.compiled import ComplexMatrix, IndexVector, Vector, kernel
 from beamfocus.solver.numerics.linalg import adjoint, energies, gram, whitener
-from beamfocus.solver.sampling.compression import pivoted_basis
-from beamfocus.solver.sampling.grids import grid_for, phase_reach
+from beamfocus.solver.percentile.channels import BLOCK, channel_source
+from beamfocus.solver.percentile.channels.blocks import as_complex
+from beamfocus.solver.worst_case.sampling.compression import pivoted_basis
+from beamfocus.solver.worst_case.sampling.grids import grid_for, phase_reach
 
 # A few of its points stand in for a region.
 _MOST_PROBES = 8
@@ -25,7 +24,10 @@ _FAINT = 0.3
 
 
 class Estimator:
-    """Each user keeps the share of its channel that is left at its worst probe if the others are avoided."""
+    """Estimates the margin of any group of a downlink's users.
+
+    Each user keeps the share of its channel that is left at its worst probe if the others are avoided.
+    """
 
     def __init__(self, link: Downlink) -> None:
         probes = []
@@ -57,15 +59,14 @@ def _on_the_direct_path(link: Downlink) -> Iterator[Complex]:
 
 def _drawn(link: Downlink) -> Iterator[Complex]:
     """Draws of each user's channel, with all that the site knows."""
-    draws, rng = draws_of(link), np.random.default_rng(0)
+    source, rng = channel_source(link), np.random.default_rng(0)
     for user in range(link.demand_count):
-        places = draw_places(link, user, BLOCK, even_numbers(rng))
-        yield as_complex(draws.channels(user, places, draws.disturb_as_a_whole(BLOCK, rng))) + 1e-12
+        yield as_complex(next(source.sample_for_design(user, [BLOCK], rng))) + 1e-12
 
 
 @kernel
 def _margin(overlaps: ComplexMatrix, offsets: IndexVector, needs: Vector, group: IndexVector) -> float:
-    """`needs` is the share of the power with which each user would meet its target alone."""
+    """A group's estimated margin. `needs` is the share of the power that each user would need alone."""
     count = 0
     total = 0.0
     for user in group:

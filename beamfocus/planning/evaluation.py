@@ -1,6 +1,5 @@
 """Precoders from anywhere: what they are worth, and their power at given points."""
 
-import math
 from typing import Any
 
 import numpy as np
@@ -13,9 +12,13 @@ from beamfocus.solver.design import Options
 from beamfocus.solver.downlink import Downlink
 from beamfocus.solver.objectives.percentile import Percentile
 from beamfocus.solver.objectives.worst_case import WorstCase
-from beamfocus.solver.transmitter.base import Sendable
+from beamfocus.solver.percentile.channels.power_map import mean_powers
+from beamfocus.solver.transmitter.sendable import Sendable
 
-_CHUNK_ENTRIES = 1 << 18
+# Up to this many points each have paths of their own. More share them with their neighbours.
+_CELLS = 256
+# At each point, where the mean power has no closed form.
+_TRIALS = 128
 # The points may take this long past the limit, since there is no looser answer for them.
 _POINTS_GRACE_S = 1.0
 
@@ -27,15 +30,10 @@ def assess_as_given(scene: Scene, weights: Complex, options: Options, control: C
 
 
 def power_at_points(scene: Scene, weights: Complex, points: Real, control: Control) -> Real | None:
-    """In watts, (points, precoders). None if time runs out."""
-    link = Downlink.of(scene, 1.0)
-    parts = []
-    for chunk in np.array_split(
-        scene.array.to_local(points), math.ceil(len(points) * link.element_count / _CHUNK_ENTRIES)
-    ):
+    """Each precoder's mean power at each point in watts, (points, precoders); or None if time runs out."""
+    powers = np.empty((len(points), len(weights)))
+    for some, found in mean_powers(scene, weights, points, _CELLS, _TRIALS):
         if control.elapsed > control.time_limit + _POINTS_GRACE_S:
             return None
-        parts.append(np.abs(link.channel(0, chunk) @ link.from_watts(weights).T) ** 2)
-    # The channel above is in units of the first user's noise.
-    power: Real = np.concatenate(parts) * scene.users[0].noise_power
-    return power
+        powers[some] = found
+    return powers

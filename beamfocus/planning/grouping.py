@@ -9,7 +9,7 @@ from beamfocus.planning.solving import Group
 Grouping = list[Group]
 Cost = Callable[[Group], float]
 
-# More slots are tried until the cost has failed to fall so many times.
+# More slots are tried until the cost has failed to fall this many times.
 _PATIENCE = 2
 # Each count of slots is this factor above the last.
 _GROWTH = 1.2
@@ -19,7 +19,7 @@ _LEAST_GAIN = 1e-9
 def spread_over_slots(
     order: list[int], most: int, cost: Cost, strain: Cost, stop: Callable[[], bool]
 ) -> list[Grouping]:
-    """Groupings into ever more slots of at most so many users, best first."""
+    """Groupings into ever more slots of at most `most` users, best first."""
     found: list[tuple[float, Grouping]] = []
     count = math.ceil(len(order) / most)
     failures = 0
@@ -33,7 +33,7 @@ def spread_over_slots(
 
 
 def _deal(order: list[int], count: int, most: int, strain: Cost, stop: Callable[[], bool]) -> Grouping:
-    """Each user in turn joins the slot that it strains least."""
+    """Deals the users into `count` slots. Each in turn joins the slot that it strains least."""
     groups: Grouping = [(user,) for user in order[:count]]
     for user in order[count:]:
         with_room = sorted(

@@ -8,10 +8,11 @@ import numpy as np
 
 from beamfocus.model.scene import Scene
 from beamfocus.planning.solving import Solved, Solver
-from beamfocus.solver.bound.dual import Multipliers, upper_bound
 from beamfocus.solver.control import Control
 from beamfocus.solver.design import Bound
 from beamfocus.solver.downlink import Downlink
+from beamfocus.solver.percentile.channels import channel_source
+from beamfocus.solver.worst_case.bound.dual import Multipliers, upper_bound
 
 _MOST_SOLVES = 12
 _TIME_SHARE = 0.5
@@ -28,7 +29,7 @@ _LEAST_SLOPE = 0.02
 _LONGEST_STEP = 4.0
 # If less than this share of the power is used, other limits hold the margin down.
 _ALL_USED = 0.9
-# Weights are scaled to leave so much over each target, since a new proof may be a little looser.
+# Weights are scaled to leave this much over each target, since a new proof may be a little looser.
 _SPARE = (1.0005, 1.004)
 _BOUND_STEPS = 5
 # The bound's first power, as a share of one that is enough.
@@ -36,7 +37,7 @@ _FIRST_BOUND = 0.95
 
 
 def least_power(scene: Scene, solve: Solver[Any], control: Control) -> Solved[Any]:
-    """Where the limits allow no such power, this is the design with the highest margin."""
+    """The design that meets every target with the least power, or else has the highest margin."""
     alone = _needed_alone(scene)
     highest = scene.power_budget if math.isfinite(scene.power_budget) else _HIGHEST * alone
     power = min(_FIRST * alone, highest)
@@ -69,8 +70,10 @@ def least_power(scene: Scene, solve: Solver[Any], control: Control) -> Solved[An
 
 
 def _needed_alone(scene: Scene) -> float:
-    """No beam gives its user more than its power times the channel's at the estimate."""
-    snrs = Downlink.of(scene, 1.0).snrs
+    """The power that the users would need with no interference. With a proof, that is a lower bound."""
+    link = Downlink.of(scene, 1.0)
+    # A user whom no path reaches has no such power, and counts as if it were in sight.
+    snrs = [snr or direct for snr, direct in zip(channel_source(link).snrs, link.snrs, strict=True)]
     return sum(user.target / snr for user, snr in zip(scene.users, snrs, strict=True)) * (1 - 1e-9)
 
 
@@ -91,7 +94,10 @@ def _step(tried: list[Solved[Any]], solve: Solver[Any], control: Control) -> flo
 
 
 def _scaled_down(solved: Solved[Any], solve: Solver[Any], control: Control) -> Solved[Any]:
-    """As far as the targets allow. With x times the power, each user's 1/margin is a + b/x."""
+    """The design, scaled down as far as the targets allow.
+
+    With x times the power, each user's 1/margin is a + b/x.
+    """
     objective = solve.objective(solved.link, solve.options, control)
     targets = np.array([user.target for user in solved.link.scene.users])
     inverse = targets / (np.array(solved.design.assessment.sinr) + 1e-300)
@@ -108,7 +114,10 @@ def _scaled_down(solved: Solved[Any], solve: Solver[Any], control: Control) -> S
 
 
 def _power_bound(scene: Scene, multipliers: Multipliers, enough: float) -> float:
-    """If the power P allows no margin over m ≤ 1, the targets need P/m: no margin grows faster."""
+    """A lower bound on the power that the targets need.
+
+    If the power P allows no margin over m ≤ 1, the targets need P/m: no margin grows faster.
+    """
     best = 0.0
     power = _FIRST_BOUND * enough
     before = None

@@ -13,10 +13,10 @@ from beamfocus.planning.slot_advice import with_slot_advice
 from beamfocus.planning.slots import find_slots, solve_groups
 from beamfocus.planning.solving import Slots, Solved, Solver
 from beamfocus.solver.control import Control
-from beamfocus.solver.draws import draws_of
 from beamfocus.solver.methods import METHODS
 from beamfocus.solver.objectives.percentile import Percentile
-from beamfocus.solver.reliability import Purpose, run_trials
+from beamfocus.solver.percentile.channels import channel_source
+from beamfocus.solver.percentile.reliability import Purpose, run_trials
 
 # With the least power in each slot, finding the slots may take this share of the time.
 _GROUPING_SHARE = 0.5
@@ -24,7 +24,9 @@ _GROUPING_SHARE = 0.5
 
 @dataclass(frozen=True)
 class Plan:
-    """groups: the slots' users, if they are given.
+    """What a request asks of the solves.
+
+    groups: the slots' users, if they are given.
 
     most_in_a_slot: None if all users are served at once.
     earlier: a stream's last grouping.
@@ -74,7 +76,7 @@ def _at_full_power(scene: Scene, solve: Solver[Any], control: Control) -> Solved
 
 
 def with_trials(slots: Slots, seed: int, control: Control) -> Slots:
-    """If the scene has a reliability. Each slot gets a part of the time that was reserved, by its size."""
+    """Runs each slot's trials, if the scene has a reliability, in a share of the reserved time."""
     if not next(iter(slots.values())).link.scene.reliability:
         return slots
     control.reserved_s = 0.0
@@ -89,15 +91,14 @@ def with_trials(slots: Slots, seed: int, control: Control) -> Slots:
 
 def _tried(slot: Solved[Any], seed: int, control: Control) -> Solved[Any]:
     guaranteed = slot.proof.sinr if slot.proof else [0.0] * slot.link.demand_count
-    trials = run_trials(
-        draws_of(slot.link), slot.design.weights, guaranteed, Purpose.PROMISE.rng(seed), control
-    )
+    source = channel_source(slot.link)
+    trials = run_trials(source, slot.design.weights, guaranteed, Purpose.PROMISE.rng(seed), control)
     dark = [
         str(user.id)
         for user, level in zip(slot.link.scene.users, trials.levels, strict=False)
         if not level.sinr
     ]
     is_noted = any(finding.name == "unreached" for finding in slot.design.findings)
-    if dark and not is_noted and slot.link.scene.surroundings and slot.design.weights.any(axis=1).all():
+    if dark and not is_noted and source.has_shadows and slot.design.weights.any(axis=1).all():
         slot = replace(slot, design=slot.design.noting("unreached", users=", ".join(dark)))
     return slot.with_trials(trials)

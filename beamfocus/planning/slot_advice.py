@@ -6,6 +6,7 @@ from typing import Any
 from beamfocus.planning.slots import SlotSearch, lowest_rate, solve_groups
 from beamfocus.planning.solving import Solved, Solver
 from beamfocus.solver.control import Control
+from beamfocus.solver.percentile.channels import channel_source
 
 # Slots are advised if they multiply the lowest rate by this.
 _GAIN = 2.0
@@ -20,9 +21,11 @@ def with_slot_advice(solved: Solved[Any], solve: Solver[Any], control: Control) 
     link = solved.link
     design = solved.design
     rate = lowest_rate([solved.margin])
+    if link.demand_count < 2 or control.cut_short or _has_no_level(solved):
+        return solved
     # With two slots or more, the weakest user shares the time with at least one other.
-    highest = lowest_rate([min(link.snrs), max(link.snrs)])
-    if link.demand_count < 2 or highest < _GAIN * rate or control.cut_short or _has_no_level(solved):
+    snrs = channel_source(link).snrs
+    if lowest_rate([min(snrs), max(snrs)]) < _GAIN * rate:
         return solved
     # It is no part of `control`: if this time runs out, the answer is as good as it was.
     spare = Control(_TIME_SHARE * control.design_time_left)

@@ -14,6 +14,7 @@ from beamfocus.planning.grouping import Grouping, improve, spread_over_slots
 from beamfocus.planning.solving import Group, Slots, Solved, Solver
 from beamfocus.solver.control import Control
 from beamfocus.solver.downlink import Downlink
+from beamfocus.solver.percentile.channels import channel_source
 
 # With up to this many users, far more groups are solved, and every grouping that was dealt is improved.
 _FEW_USERS = 12
@@ -23,15 +24,15 @@ _THOROUGH = 30
 _QUICK = 2
 # The same with many, and targets.
 _UNTIL_MET = 3
-# With many users, the estimates may take so many products for each pair of users.
+# With many users, the estimates may take this many products for each pair of users.
 _WORK_FOR_A_PAIR = 40_000
-# A call counts as so many products.
+# A call counts as this many products.
 _CALL_WORK = 20_000
 # With few users, estimates are raised by this factor, so that groups which are nearly as good get solved too.
 _OPTIMISM = 1.25
 # Once the targets are met, as many slots are solved only if they promise this factor on the margin.
 _CLEARLY_WIDER = 1.4
-# With targets a slot costs 1, and one that misses them so much more.
+# With targets a slot costs 1, and one that misses them this much more.
 _MISSING = 3.0
 # A thin margin breaks a tie.
 _TIE_BREAK = 1e-3
@@ -42,7 +43,7 @@ _LEAST_MARGIN = 1e-12
 
 
 def shares_of(slots: list[Solved[Any]], equal: bool, fair: bool) -> list[float]:
-    """Of the time. The lowest rate is highest if every slot's is the same.
+    """Each slot's share of the time. The lowest rate is highest if every slot's is the same.
 
     The product of the rates, which is `fair`, is highest if every user brings its slot as much time.
     """
@@ -60,7 +61,7 @@ def shares_of(slots: list[Solved[Any]], equal: bool, fair: bool) -> list[float]:
 
 
 def lowest_rate(sinrs: Iterable[float]) -> float:
-    """In bit/s/Hz, of slots with these lowest SINRs, when the time is shared at its best."""
+    """The rate in bit/s/Hz of slots with these lowest SINRs, when the time is shared at its best."""
     return 1 / sum(map(_time_for_a_bit, sinrs))
 
 
@@ -69,7 +70,7 @@ def _time_for_a_bit(sinr: float) -> float:
 
 
 class SlotSearch:
-    """With targets it looks for the fewest slots that meet them, and else for the highest lowest rate."""
+    """Searches for the fewest slots that meet the targets or, without any, for the highest lowest rate."""
 
     def __init__(
         self, scene: Scene, most: int, for_targets: bool, solve: Solver[Any], control: Control
@@ -88,7 +89,7 @@ class SlotSearch:
         self._bias = 1.0
 
     def run(self, earlier: Grouping | None) -> Slots:
-        """`earlier` is a stream's last grouping, which is kept unless another is better."""
+        """The best slots that it finds. `earlier`, a stream's last grouping, is kept unless one is better."""
         starts = self._starts()
         self._work = 0
         best = earlier or self._best_from(starts if self._few else starts[:1])
@@ -136,7 +137,7 @@ class SlotSearch:
         )
 
     def _split_until_met(self, grouping: Grouping) -> Grouping:
-        """Where the search ended on slots that miss their targets, this halves them while that helps."""
+        """Halves the slots that still miss their targets, while that helps."""
         done = []
         left = list(grouping)
         while left:
@@ -218,7 +219,7 @@ def find_slots(
 def _or_each_alone(scene: Scene, slots: Slots, solve: Solver[Any], control: Control) -> Slots:
     """One user a slot, if that is better. The estimates can hide it, since they know no radio's limits."""
     to_beat = lowest_rate(slot.margin for slot in slots.values())
-    margins = list(Downlink.of(scene).snrs)  # upper bounds, until each is solved
+    margins = list(channel_source(Downlink.of(scene)).snrs)  # upper bounds, until each is solved
     alone: Slots = {}
     for user in range(len(margins)):
         if lowest_rate(margins) <= to_beat or control.out_of_time():
@@ -232,7 +233,7 @@ def _or_each_alone(scene: Scene, slots: Slots, solve: Solver[Any], control: Cont
 def solve_groups(
     scene: Scene, groups: Grouping, solve: Callable[[Scene, Control], Solved[Any]], control: Control
 ) -> Slots:
-    """Each gets a part of the time, by its size."""
+    """Solves each group, in a part of the time that goes with its size."""
     solved: Slots = {}
     left = sum(map(len, groups))
     for group in groups:

@@ -5,15 +5,15 @@ from typing import Any, Generic
 
 from beamfocus.model.scene import Scene
 from beamfocus.solver.control import Control
-from beamfocus.solver.design import Assessed, Design, Found, Options, WarmStart, gap_db
+from beamfocus.solver.design import Assessed, Design, MethodOutput, Options, WarmStart, gap_db
 from beamfocus.solver.downlink import Downlink
-from beamfocus.solver.guarantee import Guarantee
 from beamfocus.solver.methods import Method
 from beamfocus.solver.numerics.linalg import energy
 from beamfocus.solver.objectives.base import Objective
 from beamfocus.solver.objectives.percentile import Estimate
+from beamfocus.solver.percentile.reliability import Trials
 from beamfocus.solver.pipeline import finish
-from beamfocus.solver.reliability import Trials
+from beamfocus.solver.worst_case.guarantee import Guarantee
 
 # Of the time, a method gets at least this share, however long its design takes to assess.
 _LEAST_DESIGN_SHARE = 0.65
@@ -24,7 +24,7 @@ Group = tuple[int, ...]
 
 @dataclass(frozen=True)
 class Solved(Generic[Assessed]):
-    """`trials` are run last, so that no choice between designs has seen them."""
+    """A slot's downlink and design. `trials` are run last, so that no choice of design has seen them."""
 
     link: Downlink
     design: Design[Assessed]
@@ -42,11 +42,14 @@ class Solved(Generic[Assessed]):
 
     @property
     def power(self) -> float:
-        """In watts."""
+        """The total power that is sent, in watts."""
         return self.link.power * energy(self.design.weights.ravel())
 
     def with_trials(self, trials: Trials) -> "Solved[Any]":
-        """Without a proof, the trials' levels become the assessment. Too few trials leave levels of 0."""
+        """The slot with its trials.
+
+        Without a proof, the trials' levels become the assessment. Too few trials leave levels of 0.
+        """
         design: Design[Any] = self.design
         if not self.proof:
             levels = [level.sinr for level in trials.levels] or [0.0] * self.link.demand_count
@@ -81,11 +84,11 @@ class Solver(Generic[Assessed]):
             found = self.method(link, self.options, control)
         return self.finished(link, found, control)
 
-    def finished(self, link: Downlink, found: Found, control: Control) -> Solved[Assessed]:
+    def finished(self, link: Downlink, found: MethodOutput, control: Control) -> Solved[Assessed]:
         return Solved(link, finish(self.objective(link, self.options, control), found))
 
     def __call__(self, scene: Scene, control: Control, start: WarmStart | None = None) -> Solved[Assessed]:
-        """As a step of a loop, whose weights are nobody's answer yet."""
+        """Solves a scene as a step of a loop, whose weights are nobody's answer yet."""
         return replace(self, options=replace(self.options, warm_start=start, on_best=None)).whole(
             scene, control
         )

@@ -7,7 +7,7 @@ from beamfocus.schema.replies.result import Result, UserResult
 
 
 def draw_distribution(axes: Axes, result: Result, user: UserResult) -> None:
-    """On a logarithmic scale, since the promise is about the tail."""
+    """Draws a user's SINR distribution, on a logarithmic scale: the promise is about the tail."""
     axes.set(xlabel="SINR (dB)", ylabel="trials below", yscale="log", ylim=(1, 100))
     axes.yaxis.set_major_formatter(FuncFormatter(lambda percent, _: f"{percent:g}%"))
     axes.grid(alpha=0.3)

@@ -33,6 +33,8 @@ from beamfocus.schema.replies.result import Result
 from beamfocus.schema.request.layouts import in_three_dimensions
 from beamfocus.schema.request.requests import AnyRequest
 from beamfocus.schema.request.validation import parse_either
+from beamfocus.solver.numerics.compiled import load_kernels
+from beamfocus.solver.percentile.channels.power_map import mean_powers
 
 _MAX_COLUMNS = 6
 # In inches.
@@ -42,14 +44,20 @@ _CURVE_HEIGHT = 2.8
 _WORK = 12_000_000
 # A pattern makes an element this many times as costly.
 _PATTERN_COST = 6
+# And so does a pixel's draws, where its mean power has no closed form.
+_DRAWS_COST = 4
+_FEWEST_PIXELS, _MOST_PIXELS = 2_500, 90_000
+# A map's pixels share their paths within this many cells, and each has this many draws.
+_CELLS, _TRIALS = 48, 8
 _SIDE_BY_SIDE = 3
 # A label needs about this share of a map's width and height.
 _LABEL_ROOM = (0.2, 0.07)
 
 
 def draw(request: AnyRequest | Mapping[str, Any], result: Result) -> Figure:
-    """With more than six users, the six with the lowest margin, or else guarantee, get a column."""
+    """A figure with a column for each user, or for the six with the lowest margin or promise."""
     scene = solved_scene(parse_either(request))
+    load_kernels()
     weights = result.transmit_weights
     if weights.shape != (len(scene.users), len(scene.array)):
         raise RequestError.at(
@@ -73,10 +81,10 @@ def draw(request: AnyRequest | Mapping[str, Any], result: Result) -> Figure:
     maps: dict[float, Real] = {}
     for k, (above, *below) in zip(shown, columns, strict=True):
         cut = floor(extent, height := float(scene.centers[k, 2]))
-        points, shape = cut.grid(min(90_000, _WORK // _pixel_cost(scene)))
+        points, shape = cut.grid(_map_pixels(scene))
         with np.errstate(all="ignore"):  # a pixel may fall on an element
             if height not in maps:
-                maps[height] = _decibels(scene.received_power(weights[shown], points)) + 30
+                maps[height] = _power_dbm(scene, weights[shown], points)
             _beam(
                 above,
                 scene,
@@ -145,26 +153,31 @@ def _pixel_cost(scene: Scene) -> int:
     return len(scene.array) * (_PATTERN_COST if scene.array.patterns else 1)
 
 
+def _map_pixels(scene: Scene) -> int:
+    paths = scene.path_count if scene.has_proof else _DRAWS_COST
+    return int(np.clip(_WORK // (_pixel_cost(scene) * paths), _FEWEST_PIXELS, _MOST_PIXELS))
+
+
+def _power_dbm(scene: Scene, weights: Complex, points: Real) -> Real:
+    """Each precoder's mean power at each point, (points, precoders)."""
+    powers = np.empty((len(points), len(weights)))
+    for some, found in mean_powers(scene, weights, points, _CELLS, _TRIALS):
+        powers[some] = found
+    return _decibels(powers) + 30
+
+
 def _aimed_at(scene: Scene, k: int, result: Result) -> float:
-    """A beam's power in dBm where it aims: at its user, or at the first corner of the path that serves it."""
-    corners = [corner for path in (result.users[k].paths or ())[:1] for corner in path.via]
-    target = np.array([*corners, scene.centers[k]][:1])
-    return float(_decibels(scene.received_power(result.transmit_weights[k : k + 1], target))[0, 0]) + 30
+    """A beam's power in dBm where it aims: at its user, or just before the first corner of its main path."""
+    paths = (result.users[k].paths or ())[:1]
+    corners = [
+        0.9 * np.array(corner) + 0.1 * scene.array.centroid for path in paths for corner in path.via[:1]
+    ]
+    target = np.array([*corners, scene.centers[k]])
+    return float(_power_dbm(scene, result.transmit_weights[k : k + 1], target).max())
 
 
 def _beam(axes: Axes, scene: Scene, k: int, cut: Slice, power_dbm: Real, aimed_dbm: float) -> None:
-    _image(
-        axes,
-        cut,
-        power_dbm,
-        (aimed_dbm - 35, aimed_dbm + 8),
-        "magma",
-        "free-space power (dBm)"
-        if scene.surroundings
-        else "direct power (dBm)"
-        if scene.planes
-        else "received power (dBm)",
-    )
+    _image(axes, cut, power_dbm, (aimed_dbm - 35, aimed_dbm + 8), "magma", "mean received power (dBm)")
     elements = cut.project(scene.array.positions)
     working = scene.array.working
     axes.plot(*elements[working].T, "s", color="deepskyblue", markersize=3, label="elements")

@@ -21,7 +21,7 @@ _ARROW = 0.09
 _MOST_ARROWS = 128
 # A boresight whose level part is under this is upright.
 _UPRIGHT = 0.2
-# A map takes in the walls within so many times the scene's own size.
+# A map takes in the walls within this many times the scene's own size.
 _NEARBY = 3
 EDGED = [withStroke(linewidth=2.5, foreground="black")]
 
@@ -78,7 +78,7 @@ def nearby_walls(scene: Scene) -> Real:
 
 
 def draw_planes(axes: Axes, scene: Scene, cut: Slice) -> None:
-    """Where each meets the map."""
+    """Draws the line where each plane meets the map."""
     label = "plane"
     for plane in scene.planes:
         if not is_level(plane):
@@ -89,9 +89,9 @@ def draw_planes(axes: Axes, scene: Scene, cut: Slice) -> None:
 
 
 def draw_objects(axes: Axes, scene: Scene, cut: Slice) -> None:
-    """As seen from above. Those that do not reach the map's height are only outlined."""
+    """Draws the boxes from above. Those that do not reach the map's height are only outlined."""
     label = "object"
-    for box in scene.surroundings.boxes if scene.surroundings else ():
+    for box in scene.boxes:
         if box.flat_axis != 2:  # a level sheet would hide the map
             is_cut = abs(scene.array.to_local(cut.origin)[2] - box.center[2]) <= box.halves[2]
             corners = cut.project(scene.array.from_local(box.footprint))
@@ -101,7 +101,7 @@ def draw_objects(axes: Axes, scene: Scene, cut: Slice) -> None:
 
 
 def draw_paths(axes: Axes, scene: Scene, user: UserResult, end: Real, cut: Slice) -> None:
-    """Those that serve the user, each as wide as its share."""
+    """Draws the paths that serve a user, each as wide as its share."""
     middles = scene.array.from_local(scene.array.panel_middles)
     for index, path in enumerate(user.paths or ()):
         corners = cut.project(np.vstack([middles[path.panel], *path.via, end]))

@@ -22,7 +22,7 @@ class Slice:
         return flat
 
     def grid(self, pixels: int) -> tuple[Real, tuple[int, int]]:
-        """About so many pixels' centres, row by row from the bottom, and the image's shape."""
+        """The centres of about this many pixels, row by row from the bottom, and the image's shape."""
         left, right, bottom, top = self.extent
         columns = int(np.clip(np.sqrt(pixels * (right - left) / (top - bottom)), 8, pixels // 8))
         rows = max(8, pixels // columns)

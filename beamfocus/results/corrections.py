@@ -20,9 +20,9 @@ from beamfocus.schema.request.validation import fingerprint
 # In dB. The n-th report's step is the first over √n, and at least the last.
 _FIRST_STEP = 3.0
 _LAST_STEP = 0.3
-# A link is back after so many reports in a row that are nearer to its old level than to its corrected one.
+# A link is back after this many reports in a row that are nearer to its old level than to its corrected one.
 _REPORTS_TO_RECOVER = 10
-# A level is never raised past what its user could get alone. Its correction may go on for so many dB, which
+# A level is never raised past what its user could get alone. Its correction may go on for this many dB, which
 # is enough for a warning, and is soon undone.
 _MOST_UNAPPLIED_DB = MISMATCH_DB + 1
 # The fields that say what the channel is. A fix's own `objects` are people, who come and go.
@@ -73,7 +73,7 @@ def _model_digest(request: Request, site: PreparedSite | None) -> str:
 
 
 def corrections_in(result: ResultSummary, model: str) -> Corrections:
-    """Those that a result carries. Release 0.3.0 kept them in `users`, taken to be of this `model`."""
+    """The corrections that a result carries. Release 0.3.0's stand in `users`, and count for `model`."""
     users = [
         Correction(
             id=user.id,
@@ -167,7 +167,7 @@ def _follow_outage(state: Correction, needed_db: float) -> None:
 
 
 def of_users(corrections: Corrections, ids: list[str | int]) -> list[Correction | None]:
-    """Each user's, if it has reported."""
+    """Each user's correction, if it has reported."""
     by_id = {str(each.id): each for each in corrections.users}
     return [by_id.get(str(label)) for label in ids]
 

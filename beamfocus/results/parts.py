@@ -14,13 +14,12 @@ from beamfocus.schema.request.requests import AnyRequest
 from beamfocus.schema.units import decibels
 from beamfocus.solver.design import SdrReport
 from beamfocus.solver.downlink import Downlink
-from beamfocus.solver.draws import BLOCK, draws_of
-from beamfocus.solver.draws.blocks import sinr_of, streams_of
-from beamfocus.solver.guarantee import Peaks
-from beamfocus.solver.guarantee.zones import focused_power
 from beamfocus.solver.numerics.linalg import energy
+from beamfocus.solver.percentile.channels import channel_source
+from beamfocus.solver.percentile.propagation import path_source
 from beamfocus.solver.physics.channel import DETUNING
-from beamfocus.solver.ways import ways_to
+from beamfocus.solver.transmitter.sendable import Parts
+from beamfocus.solver.worst_case.guarantee import Peaks
 
 
 def in_convention(request: AnyRequest, weights: Complex) -> Complex:
@@ -30,10 +29,15 @@ def in_convention(request: AnyRequest, weights: Complex) -> Complex:
 def user_results(
     request: AnyRequest, solved: Solved[Any], weights: Complex, slot: int | None, share: float
 ) -> list[UserResult]:
-    """Of one slot, which has this share of the time."""
+    """The results of one slot's users. The slot has this `share` of the time."""
     link = solved.link
     proof = solved.proof
-    nominal = _at_estimates(solved)
+    source = channel_source(link)
+    nominal = (
+        link.sinr(solved.design.weights, link.at_centers)
+        if proof
+        else source.nominal_sinr(solved.design.weights)
+    )
     results = [
         UserResult(
             **user.echo(),
@@ -42,7 +46,7 @@ def user_results(
             worst_case_sinr_db=decibels(sinr) if proof else None,
             nominal_sinr_db=decibels(nominal[k]),
             margin_db=decibels(sinr / user.target) if request.has_targets else None,
-            paths=path_results(ways_to(link.scene, user), weights[k]) if link.scene.surroundings else None,
+            paths=path_results(path_source(link.scene, user), weights[k]) if source.has_shadows else None,
             slot=slot,
             rate=None if slot is None else share * math.log2(1 + sinr),
         )
@@ -60,21 +64,6 @@ def user_results(
     return results
 
 
-def _at_estimates(solved: Solved[Any]) -> Real:
-    """Where the direct path may be blocked or minor, it is the median of some trials there."""
-    link = solved.link
-    weights = solved.design.weights
-    if not (link.scene.surroundings or link.scene.map):
-        return link.sinr(weights, link.at_centers if solved.proof else link.estimates)
-    draws = draws_of(link)
-    drawn = draws.disturb(BLOCK, np.random.default_rng(0))
-    medians = []
-    for user, center in enumerate(link.demands.centers):
-        channels = draws.channels(user, np.repeat(center[:, None], BLOCK, axis=1), drawn)
-        medians.append(np.median(sinr_of(streams_of(channels, weights), user)))
-    return np.array(medians, float)
-
-
 def _worst_place(request: AnyRequest, link: Downlink, demand: int, point: Real) -> dict[str, Any]:
     position = link.scene.array.from_local(point[:3])
     return {
@@ -84,7 +73,7 @@ def _worst_place(request: AnyRequest, link: Downlink, demand: int, point: Real) 
 
 
 def zone_results(request: AnyRequest, slots: list[Solved[Any]]) -> list[ZoneResult]:
-    """Each figure is from the slot that is loudest there."""
+    """Each zone's result, from the slot that is loudest there."""
     peaks: list[Peaks] = [slot.design.assessment.peaks for slot in slots]
     proved = peaks if slots[0].proof else []
     tried = [each.reliable for each in peaks if each.reliable] if proved else peaks
@@ -93,7 +82,7 @@ def zone_results(request: AnyRequest, slots: list[Solved[Any]]) -> list[ZoneResu
     results = []
     for index, zone in enumerate(link.scene.zones):
         loudest = max(proved or tried, key=lambda each: each.ceilings[index])
-        gain = focused_power(link, index) * zone.cap / link.power
+        gain = channel_source(link).gain_bound(index) * zone.cap / link.power
         results.append(
             ZoneResult(
                 **_worst_place(request, link, index, loudest.points[index]),
@@ -113,7 +102,7 @@ def _highest_dbm(peaks: list[Peaks], index: int, zone: Zone) -> float | None:
 
 
 def hybrid_result(request: AnyRequest, solved: Solved[Any]) -> HybridResult | None:
-    if (parts := solved.design.sent.parts) is None:
+    if not isinstance(parts := solved.design.sent.settings, Parts):
         return None
     array = solved.link.scene.array
     sign = 1 if request.convention == "transmit" else -1

@@ -2,7 +2,7 @@
 
 import math
 
-from beamfocus.model.rays import Outlook
+from beamfocus.model.rays import ReceiverPaths
 from beamfocus.model.types import Complex
 from beamfocus.schema.replies.result import PathResult
 
@@ -11,13 +11,13 @@ _MOST_SHOWN = 6
 _SERVING = 0.05
 
 
-def path_results(outlook: Outlook, beam: Complex | None = None) -> list[PathResult]:
+def path_results(seen: ReceiverPaths, beam: Complex | None = None) -> list[PathResult]:
     """The strongest, or those that carry a beam."""
     found: list[PathResult] = []
-    for path, panel, share in outlook.strongest(_MOST_SHOWN, beam):
+    for path, panel, share in seen.strongest(_MOST_SHOWN, beam):
         if beam is None or share >= _SERVING or not found:
-            ray = outlook.ray(path, panel)
-            corners = outlook.array.from_local(ray.corners).tolist()
+            ray = seen.ray(path, panel)
+            corners = seen.array.from_local(ray.corners).tolist()
             loss = 0.0 - 20 * math.log10(ray.strength)
             found.append(PathResult(panel=panel, via=corners, off=list(ray.via), loss_db=loss, share=share))
     return found

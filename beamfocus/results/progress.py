@@ -5,7 +5,7 @@ from collections.abc import Callable
 from beamfocus.schema.replies.job import Progress
 from beamfocus.schema.replies.result import Result
 from beamfocus.solver.control import REPORT_EVERY_S, Control
-from beamfocus.solver.design import Found
+from beamfocus.solver.design import MethodOutput
 
 
 class Listener:
@@ -14,7 +14,7 @@ class Listener:
     def __init__(
         self,
         control: Control,
-        as_result: Callable[[Found], Result],
+        as_result: Callable[[MethodOutput], Result],
         on_progress: Callable[[Progress], None] | None,
         on_best: Callable[[Result], None] | None,
     ) -> None:
@@ -22,10 +22,10 @@ class Listener:
         self._as_result = as_result
         self._on_progress = on_progress
         self._on_best = on_best
-        self._held: Found | None = None
+        self._held: MethodOutput | None = None
         self._best_db: float | None = None
 
-    def take(self, design: Found) -> None:
+    def take(self, design: MethodOutput) -> None:
         self._held = design
         if self._control.elapsed > REPORT_EVERY_S:
             self._hand_over()

@@ -7,9 +7,9 @@ from typing import Any
 from beamfocus.model.scene import Scene
 from beamfocus.planning.solving import Solved
 from beamfocus.solver.downlink import Downlink
-from beamfocus.solver.draws import draws_of
 from beamfocus.solver.numerics.linalg import energy
-from beamfocus.solver.reliability import Level, snr_alone
+from beamfocus.solver.percentile.channels import channel_source
+from beamfocus.solver.percentile.reliability import Level
 
 _WITHHELD = Level(0.0, 0.0, None, [])
 
@@ -33,7 +33,7 @@ def _promised(slot: Solved[Any], index: int, level: Level) -> Level:
     sinr = level.sinr / 10 ** (user.extrapolation_db / 10)
     correction_db = user.correction_db
     if correction_db < 0:
-        ceiling = snr_alone(draws_of(slot.link), index) * energy(slot.design.weights.ravel())
+        ceiling = channel_source(slot.link).median_snr(index) * energy(slot.design.weights.ravel())
         correction_db = max(correction_db, 10 * math.log10(sinr / max(ceiling, sinr)))
     corrected = sinr / 10 ** (correction_db / 10)
     return level._replace(sinr=corrected, correction_db=correction_db if user.correction_db else None)

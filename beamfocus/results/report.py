@@ -17,6 +17,7 @@ from beamfocus.schema.replies.result import Result, SlotResult, Timing
 from beamfocus.schema.request.requests import AnyRequest, Evaluation
 from beamfocus.schema.units import decibels
 from beamfocus.solver.control import Control
+from beamfocus.solver.transmitter.sendable import IqScale
 
 
 def report(request: AnyRequest, scene: Scene, slots: Slots, control: Control) -> Result:
@@ -36,13 +37,15 @@ def report(request: AnyRequest, scene: Scene, slots: Slots, control: Control) ->
             weights = slot.link.in_watts(slot.design.weights)
         rows.append(weights)
         users += (own := user_results(request, slot, weights, number, share))
-        step = slot.design.sent.iq_scale
+        settings = slot.design.sent.settings
         summaries.append(
             SlotResult(
                 users=[user.id for user in own],
                 share=share,
                 power_w=sum(user.power_w for user in own),
-                iq_scale=step and step * math.sqrt(slot.link.power),
+                iq_scale=settings.step * math.sqrt(slot.link.power)
+                if isinstance(settings, IqScale)
+                else None,
                 hybrid=hybrid_result(request, slot),
             )
         )

@@ -8,7 +8,7 @@ from beamfocus.solver.design import WarmStart
 
 
 def warm_start(scene: Scene, previous: Result) -> WarmStart | None:
-    """None unless the previous result served these users at once, in any order, with a beam for each."""
+    """The last result as a start, if it served these users at once, in any order, with a beam for each."""
     rows = {user.id: row for row, user in enumerate(previous.users)}
     if (
         previous.slots
@@ -32,12 +32,12 @@ def warm_start(scene: Scene, previous: Result) -> WarmStart | None:
 
 
 def _modelled_db(result: Result, user: UserResult) -> float:
-    """Its promise, before any reports corrected it."""
+    """A user's promise, before any reports corrected it."""
     return (result.promised_db(user) or 0) + (0 if result.has_proof else user.correction_db or 0)
 
 
 def earlier_grouping(scene: Scene, previous: Result, most: int) -> Grouping | None:
-    """None unless it has just these users, and its slots are small enough."""
+    """The last result's slots, if it has just these users and its slots are small enough."""
     places = {user.id: place for place, user in enumerate(scene.users)}
     if not previous.slots or places.keys() != {user.id for user in previous.users}:
         return None

@@ -8,7 +8,7 @@ def level(value: float | None, unit: str = "") -> str:
 
 
 def promises(result: ResultSummary, whose: ResultSummary | UserResult) -> list[str]:
-    """Those of the whole result or of one of its users. The first is the one to count on."""
+    """The promises of a result or of one of its users, in words. The first is the one to count on."""
     proved = level(whose.worst_case_sinr_db, " dB")
     reliable = []
     if whose.reliable_sinr_db is not None:

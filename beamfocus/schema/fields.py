@@ -98,7 +98,7 @@ def _chance(value: float) -> float:
 
 
 def probability(chance: float) -> float:
-    """From either spelling of a `Chance`."""
+    """The probability that either spelling of a `Chance` means."""
     return chance if chance < 1 else chance / 100
 
 
@@ -107,7 +107,7 @@ def lower_case(value: Any) -> Any:
 
 
 def of_known_kind(kinds: Collection[str], choices: str) -> BeforeValidator:
-    """For a union of objects that `kind` tells apart. `choices` names them for a person."""
+    """Checks the `kind` of a union of objects. `choices` names the kinds for a person."""
 
     def check(data: Any) -> Any:
         if not isinstance(data, dict):
@@ -137,7 +137,7 @@ def as_list(value: Any) -> Any:
 
 
 def as_rows(value: Any) -> Any:
-    """The same, for a list whose items are lists."""
+    """A list of lists, also where a list of one row was written as that row."""
     value = as_list(value)
     return [value] if value and not isinstance(value[0], list | tuple | np.ndarray) else value
 

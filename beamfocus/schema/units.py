@@ -60,5 +60,5 @@ def noise_watts(document: BaseModel, bandwidth_hz: float) -> Any:
 
 
 def decibels(ratio: float | None) -> float | None:
-    """None for zero, which has no value in dB."""
+    """A ratio in dB; or None for zero, which has no value in dB."""
     return 10 * math.log10(ratio) if ratio else None

@@ -21,7 +21,10 @@ class OutOfTimeError(Exception):
 
 @dataclass
 class Control:
-    """`cut_short` says that time has changed the answer, and puts a warning on the result."""
+    """A solve's clock and its progress.
+
+    `cut_short` says that time has changed the answer, and puts a warning on the result.
+    """
 
     time_limit: float = 60.0
     on_progress: Callable[[str, float], None] | None = None
@@ -49,7 +52,7 @@ class Control:
 
     @contextmanager
     def part(self, share: float) -> Iterator["Control"]:
-        """For one of several solves, with this share of the time that is left."""
+        """A control for one of several solves, with this share of the time that is left."""
         left = max(self.time_limit - self.reserved_s - self.elapsed, 0.0)
         yield (part := Control(share * left, whole=self))
         self.cut_short |= part.cut_short

@@ -62,7 +62,7 @@ def place(units: Matrix, center: Vector, axes: Matrix) -> Matrix:
 
 @kernel
 def place_each(demands: Demands, owners: IndexVector, units: Matrix) -> Matrix:
-    """The same, where row i belongs to demand owners[i]."""
+    """The points for rows of `units`, where row i belongs to demand owners[i]."""
     points = np.empty((len(units), AXES))
     for i in range(len(units)):
         point = place(units[i : i + 1], demands.centers[owners[i]], demands.axes[owners[i]])

@@ -6,9 +6,9 @@ from dataclasses import dataclass, replace
 from typing import Any, Generic, NamedTuple, Protocol, Self, TypeVar
 
 from beamfocus.model.types import Complex, Real
-from beamfocus.solver.bound.dual import Multipliers
-from beamfocus.solver.guarantee import TIGHT, TIGHT_DB, Peaks, Precision
-from beamfocus.solver.transmitter.base import Sendable
+from beamfocus.solver.transmitter.sendable import Sendable
+from beamfocus.solver.worst_case.bound.dual import Multipliers
+from beamfocus.solver.worst_case.guarantee import TIGHT, TIGHT_DB, Peaks, Precision
 
 # The share of the gap's goal that the proof may use up.
 _PROOF_SHARE = 0.2
@@ -47,13 +47,16 @@ class WarmStart:
 
 @dataclass(frozen=True)
 class Options:
-    """`on_best` is handed the best design so far, in case the process is stopped."""
+    """What a request says of how to solve.
+
+    `on_best` is handed the best design so far, in case the process is stopped.
+    """
 
     seed: int = 0
     gap_goal_db: float = 0.0
     sdr: SdrOptions = SdrOptions()
     warm_start: WarmStart | None = None
-    on_best: Callable[["Found"], None] | None = None
+    on_best: Callable[["MethodOutput"], None] | None = None
     goal: str = "max_min"
 
     @property
@@ -95,11 +98,11 @@ class Assessment(Protocol):
 
     @property
     def lowest(self) -> float:
-        """Of the users' levels."""
+        """The lowest of the users' levels."""
 
     @property
     def peaks(self) -> Peaks | None:
-        """Of the zones, if there are any."""
+        """The zones' peak powers, if there are any zones."""
 
 
 class Bound(NamedTuple):
@@ -142,4 +145,4 @@ class Design(Generic[Assessed]):
 
 
 # What a method returns.
-Found = Proposal | Design[Any]
+MethodOutput = Proposal | Design[Any]

@@ -46,7 +46,7 @@ class Mirrors(NamedTuple):
         return cls(turns, shifts, strengths)
 
     def images(self, owners: Indexes, points: Real) -> Real:
-        """Where point i belongs to demand owners[i]: (Q, N, 4)."""
+        """Each path's image of the points, where point i belongs to demand owners[i]: (Q, N, 4)."""
         images: Real = (points[:, None, None] @ self.turns[owners])[:, :, 0] + self.shifts[owners]
         return np.ascontiguousarray(images.transpose(1, 0, 2))
 
@@ -81,7 +81,7 @@ class Downlink:
 
     @classmethod
     def of(cls, scene: Scene, power: float | None = None) -> "Downlink":
-        """To the users. By default, `power` is all that the scene allows."""
+        """The downlink to the users. By default, `power` is all that the scene allows."""
         power = power or scene.power_budget
         zones = cls.to_zones(scene, power, [zone.cap for zone in scene.zones]) if scene.zones else None
         noises = [user.noise_power for user in scene.users]
@@ -91,7 +91,7 @@ class Downlink:
 
     @classmethod
     def to_zones(cls, scene: Scene, power: float, units: list[float]) -> "Downlink":
-        """With each zone's power in its own unit, in watts. No beam is a zone's signal."""
+        """The downlink to the zones, each with its own unit of power, in watts. No beam is their signal."""
         ones = np.ones(len(units))
         roles = Roles(np.arange(len(units) + 1), np.full(len(scene.users), -1), ones, ZONE_SIGNAL)
         return cls._to(scene.zones, scene, power, units, ones, roles, None)
@@ -123,7 +123,7 @@ class Downlink:
 
     @cached_property
     def element_limits(self) -> Real:
-        """(M,), or empty where there is only the total."""
+        """Each element's power limit, (M,); or empty where there is only the total."""
         limits = self.scene.radio.antenna_power
         return np.zeros(0) if limits is None else limits[self.scene.array.working] / self.power
 
@@ -134,12 +134,12 @@ class Downlink:
 
     @cached_property
     def at_centers(self) -> Complex:
-        """The same on all paths."""
+        """The channels at the centres, on all paths."""
         return self.channels(np.arange(self.demand_count), self.demands.centers)
 
     @cached_property
     def snrs(self) -> list[float]:
-        """Of each demand alone, at its centre, on the direct path, with all the power."""
+        """Each demand's SNR at its centre, on the direct path, with all the power."""
         snrs: list[float] = energies(self.estimates).tolist()
         return snrs
 
@@ -154,7 +154,7 @@ class Downlink:
 
     @property
     def work(self) -> float:
-        """Roughly in proportion to the time that a proof of these demands takes."""
+        """A figure that is roughly in proportion to the time that a proof of these demands takes."""
         spans = sum(self.scene.beamwidths(each) + self.scene.band_beamwidths(each) for each in self.receivers)
         return self.element_count * self.path_count * (self.demand_count + spans)
 
@@ -186,13 +186,13 @@ class Downlink:
         return channel(self.elements, points, CENTROID, self.demands.scales[demand])
 
     def channels(self, owners: Indexes, points: Real) -> Complex:
-        """On all paths, with their full phase, where point i belongs to demand owners[i]."""
+        """The channels on all paths, with their full phase, where point i belongs to demand owners[i]."""
         if self.mirrors:
             return self.mirrors.channels(self.elements, self.demands.scales, owners, points)
         return channels_with_phase(self.elements, points, self.demands.scales[owners])
 
     def at_units(self, units: Real) -> tuple[Real, Complex]:
-        """For one point of each demand's unit ball and band, (D, 4): its place, and `channels` there."""
+        """The place of one point of each demand's unit ball and band, (D, 4), and `channels` there."""
         points = place_each(self.demands, owners := np.arange(len(units)), units)
         return points, self.channels(owners, points)
 

@@ -4,7 +4,7 @@ import math
 from dataclasses import replace
 from typing import Any
 
-from beamfocus.solver.design import Design, Found
+from beamfocus.solver.design import Design, MethodOutput
 from beamfocus.solver.numerics.linalg import energy
 from beamfocus.solver.objectives.base import Objective
 from beamfocus.solver.transmitter import transmitter_of
@@ -13,7 +13,7 @@ from beamfocus.solver.transmitter import transmitter_of
 _FULL_POWER = 0.999
 
 
-def finish(objective: Objective[Any], found: Found) -> Design[Any]:
+def finish(objective: Objective[Any], found: MethodOutput) -> Design[Any]:
     """Fits a proposal to the radio and assesses it. A design has had both."""
     if isinstance(found, Design):
         return objective.adopt(found)

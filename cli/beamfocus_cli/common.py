@@ -18,12 +18,12 @@ def count(text: str) -> int:
 
 
 def default_workers() -> int:
-    """One for each core, but each takes a few hundred MB, so a large machine has to ask for more."""
+    """One worker for each core, up to a limit: each takes a few hundred MB."""
     return min(cores(), 4)
 
 
 def use_one_blas_thread() -> None:
-    """For this process, if numpy is not loaded yet, and for its children."""
+    """Limits BLAS to one thread in this process, if numpy is not loaded yet, and in its children."""
     os.environ.update(ONE_BLAS_THREAD)
 
 

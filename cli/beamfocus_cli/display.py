@@ -35,7 +35,7 @@ _FURTHER_COLUMNS: dict[str, list[Column]] = {
 
 
 def progress_bar(transient: bool) -> Progress:
-    """On standard error, and only where that is a terminal."""
+    """A progress bar on standard error, shown only where that is a terminal."""
     console = Console(stderr=True)
     columns = (
         TextColumn("{task.description}", markup=False),

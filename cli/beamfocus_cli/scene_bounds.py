@@ -16,7 +16,7 @@ _HIGHEST, _HIGH = 1000.0, 200.0
 
 
 def check_bounds(scene: Real, elements: Real, probes: Real) -> None:
-    """Raises RequestError. `scene` is its lowest and its highest corner."""
+    """Refuses elements and probes far outside a `scene`, which is its lowest and its highest corner."""
     places = np.vstack([elements, probes])
     wanted = np.array([places.min(axis=0), places.max(axis=0)])
     sizes = scene[1] - scene[0]

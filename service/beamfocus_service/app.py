@@ -21,7 +21,7 @@ from beamfocus_worker.settings import Settings
 
 
 def create_app(settings: Settings, gateway: Gateway | None = None) -> FastAPI:
-    """Without a gateway, the app can only describe itself."""
+    """The FastAPI app. Without a gateway, it can only describe itself."""
 
     @asynccontextmanager
     async def lifespan(app: FastAPI) -> AsyncIterator[None]:

@@ -32,7 +32,7 @@ class Earlier(NamedTuple):
 
 
 def evaluation_of(data: dict[str, Any], job: Earlier, limits: Limits) -> tuple[Evaluation, StoredSite | None]:
-    """With the job's precoders and, unless a whole scene is given, whatever of its scene is missing.
+    """An evaluation with a job's precoders and, unless a whole scene is given, the rest of its scene.
 
     Also the job's site, if the evaluation builds on it.
     """

@@ -62,7 +62,7 @@ class Gateway:
         return Standing(self.jobs.unfinished(), newest)
 
     def room_for(self, size: int | None) -> AbstractAsyncContextManager[object]:
-        """Keeps only so many large bodies or results in memory at once. None is an unknown size.
+        """Limits the large bodies and results that are in memory at once. None is an unknown size.
 
         Never hold it while waiting for a client.
         """

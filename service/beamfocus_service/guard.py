@@ -93,7 +93,7 @@ class Guard:
 
 
 def _host_name(host: str) -> str:
-    """Without a scheme, a port, an address's brackets or a final dot."""
+    """A host's name, without a scheme, a port, an address's brackets or a final dot."""
     host = host.lower().rpartition("://")[2].rstrip("/")
     return host[1:].partition("]")[0] if host.startswith("[") else host.partition(":")[0].removesuffix(".")
 

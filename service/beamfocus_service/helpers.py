@@ -18,7 +18,7 @@ _LOOK_EVERY_S = 2
 
 
 class Helpers:
-    """They run the functions of one module. Few gateways need them all, so the first call starts them."""
+    """Processes that run the functions of one module. Few gateways need all, so a call starts them."""
 
     def __init__(self, module: str, count: int) -> None:
         self._pool = ProcessPool(module, count)

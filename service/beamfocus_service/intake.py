@@ -128,7 +128,7 @@ def admit(kind: Kind, body: bytes, limits: Limits, context: Context = Context())
 
 
 def fingerprints_of(kind: Kind, body: bytes, limits: Limits) -> list[str]:
-    """Those that `admit` may have given this body, found without the store."""
+    """The fingerprints that `admit` may have given this body, found without the store."""
     data = read_json(decode(body), limits.max_nesting)
     found = [_as_written(data)]
     with suppress(RequestError):

@@ -17,6 +17,7 @@ _NICENESS = 5
 
 def prepare() -> None:
     import_module("beamfocus.plots")  # matplotlib is slow to import, and the gateway has no use for it
+    beamfocus.warm_up()
     os.nice(_NICENESS)
     # Where Linux shares the cores among groups of processes, only the group's own priority counts.
     with suppress(OSError):

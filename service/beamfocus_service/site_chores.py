@@ -12,7 +12,7 @@ from beamfocus_worker.site_files import pack, unpack, whole_request
 
 
 def admit_site(body: bytes, limits: Limits) -> tuple[bytes, list[str]]:
-    """As it is stored, and the names of its fields."""
+    """A checked site as it is stored, and the names of its fields."""
     site = prepare(read_json(decode(body), limits.max_nesting), limits=limits)
     return pack(site), list(site.fields)
 

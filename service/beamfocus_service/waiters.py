@@ -56,7 +56,7 @@ class Waiters:
         self._rechecking = loop.create_task(self._recheck())
 
     def close(self) -> None:
-        """Those who wait answer now, rather than hold up the shutdown."""
+        """Makes those who wait answer now, rather than hold up the shutdown."""
         self.closing = True
         for _, watch in (*_each(self._jobs), *_each(self._streams)):
             watch.set()
@@ -66,7 +66,7 @@ class Waiters:
         return _watching(self._jobs, job_id)
 
     def watching_stream(self, name: str) -> AbstractContextManager[Watch]:
-        """The same, for a stream's successes."""
+        """Watches for a stream's successes."""
         return _watching(self._streams, name)
 
     def _wake(self, job_id: str, found: Found | None) -> None:

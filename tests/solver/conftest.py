@@ -29,6 +29,6 @@ def solve_within(monkeypatch):
         return TICK_S * next(ticks)
 
     monkeypatch.setattr("beamfocus.solver.control.perf_counter", now)
-    monkeypatch.setattr("beamfocus.solver.guarantee.proof.perf_counter", now)
+    monkeypatch.setattr("beamfocus.solver.worst_case.guarantee.proof.perf_counter", now)
     assert Control().elapsed == pytest.approx(TICK_S)
     return lambda request, limit, **hooks: beamfocus.solve(request | {"time_limit_s": limit}, **hooks)

@@ -5,10 +5,10 @@ import pytest
 from numpy.polynomial.chebyshev import chebvander
 
 from beamfocus.solver.control import Control
-from beamfocus.solver.guarantee import Precision, certify, open_cells, powers, region, search
-from beamfocus.solver.guarantee.tiles import Box, plan_tile
 from beamfocus.solver.numerics import chebyshev
 from beamfocus.solver.physics.channel import WAVE_ERROR
+from beamfocus.solver.worst_case.guarantee import Precision, certify, open_cells, powers, region, search
+from beamfocus.solver.worst_case.guarantee.tiles import Box, plan_tile
 from tests.physics import World
 from tests.scenes import disc, random_room, random_scene, small
 

@@ -3,9 +3,9 @@
 import numpy as np
 import pytest
 
-from beamfocus.solver.guarantee import open_cells, search
-from beamfocus.solver.guarantee.tiles import Box
 from beamfocus.solver.numerics import chebyshev
+from beamfocus.solver.worst_case.guarantee import open_cells, search
+from beamfocus.solver.worst_case.guarantee.tiles import Box
 from tests.solver.test_error_terms import LONG, needs_long_doubles, values_of
 
 pytestmark = needs_long_doubles

@@ -5,7 +5,7 @@ import pytest
 
 import beamfocus
 from beamfocus import RequestError
-from beamfocus.solver.guarantee import zones
+from beamfocus.solver.worst_case.guarantee import zones
 from tests.physics import World, assert_goals_hold, db, linear, warning_codes
 from tests.scenes import disc, fitted, random_goals, small, world_case, world_cases
 

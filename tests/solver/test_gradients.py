@@ -3,21 +3,21 @@
 import numpy as np
 import pytest
 
-from beamfocus.solver.bound.dual import Multipliers, upper_bound
-from beamfocus.solver.bound.tightening import SoftBound
 from beamfocus.solver.control import Control
 from beamfocus.solver.design import Options
 from beamfocus.solver.methods.exact.starts import cold_starts
 from beamfocus.solver.methods.sdr.linearization import MODELS
 from beamfocus.solver.objectives.worst_case import WorstCase
-from beamfocus.solver.optimizers.soft_minimum import batch_of, sampled_sinr, score
-from beamfocus.solver.optimizers.sqp_step import sqp_step
 from beamfocus.solver.physics.sinr import Roles
-from beamfocus.solver.sampling.samples import Samples
 from beamfocus.solver.transmitter.digital import Whitened
 from beamfocus.solver.transmitter.hybrid import Hybrid
 from beamfocus.solver.transmitter.hybrid_unknowns import HybridUnknowns
 from beamfocus.solver.transmitter.phased import Phases, modulus_spread
+from beamfocus.solver.worst_case.bound.dual import Multipliers, upper_bound
+from beamfocus.solver.worst_case.bound.tightening import SoftBound
+from beamfocus.solver.worst_case.optimizers.soft_minimum import batch_of, sampled_sinr, score
+from beamfocus.solver.worst_case.optimizers.sqp_step import sqp_step
+from beamfocus.solver.worst_case.sampling.region_grid import RegionGrid
 from tests.physics import World
 from tests.scenes import disc, small
 
@@ -69,7 +69,7 @@ def test_the_descents_objective(link_of, limits, kind):
 def test_the_sampled_sinr_is_the_true_one(link_of, planes):
     request = small(k_factor_db=10, reflectors=planes)
     link, world = link_of(request), World(request)
-    samples = Samples(link, Control())
+    samples = RegionGrid(link, Control())
     weights = next(cold_starts(samples, 0))
     sent = link.in_watts(weights / np.linalg.norm(weights))
     lowest = min(

@@ -10,13 +10,13 @@ from scipy.optimize import minimize
 from beamfocus.model.channel import steering
 from beamfocus.schema.request.requests import ArrayAlone
 from beamfocus.solver.demands import place
-from beamfocus.solver.guarantee.tiles import plan_tile
 from beamfocus.solver.numerics import chebyshev
 from beamfocus.solver.numerics.linalg import inverse_root
 from beamfocus.solver.numerics.simplex_qp import solve_simplex_qp
 from beamfocus.solver.physics.channel import WAVE_ERROR, Elements, channel
 from beamfocus.solver.physics.patterns import compile_patterns
 from beamfocus.solver.physics.sinr import Roles, sinr
+from beamfocus.solver.worst_case.guarantee.tiles import plan_tile
 from tests.scenes import random_real_array
 
 seeds = st.integers(0, 10**6)

@@ -12,14 +12,14 @@ from beamfocus.solver.numerics.lbfgs import Lbfgs
 from beamfocus.solver.numerics.stopping import Stop
 from beamfocus.solver.objectives.worst_case import WorstCase
 from beamfocus.solver.optimizers.descent import Descent, Stage
-from beamfocus.solver.optimizers.rounding import StepSearch
-from beamfocus.solver.optimizers.soft_minimum import batch_of, outcome_of, sampled_sinr
-from beamfocus.solver.optimizers.sqp import Sqp
-from beamfocus.solver.sampling.dips import find_dips
-from beamfocus.solver.sampling.samples import Samples
 from beamfocus.solver.transmitter import transmitter_of
 from beamfocus.solver.transmitter.digital import Whitened
 from beamfocus.solver.transmitter.steps import PhaseSteps
+from beamfocus.solver.worst_case.optimizers.rounding import StepSearch
+from beamfocus.solver.worst_case.optimizers.soft_minimum import batch_of, outcome_of, sampled_sinr
+from beamfocus.solver.worst_case.optimizers.sqp import Sqp
+from beamfocus.solver.worst_case.sampling.dips import find_dips
+from beamfocus.solver.worst_case.sampling.region_grid import RegionGrid
 from tests.physics import World
 from tests.scenes import hard_case, room
 
@@ -37,7 +37,7 @@ OPTIMIZERS = [Sqp(), SampledDescent(), StepSearch(PhaseSteps(0.05).neighbours)]
 
 @pytest.mark.parametrize("optimizer", OPTIMIZERS, ids=lambda each: type(each).__name__)
 def test_each_gains_reports_truly_and_says_why_it_stopped(link_of, optimizer):
-    samples = Samples(link_of(room(0.08)), Control())
+    samples = RegionGrid(link_of(room(0.08)), Control())
     start = next(cold_starts(samples, 0))
     before, outcome = sampled_sinr(batch_of(samples), start), optimizer.run(samples, start, Control())
     assert (outcome.stop, outcome.lowest > 1.05 * before.min()) == (Stop.CONVERGED, True)
@@ -66,7 +66,7 @@ def test_lbfgs_finds_the_foot_of_rosenbrocks_valley():
 
 def test_the_dips_are_as_low_as_brute_force_finds(link_of):
     request = hard_case("hall-balls")["request"]
-    samples, world = Samples(link := link_of(request), Control()), World(request)
+    samples, world = RegionGrid(link := link_of(request), Control()), World(request)
     outcome = Sqp().run(samples, next(cold_starts(samples, 0)), Control())
     lowest = min(dips.sinr[0] for dips in find_dips(samples, outcome.weights, outcome.sinr))
     assert lowest < 0.99 * outcome.lowest

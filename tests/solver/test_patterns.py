@@ -8,8 +8,8 @@ from scipy.special import lpmv
 
 from beamfocus.model.harmonics import fit, polar_axes, recurrence
 from beamfocus.schema.request.requests import ArrayAlone
-from beamfocus.solver.guarantee import region
 from beamfocus.solver.physics.patterns import compile_patterns, pattern_amplitudes, pattern_growth
+from beamfocus.solver.worst_case.guarantee import region
 from tests.antennas import described
 from tests.scenes import fitted, small, table_of
 

@@ -10,9 +10,9 @@ from beamfocus.schema.request.validation import parse_either
 from beamfocus.solver.control import Control
 from beamfocus.solver.design import Options
 from beamfocus.solver.downlink import Downlink
-from beamfocus.solver.draws import BLOCK
 from beamfocus.solver.objectives.percentile import Percentile
 from beamfocus.solver.objectives.percentile.quantile import smoothed_level
+from beamfocus.solver.percentile.channels import BLOCK
 from tests.scenes import disc, small
 
 ZONE = [disc([1, 9], 0.1, max_power_dbm=-75)]

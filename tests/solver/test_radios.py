@@ -68,7 +68,7 @@ def test_constant_modulus_is_designed_for():
 def test_the_local_search_beats_plain_rounding(weights, monkeypatch):
     request = room(0.05, weights=weights)
     searched = solved(request)
-    monkeypatch.setattr("beamfocus.solver.optimizers.rounding._MOST_SWEEPS", 0)
+    monkeypatch.setattr("beamfocus.solver.worst_case.optimizers.rounding._MOST_SWEEPS", 0)
     assert searched.worst_case_sinr_db > beamfocus.solve(request).worst_case_sinr_db + 1
 
 

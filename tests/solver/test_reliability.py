@@ -5,7 +5,7 @@ import pytest
 from scipy import stats
 
 import beamfocus
-from beamfocus.solver.reliability import safe_rank
+from beamfocus.solver.percentile.reliability import safe_rank
 from tests.physics import World, db, linear, warning_codes
 from tests.scenes import disc, faulty, small
 

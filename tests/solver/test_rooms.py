@@ -10,7 +10,7 @@ from beamfocus import RequestError
 from beamfocus.model.materials import MATERIALS, SHEETS, Slab
 from beamfocus.schema.build.scene import build_scene
 from beamfocus.solver.control import Control
-from beamfocus.solver.guarantee import Precision, certify
+from beamfocus.solver.worst_case.guarantee import Precision, certify
 from tests.physics import World, assert_goals_hold, assert_honest, assert_true, db, linear, warning_codes
 from tests.scenes import (
     delivered_db,

@@ -4,14 +4,14 @@ import numpy as np
 import pytest
 
 from beamfocus.solver.control import Control
-from beamfocus.solver.sampling.low_rank import rows_of
-from beamfocus.solver.sampling.samples import Samples
+from beamfocus.solver.worst_case.sampling.low_rank import rows_of
+from beamfocus.solver.worst_case.sampling.region_grid import RegionGrid
 from tests.scenes import random_scene
 
 
 @pytest.mark.parametrize("seed", range(12))
 def test_the_table_holds_every_samples_channel(link_of, seed):
-    samples = Samples(link := link_of(random_scene(seed)), Control())
+    samples = RegionGrid(link := link_of(random_scene(seed)), Control())
     for demand in range(link.demand_count):
         samples.add(demand, np.array([[0.3, -0.4, 0.1, 0]]))
     held, points = rows_of(samples.channels), samples.points(np.arange(len(samples.owners)))

@@ -7,9 +7,9 @@ import pytest
 from scipy.spatial.distance import cdist
 
 import beamfocus
-from beamfocus.estimation.held_out import HeldOut
+from beamfocus.estimation.leave_one_out import LeaveOneOut
 from beamfocus.estimation.mapping import fit_map
-from beamfocus.model.channel_map import Likeness
+from beamfocus.model.channel_map import CovarianceKernel
 from beamfocus.simulated_lab import ARRAY, CARRIER_HZ, NOISE_DBM, Lab
 from tests.scenes import CEILING, disc
 from tests.surveys import PANEL, Hall
@@ -34,8 +34,8 @@ def test_held_out_predictions_are_those_of_a_fit_without_that_entry():
         rng.normal(size=(30, 6)).view(complex),
         rng.random((30, 3)) > [0, 0.2, 0.6],
     )
-    likeness = Likeness(9.0, 0.1, False, 0.0)
-    found = HeldOut(points, likeness).predict(values, known)
+    covariance = CovarianceKernel(9.0, 0.1, False, 0.0)
+    found = LeaveOneOut(points, covariance).predict(values, known)
     covariance = 0.9 * np.sinc(9 / np.pi * np.linalg.norm(points[:, None] - points, axis=2)) + 0.1 * np.eye(
         30
     )
@@ -43,7 +43,9 @@ def test_held_out_predictions_are_those_of_a_fit_without_that_entry():
         others = known[:, element] & (np.arange(30) != point)
         weights = np.linalg.solve(covariance[others][:, others], covariance[others, point])
         assert found.values[point, element] == pytest.approx(weights @ values[others, element])
-        assert found.left[point, element] == pytest.approx(1 - weights @ covariance[others, point])
+        assert found.unexplained_variance[point, element] == pytest.approx(
+            1 - weights @ covariance[others, point]
+        )
 
 
 def test_more_points_deliver_more_and_keep_the_promise():

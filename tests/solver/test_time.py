@@ -6,8 +6,8 @@ import pytest
 
 import beamfocus
 from beamfocus.solver.control import Control
-from beamfocus.solver.guarantee import certify
 from beamfocus.solver.methods import METHODS
+from beamfocus.solver.worst_case.guarantee import certify
 from tests.physics import World, assert_honest, assert_true, db, warning_codes
 from tests.scenes import HARD, faulty, hard_case, request_of, room, small
 
@@ -76,10 +76,12 @@ def test_a_proof_that_is_stopped_at_any_pause_is_still_true(link_of, monkeypatch
     link, result = link_of(request), beamfocus.solve(request)
     weights = link.from_watts(result.precoders)
     whole, kinds = certify(link, weights, Control()), set()
-    monkeypatch.setattr("beamfocus.solver.guarantee.region._PAUSE_AFTER_TERMS", 1000)
+    monkeypatch.setattr("beamfocus.solver.worst_case.guarantee.region._PAUSE_AFTER_TERMS", 1000)
     for ticks in (1, *(round(10 * 1.4**n) for n in range(16))):
         with monkeypatch.context() as patch:
-            patch.setattr("beamfocus.solver.guarantee.proof.perf_counter", itertools.count().__next__)
+            patch.setattr(
+                "beamfocus.solver.worst_case.guarantee.proof.perf_counter", itertools.count().__next__
+            )
             control = Control(ticks)
             stopped = certify(link, weights, control)
         assert all(claim <= seen for claim, seen in zip(stopped.sinr, whole.worst_sinr, strict=True))

@@ -18,7 +18,7 @@ class Backend(Protocol):
 
 
 def open_backend(settings: Settings, workers: int) -> Backend:
-    """Each is imported only if it is used: Celery is slow to load."""
+    """The backend that the settings name. Each is imported only if it is used: Celery is slow to load."""
     if settings.redis_url:
         from beamfocus_worker.scaled import ScaledBackend
 

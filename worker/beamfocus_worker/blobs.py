@@ -21,7 +21,7 @@ def valid_for(request: bytes | None) -> float | None:
 
 
 def stamped(result: bytes, valid_until: float, now: float) -> Blobs:
-    """With the store's times. The solver knows only its own clock, and its own share of a job's age."""
+    """A result with the store's times. The solver knows only its own clock and its share of a job's age."""
     typed = Result.from_json(result)
     stamp(typed, valid_until, now)
     return blobs_of(typed)

@@ -107,7 +107,7 @@ class Jobs:
         arrived: float,
         older: list[Record],
     ) -> Record:
-        """It is newer than the `older` fixes of its stream, and takes their place in the queue."""
+        """A new job's record, newer than the `older` fixes of its stream, and in their place in the queue."""
         created = max([arrived, *(record.created_at + 1e-6 for record in older)])
         return Record(
             job_id,
@@ -168,7 +168,7 @@ class Jobs:
         return found
 
     def unfinished(self) -> set[str]:
-        """Their ids. A job that changes its state meanwhile may be left out."""
+        """The ids of the unfinished jobs. A job that changes its state meanwhile may be left out."""
         return self.store.ids(QUEUE) | self.store.ids(with_status("running"))
 
     def cancel(self, job_id: str) -> Found:
@@ -197,7 +197,7 @@ class Jobs:
         return record.valid_until is not None and self.store.now() > record.valid_until
 
     def as_of_now(self, found: Found) -> Found:
-        """With the warning `stale` on a result that has expired since it was stored."""
+        """A job, with the warning `stale` on a result that has expired since it was stored."""
         record, result = found
         if result and record.valid_until and self.is_stale(record):
             return Found(record, stamped(result, record.valid_until, self.store.now())["result"])

@@ -16,7 +16,7 @@ _SETTLED_S = 2.0
 
 
 class Page(NamedTuple):
-    """`next` is where the following page starts, if there may be one."""
+    """One page of a listing. `next` is where the following page starts, if there may be one."""
 
     jobs: list[Found]
     next: Position | None
@@ -86,7 +86,9 @@ class Fixes(NamedTuple):
 
 
 def ended_fixes(store: Store, stream: str, after: Position | None, last_s: float) -> Fixes:
-    """In the order of their ends, with summaries. By default, from `last_s` before the newest success.
+    """A stream's fixes in the order of their ends, with summaries.
+
+    By default, they start `last_s` before the newest success.
 
     Ends are not written in their exact order. So the last page steps back a little, and a fix may come twice.
     """

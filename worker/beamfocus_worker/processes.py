@@ -47,8 +47,9 @@ class Process:
             self._connection.send((self._call, with_updates, function, arguments))
 
     def receive(self, timeout: float | None = None) -> tuple[bool, Any]:
-        """(True, the return value), (False, an update), or (False, None) after the timeout.
+        """Waits for the process's next message.
 
+        (True, the return value), (False, an update), or (False, None) after the timeout.
         Raises what the call raised.
         """
         with self._alive():
@@ -103,7 +104,7 @@ class ProcessPool:
         return len(self._warm)
 
     def start(self, count: int | None = None) -> None:
-        """So many of the processes, or all. Those that were started before count."""
+        """Starts `count` of the processes, or all. Those that were started before count."""
         with self._changed:
             for keeper in self._keepers[:count]:
                 if keeper.ident is None:
@@ -152,7 +153,7 @@ class ProcessPool:
                     self._changed.wait_for(lambda: self._closed, 1.0)
 
     def _supervise(self) -> None:
-        """One process, from its start to its death. Linux kills it if the thread that started it ends."""
+        """Runs one process, from its start to its death. Linux kills it if this thread ends."""
         with self._changed:
             if self._closed:
                 return

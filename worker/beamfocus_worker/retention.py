@@ -65,7 +65,7 @@ class Retention:
         self._store, self._settings, self._old_fixes = store, settings, _OldFixes(store)
 
     def trim(self, now: float, making_room: int = 0) -> int:
-        """Deletes one batch at most, and returns its size. `making_room` is for so many bytes more."""
+        """Deletes one batch at most, and returns its size. `making_room` is a number of bytes to come."""
         expired = self._store.scan(FINISHED, _BATCH, up_to=now - self._settings.retention_s)
         surplus = islice(self._surplus(now, making_room), _BATCH)
         return delete_jobs(self._store, [record for record, _ in expired] or surplus)

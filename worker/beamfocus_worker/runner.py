@@ -68,7 +68,7 @@ class Runner:
                         return
 
     def _run(self, process: Process, claimed: Found) -> None:
-        """Until the job's end is stored, or it is no longer this attempt's."""
+        """Runs a job until its end is stored, or it is no longer this attempt's."""
         record = claimed.record
         attempt = record.attempts
         try:

@@ -64,7 +64,7 @@ class ScaledBackend:
             return int(self._redis.llen(QUEUE_NAME))
 
     def report_warm(self, worker: str, slots: int) -> None:
-        """Notes that a worker can solve so many jobs at once, and forgets workers that have gone quiet."""
+        """Notes that a worker can solve `slots` jobs at once, and forgets workers that have gone quiet."""
         now = self._store.now()
         names = [f"{worker}/{slot}" for slot in range(slots)]
         with suppress(StoreDownError), outages(self._redis), self._redis.pipeline() as batch:

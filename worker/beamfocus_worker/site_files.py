@@ -16,7 +16,7 @@ from beamfocus.schema.request.validation import canonical_json, parse_site
 
 # A job's stored request leaves these to its site.
 _BULKY = ("array", "reflectors", "traced", "survey")
-# A process keeps sites ready up to so many of their stored bytes. Each counts as a thousandth at least.
+# A process keeps sites ready up to this many of their stored bytes. Each counts as a thousandth at least.
 _MOST_BYTES = 256 * 1024 * 1024
 
 
@@ -55,7 +55,7 @@ def unpack(packed: bytes) -> PreparedSite:
 
 
 def own_part(request: AnyRequest, stored: StoredSite) -> bytes:
-    """With the site under it again, this is the request."""
+    """What a job stores of its request. With the site under it again, this is the request."""
     fields = stored.site.fields
     less: dict[str, Any] = {name: None for name in _BULKY if getattr(request, name) == fields.get(name)}
     for name in fields.keys() & set(ADDED):
@@ -64,7 +64,7 @@ def own_part(request: AnyRequest, stored: StoredSite) -> bytes:
 
 
 def whole_request(own: bytes, site: PreparedSite | None) -> dict[str, Any]:
-    """From a job's stored request. What comes from the site is typed."""
+    """A job's stored request, with its site under it. What comes from the site is typed."""
     data: dict[str, Any] = orjson.loads(own)
     return site.under(data, evaluates="precoders" in data) if site else data
 
@@ -79,7 +79,7 @@ class ReadySites:
         self._lock = threading.Lock()
 
     def get(self, version: str) -> tuple[PreparedSite, int] | None:
-        """With its stored size."""
+        """A version of a site, with its stored size."""
         with self._lock:
             return self._kept.get(version)
 

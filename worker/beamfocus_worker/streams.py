@@ -22,7 +22,7 @@ _BATCH = 200
 
 @dataclass(frozen=True)
 class StreamRecord:
-    """`posted_at` is when its newest fix was. `corrections` is JSON."""
+    """A stream's own record: when its newest fix was posted, and its `corrections` as JSON."""
 
     id: str
     revision: int

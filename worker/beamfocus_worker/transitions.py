@@ -60,7 +60,7 @@ def release(record: Record, now: float, attempt: int) -> Record | None:
 
 
 def lose(record: Record, now: float, attempt: int) -> Record | None:
-    """The attempt died. The job may be the cause, so it gets only so many."""
+    """The record after an attempt has died. The job may be the cause, so its attempts are limited."""
     if not _held(record, attempt):
         return None
     losses = record.losses + 1

@@ -74,7 +74,7 @@ def _several(table: Table, columns: list[int], cause: str) -> Exception:
 
 
 def _axes(headings: list[Heading]) -> dict[tuple[str, ...], Axes]:
-    """By the other words of their headings: ETRS-X goes with ETRS-Y."""
+    """Groups coordinate columns by the other words of their headings: ETRS-X goes with ETRS-Y."""
     found: dict[tuple[str, ...], Axes] = {}
     for spelling in (_IN_WORDS, _IN_LETTERS):
         found = {}

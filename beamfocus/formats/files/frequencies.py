@@ -13,7 +13,10 @@ HERTZ = {"hz": 1.0, "khz": 1e3, "mhz": 1e6, "ghz": 1e9}
 
 
 def stated_frequency(text: str, usual_unit: str) -> float | None:
-    """In Hz, or the middle of a range. `usual_unit` is the format's, for a number that has none."""
+    """The frequency that a text states, or its range's middle, in Hz.
+
+    `usual_unit` is the format's, for a number that has none.
+    """
     if not (found := _STATED.search(text)):
         return None
     ends = [float(each.replace(",", ".")) for each in (found["low"], found["high"]) if each]

@@ -19,7 +19,7 @@ _OWN_SPELLING = {"real", "imag", "gain_db", "phase_deg"}
 
 
 def read_gains(source: NamedFile, request: dict[str, Any]) -> object:
-    """In the order of the array's elements."""
+    """Reads a table of gains, in the order of the array's elements."""
     labels: list[str] | None = None
     if source.kind == "text":
         values, labels = _from_table(source)

@@ -32,7 +32,7 @@ _FILLERS = {"in", "coord", "coordinate", "coordinates", "value", "angle"}
 
 
 def unit_named(text: str) -> str:
-    """Its usual spelling; or the text itself, for the reader to refuse by name."""
+    """A unit's usual spelling; or the text itself, for the reader to refuse by name."""
     name = text.strip().lower().removeprefix("in ").removesuffix(".")
     return _UNITS.get(name, name)
 

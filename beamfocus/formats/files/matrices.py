@@ -33,7 +33,7 @@ def read_precoders(source: NamedFile, request: dict[str, Any]) -> object:
 
 
 def read_channels(source: NamedFile, request: dict[str, Any]) -> object:
-    """With None where an entry is missing."""
+    """Reads a file of channels, with None where an entry is missing."""
     survey = request["survey"] if isinstance(request.get("survey"), dict) else request
     count = len(as_rows(survey.get("points") or []))
     values = _matrix(source, "point", [str(index) for index in range(count)], element_names(request))

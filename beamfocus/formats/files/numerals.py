@@ -19,7 +19,10 @@ _OTHER = {".": ",", ",": "."}
 
 
 class Numeral(NamedTuple):
-    """`readings` has the value for each decimal mark that could be meant. `1,250` has two."""
+    """A number as a cell writes it.
+
+    `readings` has the value for each decimal mark that could be meant. `1,250` has two.
+    """
 
     readings: dict[str, float]
     is_grouped: bool
@@ -45,7 +48,7 @@ def numeral(cell: str) -> Numeral | None:
 
 
 def complex_numeral(cell: str) -> complex | None:
-    """As numpy and MATLAB write one: (1+2j), or 1 + 2i."""
+    """Reads a complex number as numpy and MATLAB write one: (1+2j), or 1 + 2i."""
     if match := _COMPLEX.fullmatch(cell.translate(_TIDY)):
         text = re.sub(r" *([-+]) *", r"\1", match[1].strip()).replace(",", ".").replace("+-", "-")
         try:
@@ -73,7 +76,7 @@ class Marks(NamedTuple):
         )
 
     def value(self, number: Numeral, cell: str) -> float | None:
-        """None if it could be a thousand times as large."""
+        """A numeral's value, or None if it could be a thousand times as large."""
         if len(values := set(number.readings.values())) == 1:
             return values.pop()
         mark = "," if "," in cell else "."

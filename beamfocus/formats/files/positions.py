@@ -40,7 +40,10 @@ def read_positions(source: NamedFile, named: bool = True) -> tuple[list[list[flo
 
 
 def _names_without_a_heading(table: Table) -> list[str] | None:
-    """Under a header, a later column of text is more likely a note."""
+    """Finds the names in a table that has no heading for them.
+
+    Under a header, a later column of text is more likely a note.
+    """
     column = table.column_of_text()
     if column is None or (column and table.headings):
         return None

@@ -86,7 +86,7 @@ def read(table: Table) -> tuple[Real, Real, Real]:
 
 
 def frequency_of(table: Table) -> float | None:
-    """In Hz, if a column gives it, as in HFSS's reports."""
+    """The table's frequency in Hz, if a column gives it, as in HFSS's reports."""
     for column, heading in enumerate(table.headings):
         if found := re.fullmatch(r"freq(?:uency)?[ _(\[]*([kmg]?hz)[)\]]?", heading.text.lower()):
             return float(table.numbers([column])[0, 0]) * HERTZ[found[1]]
@@ -94,7 +94,7 @@ def frequency_of(table: Table) -> float | None:
 
 
 def _columns(table: Table) -> list[int]:
-    """Those of φ, θ and the gain."""
+    """The columns of φ, θ and the gain."""
     texts = [heading.text for heading in table.headings]
     angles = [
         next((i for i, text in enumerate(texts) if angle.match(text)), None) for angle in (_PHI, _THETA)

@@ -17,7 +17,7 @@ _SPACED = re.compile(r'"[^"]*"|[^ \t]+(?:[ \t]*[(\[][^\d()\[\]]{1,12}[)\]])?')
 
 
 class Row(NamedTuple):
-    """Without the empty cells at its end. A comment's first cell has lost its mark."""
+    """A line's cells, without the empty ones at its end. A comment's first cell has lost its mark."""
 
     line: int
     cells: list[str]
@@ -28,7 +28,7 @@ class Row(NamedTuple):
 
 
 def rows_of(text: str, delimiter: str) -> Iterator[Row]:
-    """Those that are not empty. Raises csv.Error."""
+    """The rows of a text that are not empty. Raises csv.Error."""
     for line, raw in _spaced(text) if delimiter == SPACES else _delimited(text, delimiter):
         cells = [cell.strip(" \t\r\n\xa0\ufeff\u200b\x1a") for cell in raw]
         if is_comment := bool(cells and _COMMENT.match(cells[0])):

@@ -18,7 +18,7 @@ from beamfocus.schema.naming import some
 
 IsHeader = Callable[[list[Heading]], bool]
 
-# A table's delimiter, header and decimal mark are sought in so many rows.
+# A table's delimiter, header and decimal mark are sought in this many rows.
 SAMPLE = 100
 _MISSING = ("", "nan", "na", "n/a", "#n/a", "null", "-")
 _NAMES = {"name", "names", "label", "labels"}
@@ -26,7 +26,10 @@ _NAMES = {"name", "names", "label", "labels"}
 
 @dataclass(frozen=True)
 class Table:
-    """`headings` is empty if there is no header. `above` are the rows before the header, or else the data."""
+    """A file's cells, in rows and columns.
+
+    `headings` is empty if there is no header. `above` are the rows before the header, or else the data.
+    """
 
     source: NamedFile
     above: list[Row]
@@ -60,7 +63,10 @@ class Table:
         return [row.cell(column) for row in self.rows]
 
     def ids(self, column: int) -> list[str]:
-        """Without the quote that keeps text from being a formula, or the .0 that pandas gives an integer."""
+        """A column as ids.
+
+        Without the quote that keeps text from being a formula, or the .0 that pandas gives an integer.
+        """
         return [re.sub(r"^'(?=[-=+@])|^([0-9]+)\.0$", r"\1", text) for text in self.texts(column)]
 
     def column(self, words: Collection[str], unless: Collection[str] = ()) -> int | None:
@@ -98,7 +104,7 @@ class Table:
                 raise self.source.error(f"{name!r} is at line {lines[name]} too", row.line)
 
     def unit(self, column: int) -> str | None:
-        """From the heading, or from behind the numbers."""
+        """A column's unit, from its heading or from behind its numbers."""
         found = {unit_named(n.unit) for text in self.texts(column) if (n := numeral(text)) and n.unit}
         if self.headings and (stated := self.headings[column].unit):
             found.add(stated)
@@ -139,7 +145,10 @@ class Table:
 
     @cached_property
     def _marks(self) -> Marks:
-        """Those of all columns. Beside a lone dot, which is a decimal one by default, they say nothing."""
+        """The decimal marks of all columns.
+
+        Beside a lone dot, which is a decimal one by default, they say nothing.
+        """
         marks = Marks.of(numeral(cell) for row in self.rows[:SAMPLE] for cell in row.cells)
         return marks if marks.seen == {","} else Marks(frozenset(), False)
 
@@ -152,7 +161,7 @@ class Table:
         return f"{self.title(column)} has {cell[:40]!r}, which is not a finite number"
 
     def turned(self, is_header: IsHeader) -> "Table":
-        """With its columns as rows, if its first column is a header."""
+        """The table with its columns as rows, if its first column is a header."""
         rows = [row for row in self.above[-1:] if len(row.cells) == self.width] + self.rows
         headings = [Heading.of(row.cell(0)) for row in rows]
         if self.headings or not is_header(headings):
@@ -161,7 +170,7 @@ class Table:
         return Table(self.source, [], headings, [Row(0, list(cells)) for cells in columns])
 
     def refuse_unknown_header(self, wanted: str) -> None:
-        """Without a header that is understood, columns go by their order, which another header may belie."""
+        """Refuses a header that is not understood, since it may belie the columns' usual order."""
         for last in () if self.headings else self.above[-1:]:
             # A title is narrower, and a comment has as many words as it likes.
             if len(last.cells) == self.width > last.is_comment or (

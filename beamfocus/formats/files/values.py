@@ -37,7 +37,7 @@ def has_values(headings: list[Heading]) -> bool:
 
 
 def read_values(table: Table, may_be_missing: bool = False, needs_level: bool = False) -> Complex:
-    """One for each row. Unless it `needs_level`, a table of phases alone has the level 1."""
+    """A complex value for each row. Unless it `needs_level`, a table of phases alone has the level 1."""
 
     def column_of(column: int) -> Real:
         return (

@@ -12,8 +12,8 @@ from beamfocus.model.scene import Scene
 from beamfocus.model.types import Real
 from beamfocus.schema.build.arrays import build_array
 from beamfocus.schema.build.checks import check_points
-from beamfocus.schema.build.errors import element_errors
 from beamfocus.schema.build.heights import with_heights
+from beamfocus.schema.build.impairments import element_errors
 from beamfocus.schema.build.scene import build_scene
 from beamfocus.schema.build.survey import check_survey, with_map
 from beamfocus.schema.request.requests import AnyRequest, ArrayAlone, Evaluation, Setting
@@ -46,7 +46,7 @@ def read_array_alone(request: AnyRequest | Mapping[str, Any], uncalibrated: bool
 
 
 def read_points(points: ArrayLike, scene: Scene) -> Real:
-    """(N, 3)."""
+    """A caller's points, checked and with their heights: (N, 3)."""
     try:
         given = np.array(points, float, ndmin=2)
     except (TypeError, ValueError):

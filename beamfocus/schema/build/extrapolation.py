@@ -12,14 +12,14 @@ from beamfocus.model.types import Real
 
 AnyReceiver = TypeVar("AnyReceiver", bound=Receiver)
 
-# The convex hull is that of so many points round a place.
+# The convex hull is that of this many points round a place.
 _HULL_POINTS = 1024
 # A place this near to a point, in metres, lies in no gap.
 _NO_GAP_M = 0.5
-# Probes cover so many spacings beyond their hull, but at least so many metres; and gaps of so many spacings.
+# Probes cover a rim beyond their hull, in spacings and at least in metres; and gaps, in spacings.
 _PROBES_BEYOND, _PROBES_BEYOND_M, _PROBES_GAP = 0.5, 0.3, 2.0
-# A map errs more beyond its points than its leave-one-out residuals show. A level there is lowered by so many
-# dB for each radius of a neighbourhood, and withheld past so many radii. See docs/measurements.md.
+# A map errs more beyond its points than its leave-one-out residuals show. A level there is lowered by a
+# margin for each radius of a neighbourhood, and withheld past the farthest. See docs/measurements.md.
 _MARGIN_DB, _FARTHEST = 10.0, 1.2
 _LEAST_RADIUS_M = 0.25
 

@@ -31,7 +31,7 @@ _LEAST_CONFIDENCE = 0.95
 
 
 def read_fix(spec: RegionSpec, request: AnyRequest, array_center: Real, at: str) -> Fix:
-    """`at` is the pointer to `spec`."""
+    """A user's or a zone's fix, from any localiser's spelling. `at` is the pointer to `spec`."""
     estimate = _estimate(spec, request.origin, at)
     covariance = spec.reported_covariance
     is_unused = covariance is not None and z_is_unused(covariance)

@@ -26,7 +26,7 @@ def field_is_upright(request: Setting, array: Array) -> bool:
 
 
 def build_planes(request: Setting, array: Array, centers: dict[str, Real]) -> tuple[Plane, ...]:
-    """`centers` are the regions', each by its pointer."""
+    """The request's planes, about the array's middle. `centers` are the regions', by their pointers."""
     planes = []
     points = array.to_local(np.reshape(list(centers.values()), (-1, 3)))
     is_upright = field_is_upright(request, array)
@@ -64,7 +64,7 @@ def _check_one_side(side: Side, array: Array, elements: Real, regions: dict[str,
 def build_reflections(
     request: Setting, planes: tuple[Plane, ...], channels: int, limits: Limits | None
 ) -> tuple[Reflection, ...]:
-    """`channels` is the number of regions times that of elements."""
+    """The planes' reflections, within the limits. `channels` is regions × elements."""
     bounces = request.bounces
     found = _reflections(planes, bounces, limits.max_paths + 1 if limits else None)
     at = "/bounces" if bounces > 1 else "/reflectors" if request.reflectors else "/room"

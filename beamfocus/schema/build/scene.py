@@ -17,9 +17,9 @@ from beamfocus.model.trials import DEFAULT_RELIABILITY
 from beamfocus.model.types import Real
 from beamfocus.schema.build.arrays import build_array
 from beamfocus.schema.build.checks import check_band, check_fixes, check_scene
-from beamfocus.schema.build.errors import build_errors
 from beamfocus.schema.build.extrapolation import with_extrapolation
 from beamfocus.schema.build.fixes import read_fix
+from beamfocus.schema.build.impairments import build_errors
 from beamfocus.schema.build.reflections import build_planes, build_reflections
 from beamfocus.schema.build.surroundings import build_surroundings, check_surroundings
 from beamfocus.schema.build.survey import check_survey, with_map
@@ -35,7 +35,7 @@ _ANY_WEIGHTS = WeightsSpec()
 
 
 def build_scene(request: AnyRequest, limits: Limits | None) -> Scene:
-    """Raises RequestError."""
+    """The scene that a request describes. Raises RequestError."""
     return with_extrapolation(with_map(request, checked_scene(request, limits)))
 
 
@@ -55,7 +55,7 @@ def checked_scene(request: AnyRequest, limits: Limits | None) -> Scene:
 
 
 def check_site(site: Setting, limits: Limits | None) -> None:
-    """As much as can be checked without users. Raises RequestError."""
+    """Checks as much of a site as it can without users. Raises RequestError."""
     check_band(site, ())
     if not (site.carrier_hz and site.array):
         return
@@ -69,7 +69,7 @@ def check_site(site: Setting, limits: Limits | None) -> None:
 
 
 def solved_scene(request: AnyRequest) -> Scene:
-    """Of a request that has a result. The release that solved it may have refused less than this one."""
+    """The scene of a request that has a result, unchecked: its release may have refused less."""
     return with_extrapolation(with_map(request, _among_planes(request, _in_free_space(request), None)))
 
 
@@ -98,13 +98,14 @@ def _in_free_space(request: AnyRequest) -> Scene:
         user_height=request.user_height_m,
         asked_reliability=_asked_reliability(request),
         surroundings=build_surroundings(request, array),
+        unproved=request.unproved,
     )
 
 
 def _asked_reliability(request: AnyRequest) -> float | None:
     if request.reliability:
         return probability(request.reliability)
-    return DEFAULT_RELIABILITY if request.method == "stochastic" or not request.has_proof else None
+    return DEFAULT_RELIABILITY if request.method == "stochastic" or request.unproved else None
 
 
 def _among_planes(request: AnyRequest, scene: Scene, limits: Limits | None) -> Scene:
@@ -117,7 +118,7 @@ def _among_planes(request: AnyRequest, scene: Scene, limits: Limits | None) -> S
     paths = iter(paths_off_planes(scene.array, reflections, np.array(list(centers.values()))))
     users = tuple(replace(user, paths=next(paths)) for user in scene.users)
     zones = tuple(replace(zone, paths=next(paths)) for zone in scene.zones)
-    return replace(scene, users=users, zones=zones, planes=planes)
+    return replace(scene, users=users, zones=zones, planes=planes, reflections=reflections)
 
 
 def _receiver(

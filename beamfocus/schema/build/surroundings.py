@@ -1,18 +1,21 @@
 """From a request's objects and traced paths to the scene's surroundings, with their checks."""
 
 import math
+from functools import lru_cache
 
 import numpy as np
 
 from beamfocus.errors import RequestError
 from beamfocus.model.array import Array
-from beamfocus.model.objects import Box, boxes_near
+from beamfocus.model.objects import Box, Surfaces, boxes_near
 from beamfocus.model.surroundings import Surroundings
 from beamfocus.model.types import Real
 from beamfocus.schema.build.reflections import field_is_upright
 from beamfocus.schema.limits import Limits
 from beamfocus.schema.request.objects import ObjectSpec
 from beamfocus.schema.request.requests import Setting
+
+_MOST_KEPT = 2048
 
 
 def build_surroundings(setting: Setting, array: Array) -> Surroundings | None:
@@ -26,18 +29,30 @@ def build_surroundings(setting: Setting, array: Array) -> Surroundings | None:
 
 
 def _box(setting: Setting, spec: ObjectSpec, index: int, array: Array, is_upright: bool) -> Box:
-    low = np.array(spec.min)
-    halves = (spec.max - low) / 2
     surfaces = None
     if spec.reflects and not setting.traced:
         surfaces = spec.build(setting.carrier_hz, False), spec.build(setting.carrier_hz, is_upright)
-    return Box(spec.label(index), array.to_local(low + halves), halves, math.radians(spec.yaw_deg), surfaces)
+    return _placed(spec.label(index), tuple(spec.min), tuple(spec.max), spec.yaw_deg, surfaces, array)
+
+
+@lru_cache(maxsize=_MOST_KEPT)
+def _placed(
+    name: str,
+    low: tuple[float, ...],
+    high: tuple[float, ...],
+    yaw_deg: float,
+    surfaces: Surfaces | None,
+    array: Array,
+) -> Box:
+    """The same box for each fix that sends it, so that what is worked out from it is kept."""
+    halves = np.subtract(high, low) / 2
+    return Box(name, array.to_local(low + halves), halves, math.radians(yaw_deg), surfaces)
 
 
 def check_surroundings(
     around: Surroundings, array: Array, planes: int, users: dict[str, Real], zones: int, limits: Limits | None
 ) -> None:
-    """`users` are the estimates, each by its id."""
+    """Refuses anything inside a box, and too many routes. `users` are the estimates, by their ids."""
     elements = array.about_middle.T
     for box in boxes_near(around.boxes, elements):
         if (inside := box.holds(elements)).any():

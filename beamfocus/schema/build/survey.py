@@ -13,7 +13,7 @@ from beamfocus.errors import Fault, RequestError
 from beamfocus.estimation.mapping import MapFit, fit_map, mapped_entries
 from beamfocus.model.array import Array
 from beamfocus.model.channel import SPEED_OF_LIGHT
-from beamfocus.model.errors import MapMisses
+from beamfocus.model.impairments import MapResiduals
 from beamfocus.model.scene import Scene
 from beamfocus.model.types import Real
 from beamfocus.schema.build.arrays import build_array
@@ -23,11 +23,11 @@ from beamfocus.schema.build.survey_checks import check_plausible
 from beamfocus.schema.request.requests import Setting
 from beamfocus.schema.request.validation import canonical_json
 
-# A process keeps fits up to so many bytes, which is about eight surveys of the largest size.
+# A process keeps fits up to this many bytes, which is about eight surveys of the largest size.
 _MOST_BYTES = 768 * 1024 * 1024
-# And the digests of so many surveys that have passed their checks.
+# And the digests of this many surveys that have passed their checks.
 _MOST_CHECKED = 4096
-# A map's local maps have about so many rows in all.
+# A map's local maps have about this many rows in all.
 _LOCAL_MAP_ROWS = 4096
 
 
@@ -40,7 +40,7 @@ class FittedSurvey(NamedTuple):
     @property
     def size(self) -> int:
         """About how many bytes it takes, with the local maps that it will come to keep."""
-        residuals = self.fit.map.rest
+        residuals = self.fit.map.residual
         return min(3 * residuals.nbytes + _LOCAL_MAP_ROWS * residuals[0].nbytes, _MOST_BYTES)
 
 
@@ -75,7 +75,7 @@ def with_map(setting: Setting, scene: Scene) -> Scene:
     if not setting.survey:
         return scene
     fit, array = survey_fit(setting)
-    return replace(scene, array=array, errors=(*scene.errors, MapMisses(fit.excess)), map=fit.map)
+    return replace(scene, array=array, errors=(*scene.errors, MapResiduals(fit.excess)), map=fit.map)
 
 
 def _surveyed(setting: Setting) -> tuple[Scene, Real]:

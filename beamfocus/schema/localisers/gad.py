@@ -165,7 +165,7 @@ class Location3gpp(Foreign):
 
     @property
     def _turn_deg(self) -> float:
-        """Of the local frame, clockwise from east and north."""
+        """The local frame's turn, clockwise from east and north."""
         return (self.localOrigin.horizAxesOrientation or 0.0) / 10 if self.localOrigin else 0.0
 
     def east_and_north(self, x: float, y: float, origin: Geodetic) -> list[float]:
@@ -176,7 +176,7 @@ class Location3gpp(Foreign):
         return [place.real, place.imag]
 
     def angle_of(self, bearing_deg: float, y_is_north: bool) -> float:
-        """From a bearing to radians anticlockwise from x, which is east or else the local x."""
+        """A bearing as radians anticlockwise from x, which is east or else the local x."""
         return math.radians(90 - bearing_deg + (0 if y_is_north else self._turn_deg))
 
     def shape(self, y_is_north: bool) -> Matrix:
@@ -272,7 +272,7 @@ class LocationData3gpp(Foreign):
         return motion | {"locationEstimate": estimate}
 
     def velocity(self, y_is_north: bool) -> list[float] | None:
-        """In m/s, along east, north and up, or else along the local axes."""
+        """The velocity in m/s, along east, north and up, or else along the local axes."""
         if not (given := self.velocityEstimate):
             return None
         level = cmath.rect(given.hSpeed / _KMH, self.estimate.angle_of(given.bearing, y_is_north))

@@ -85,7 +85,7 @@ class RosStampedPose(Foreign):
 
     @property
     def velocity(self) -> list[float] | None:
-        """In the pose's frame. ROS gives it in the robot's own."""
+        """The velocity in the pose's frame. ROS gives it in the robot's own."""
         if not (self.twist and (turn := self.pose.pose.orientation)):
             return None
         linear, axis = (np.array([each.x, each.y, each.z]) for each in (self.twist.twist.linear, turn))

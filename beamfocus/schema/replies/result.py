@@ -101,7 +101,7 @@ class UserResult(Reply):
     mean_rate: float | None = None
     """With `reliability`: the mean of log2(1 + SINR) over the trials, times its slot's share."""
     sinr_percentiles_db: list[list[float]] | None = None
-    """With `reliability`: pairs of a percentage, and the SINR that so many of the trials fell below."""
+    """With `reliability`: pairs of a percentage, and the SINR that this share of the trials fell below."""
     measured_sinr_db: float | None = None
     """The report that came with this request, which is of earlier weights."""
     correction_db: float | None = None

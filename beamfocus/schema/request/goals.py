@@ -57,7 +57,7 @@ class SlotsSpec(Document):
         return self
 
     def indexes(self, labels: list[str]) -> list[tuple[int, ...]]:
-        """`groups`, by the users' places in the request."""
+        """The `groups`, with each user's place in the request for its id."""
         places = {label: place for place, label in enumerate(labels)}
         groups = []
         for slot, group in enumerate(self.groups or ()):

@@ -32,7 +32,7 @@ _TWO = branch("two")
 
 
 def in_three_dimensions(points: list[list[float]], height: float = 0.0) -> Real:
-    """(N, 3), with this z where a point has none."""
+    """The points as (N, 3), with this z where one has none."""
     return np.array([point if len(point) == 3 else [*point, height] for point in points])
 
 
@@ -113,7 +113,7 @@ class Layout(Document):
         raise NotImplementedError
 
     def parts(self, wavelength: float) -> list[Part]:
-        """In the layout's own frame, about `origin`."""
+        """The layout's panels, in its own frame, about `origin`."""
         raise NotImplementedError
 
     @property
@@ -132,7 +132,7 @@ class Layout(Document):
         return [] if self.pattern is None else [self.pattern]
 
     def built_for(self, wavelength: float) -> Self:
-        """With a default spacing written out, so that another carrier leaves the elements where they are."""
+        """The layout with its default spacing written out, so that another carrier moves no element."""
         has_default = getattr(self, "spacing_m", 0) is None
         return self.model_copy(update={"spacing_m": wavelength / 2}) if has_default else self
 

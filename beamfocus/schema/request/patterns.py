@@ -13,7 +13,7 @@ _MOST_DBI = 60
 # A table closes the circle if the gap there is within both of these.
 _CLOSING_STEPS = 1.5
 _CLOSING_DEG = 120
-# It reaches a pole if it ends within a step of it, and within so many degrees.
+# It reaches a pole if it ends within a step of it, and within this many degrees.
 _POLE_DEG = 15
 
 

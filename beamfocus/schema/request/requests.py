@@ -6,6 +6,7 @@ from typing import Annotated, Literal
 import numpy as np
 from pydantic import AfterValidator, Field, model_validator
 
+from beamfocus.model.impairments import Blockage, MapResiduals, PanelDrift, PoseError
 from beamfocus.model.types import Complex
 from beamfocus.schema.fields import (
     OR_NULL,
@@ -34,7 +35,7 @@ from beamfocus.schema.request.objects import ObjectSpec
 from beamfocus.schema.request.planes import Reflector, Room, Side
 from beamfocus.schema.request.radios import WeightsSpec
 from beamfocus.schema.request.survey import Survey, wrong_shape
-from beamfocus.schema.request.traced import Traced
+from beamfocus.schema.request.traced import TracedPaths
 from beamfocus.schema.request.user import RegionSpec, UserSpec
 from beamfocus.schema.units import check_one_spelling, given, spellings
 
@@ -142,7 +143,7 @@ class Setting(ArrayAlone):
     """Up to six such planes."""
     objects: Several[ObjectSpec] | None = None
     """Boxes that block, and may reflect. They have no proof."""
-    traced: Traced | None = None
+    traced: TracedPaths | None = None
     """Paths from a ray tracer, in place of `room` and `reflectors`. `objects` then only block. No proof."""
     survey: Survey | None = None
     """Measured channels, as a map, in place of `gains`, `k_factor_db` and all that reflects. No proof."""
@@ -252,11 +253,18 @@ class _SceneRequest(Setting):
         return self.objective == "min_power" or levels.count(None) < len(levels)
 
     @property
-    def has_proof(self) -> bool:
-        errors = self.array.calibration_error
-        if self.objects or self.traced or self.survey or (errors and errors.panel_phase_deg):
-            return False
-        return not any(each and each.matters for each in (self.array.pose_error, self.blockage))
+    def unproved(self) -> tuple[str, ...]:
+        """The names of all that it has and no proof covers."""
+        pose, calibration = self.array.pose_error, self.array.calibration_error
+        present = {
+            PoseError.name: pose and pose.matters,
+            PanelDrift.name: calibration and calibration.panel_phase_deg,
+            Blockage.name: self.blockage and self.blockage.matters,
+            MapResiduals.name: self.survey,
+            "objects": self.objects,
+            "traced paths": self.traced,
+        }
+        return tuple(name for name, value in present.items() if value)
 
     @property
     def given_groups(self) -> list[tuple[int, ...]]:
@@ -325,7 +333,7 @@ class Request(_SceneRequest):
 
     @model_validator(mode="after")
     def _method_suits(self) -> "Request":
-        if "method" not in self.model_fields_set and not self.has_proof:
+        if "method" not in self.model_fields_set and self.unproved:
             self.method = "stochastic"
         if self.objective in ("max_min", "min_power"):
             return self

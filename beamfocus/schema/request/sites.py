@@ -50,11 +50,11 @@ class PreparedSite:
 
     @cached_property
     def fields(self) -> dict[str, Any]:
-        """Those that were given, as typed values."""
+        """The fields that were given, as typed values."""
         return {name: value for name, value in self.spec if name in self.spec.model_fields_set}
 
     def plain(self, without: Collection[str] = ()) -> dict[str, Any]:
-        """Those fields as plain data."""
+        """The fields that were given, as plain data."""
         return self.spec.model_dump(include=self.fields.keys() - without, exclude_none=True)
 
     def under(self, request: Mapping[str, Any], evaluates: bool = False) -> dict[str, Any]:

@@ -78,7 +78,7 @@ def _as_plain_data(survey: Measurements) -> dict[str, Any]:
 
 
 def plain_channels(values: Complex) -> dict[str, Any]:
-    """With None where an entry is missing."""
+    """Channels as plain data, with None where an entry is missing."""
     return {
         name: np.where(np.isnan(values), np.array(None), part).tolist()
         for name, part in (("real", values.real), ("imag", values.imag))
@@ -94,7 +94,7 @@ Survey = Annotated[
 
 
 def read_channels(channels: ArrayLike | Mapping[str, Any]) -> Complex:
-    """With NaN where an entry is missing."""
+    """Channels as a complex array, with NaN where an entry is missing."""
     if isinstance(channels, Mapping):
         if channels.keys() != {"real", "imag"}:
             raise RequestError.at("/channels", f"Send {_SHAPES}")

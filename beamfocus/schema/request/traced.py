@@ -76,7 +76,7 @@ def as_plain_data(probes: Probes) -> list[dict[str, Any]]:
     ]
 
 
-Traced = Annotated[
+TracedPaths = Annotated[
     Probes,
     GetPydanticSchema(lambda _, handler: handler.generate_schema(Items[Probe])),
     WrapValidator(_as_arrays),

@@ -47,7 +47,7 @@ _MESSAGES = {
 
 
 def parse(model: type[Typed], data: Any, limits: Limits | None) -> Typed:
-    """Raises RequestError. Without limits, a request may be of any size."""
+    """A typed request, or else a RequestError. Without limits, it may be of any size."""
     if not isinstance(data, Mapping | model):
         raise RequestError.at(
             "", "Send an object with carrier_hz, array, users, a power limit and a noise power"
@@ -67,7 +67,7 @@ def parse(model: type[Typed], data: Any, limits: Limits | None) -> Typed:
 
 
 def refuse_lone_reports(request: Request) -> None:
-    """For a request that comes with no previous result."""
+    """Refuses reports in a request that comes with no previous result."""
     for index, user in enumerate(() if request.stream else request.users):
         if user.measured_sinr_db is not None:
             detail = "A report is held against the last result. Send a `stream` or, in Python, `previous`"
@@ -75,7 +75,7 @@ def refuse_lone_reports(request: Request) -> None:
 
 
 def parse_site(data: Any, limits: Limits | None) -> PreparedSite:
-    """Raises RequestError."""
+    """A typed site, or else a RequestError."""
     if not isinstance(data, Mapping):
         raise RequestError.at("", "Send an object with any of a request's fields but users")
     if limits:
@@ -131,7 +131,7 @@ def validated(model: type[Model], data: Any) -> Model:
 
 
 def canonical_json(request: BaseModel) -> bytes:
-    """The same bytes for every spelling of a request."""
+    """A request as JSON, with the same bytes for every spelling of it."""
     return request.model_dump_json(exclude_none=True).encode()
 
 

@@ -1,4 +1,7 @@
-"""Methods that take the estimates as exact: `nominal`, `rzf`, `zf` and `mrt`."""
+"""Methods that take one channel for each user as exact: `nominal`, `rzf`, `zf` and `mrt`.
+
+That channel is the site's best guess: the direct path, the strongest path among objects, or a map's mean.
+"""
 
 import math
 
@@ -10,6 +13,7 @@ from beamfocus.solver.design import Finding, Options, Proposal
 from beamfocus.solver.downlink import Downlink
 from beamfocus.solver.numerics.compiled import ComplexMatrix, Matrix, Vector, kernel
 from beamfocus.solver.numerics.linalg import adjoint, energy, gram, product, rescale, whitener
+from beamfocus.solver.percentile.channels import channel_source
 from beamfocus.solver.physics.sinr import diffuse_powers, element_loads
 
 # A singular value this far below the largest counts as 0.
@@ -22,30 +26,34 @@ _MOST_ALTERNATIONS = 100
 
 
 def nominal(link: Downlink, options: Options, control: Control) -> Proposal:
-    return Proposal(nominal_optimum(link.estimates, link.scene.diffuse, link.targets)[0])
+    return Proposal(nominal_optimum(channel_source(link).representative, link.scene.diffuse, link.targets)[0])
 
 
 def regularized_zero_forcing(link: Downlink, options: Options, control: Control) -> Proposal:
-    """Directions Hᴴ(HHᴴ + K σ²/P)⁻¹, with each user's own noise σ²."""
-    left, sizes, right = np.linalg.svd(link.estimates, full_matrices=False)
-    return _balanced(link, ((left * (sizes / (sizes**2 + link.demand_count))) @ right).conj())
+    """Beams along Hᴴ(HHᴴ + K σ²/P)⁻¹, with each user's own noise σ²."""
+    channels = channel_source(link).representative
+    left, sizes, right = np.linalg.svd(channels, full_matrices=False)
+    return _balanced(link, channels, ((left * (sizes / (sizes**2 + link.demand_count))) @ right).conj())
 
 
 def zero_forcing(link: Downlink, options: Options, control: Control) -> Proposal:
-    unit = link.estimates / np.linalg.norm(link.estimates, axis=1, keepdims=True)
-    left, sizes, right = np.linalg.svd(unit, full_matrices=False)
+    channels = channel_source(link).representative
+    left, sizes, right = np.linalg.svd(
+        channels / np.linalg.norm(channels, axis=1)[:, None], full_matrices=False
+    )
     kept = sizes > _SINGULAR * sizes[0]
-    design = _balanced(link, ((left[:, kept] / sizes[kept]) @ right[kept]).conj())
+    design = _balanced(link, channels, ((left[:, kept] / sizes[kept]) @ right[kept]).conj())
     return design if kept.sum() == link.demand_count else Proposal(design.weights, (Finding("rank_too_low"),))
 
 
 def maximum_ratio(link: Downlink, options: Options, control: Control) -> Proposal:
-    return _balanced(link, link.estimates.conj())
+    channels = channel_source(link).representative
+    return _balanced(link, channels, channels.conj())
 
 
-def _balanced(link: Downlink, directions: Complex) -> Proposal:
+def _balanced(link: Downlink, channels: Complex, directions: Complex) -> Proposal:
     return Proposal(
-        share_power(link.estimates, np.ascontiguousarray(directions), link.scene.diffuse, link.targets)[0]
+        share_power(channels, np.ascontiguousarray(directions), link.scene.diffuse, link.targets)[0]
     )
 
 

@@ -15,7 +15,7 @@ Objective = Callable[[Real], tuple[float, Real]]
 # A step must gain this share of what its slope promised, and should leave at most this share of the slope.
 _SUFFICIENT_DECREASE, _CURVATURE = 1e-4, 0.9
 _EXPANSION, _LEAST_CONTRACTION, _MOST_CONTRACTION, _MOST_TRIALS = 3.0, 0.1, 0.5, 20
-# It remembers as many steps as fit into so many numbers, within these bounds.
+# It remembers as many steps as fit into this many numbers, within these bounds.
 _HISTORY_ENTRIES, _FEWEST_REMEMBERED, _MOST_REMEMBERED = 1 << 18, 8, 40
 # Convergence is judged by the gain over this many steps.
 _WINDOW = 5
@@ -79,7 +79,7 @@ def _remember(history: _History, taken: int, step: Vector, before: Vector, after
 
 
 class Lbfgs:
-    """It keeps what it has learnt, so it can go on with an objective that has changed a little."""
+    """L-BFGS that keeps its curvature, so it can go on with an objective that has changed a little."""
 
     def __init__(self, start: Real) -> None:
         size = min(max(_HISTORY_ENTRIES // len(start), _FEWEST_REMEMBERED), _MOST_REMEMBERED)
@@ -92,7 +92,7 @@ class Lbfgs:
     def minimize(
         self, objective: Objective, steps: int, tolerance: float, out_of_time: Callable[[], bool]
     ) -> Stop:
-        """It has converged once a few steps in a row gain less than `tolerance` in all."""
+        """Takes steps until a few in a row gain less than `tolerance` in all."""
         if out_of_time():
             return Stop.OUT_OF_TIME
         value, gradient = objective(self.point)

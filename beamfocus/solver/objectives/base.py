@@ -8,7 +8,7 @@ from beamfocus.solver.control import Control
 from beamfocus.solver.design import Assessment, Design, Options
 from beamfocus.solver.downlink import Downlink
 from beamfocus.solver.optimizers.descent import Landscape
-from beamfocus.solver.transmitter.base import Sendable
+from beamfocus.solver.transmitter.sendable import Sendable
 
 Assessed = TypeVar("Assessed", bound=Assessment)
 
@@ -21,11 +21,11 @@ class Objective(Landscape, Generic[Assessed]):
 
     @abstractmethod
     def assess(self, sent: Sendable) -> Design[Assessed]:
-        """Where the weights would break a zone's cap, they are scaled down first."""
+        """Judges weights, after scaling them down where they would break a zone's cap."""
 
     @abstractmethod
     def as_given(self, sent: Sendable) -> Design[Assessed]:
-        """Assessed unchanged, whatever they break."""
+        """Judges weights unchanged, whatever they break."""
 
     @property
     def seconds_to_adopt(self) -> float:
@@ -38,8 +38,8 @@ class Objective(Landscape, Generic[Assessed]):
 
     @abstractmethod
     def scaled_down(self, design: Design[Assessed], factor: float) -> Design[Assessed]:
-        """With its weights times a factor under 1, which breaks no limit, and assessed anew."""
+        """The design with its weights times a factor under 1, which breaks no limit, judged anew."""
 
     @abstractmethod
     def noise_shares(self, design: Design[Assessed]) -> Real:
-        """For each user, the noise's share of what holds its level down."""
+        """The noise's share of what holds each user's level down."""

@@ -10,8 +10,8 @@ import numpy as np
 from beamfocus.model.types import Indexes, Mask, Real
 from beamfocus.solver.numerics.stopping import Stop
 from beamfocus.solver.optimizers.descent import Climber
-from beamfocus.solver.optimizers.soft_minimum import Batch, batch_of, sampled_sinr, score
-from beamfocus.solver.sampling.samples import Samples
+from beamfocus.solver.worst_case.optimizers.soft_minimum import Batch, batch_of, sampled_sinr, score
+from beamfocus.solver.worst_case.sampling.region_grid import RegionGrid
 
 _FEWEST_LOWEST = 100
 _LOWEST_SHARE = 0.04
@@ -27,7 +27,7 @@ _NULL_COMING = 0.3
 _GOLDEN = (5**0.5 - 1) / 2
 
 
-def climb_in_batches(samples: Samples, climber: Climber, tolerance: float) -> Stop:
+def climb_in_batches(samples: RegionGrid, climber: Climber, tolerance: float) -> Stop:
     def take_steps(batch: Batch, steps: int) -> Stop:
         return climber.take_steps(
             lambda weights, sharpness: score(batch, weights, sharpness)[:2], steps, tolerance
@@ -68,7 +68,7 @@ def climb_in_batches(samples: Samples, climber: Climber, tolerance: float) -> St
     return stop
 
 
-def _choose(samples: Samples, sinr: Real, spread: float, watched: Mask) -> Indexes:
+def _choose(samples: RegionGrid, sinr: Real, spread: float, watched: Mask) -> Indexes:
     """Adds to `watched`, so that a dip that was mended is not dug again."""
     chosen = np.zeros(len(sinr), bool)
     for demand in range(samples.link.demand_count):

@@ -12,18 +12,23 @@ import numpy as np
 from beamfocus.model.types import Complex, Indexes, Real
 from beamfocus.solver.control import Control
 from beamfocus.solver.design import Design
-from beamfocus.solver.guarantee import Guarantee, Precision, certify, prove_zones
 from beamfocus.solver.numerics.stopping import Stop
 from beamfocus.solver.objectives.base import Objective
 from beamfocus.solver.objectives.batches import climb_in_batches
-from beamfocus.solver.optimizers.descent import Climber, Spread
-from beamfocus.solver.optimizers.rounding import StepSearch
-from beamfocus.solver.optimizers.soft_minimum import batch_of, sampled_sinr, sampled_usage, zone_powers
-from beamfocus.solver.reliability import Purpose
-from beamfocus.solver.reliable_zones import reliable_peaks, search_seconds
-from beamfocus.solver.sampling.dips import find_dips
-from beamfocus.solver.sampling.samples import Samples
-from beamfocus.solver.transmitter.base import Sendable
+from beamfocus.solver.optimizers.descent import Climber, Covariances
+from beamfocus.solver.percentile.reliability import Purpose
+from beamfocus.solver.percentile.reliable_zones import reliable_peaks, search_seconds
+from beamfocus.solver.transmitter.sendable import Sendable
+from beamfocus.solver.worst_case.guarantee import Guarantee, Precision, certify, prove_zones
+from beamfocus.solver.worst_case.optimizers.rounding import StepSearch
+from beamfocus.solver.worst_case.optimizers.soft_minimum import (
+    batch_of,
+    sampled_sinr,
+    sampled_usage,
+    zone_powers,
+)
+from beamfocus.solver.worst_case.sampling.dips import find_dips
+from beamfocus.solver.worst_case.sampling.region_grid import RegionGrid
 
 # A stage has converged once a few steps gain less than this, over its sharpness, in log SINR.
 _TOLERANCE = 0.004
@@ -38,12 +43,12 @@ _LEAST_SHARE = 0.25
 
 class WorstCase(Objective[Guarantee]):
     @cached_property
-    def samples(self) -> Samples:
-        """Raises OutOfTimeError."""
-        return Samples(self.link, self.control)
+    def samples(self) -> RegionGrid:
+        """The grid of points that the design is made on. Raises OutOfTimeError."""
+        return RegionGrid(self.link, self.control)
 
     def for_beams(self, serves: Indexes) -> Self:
-        """On the same samples, for another set of beams."""
+        """The same objective on the same grid, for another set of beams."""
         other = copy.copy(self)
         other.samples = copy.copy(self.samples)
         other.samples.roles = self.samples.roles._replace(serves=serves)
@@ -54,9 +59,9 @@ class WorstCase(Objective[Guarantee]):
         return np.split(self.samples.channels.modes, self.samples.channels.mode_offsets[1:-1])
 
     @property
-    def spread(self) -> Spread:
+    def covariances(self) -> Covariances:
         frame, table, echoes = self.samples.span
-        return Spread(frame, np.split(table.modes, table.mode_offsets[1:-1]), echoes)
+        return Covariances(frame, np.split(table.modes, table.mode_offsets[1:-1]), echoes)
 
     def level(self, weights: Complex) -> float:
         return float(sampled_sinr(batch_of(self.samples), weights).min())
@@ -71,7 +76,7 @@ class WorstCase(Objective[Guarantee]):
         return StepSearch(neighbours).run(self.samples, stepped, control).weights
 
     def at_limits(self, weights: Complex) -> Complex:
-        """Scaled to the first limit that they meet, a zone's samples included."""
+        """The weights, scaled to the first limit that they meet, a zone's samples included."""
         return weights / math.sqrt(sampled_usage(batch_of(self.samples), weights))
 
     def add_peaks(self, weights: Complex) -> None:
@@ -97,7 +102,7 @@ class WorstCase(Objective[Guarantee]):
         return search_seconds(zones) if zones and zones.scene.diffuse else 0.0
 
     def adopt(self, design: Design[Any]) -> Design[Guarantee]:
-        """Scaled down until the zones' caps hold reliably, where they are proved only on average."""
+        """A method's design, scaled down until caps that are proved only on average hold reliably."""
         design = self._with_reliable_peaks(design)
         peaks = design.assessment.peaks
         if peaks and peaks.reliable and (excess := float(peaks.reliable.ceilings.max())) > _HEADROOM:
@@ -117,7 +122,7 @@ class WorstCase(Objective[Guarantee]):
     def prove(
         self, sent: Sendable, precision: Precision, hints: Real | None = None, rival: float = -1.0
     ) -> Design[Guarantee]:
-        """`hints` and `rival` are those of `certify`."""
+        """Proves weights. `hints` and `rival` are those of `certify`."""
         link = self.link
         if not link.zones:
             return Design(sent, certify(link, sent.weights, self.control, precision, hints, rival))

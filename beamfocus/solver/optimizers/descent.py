@@ -25,10 +25,10 @@ class Unknowns(Protocol):
     def weights(self, unknowns: Real) -> Complex: ...
 
     def pull_back(self, weights: Complex, gradient: Complex) -> Real:
-        """From a derivative by these weights' conjugates to the gradient by the unknowns."""
+        """The gradient by the unknowns, from a derivative by these weights' conjugates."""
 
 
-class Spread(NamedTuple):
+class Covariances(NamedTuple):
     """The channels' covariances, by which a descent is whitened.
 
     frame: (n, M), orthonormal rows that hold the rest.
@@ -48,10 +48,10 @@ class Landscape(Protocol):
 
     @property
     def modes(self) -> list[Complex]:
-        """`Spread.own`, in no frame."""
+        """Each demand's `Covariances.own`, as rows over the elements."""
 
     @property
-    def spread(self) -> Spread: ...
+    def covariances(self) -> Covariances: ...
 
     def level(self, weights: Complex) -> float:
         """The lowest, on the points that it designs on."""
@@ -69,7 +69,10 @@ class Landscape(Protocol):
 
 
 class Stage(NamedTuple):
-    """`sharpness` is a power of two. `penalty` weighs the transmitter's."""
+    """The settings of one stage of a descent.
+
+    `sharpness` is a power of two. `penalty` weighs the transmitter's.
+    """
 
     sharpness: int
     steps: int
@@ -115,7 +118,7 @@ class Climber:
         return self.unknowns.weights(self.lbfgs.point)
 
     def take_steps(self, score: Score, steps: int, tolerance: float) -> Stop:
-        """It has converged once a few steps gain less than `tolerance`, over the sharpness."""
+        """Takes steps until a few gain less than `tolerance`, over the sharpness."""
         tolerance /= self.descent.patience * self.stage.sharpness
         return self.lbfgs.minimize(partial(self._cost, score), steps, tolerance, self.control.out_of_time)
 

@@ -8,7 +8,7 @@ from beamfocus.model.types import Complex
 from beamfocus.solver.control import Control
 
 _MOST_MOVES = 400
-# It ends once so many steps in a row have failed.
+# It ends once this many steps in a row have failed.
 _PATIENCE = 12
 
 

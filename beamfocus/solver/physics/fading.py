@@ -42,7 +42,7 @@ def _add_amplitudes(powers: Matrix, corner: float) -> Vector:
 
 @kernel
 def fade(own: Matrix, others: Matrix, rounding: Rounding) -> tuple[Vector, Vector]:
-    """From both powers, (paths, points), to each point's signal and interference.
+    """Each point's signal and interference at the worst phases, from both powers, (paths, points).
 
     Those two's derivatives by the powers take the powers' place.
     """

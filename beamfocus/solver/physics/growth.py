@@ -19,7 +19,7 @@ NEAREST_SHARE = 0.9
 _CENTROID_TOO_CLOSE = 0.7
 
 
-class Spread(NamedTuple):
+class PathDifferences(NamedTuple):
     """How the elements' waves differ across the box center + u @ axes, for u in [−1, 1]⁴.
 
     For each axis of position: its length in `sizes`; in `slopes`, the most that an element's path grows along
@@ -47,7 +47,7 @@ class Spread(NamedTuple):
 
 
 @kernel
-def measure_spread(elements: Elements, center: Vector, axes: Matrix) -> Spread:
+def measure_spread(elements: Elements, center: Vector, axes: Matrix) -> PathDifferences:
     directions, ranges = bearings(elements.coordinates, center)
     closest, farthest = 0, 0.0
     for m in range(len(ranges)):
@@ -81,7 +81,7 @@ def measure_spread(elements: Elements, center: Vector, axes: Matrix) -> Spread:
     if band > 0:
         reference[3] = farthest - delay - to_reference
     wavenumber = carrier * (1 + center[DETUNING]) + band
-    return Spread(
+    return PathDifferences(
         reference,
         sizes,
         slopes,
@@ -97,7 +97,7 @@ def measure_spread(elements: Elements, center: Vector, axes: Matrix) -> Spread:
 
 
 @kernel
-def largest_pattern(spread: Spread, axis: int, rho: float) -> float:
+def largest_pattern(spread: PathDifferences, axis: int, rho: float) -> float:
     """How large a pattern can get when one axis runs over the Bernstein ellipse ρ."""
     if axis == DETUNING or len(spread.pattern_sizes) == 1:
         return 1.0
@@ -107,7 +107,7 @@ def largest_pattern(spread: Spread, axis: int, rho: float) -> float:
 
 
 @kernel
-def log_growth(spread: Spread, axis: int, rho: float) -> float:
+def log_growth(spread: PathDifferences, axis: int, rho: float) -> float:
     """The log of how much the channel's norm can grow when one axis runs over the Bernstein ellipse ρ."""
     size, slope, across, nearest = 0.0, 0.0, 0.0, spread.nearest
     for i in range(3):

@@ -22,8 +22,9 @@ _ROUNDINGS = 64
 
 
 class Patterns(NamedTuple):
-    """Each pattern is scaled to be at most 1. With no `runs`, every element is isotropic.
+    """The elements' patterns, as the kernels take them.
 
+    Each pattern is scaled to be at most 1. With no `runs`, every element is isotropic.
     frames: (9, M), each element's three polar axes.
     runs: the first and last element, and the first and last of the `series`, of each run of one pattern.
     series: an order m, whether it is the sine's, and its first and last row in `steps`.
@@ -38,7 +39,7 @@ class Patterns(NamedTuple):
     sizes: Vector
 
     def of_some(self, elements: Indexes) -> "Patterns":
-        """For only these elements, which are in rising order."""
+        """The patterns of only these elements, which are in rising order."""
         if not len(self.runs):
             return self
         runs = self.runs.copy()
@@ -64,7 +65,10 @@ ISOTROPIC = Patterns(
 
 @lru_cache(maxsize=64)
 def _series(harmonics: Harmonics) -> list[tuple[int, bool, Real]]:
-    """With the Legendre functions scaled to a leading coefficient of 1, a step is two multiply-adds."""
+    """A pattern's coefficients for the kernels' recurrence.
+
+    With the Legendre functions scaled to a leading coefficient of 1, a step is two multiply-adds.
+    """
     found = []
     for order, coefficients in enumerate(harmonics.coefficients / harmonics.sizes.sum()):
         first, factors = recurrence(order, harmonics.degree + 1)
@@ -80,7 +84,7 @@ def _series(harmonics: Harmonics) -> list[tuple[int, bool, Real]]:
 
 @lru_cache(maxsize=4)
 def compile_patterns(array: Array) -> tuple[Patterns, Complex]:
-    """Those of the working elements, and those elements' gains times what their patterns were divided by."""
+    """The working elements' patterns, and their gains times what the patterns were divided by."""
     if not array.patterns:
         return ISOTROPIC, array.gains[array.working]
     fits = [fit(run.pattern) for run in array.patterns]
@@ -146,7 +150,7 @@ def sum_series(patterns: Patterns, run: int, heights: Vector, xs: Vector, ys: Ve
 
 @kernel
 def _polar_directions(frames: Matrix, coordinates: Matrix, points: Matrix, first: int, width: int) -> Matrix:
-    """From so many elements to each point, in their polar axes: (3, points × elements)."""
+    """The directions from `width` elements to each point, in their polar axes: (3, points × elements)."""
     polar = np.empty((3, len(points) * width))
     offsets = np.empty((3, width))
     xs = offsets[0]

@@ -27,7 +27,7 @@ class Roles(NamedTuple):
 
 @kernel
 def all_at(demand: int, count: int, serves: IndexVector) -> Roles:
-    """The roles at so many points that all belong to one demand, with no target and no fixed_signal."""
+    """The roles at `count` points that all belong to one demand, with no target and no fixed_signal."""
     offsets = np.zeros(demand + 2, np.int64)
     offsets[-1] = count
     return Roles(offsets, serves, np.ones(demand + 1), 0.0)
@@ -50,7 +50,7 @@ def element_loads(weights: ComplexMatrix) -> Vector:
 
 @kernel
 def diffuse_powers(channels: ComplexMatrix, loads: Vector, diffuse: float) -> Vector:
-    """At each point, `diffuse` times Σ |g_m|² load_m, which is what arrives if the phases are random."""
+    """The power that arrives with random phases at each point: `diffuse` times Σ |g_m|² load_m."""
     powers = np.zeros(len(channels))
     for i in range(len(channels) if diffuse > 0 else 0):
         total = 0.0
@@ -62,7 +62,7 @@ def diffuse_powers(channels: ComplexMatrix, loads: Vector, diffuse: float) -> Ve
 
 @kernel
 def split_powers(streams: ComplexMatrix, roles: Roles, noise: float) -> tuple[Vector, Vector]:
-    """From the streams, (points, beams): each point's signal, and its interference plus `noise`."""
+    """Each point's signal, and its interference plus `noise`, from the streams, (points, beams)."""
     signals = np.full(len(streams), LEAST_SIGNAL + roles.fixed_signal)
     impairments = np.full(len(streams), noise)
     for demand in range(len(roles.offsets) - 1):
@@ -133,7 +133,7 @@ def received(
 
 @kernel
 def sinr(channels: ComplexMatrix, weights: ComplexMatrix, roles: Roles, diffuse: float) -> Vector:
-    """At each point, for channels in units of the noise amplitude, on one path or on several."""
+    """The SINR at each point, for channels in units of the noise amplitude, on one path or on several."""
     ratios, impairments = received(channels, weights, roles, diffuse, 1.0)
     for i in range(len(ratios)):
         ratios[i] /= impairments[i]

@@ -2,18 +2,21 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable
-from typing import ClassVar, NamedTuple
+from functools import cached_property
+from typing import ClassVar
 
 import numpy as np
 
 from beamfocus.model.radio import Radio
-from beamfocus.model.types import Complex, Mask, Real
+from beamfocus.model.types import Complex
 from beamfocus.solver.control import Control
 from beamfocus.solver.downlink import Downlink
 from beamfocus.solver.numerics.compiled import ComplexMatrix, ComplexVector, IndexVector, kernel
 from beamfocus.solver.numerics.stopping import Stop
 from beamfocus.solver.optimizers.descent import Descended, Landscape, Unknowns
+from beamfocus.solver.percentile.channels import channel_source
 from beamfocus.solver.physics.limits import headroom
+from beamfocus.solver.transmitter.sendable import IqScale, Sendable
 from beamfocus.solver.transmitter.steps import steps_of
 
 # Plain rounding is kept if it leaves this share of the SINR.
@@ -29,35 +32,6 @@ _ROUNDING_WORK = 4096
 _DITHER = 0.3
 
 
-class Parts(NamedTuple):
-    """A hybrid array's digital matrix, (J, chains), and its phases in radians and wires, (chains, M)."""
-
-    digital: Complex
-    phases: Real
-    wired: Mask
-
-    @property
-    def analog(self) -> Complex:
-        analog: Complex = np.exp(1j * self.phases) * self.wired
-        return analog
-
-    @property
-    def weights(self) -> Complex:
-        return self.digital @ self.analog
-
-
-class Sendable(NamedTuple):
-    """Weights on the radio's steps and within its limits, and the size of an IQ step if it has one."""
-
-    weights: Complex
-    iq_scale: float | None = None
-    parts: Parts | None = None
-
-    def scaled(self, factor: float) -> "Sendable":
-        parts = self.parts and self.parts._replace(digital=self.parts.digital * factor)
-        return Sendable(self.weights * factor, self.iq_scale and self.iq_scale * factor, parts)
-
-
 class Transmitter(ABC):
     # What free weights are projected to; None if they can be sent as they are.
     projection: ClassVar[str | None] = None
@@ -67,6 +41,11 @@ class Transmitter(ABC):
     def __init__(self, link: Downlink) -> None:
         self.link = link
         self.steps = steps_of(link.scene.radio)
+
+    @cached_property
+    def channels(self) -> Complex:
+        """Each user's representative channel, (K, M)."""
+        return channel_source(self.link).representative
 
     @staticmethod
     @abstractmethod
@@ -83,25 +62,25 @@ class Transmitter(ABC):
     def constrain(
         self, objective: Landscape, free: Complex, near: Complex | None, control: Control
     ) -> Descended:
-        """With a `constraint`: from free weights to the best within it. `near` are weights within it."""
+        """The best weights within the `constraint`, from free ones. `near` are weights within it."""
         return Descended(free, Stop.CONVERGED)
 
     def search(self, objective: Landscape, free: Complex, control: Control) -> Complex:
-        """As `constrain`, for a method that has one set of free weights, and so no other starts to race."""
+        """The best weights within the `constraint`, for a method that has no other starts to race."""
         return self.constrain(objective, free, None, control).weights
 
     def unrounded(self, weights: Complex) -> Complex:
-        """Projected, at full power, and arriving at each estimate with phase 0."""
+        """The weights projected, at full power, and arriving at each estimate with phase 0."""
         weights = np.ascontiguousarray(self.project(weights))
         return weights * self._to_full_power(weights)
 
     def _to_full_power(self, weights: Complex) -> Complex:
         """A factor for each beam, as a column, which also gives it phase 0 at its estimate."""
-        turns = arrival_turns(weights, self.link.estimates, self.link.demands.serves)
+        turns = arrival_turns(weights, self.channels, self.link.demands.serves)
         return (turns * headroom(weights, self.link.element_limits))[:, None]
 
     def fit(self, objective: Landscape, weights: Complex, seed: int, control: Control) -> Sendable:
-        """From optimised weights to the best that it can send. `send` is quicker, and knows no objective."""
+        """The best that it can send, from optimised weights. `send` is quicker, and knows no objective."""
         weights = self.unrounded(weights)
         if self.steps is None:
             return Sendable(weights)
@@ -115,10 +94,8 @@ class Transmitter(ABC):
             # With a little dither, weights round differently. Every other try starts from plain rounding.
             dither = rng.uniform(-_DITHER, _DITHER, weights.shape) if attempt > 1 else 0
             turned = weights * np.exp(1j * dither * self.steps.turn)
-            stepped, iq_scale, _ = self.rounded(
-                turned, objective.level if attempt % 2 == 0 else lambda _: 1.0
-            )
-            stepped = np.rint(stepped / iq_scale) if iq_scale else stepped
+            stepped, settings = self.rounded(turned, objective.level if attempt % 2 == 0 else lambda _: 1.0)
+            stepped = np.rint(stepped / settings.step) if isinstance(settings, IqScale) else stepped
             searched = objective.search_steps(self.steps.neighbours, stepped, control)
             if (level := objective.level(searched)) > reached:
                 best = self.at_full_power(searched)
@@ -126,14 +103,15 @@ class Transmitter(ABC):
         return best
 
     def send(self, weights: Complex) -> Sendable:
-        """From any weights to the nearest that it can send."""
+        """The nearest to any weights that it can send."""
         return self.rounded(self.unrounded(weights))
 
     def rounded(self, weights: Complex, judge: Callable[[Complex], float] | None = None) -> Sendable:
-        """Among ways to round, `judge` picks; by default by the lowest SINR at the estimates."""
+        """The weights on the radio's steps. `judge` picks the rounding, by default at the estimates."""
         if self.steps is None:
             return Sendable(weights)
-        judge = judge or (lambda candidate: self.link.lowest_level(candidate, self.link.at_centers))
+        channels = self.link.at_centers if self.link.scene.has_proof else self.channels
+        judge = judge or (lambda candidate: self.link.lowest_level(candidate, channels))
         weights = weights * headroom(weights, self.link.element_limits)
         candidates = (self.at_full_power(each) for each in self.steps.roundings(weights))
         best = next(candidates)
@@ -145,9 +123,9 @@ class Transmitter(ABC):
         return best
 
     def at_full_power(self, stepped: Complex) -> Sendable:
-        """From weights in the steps' own units."""
+        """What is sent for weights in the steps' own units."""
         scale = headroom(stepped, self.link.element_limits)
-        return Sendable(stepped * scale, scale if self.link.scene.radio.iq_bits else None)
+        return Sendable(stepped * scale, IqScale(scale) if self.link.scene.radio.iq_bits else None)
 
 
 @kernel

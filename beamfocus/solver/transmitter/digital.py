@@ -8,8 +8,8 @@ from beamfocus.model.radio import Radio
 from beamfocus.model.types import Complex, Real
 from beamfocus.solver.numerics.compiled import ComplexMatrix, ComplexTensor, Matrix, Vector, kernel
 from beamfocus.solver.optimizers.descent import Landscape, Unknowns
-from beamfocus.solver.sampling.low_rank import combine, mix_of
 from beamfocus.solver.transmitter.base import Transmitter
+from beamfocus.solver.worst_case.sampling.low_rank import combine, mix_of
 
 # L-BFGS's first step has length 1, which must not carry a null into a region.
 _STEP = 0.03
@@ -50,7 +50,7 @@ class Whitened:
     """
 
     def __init__(self, objective: Landscape, weights: Complex) -> None:
-        frame, modes, avoided = objective.spread
+        frame, modes, avoided = objective.covariances
         edges = np.cumsum([0, *map(len, modes)])
         serves = np.arange(len(weights)) % len(modes)
         self._origin = weights / np.linalg.norm(weights)

@@ -11,9 +11,9 @@ from beamfocus.model.types import Complex, Mask, Real
 from beamfocus.solver.control import Control
 from beamfocus.solver.downlink import Downlink
 from beamfocus.solver.optimizers.descent import Descent, Landscape, Stage
-from beamfocus.solver.transmitter.base import Parts, Sendable
 from beamfocus.solver.transmitter.digital import Digital
 from beamfocus.solver.transmitter.hybrid_unknowns import HybridUnknowns
+from beamfocus.solver.transmitter.sendable import Parts, Sendable
 
 _SWEEPS = 8
 # Several starts race through this, and the best goes on.
@@ -93,14 +93,14 @@ class Hybrid(Digital):
         return np.rint(phases / self.turn) * self.turn if self.turn else phases
 
     def at_limits(self, parts: Parts) -> Sendable:
-        """At full power, and arriving at each estimate with phase 0."""
+        """What is sent for these parts: at full power, and arriving at each estimate with phase 0."""
         parts = parts._replace(digital=parts.digital * self._to_full_power(parts.weights))
-        return Sendable(parts.weights, None, parts)
+        return Sendable(parts.weights, parts)
 
     def with_phases(self, weights: Complex, phases: Real) -> Parts:
         """The digital part that comes nearest to these weights, above all in what the users receive."""
         analog = Parts(weights[:, :0], phases, self.wired).analog
-        heard = self.link.estimates.T / np.sqrt(len(weights))
+        heard = self.channels.T / np.sqrt(len(weights))
         basis = np.hstack([analog, analog @ heard])
         wanted = np.hstack([weights, weights @ heard])
         return Parts(_fitted(basis, wanted), phases, self.wired)
@@ -134,7 +134,7 @@ class Hybrid(Digital):
         yield np.angle(np.exp(2j * np.pi * np.outer(np.arange(chains), np.arange(beams)) / chains) @ weights)
 
     def _refined(self, weights: Complex, phases: Real) -> Real:
-        """By alternating least squares."""
+        """Phases that suit the weights better, by alternating least squares."""
         analog = Parts(weights[:, :0], phases, self.wired).analog
         for _ in range(_SWEEPS):
             digital = _fitted(analog, weights)

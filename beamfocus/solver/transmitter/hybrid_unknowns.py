@@ -4,7 +4,7 @@ import numpy as np
 
 from beamfocus.model.types import Complex, Mask, Real
 from beamfocus.solver.optimizers.descent import Landscape
-from beamfocus.solver.transmitter.base import Parts
+from beamfocus.solver.transmitter.sendable import Parts
 
 # L-BFGS's first step has length 1. It then changes weights of norm 1 by about this much.
 _DIGITAL_STEP = 0.03

@@ -20,7 +20,7 @@ _APPROACH = tuple(Stage(8, 80, penalty) for penalty in (0.3, 1.0, 3.0, 10.0, 100
 _CONSTRAINED = (Stage(8, 400), Stage(32, 400), Stage(128, 300), Stage(512, 200))
 # A descent on the phases gains slowly, so a search waits this many times as long for it.
 _PATIENCE = 5.0
-# Few weights have the most rugged landscape. A search shakes so many in all, by this many radians.
+# Few weights have the most rugged landscape. A search shakes this many in all, by this many radians.
 _HOPPING_WORK, _MOST_HOPS, _HOP = 384, 12, 1.0
 
 
@@ -51,7 +51,7 @@ class Phased(Transmitter):
             Descent(stages, self.unknowns, patience=_PATIENCE)
             for stages in (_CONSTRAINED[:2], _CONSTRAINED[1:])
         )
-        starts = _approached(objective, free, control), free, self.link.estimates.conj()
+        starts = _approached(objective, free, control), free, self.channels.conj()
         raced = (race.run(objective, self.project(start), control).weights for start in starts)
         best = max(raced, key=objective.level)
         rng = np.random.default_rng(0)

@@ -28,6 +28,6 @@ def as_cursor(position: Position | None) -> str | None:
 
 
 def listing(jobs: list[Found], **more: object) -> Response:
-    """Their summaries are JSON already, and are not parsed again."""
+    """A list of jobs as JSON. Their summaries are JSON already, and are not parsed again."""
     shown = [orjson.Fragment(record.public_json(summary)) for record, summary in jobs]
     return Response(orjson.dumps({"jobs": shown, **more}), media_type="application/json")

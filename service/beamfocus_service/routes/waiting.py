@@ -43,7 +43,7 @@ async def job_when_done(request: Request, job_id: str, seconds: float) -> Found:
 
 
 async def until_done(request: Request, found: Found, watch: Watch, seconds: float) -> Found:
-    """The job with its result once it is done, or as it stands after so many seconds or a hang-up."""
+    """The job with its result once it is done, or as it stands after `seconds` or a hang-up."""
     if found.record.done or not seconds:
         return found
     gateway = gateway_of(request)
@@ -58,7 +58,7 @@ async def until_done(request: Request, found: Found, watch: Watch, seconds: floa
 async def wakings(request: Request, watch: Watch, seconds: float) -> AsyncGenerator[Found | None, None]:
     """Yields whenever the wait may be over: the job that ended, or None if the store must be asked.
 
-    It stops after so many seconds, or when the client hangs up.
+    It stops after `seconds`, or when the client hangs up.
     """
     gateway = gateway_of(request)
     loop = asyncio.get_running_loop()

@@ -100,7 +100,7 @@ class Store(ABC):
 
     @abstractmethod
     def write(self, *changes: Change) -> str | None:
-        """None if all were applied. Or else none is, for STALE, MISSING, or the limit that is named."""
+        """Applies all and returns None; or applies none, and returns STALE, MISSING or a limit's name."""
 
     @abstractmethod
     def sync(self) -> None:

@@ -170,10 +170,10 @@ class RedisStore(Store):
         return refusal.decode() if refusal else None
 
     def sync(self) -> None:
-        """With `appendfsync always`, Redis has done it before it answers."""
+        """Does nothing: with `appendfsync always`, Redis has synced before it answers."""
 
     def erase_deleted(self) -> None:
-        """They stay in Redis's append-only file until Redis rewrites it."""
+        """Does nothing: deleted records stay in Redis's append-only file until Redis rewrites it."""
 
     def check(self) -> None:
         self.require_durability()

@@ -1,9 +1,9 @@
 """From runs to proven weights."""
 
 from beamfocus.solver.design import Design, gap_db
-from beamfocus.solver.guarantee import Guarantee
 from beamfocus.solver.methods.exact.incumbent import Incumbent
 from beamfocus.solver.methods.exact.runs import NULL_GOT_IN, SAMPLES_SUFFICE, Improver, Run
+from beamfocus.solver.worst_case.guarantee import Guarantee
 
 _MOST_PROOFS = 6
 # The zones' proof has a slack of its own, by which the weights are scaled down.
@@ -34,7 +34,7 @@ class Finisher:
             design = self.prove(run)
             seen = design.assessment.lowest_seen
             # Rounding and wiring move the worst points, so there only a null is a surprise.
-            expected = NULL_GOT_IN if best.transmitter.steps or design.sent.parts else SAMPLES_SUFFICE
+            expected = NULL_GOT_IN if best.transmitter.steps or design.sent.settings else SAMPLES_SUFFICE
             as_expected = seen >= expected * run.reached * (_ZONES_SLACK if design.assessment.peaks else 1)
             if as_expected or gap_db(best.bound, best.level) <= best.options.gap_goal_db:
                 return

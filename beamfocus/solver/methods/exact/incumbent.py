@@ -7,14 +7,14 @@ from dataclasses import replace
 import numpy as np
 
 from beamfocus.model.types import Complex, Real
-from beamfocus.solver.bound.dual import Multipliers, upper_bound
 from beamfocus.solver.control import Control
 from beamfocus.solver.design import Bound, Design, Options
 from beamfocus.solver.downlink import Downlink
-from beamfocus.solver.guarantee import ROUGH, Guarantee, Precision
 from beamfocus.solver.objectives.worst_case import WorstCase
 from beamfocus.solver.transmitter import transmitter_of
-from beamfocus.solver.transmitter.base import Sendable
+from beamfocus.solver.transmitter.sendable import Sendable
+from beamfocus.solver.worst_case.bound.dual import Multipliers, upper_bound
+from beamfocus.solver.worst_case.guarantee import ROUGH, Guarantee, Precision
 
 # Covers the rounding in a user's SNR.
 _SNR_MARGIN = 1 + 1e-9
@@ -60,7 +60,7 @@ class Incumbent:
 
     @contextmanager
     def roughly(self) -> Iterator[None]:
-        """For weights that are only proved in case better ones come too late."""
+        """A loose precision, for weights that are only proved in case better ones come too late."""
         self.precision = max(ROUGH, self.options.precision)
         yield
         self.precision = self.options.precision

@@ -15,9 +15,10 @@ from beamfocus.model.scene import Scene
 from beamfocus.solver.control import Control, OutOfTimeError
 from beamfocus.solver.design import Design, Options, gap_db
 from beamfocus.solver.downlink import Downlink
-from beamfocus.solver.guarantee import Guarantee
 from beamfocus.solver.methods.exact.incumbent import Incumbent
 from beamfocus.solver.transmitter.hybrid import Hybrid
+from beamfocus.solver.transmitter.sendable import Parts
+from beamfocus.solver.worst_case.guarantee import Guarantee
 
 _RUNG_DB = 5
 _MOST_RUNGS = 8
@@ -25,12 +26,15 @@ _MOST_RUNGS = 8
 _MAY_LOSE_DB = 0.3
 # Of the time that is left, for each rung and for the bound.
 _TIME_SHARE = 0.7
-# Shares of the power are rounded to so many digits, so that a rung is the same to the last bit.
+# Shares of the power are rounded to this many digits, so that a rung is the same to the last bit.
 _DIGITS = 12
 
 
 def descend_ladder(best: Incumbent, solve: Callable[[Downlink, Options, Control], Design[Guarantee]]) -> None:
-    """`solve` designs at one power."""
+    """Designs a hybrid array at ever lower powers, and tries each at the full one.
+
+    `solve` designs at one power.
+    """
     link = best.link
     control = best.control
     hybrid = Hybrid(link)
@@ -43,11 +47,12 @@ def descend_ladder(best: Incumbent, solve: Callable[[Downlink, Options, Control]
     top = round(10 * math.log10(link.power) / _RUNG_DB)
     for rung in range(top, top - _MOST_RUNGS, -1):
         design = design_for(_at_power(link.scene, 10 ** (rung * _RUNG_DB / 10)))
-        assert design.sent.parts and design.bound.level
+        parts = design.sent.settings
+        assert isinstance(parts, Parts) and design.bound.level
         best.start_count += design.start_count or 0
         with suppress(OutOfTimeError):
-            best.challenge_as_sent(hybrid.retune(best.objective, design.sent.parts, control))
-        best.challenge_as_sent(hybrid.at_limits(design.sent.parts))
+            best.challenge_as_sent(hybrid.retune(best.objective, parts, control))
+        best.challenge_as_sent(hybrid.at_limits(parts))
         if rung == top and not control.out_of_time():
             digital = replace(link.scene, radio=replace(link.scene.radio, hybrid=None))
             if multipliers := design_for(digital).bound.multipliers:
@@ -58,7 +63,7 @@ def descend_ladder(best: Incumbent, solve: Callable[[Downlink, Options, Control]
 
 
 def _at_power(scene: Scene, power: float) -> Scene:
-    """With each antenna's limit in proportion."""
+    """The scene at another total power, with each antenna's limit in proportion."""
     limits = scene.radio.antenna_power
     if limits is not None:
         limits = np.round(limits / scene.power_budget, _DIGITS) * power

@@ -8,12 +8,12 @@ import numpy as np
 from beamfocus.solver.control import Control, OutOfTimeError
 from beamfocus.solver.design import Design, Options, WarmStart, gap_db
 from beamfocus.solver.downlink import Downlink
-from beamfocus.solver.guarantee import Guarantee
 from beamfocus.solver.methods import baselines
 from beamfocus.solver.methods.exact.incumbent import Incumbent
 from beamfocus.solver.methods.exact.ladder import descend_ladder
 from beamfocus.solver.methods.exact.starts import one_element_each
 from beamfocus.solver.methods.exact.strategy import GOOD_GAP_DB, Strategy
+from beamfocus.solver.worst_case.guarantee import Guarantee
 
 _LINEAR_BASELINES = (baselines.regularized_zero_forcing, baselines.zero_forcing, baselines.maximum_ratio)
 # Elements that are this many wavelengths from all others make a panel of their own.

@@ -7,18 +7,18 @@ from typing import NamedTuple
 import numpy as np
 
 from beamfocus.model.types import Complex, Indexes, Real
-from beamfocus.solver.bound.dual import Multipliers, worst_mixes
-from beamfocus.solver.guarantee import Peaks
 from beamfocus.solver.numerics.stopping import Stop
 from beamfocus.solver.objectives.worst_case import WorstCase
-from beamfocus.solver.optimizers import Outcome
 from beamfocus.solver.optimizers.descent import Descent, Stage
-from beamfocus.solver.optimizers.soft_minimum import batch_of, outcome_of, rounding_for
-from beamfocus.solver.optimizers.sqp import Sqp
-from beamfocus.solver.sampling.dips import Dips, find_dips
-from beamfocus.solver.sampling.picking import gather, lowest_of_each
 from beamfocus.solver.transmitter.base import Transmitter
 from beamfocus.solver.transmitter.digital import Whitened
+from beamfocus.solver.worst_case.bound.dual import Multipliers, worst_mixes
+from beamfocus.solver.worst_case.guarantee import Peaks
+from beamfocus.solver.worst_case.optimizers import Outcome
+from beamfocus.solver.worst_case.optimizers.soft_minimum import batch_of, outcome_of, rounding_for
+from beamfocus.solver.worst_case.optimizers.sqp import Sqp
+from beamfocus.solver.worst_case.sampling.dips import Dips, find_dips
+from beamfocus.solver.worst_case.sampling.picking import gather, lowest_of_each
 
 # A softer first stage would trade the worst samples for the rest, and let a null in between them.
 STAGES = (Stage(8, 80), Stage(32, 200), Stage(128, 300), Stage(512, 200))
@@ -60,8 +60,9 @@ _BEFORE_PEAKS = 0.4
 
 
 class Run(NamedTuple):
-    """`reached` is the lowest SINR seen, and `worst` each demand's point of it, in its unit ball.
+    """The outcome of optimising from one start.
 
+    `reached` is the lowest SINR seen, and `worst` each demand's point of it, in its unit ball.
     `relaxed` is the outcome without the transmitter's constraint, which the bound ignores too.
     """
 
@@ -91,7 +92,7 @@ class Improver:
         self._sqp = partial(Sqp, tolerance=_ROUGH_TOLERANCE) if self._is_rough else Sqp
 
     def by_sqp(self, start: Complex) -> Outcome:
-        """For the pooled power, in line of sight."""
+        """Optimises a start by SQP, for the pooled power, in line of sight."""
         return self._sqp().run(self.samples, start, self.control)
 
     def by_descent(self, start: Complex, first_stage: int = 0, patient: bool = False) -> Outcome:
@@ -129,7 +130,7 @@ class Improver:
         return outcome_of(objective.samples, weights, descent.stages[-1].sharpness, stop)
 
     def complete(self, free: Outcome, near: Complex | None = None) -> Run:
-        """From free weights to the transmitter's; `near` are weights that it can already send."""
+        """Carries free weights on to the transmitter's. `near` are weights that it can already send."""
         if not self.transmitter.constraint:
             return self._settle(free, free)
         weights, stop = self.transmitter.constrain(self.objective, free.weights, near, self.control)

@@ -11,7 +11,6 @@ from beamfocus.solver.design import WarmStart
 from beamfocus.solver.numerics.chebyshev import AXES
 from beamfocus.solver.numerics.compiled import ComplexMatrix, ComplexVector, IndexVector, Vector, kernel
 from beamfocus.solver.numerics.linalg import adjoint, energy, gram, length, product, rescale, whitener
-from beamfocus.solver.optimizers.soft_minimum import batch_of, sampled_sinr, score
 from beamfocus.solver.physics.channel import (
     CENTROID,
     DETUNING,
@@ -19,9 +18,10 @@ from beamfocus.solver.physics.channel import (
     bearings,
     channel,
 )
-from beamfocus.solver.sampling.low_rank import LowRank, combine, contract, responses_to
-from beamfocus.solver.sampling.picking import LEAST_REACH, Places
-from beamfocus.solver.sampling.samples import Samples
+from beamfocus.solver.worst_case.optimizers.soft_minimum import batch_of, sampled_sinr, score
+from beamfocus.solver.worst_case.sampling.low_rank import LowRank, combine, contract, responses_to
+from beamfocus.solver.worst_case.sampling.picking import LEAST_REACH, Places
+from beamfocus.solver.worst_case.sampling.region_grid import RegionGrid
 
 MAX_STARTS = 8
 _NEARBY_ELEMENTS = 4
@@ -44,7 +44,7 @@ _TAKEN = 1e-12
 _JUDGING_SHARPNESS = 8
 
 
-def cold_starts(samples: Samples, seed: int) -> Iterator[Complex]:
+def cold_starts(samples: RegionGrid, seed: int) -> Iterator[Complex]:
     """First the start that usually wins, then seeded variations."""
     link = samples.link
     count = samples.link.demand_count
@@ -70,7 +70,7 @@ def cold_starts(samples: Samples, seed: int) -> Iterator[Complex]:
         yield fit_beams(samples, _with_element_waves(samples, waves, chosen, orders[:, attempt]))
 
 
-def broad_waves(samples: Samples, ramps: Real, chirps: Real) -> Complex:
+def broad_waves(samples: RegionGrid, ramps: Real, chirps: Real) -> Complex:
     """At each sample, a wave from the array's middle with a ramp and a chirp along the region's main axis.
 
     The ramp breaks a symmetry that is a saddle; the chirp spreads the wave over the whole aperture.
@@ -78,7 +78,7 @@ def broad_waves(samples: Samples, ramps: Real, chirps: Real) -> Complex:
     return _broad_waves(samples.places, samples.link.demands, samples.link.elements, ramps, chirps)
 
 
-def second_beams(samples: Samples, weights: Complex) -> Complex:
+def second_beams(samples: RegionGrid, weights: Complex) -> Complex:
     """Weaker companions to these beams, whose waves lean the other way."""
     count = samples.link.demand_count
     second = fit_beams(samples, broad_waves(samples, np.full(count, -_RAMP), np.full(count, -_CHIRP)))
@@ -149,7 +149,7 @@ def _broad_waves(
     return waves
 
 
-def _with_element_waves(samples: Samples, waves: Complex, users: list[bool], elements: Indexes) -> Complex:
+def _with_element_waves(samples: RegionGrid, waves: Complex, users: list[bool], elements: Indexes) -> Complex:
     """Gives each marked user the wave of one element."""
     link = samples.link
     for user in np.flatnonzero(users).tolist():
@@ -191,7 +191,7 @@ def one_element_each(estimates: ComplexMatrix) -> tuple[ComplexMatrix, float]:
     return weights, alone
 
 
-def warm_start(samples: Samples, previous: WarmStart) -> Complex:
+def warm_start(samples: RegionGrid, previous: WarmStart) -> Complex:
     """The last weights as they were, moved with their users, or refitted: whichever is best."""
     link = samples.link
     batch = batch_of(samples)
@@ -202,7 +202,7 @@ def warm_start(samples: Samples, previous: WarmStart) -> Complex:
     return max(candidates, key=lambda weights: sampled_sinr(batch, weights).min())
 
 
-def fit_beams(samples: Samples, targets: Complex) -> Complex:
+def fit_beams(samples: RegionGrid, targets: Complex) -> Complex:
     """Weights that make the target wave over each user's own samples, and little elsewhere."""
     frame, table, echoes = samples.span
     levels = samples.link.targets

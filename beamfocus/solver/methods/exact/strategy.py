@@ -5,16 +5,16 @@ from dataclasses import replace
 import numpy as np
 
 from beamfocus.model.types import Complex
-from beamfocus.solver.bound.tightening import tighten
 from beamfocus.solver.design import WarmStart, gap_db
 from beamfocus.solver.methods.exact.finishing import Finisher
 from beamfocus.solver.methods.exact.incumbent import Incumbent
 from beamfocus.solver.methods.exact.runs import Improver, Run
 from beamfocus.solver.methods.exact.starts import VERY_WIDE, cold_starts, second_beams, warm_start
-from beamfocus.solver.optimizers import Outcome
 from beamfocus.solver.optimizers.descent import Descent, Stage
-from beamfocus.solver.optimizers.sqp import Sqp
 from beamfocus.solver.transmitter.digital import Whitened
+from beamfocus.solver.worst_case.bound.tightening import tighten
+from beamfocus.solver.worst_case.optimizers import Outcome
+from beamfocus.solver.worst_case.optimizers.sqp import Sqp
 
 # Above this gap, the bound is tightened.
 TIGHT_GAP_DB = 0.06
@@ -22,7 +22,7 @@ TIGHT_GAP_DB = 0.06
 GOOD_GAP_DB = 0.1
 # Above this, other starts do.
 WIDE_GAP_DB = 0.5
-# Other starts race: all take the first leg, and so many of the best take each further one.
+# Other starts race: all take the first leg, and this many of the best take each further one.
 _LEGS = ((None, Stage(8, 24)), (3, Stage(8, 40)), (2, Stage(32, 30)))
 # After the race, a start is finished if it has this share of the leader's SINR.
 _CONTENDER = 0.85
@@ -94,7 +94,10 @@ class Strategy:
 
     @property
     def _starts_differ(self) -> bool:
-        """With reflections the bound can be loose by several dB, so a gap alone calls for no other start."""
+        """Whether other starts may lead to other optima.
+
+        With reflections the bound can be loose by several dB, so a gap alone calls for no other start.
+        """
         samples = self.samples
         cancelled = self._free_sinr < _CANCELLED * min(self.best.bound, 1.0)
         return cancelled or any(samples.surrounded) or samples.reach.max() > VERY_WIDE
@@ -157,7 +160,7 @@ class Strategy:
         return trusted and steady
 
     def _tighten_bound(self) -> None:
-        """By a run with two beams for each user, and then by a descent on the bound."""
+        """Tightens the bound by a run with two beams for each user, and then by a descent on it."""
         best = self.best
         samples = self.samples
         relaxed = self._leader.relaxed

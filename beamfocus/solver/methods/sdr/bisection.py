@@ -9,13 +9,16 @@ from beamfocus.solver.design import SdrOptions, SdrStep
 from beamfocus.solver.methods.sdr.relaxation import Relaxation, Solution
 
 _MAX_STEPS, _MAX_UNKNOWN_IN_A_ROW = 200, 4
-# Where to try, as a share of the bracket, after so many steps with no outcome.
+# Where to try, as a share of the bracket, after this many steps with no outcome.
 _RETRY_AT = (0.5, 0.25, 0.7, 0.1)
 
 
 @dataclass
 class Bracket:
-    """`solution`, scaled to the budget, reaches `lower`; nothing reaches more than `upper`."""
+    """The interval of γ that holds the optimum.
+
+    `solution`, scaled to the budget, reaches `lower`; nothing reaches more than `upper`.
+    """
 
     upper: float
     lower: float = 0.0
@@ -23,7 +26,10 @@ class Bracket:
     steps: list[SdrStep] = field(default_factory=list)
 
     def record(self, gamma: float, solution: Solution | None) -> str:
-        """Since p(γ)/γ never falls, a solved step puts the optimum between γ and γ/p(γ)."""
+        """Narrows the bracket by one solved step.
+
+        Since p(γ)/γ never falls, a solved step puts the optimum between γ and γ/p(γ).
+        """
         if solution is None or not solution.power > 0:
             outcome = "unknown"
         elif solution.capped:
@@ -48,7 +54,7 @@ def bisect(
     control: Control,
     on_better: Callable[[Bracket], None],
 ) -> Bracket:
-    """`ceiling` is the optimum without uncertainty, which nothing beats."""
+    """Bisects on γ. `ceiling` is the optimum without uncertainty, which nothing beats."""
     bracket = Bracket(upper=min(ceiling, options.gamma_max or math.inf))
     gamma = min(options.gamma_start or math.inf, bracket.upper)
     growing, unknown = True, 0

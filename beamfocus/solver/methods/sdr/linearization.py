@@ -49,7 +49,7 @@ def sphere(dimensions: int) -> Real:
 
 
 def _patterns(link: Downlink, points: Real) -> tuple[Real | float, Real | float]:
-    """Their amplitudes, (N, M), and the gradients of their logarithms, (N, 3, M)."""
+    """The patterns' amplitudes, (N, M), and the gradients of their logarithms, (N, 3, M)."""
     if not link.scene.array.patterns:
         return 1.0, 0.0
     at = partial(pattern_amplitudes, link.elements.patterns, link.elements.coordinates)

@@ -69,7 +69,10 @@ class Relaxation:
         ]
 
     def least_power(self, gamma: float, seconds: float) -> Solution | None:
-        """None unless the solver reports an accurate optimum that also holds in the directions left out."""
+        """The relaxation's solution for the SINR γ.
+
+        None unless the solver reports an accurate optimum that also holds in the directions left out.
+        """
         guess = list(self._duals), list(self._directions)
         solution = self._solve(gamma, time.perf_counter() + seconds)
         if solution is None or solution.capped:

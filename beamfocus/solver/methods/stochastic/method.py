@@ -7,17 +7,17 @@ import numpy as np
 
 from beamfocus.model.types import Complex
 from beamfocus.solver.control import Control, OutOfTimeError
-from beamfocus.solver.design import Design, Found, Options, Proposal
+from beamfocus.solver.design import Design, MethodOutput, Options, Proposal
 from beamfocus.solver.downlink import Downlink
 from beamfocus.solver.methods import baselines
 from beamfocus.solver.methods.exact.method import exact
 from beamfocus.solver.methods.stochastic.starts import fitted_start
 from beamfocus.solver.objectives.percentile import Estimate, Percentile
 from beamfocus.solver.optimizers.descent import Descent, Stage
-from beamfocus.solver.reliable_zones import is_certain, search_seconds
+from beamfocus.solver.percentile.reliable_zones import search_seconds
 from beamfocus.solver.transmitter import transmitter_of
-from beamfocus.solver.transmitter.base import Sendable
 from beamfocus.solver.transmitter.digital import Whitened
+from beamfocus.solver.transmitter.sendable import Sendable
 
 # Rival starts go through this, and the best goes on.
 _RACE = (Stage(8, 12),)
@@ -38,7 +38,7 @@ _ALL_BUT_ALWAYS = 0.009
 _EXACT_SHARE = 0.6
 
 
-def stochastic(link: Downlink, options: Options, control: Control) -> Found:
+def stochastic(link: Downlink, options: Options, control: Control) -> MethodOutput:
     simple = baselines.regularized_zero_forcing(link, options, control).weights
     if link.zones:
         control.proof_s = min(search_seconds(link.zones), _ZONES_SHARE * control.time_limit)
@@ -58,7 +58,7 @@ def stochastic(link: Downlink, options: Options, control: Control) -> Found:
 def _designed(objective: Percentile, simple: Complex) -> Design[Estimate]:
     link, options, control = objective.link, objective.options, objective.control
     last = _last_weights(objective)
-    free = _afresh(objective, simple) if last is None else _descend(objective, _following(link), last)
+    free = _afresh(objective, simple) if last is None else _descend(objective, _following(objective), last)
     if options.on_best:
         options.on_best(Proposal(free))
     sent = max(_fitted(objective, free, last), transmitter_of(link).send(simple), key=objective.level_sent)
@@ -72,13 +72,13 @@ def _descend(objective: Percentile, stages: Sequence[Stage], weights: Complex) -
     return Descent(stages, Whitened).run(objective, weights, objective.control).weights
 
 
-def _following(link: Downlink) -> Sequence[Stage]:
-    """The last weights are nearly right. Only a limit's edge needs the sharpest stage."""
-    return _STAGES[1:] if len(link.element_limits) or is_certain(link) else _STAGES[1:3]
+def _following(objective: Percentile) -> Sequence[Stage]:
+    """The stages for a stream's last weights, which are nearly right. Only a limit needs the sharpest."""
+    return _STAGES[1:] if len(objective.link.element_limits) or objective.source.is_certain else _STAGES[1:3]
 
 
 def _last_weights(objective: Percentile) -> Complex | None:
-    """A stream's, as they were or moved with their users."""
+    """A stream's last weights, as they were or moved with their users, if they are still a good start."""
     scene = objective.link.scene
     # Among the antennas, a step changes the whole channel, and the last weights lead to a poorer optimum.
     is_among = (
@@ -91,12 +91,15 @@ def _last_weights(objective: Percentile) -> Complex | None:
     if objective.level(best) < _STILL_GOOD * previous.sinr:
         return None
     # A user who walks out of a shadow has a better path, which no descent would reach from the old one.
-    has_better = scene.surroundings and fitted_start(objective, best) is not best
+    has_better = objective.source.has_shadows and fitted_start(objective, best) is not best
     return None if has_better else best
 
 
 def _afresh(objective: Percentile, simple: Complex) -> Complex:
-    """A fitted beam relies on one panel. Simple weights use them all, which may do better in the end."""
+    """Descends from fitted beams or from the simple weights, whichever promise more.
+
+    A fitted beam relies on one panel. Simple weights use them all, which may do better in the end.
+    """
     starts = [fitted_start(objective), simple]
     if len(objective.link.scene.array.panels) > 1:
         starts = [_descend(objective, _RACE, start) for start in starts]
@@ -104,7 +107,7 @@ def _afresh(objective: Percentile, simple: Complex) -> Complex:
 
 
 def _fitted(objective: Percentile, free: Complex, near: Complex | None) -> Sendable:
-    """To the zones' peaks, and then to the radio."""
+    """Fits free weights to the zones' peaks, and then to the radio."""
     control = objective.control
     for _ in range(_ZONE_ROUNDS if objective.link.zones else 0):
         if control.design_time_left <= control.proof_s:
@@ -129,12 +132,12 @@ def _exact_may_win(objective: Percentile, sent: Sendable) -> bool:
         transmitter.projection
         or transmitter.steps
         or (objective.options.goal != "sum_rate" and sinrs.min() < _CONFLICT)
-        or objective.share < (_NEARLY_ALWAYS if is_certain(link) else _ALL_BUT_ALWAYS)
+        or objective.share < (_NEARLY_ALWAYS if objective.source.is_certain else _ALL_BUT_ALWAYS)
     )
 
 
 def _from_exact(objective: Percentile) -> list[Sendable]:
-    """Its weights as they are, and after a descent from them."""
+    """The weights of `exact`, as they are and after a descent from them."""
     with objective.control.part(_EXACT_SHARE) as part:
         sent = exact(objective.link, replace(objective.options, warm_start=None, on_best=None), part).sent
     if not sent.weights.any(axis=1).all():

@@ -36,7 +36,7 @@ class Cache:
         return any(os.access(folder / name, os.R_OK) for folder in self._folders())
 
     def read(self, name: str, context: Any) -> Any:
-        """None if there is no such kernel, or its file is damaged."""
+        """A compiled kernel; or None if there is no such kernel, or its file is damaged."""
         for folder in self._folders():
             try:
                 payload = pickle.loads((folder / name).read_bytes())
@@ -64,7 +64,7 @@ class Cache:
                 draft.unlink()
 
     def lock(self, name: str) -> BaseFileLock | None:
-        """Each user has its own, since one user's lock file is closed to the next."""
+        """A kernel's lock. Each user has its own, since one user's lock file is closed to the next."""
         return FileLock(self.writable / f"{name}.{_user()}.lock", blocking=False) if self.writable else None
 
     @cached_property

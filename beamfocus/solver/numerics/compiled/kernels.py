@@ -43,7 +43,7 @@ class Kernel:
 
     @cached_property
     def name(self) -> str:
-        """It changes with the kernel's code, its callees and its constants, in whichever file they stand.
+        """The kernel's name in the cache. It changes with its code, its callees and its constants.
 
         Comments, docstrings and line numbers do not count.
         """

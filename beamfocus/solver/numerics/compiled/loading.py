@@ -110,7 +110,10 @@ def _compile(missing: list[Kernel], cache: Cache, parent: int | None = None) -> 
 
 
 def _longest_chains_first(kernels: list[Kernel]) -> list[Kernel]:
-    """So that no core is left waiting at the end. The bytecode's length stands for the time to compile."""
+    """Orders kernels so that no core is left waiting at the end.
+
+    The bytecode's length stands for the time to compile.
+    """
     ahead = dict.fromkeys(kernels, 0)
     for each in reversed(kernels):
         ahead[each] += len(each.function.__code__.co_code)
@@ -159,7 +162,7 @@ def _leading(missing: list[Kernel], cache: Cache) -> Iterator[None]:
 
 
 def _start_helper(missing: list[Kernel]) -> "subprocess.Popen[bytes]":
-    """If it fails, this process compiles its kernels instead, and reports any error."""
+    """Starts a process that compiles. If it fails, this one does its work, and reports any error."""
     modules = dict.fromkeys(each.function.__module__ for each in missing)
     return subprocess.Popen(
         [sys.executable, "-P", "-c", _HELPER.format(module=__name__), str(os.getpid()), *modules],

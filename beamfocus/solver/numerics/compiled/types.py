@@ -8,19 +8,19 @@ import numba
 import numpy as np
 from numpy.typing import NDArray
 
-from beamfocus.model.types import Complex, Indexes, Mask, Real, Singles
+from beamfocus.model.types import Complex, Indexes, Mask, Real, Real32
 
 Vector = Annotated[Real, numba.float64[::1]]
 Matrix = Annotated[Real, numba.float64[:, ::1]]
 Tensor = Annotated[Real, numba.float64[:, :, ::1]]
 ComplexVector = Annotated[Complex, numba.complex128[::1]]
 ComplexMatrix = Annotated[Complex, numba.complex128[:, ::1]]
-SingleMatrix = Annotated[NDArray[np.complex64], numba.complex64[:, ::1]]
+Complex64Matrix = Annotated[NDArray[np.complex64], numba.complex64[:, ::1]]
 ComplexTensor = Annotated[Complex, numba.complex128[:, :, ::1]]
-Single = Annotated[Any, numba.float32]
-SingleVector = Annotated[Singles, numba.float32[::1]]
-SingleTable = Annotated[Singles, numba.float32[:, ::1]]
-SingleTensor = Annotated[Singles, numba.float32[:, :, ::1]]
+Float32 = Annotated[Any, numba.float32]
+Float32Vector = Annotated[Real32, numba.float32[::1]]
+Float32Matrix = Annotated[Real32, numba.float32[:, ::1]]
+Float32Tensor = Annotated[Real32, numba.float32[:, :, ::1]]
 IndexMatrix = Annotated[Indexes, numba.int64[:, ::1]]
 IndexVector = Annotated[Indexes, numba.int64[::1]]
 MaskVector = Annotated[Mask, numba.boolean[::1]]

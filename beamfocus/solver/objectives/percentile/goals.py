@@ -18,7 +18,7 @@ def _lowest(logs: Real, sharpness: float) -> tuple[float, Real]:
 
 
 def _rates(logs: Real) -> tuple[Real, Real]:
-    """In nats, and their derivatives."""
+    """The rates in nats at these log SINRs, and their derivatives."""
     rates = np.logaddexp(0, logs)
     return rates, np.exp(logs - rates)
 

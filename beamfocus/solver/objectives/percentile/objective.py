@@ -13,31 +13,35 @@ from beamfocus.model.trials import trial_count
 from beamfocus.model.types import Complex, Mask, Real
 from beamfocus.solver.control import Control
 from beamfocus.solver.design import Design
-from beamfocus.solver.draws import BLOCK, Draws, draws_of, whole_blocks
-from beamfocus.solver.draws.blocks import Blocks, sinr_of
-from beamfocus.solver.draws.places import draw_places, even_numbers
-from beamfocus.solver.guarantee import Peaks
 from beamfocus.solver.numerics.stopping import Stop
 from beamfocus.solver.objectives.base import Objective
 from beamfocus.solver.objectives.percentile.caps import Cap
+from beamfocus.solver.objectives.percentile.draw_set import (
+    CompressedDraws,
+    compress_draws,
+    drawn_streams,
+    pull_back,
+)
 from beamfocus.solver.objectives.percentile.goals import GOALS
 from beamfocus.solver.objectives.percentile.quantile import smoothed_level
-from beamfocus.solver.objectives.percentile.sample import Sampled, pull_back, sample_of, sampled_streams
-from beamfocus.solver.optimizers.descent import Climber, Spread
+from beamfocus.solver.optimizers.descent import Climber, Covariances
 from beamfocus.solver.optimizers.greedy_steps import greedy_steps
+from beamfocus.solver.percentile.channels import BLOCK, ChannelSource, channel_source, whole_blocks
+from beamfocus.solver.percentile.channels.blocks import Blocks, sinr_of
+from beamfocus.solver.percentile.reliability import Purpose, safe_rank, sorted_trials
+from beamfocus.solver.percentile.reliable_zones import reliable_peaks
 from beamfocus.solver.physics.limits import headroom, soft_usage
 from beamfocus.solver.physics.sinr import element_loads
-from beamfocus.solver.reliability import Purpose, batch_size, safe_rank, sorted_trials
-from beamfocus.solver.reliable_zones import reliable_peaks
-from beamfocus.solver.sampling.compression import joint_span
-from beamfocus.solver.sampling.grids import phase_reach
-from beamfocus.solver.transmitter.base import Sendable
+from beamfocus.solver.transmitter.sendable import Sendable
+from beamfocus.solver.worst_case.guarantee import Peaks
+from beamfocus.solver.worst_case.sampling.compression import joint_span
+from beamfocus.solver.worst_case.sampling.grids import phase_reach
 
-# A design wants so many draws below its level, within these bounds on their number.
+# A design wants this many draws below its level, within these bounds on their number.
 _IN_THE_TAIL = 100
 _FEWEST_DRAWS = 1024
 _MOST_DRAWS = 8192
-# With fewer than this below the level, it designs for the level that has so many.
+# With fewer than this below the level, it designs for the level that has this many.
 _FEWEST_IN_THE_TAIL = 12
 # The draws that show a user's modes.
 _FIRST_DRAWS = 2 * BLOCK
@@ -55,7 +59,7 @@ _TOLERANCE = 0.15
 _OF_DOUBT = 0.08
 # A tail that is wider than this, in log SINR, ends in draws that nothing reaches.
 _WIDEST_TAIL = 2.0
-# An assessment lies so many standard deviations under the promise, so that fresh trials confirm it.
+# An assessment lies this many standard deviations under the promise, so that fresh trials confirm it.
 _CAUTION = 3.5
 # At this sharpness, a soft minimum is the minimum.
 _PLAIN = 1e9
@@ -84,18 +88,18 @@ class Estimate:
 
 class Percentile(Objective[Estimate]):
     @cached_property
-    def draws(self) -> Draws:
-        return draws_of(self.link)
+    def source(self) -> ChannelSource:
+        return channel_source(self.link)
 
     @cached_property
     def rng(self) -> np.random.Generator:
-        """Each fix of a stream has new draws, or its weights would come to fit the one set."""
+        """The design's random numbers. They are new at each fix of a stream, or it would fit the one set."""
         last = self.options.warm_start
         return Purpose.DESIGN.rng(self.options.seed, zlib.crc32(last.weights.tobytes()) if last else 0)
 
     @cached_property
     def share(self) -> float:
-        """Of the trials that may fall below the level."""
+        """The outage probability: the share of the trials that may fall below the level."""
         assert self.link.scene.reliability is not None
         return 1 - self.link.scene.reliability
 
@@ -104,41 +108,38 @@ class Percentile(Objective[Estimate]):
         link = self.link
         control = self.control
         allowed = _DRAWING_SHARE * control.design_time_left / link.demand_count
-        self.users: list[Sampled] = []
+        self.users: list[CompressedDraws] = []
         self.caps: list[Cap] = []
         for user in range(link.demand_count):
             control.check()
             control.progress("drawing channels", user / link.demand_count)
-            self.users.append(sample_of(self.draws, user, self._chunks(user, allowed), self.rng))
+            self.users.append(compress_draws(self.source, user, self._chunks(user, allowed), self.rng))
         # The others are not held down by a user who can have no level.
         self.is_reached: Mask = np.array([each.dark for each in self.users]) < self._shares()
         if link.zones:
-            draws = draws_of(link.zones)
+            zones = channel_source(link.zones)
             for zone, reach in enumerate(phase_reach(link.zones)):
                 control.check()
-                self.caps.append(Cap(draws, zone, reach, self.rng))
+                self.caps.append(Cap(zones, zone, reach, self.rng))
 
     def _chunks(self, user: int, seconds: float) -> Iterator[Blocks]:
         until = self.control.elapsed + seconds
-        left = whole_blocks(min(max(round(_IN_THE_TAIL / self.share), _FEWEST_DRAWS), _MOST_DRAWS))
-        places = draw_places(self.link, user, left, even_numbers(self.rng))
-        count = _FIRST_DRAWS
-        while left:
-            chunk = np.ascontiguousarray(places[:, -left:][:, :count])
-            yield self.draws.channels(user, chunk, self.draws.disturb_as_a_whole(count, self.rng))
-            left -= count
-            if left and self.control.elapsed > until:
+        wanted = whole_blocks(min(max(round(_IN_THE_TAIL / self.share), _FEWEST_DRAWS), _MOST_DRAWS))
+        edges = [0, *range(_FIRST_DRAWS, wanted, self.source.batch_size), wanted]
+        chunks = self.source.sample_for_design(user, np.diff(edges).tolist(), self.rng)
+        for done, chunk in zip(edges[1:], chunks, strict=True):
+            yield chunk
+            if done < wanted and self.control.elapsed > until:
                 self.control.cut_short = True
                 return
-            count = min(left, batch_size(self.draws))
 
     @property
     def modes(self) -> list[Complex]:
         return [each.modes[: _MODES_IN_ALL // len(self.users)] for each in self.users]
 
     @cached_property
-    def spread(self) -> Spread:
-        parts = [*self.users, *(cap.sampled for cap in self.caps)]
+    def covariances(self) -> Covariances:
+        parts = [*self.users, *(cap.compressed for cap in self.caps)]
         most = _MODES_IN_ALL // len(parts)
         spans = np.concatenate([each.span[:most] for each in parts])
         modes = np.concatenate([each.modes[:most] for each in parts])
@@ -147,15 +148,15 @@ class Percentile(Objective[Estimate]):
         else:
             frame = np.eye(self.link.element_count, dtype=complex)
         *own, avoided = np.split(modes, np.cumsum([len(each.span[:most]) for each in self.users]))
-        return Spread(frame, own, avoided)
+        return Covariances(frame, own, avoided)
 
     def at_limits(self, weights: Complex) -> Complex:
-        """Scaled to the first limit that they meet."""
+        """The weights, scaled to the first limit that they meet."""
         weights = weights * headroom(weights, self.link.element_limits)
         return weights / math.sqrt(max([1.0, *(cap.highest(weights) for cap in self.caps)]))
 
     def log_levels(self, weights: Complex) -> Real:
-        """Of each user who is reached, on the design's own draws."""
+        """The log level of each user who is reached, on the design's own draws."""
         logs: Real = self._quantiles(self.at_limits(weights), np.ones(1))[:, 0] - np.log(self.link.targets)
         return logs[self.is_reached]
 
@@ -172,20 +173,21 @@ class Percentile(Objective[Estimate]):
 
     def _shares(self) -> list[float]:
         return [
-            max(self.share, _FEWEST_IN_THE_TAIL / (BLOCK * len(each.sample.channels))) for each in self.users
+            max(self.share, _FEWEST_IN_THE_TAIL / (BLOCK * len(each.draw_set.channels)))
+            for each in self.users
         ]
 
     def _quantiles(self, weights: Complex, factors: Real) -> Real:
-        """Of each user's log SINR, at these multiples of its share."""
+        """Quantiles of each user's log SINR, at these multiples of its outage probability."""
         found = []
         for user, (each, share) in enumerate(zip(self.users, self._shares(), strict=True)):
-            ratios = np.sort(sinr_of(sampled_streams(each.sample, weights), user))
+            ratios = np.sort(sinr_of(drawn_streams(each.draw_set, weights), user))
             found.append(ratios.take((factors * share * len(ratios)).astype(int), mode="clip"))
         logs: Real = np.log(np.array(found, float) + 1e-25)
         return logs
 
     def score_near(self, weights: Complex, sharpness: int) -> tuple[Score, float]:
-        """Each user's curve suits its tail here, and is shifted to meet its plain quantile.
+        """A smooth score for weights near these. Each user's smoothed quantile meets its plain one here.
 
         The second value is about the error that so few draws leave in a log level.
         """
@@ -201,7 +203,7 @@ class Percentile(Objective[Estimate]):
         return partial(self._score, curves, offsets, sharpness), doubt
 
     def _smoothed(self, weights: Complex, curves: list[tuple[float, int]]) -> tuple[Real, list[Blocks]]:
-        pulls = [sampled_streams(each.sample, weights) for each in self.users]
+        pulls = [drawn_streams(each.draw_set, weights) for each in self.users]
         logs = [smoothed_level(pulls[user], user, *curve) for user, curve in enumerate(curves)]
         return np.array(logs), pulls
 
@@ -217,7 +219,7 @@ class Percentile(Objective[Estimate]):
         gradient = np.zeros_like(weights)
         for each, pull, slope in zip(self.users, pulls, slopes.tolist(), strict=True):
             if slope > 1e-6:
-                gradient += slope * pull_back(each.sample, scaled, pull)
+                gradient += slope * pull_back(each.draw_set, scaled, pull)
         return value, gradient / math.sqrt(used) - (np.vdot(gradient, scaled).real / used) * by_used
 
     def _usage(self, weights: Complex, power: float) -> tuple[float, Complex]:
@@ -290,7 +292,7 @@ class Percentile(Objective[Estimate]):
 
     def _cautious_levels(self, weights: Complex) -> list[float]:
         rng = Purpose.RANKING.rng(self.options.seed)
-        found = sorted_trials(self.draws, weights, trial_count(1 - self.share), rng, self.control)
+        found = sorted_trials(self.source, weights, trial_count(1 - self.share), rng, self.control)
         rank = max(safe_rank(found.shape[1], self.share), 0)
         levels: list[float] = found[:, max(rank - round(_CAUTION * math.sqrt(rank)), 0)].tolist()
         return levels

@@ -8,8 +8,8 @@ import math
 
 import numpy as np
 
-from beamfocus.solver.draws.blocks import BLOCK, Blocks, powers_of
-from beamfocus.solver.numerics.compiled import SingleVector, kernel
+from beamfocus.solver.numerics.compiled import Float32Vector, kernel
+from beamfocus.solver.percentile.channels.blocks import BLOCK, Blocks, powers_of
 
 # In the logarithm of the level: the range that is searched, and the error that ends the search.
 _RANGE = 60.0
@@ -22,7 +22,7 @@ _CLIPPED = 1e-14
 
 
 @kernel
-def _weigh(ratios: SingleVector, level: float, steepness: int, slopes: SingleVector) -> tuple[float, float]:
+def _weigh(ratios: Float32Vector, level: float, steepness: int, slopes: Float32Vector) -> tuple[float, float]:
     """The mean share below the level, and the mean of the `slopes`, which it fills in."""
     inverse = np.float32(math.exp(-level))
     one = np.float32(1)
@@ -43,7 +43,7 @@ def _weigh(ratios: SingleVector, level: float, steepness: int, slopes: SingleVec
 
 
 @kernel
-def _solve(ratios: SingleVector, share: float, steepness: int, slopes: SingleVector) -> float:
+def _solve(ratios: Float32Vector, share: float, steepness: int, slopes: Float32Vector) -> float:
     """Newton's method on the odds, within a bracket. It leaves the `slopes` with a sum of 1."""
     mean = _TINY
     for ratio in ratios:

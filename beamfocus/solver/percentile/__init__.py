@@ -1,0 +1,1 @@
+"""What serves a percentile: the paths, the random channels, and the trials on them."""

@@ -32,7 +32,7 @@ def with_slot_advice(solved: Solved[Any], solve: Solver[Any], control: Control) 
     groups, estimate = SlotSearch(link.scene, link.demand_count - 1, False, solve, spare).guess()
     if estimate < _GAIN * rate or spare.out_of_time():
         return solved
-    roughly = replace(solve, options=replace(solve.options, gap_goal_db=_GAP_GOAL_DB))
+    roughly = replace(solve, options=replace(solve.options, gap_goal_db=_GAP_GOAL_DB, is_rough=True))
     shared = lowest_rate(slot.margin for slot in solve_groups(link.scene, groups, roughly, spare).values())
     if shared < _GAIN * rate:
         return solved

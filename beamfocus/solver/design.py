@@ -2,10 +2,11 @@
 
 import math
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any, Generic, NamedTuple, Protocol, Self, TypeVar
 
 from beamfocus.model.types import Complex, Real
+from beamfocus.solver.percentile.kept_draws import KeptDraws
 from beamfocus.solver.transmitter.sendable import Sendable
 from beamfocus.solver.worst_case.bound.dual import Multipliers
 from beamfocus.solver.worst_case.guarantee import TIGHT, TIGHT_DB, Peaks, Precision
@@ -58,6 +59,8 @@ class Options:
     warm_start: WarmStart | None = None
     on_best: Callable[["MethodOutput"], None] | None = None
     goal: str = "max_min"
+    is_rough: bool = False  # for weights that are thrown away
+    kept_draws: KeptDraws = field(default_factory=KeptDraws)
 
     @property
     def proof_within_db(self) -> float:

@@ -1,6 +1,7 @@
 """Seeded trials of the plain SINR, under random positions, frequencies, errors, scatter and phases."""
 
 import math
+from collections.abc import Callable, Iterable
 from enum import IntEnum
 from typing import NamedTuple
 
@@ -11,7 +12,7 @@ from beamfocus.model.trials import trial_count
 from beamfocus.model.types import Complex, Real32
 from beamfocus.solver.control import Control
 from beamfocus.solver.percentile.channels import ChannelSource, whole_blocks
-from beamfocus.solver.percentile.channels.blocks import sinr_of, streams_of
+from beamfocus.solver.percentile.channels.blocks import Blocks, sinr_of, streams_of
 
 # The chance that a reported level lies above the true percentile.
 _DOUBT = 0.01
@@ -24,6 +25,9 @@ HIGHEST_SINR = 1e8
 # A distribution is shown at those of these percentiles that have this many trials beyond them.
 _PERCENTS = (0.01, 0.03, 0.1, 0.3, 1, 2, 5, 10, 20, 30, 50, 70, 90, 99)
 _BEYOND = 10
+
+# From the number of a first trial and a count, to each user's channels.
+Sampler = Callable[[int, int], Iterable[Blocks]]
 
 
 class Purpose(IntEnum):
@@ -82,7 +86,9 @@ def run_trials(
     """Levels at the scene's reliability."""
     reliability = source.link.scene.reliability
     assert reliability is not None
-    found = sorted_trials(source, weights, wanted := trial_count(reliability), rng, control)
+    users = range(source.link.demand_count)
+    wanted = trial_count(reliability)
+    found = sorted_trials(source, lambda _, count: source.sample(users, count, rng), weights, wanted, control)
     done = found.shape[1]
     if (rank := safe_rank(done, 1 - reliability)) < 0:
         return Trials([], done, wanted)
@@ -100,7 +106,7 @@ def run_trials(
 
 
 def sorted_trials(
-    source: ChannelSource, weights: Complex, wanted: int, rng: np.random.Generator, control: Control
+    source: ChannelSource, sample: Sampler, weights: Complex, wanted: int, control: Control
 ) -> Real32:
     """Each user's SINRs, lowest first. The first batch runs however late it is, and is enough at 0.9.
 
@@ -111,7 +117,7 @@ def sorted_trials(
     while done < wanted and (not done or control.proof_time_left > _SECONDS_TO_SORT * done * len(found)):
         control.progress("running the trials", done / wanted)
         count = whole_blocks(min(source.batch_size, wanted - done))
-        for user, channels in enumerate(source.sample(range(len(found)), count, rng)):
+        for user, channels in enumerate(sample(done, count)):
             found[user, done : done + count] = sinr_of(streams_of(channels, weights), user)
         done += count
     found = found[:, : min(done, wanted)]

@@ -24,13 +24,18 @@ _MOST_POINTS = 768
 # How many points a round keeps, and how far it looks round them, in radians of the channel's phase.
 _ROUNDS = ((24, 0.4), (10, 0.15))
 _FINALISTS = 6
+# A rough search has no rounds, and its finalists get this many times fewer trials.
+_FEWER_TRIALS = 2
 # The search ranks points by no rarer an event than has this many of its trials beyond it.
 _BEYOND = 5
 # For a peak that lies between the points: 0.2 dB.
 _MARGIN = 1.047
 
 
-def reliable_peaks(zones: Downlink, weights: Complex, rng: np.random.Generator, control: Control) -> Peaks:
+def reliable_peaks(
+    zones: Downlink, weights: Complex, rng: np.random.Generator, control: Control, roughly: bool = False
+) -> Peaks:
+    """Each zone's reliable peak power. What is found `roughly` guides a design, and is no promise."""
     source = channel_source(zones)
     if source.is_certain:
         return prove_zones(zones, weights, control, TIGHT)
@@ -38,7 +43,7 @@ def reliable_peaks(zones: Downlink, weights: Complex, rng: np.random.Generator, 
     found = []
     for zone, reach in enumerate(reaches):
         try:
-            found.append(_Search(source, zone, weights, rng, control).peak(reach))
+            found.append(_Search(source, zone, weights, rng, control).peak(reach, roughly))
         except OutOfTimeError:
             found.append((_at_worst(source, zone, weights), 0.0, np.zeros(4)))
     ceilings, seen, units = map(np.array, zip(*found, strict=True))
@@ -80,7 +85,7 @@ class _Search:
         self._rng = rng
         self._control = control
 
-    def peak(self, reach: Real) -> tuple[float, float, Real]:
+    def peak(self, reach: Real, roughly: bool) -> tuple[float, float, Real]:
         """A ceiling, the lowest that the percentile may be, and its point in the unit ball and the band."""
         link = self._source.link
         reliability = link.scene.reliability
@@ -88,13 +93,13 @@ class _Search:
         receiver = link.receivers[self._zone]
         units = points_of_zone(receiver, _point_count(reach), self._rng)
         trials = BLOCK
-        for kept, radians in _ROUNDS:
+        for kept, radians in () if roughly else _ROUNDS:
             units = self._loudest(units, kept, trials, reliability)
             moves = self._rng.normal(size=(2, *units.shape)) * radians / np.maximum(reach, 1)
             units = np.concatenate([units, *(within_zone(receiver, units + move) for move in moves)])
             trials *= 2
         units = self._loudest(units, _FINALISTS, trials, reliability)
-        powers = self._sorted_powers(units, trial_count(reliability))
+        powers = self._sorted_powers(units, trial_count(reliability) // (_FEWER_TRIALS if roughly else 1))
         upper = powers[:, -1 - safe_rank(powers.shape[1], 1 - reliability)]
         lower = powers[:, max(safe_rank(powers.shape[1], reliability), 0)]
         return float(upper.max()) * _MARGIN, float(lower.max()), units[upper.argmax()]

@@ -30,10 +30,8 @@ _ZONES_SHARE = 0.35
 _STILL_GOOD = 0.3
 # Under this SINR, users may be in conflict, and the best beams are nothing like those that avoid each other.
 _CONFLICT = 2.0
-# With a smaller share of the trials below the level, the worst case is nearly the same goal: in line of
-# sight, and anywhere.
+# With a smaller share of the trials below the level, the worst case is nearly the same goal.
 _NEARLY_ALWAYS = 0.045
-_ALL_BUT_ALWAYS = 0.009
 # Of the time that is left.
 _EXACT_SHARE = 0.6
 
@@ -103,7 +101,8 @@ def _afresh(objective: Percentile, simple: Complex) -> Complex:
     starts = [fitted_start(objective), simple]
     if len(objective.link.scene.array.panels) > 1:
         starts = [_descend(objective, _RACE, start) for start in starts]
-    return _descend(objective, _STAGES, max(starts, key=objective.level))
+    stages = _STAGES[:2] if objective.options.is_rough else _STAGES
+    return _descend(objective, stages, max(starts, key=objective.level))
 
 
 def _fitted(objective: Percentile, free: Complex, near: Complex | None) -> Sendable:
@@ -124,7 +123,9 @@ def _fitted(objective: Percentile, free: Complex, near: Complex | None) -> Senda
 
 
 def _exact_may_win(objective: Percentile, sent: Sendable) -> bool:
-    """Elsewhere it would only cost time, and in a room several times as much as the descent."""
+    """Whether `exact` is worth running as a rival. With reflections or errors it has gained nothing."""
+    if not objective.source.is_certain:
+        return False
     link = objective.link
     transmitter = transmitter_of(link)
     sinrs = np.exp(objective.log_levels(sent.weights)) * link.targets[objective.is_reached]
@@ -132,7 +133,7 @@ def _exact_may_win(objective: Percentile, sent: Sendable) -> bool:
         transmitter.projection
         or transmitter.steps
         or (objective.options.goal != "sum_rate" and sinrs.min() < _CONFLICT)
-        or objective.share < (_NEARLY_ALWAYS if objective.source.is_certain else _ALL_BUT_ALWAYS)
+        or objective.share < _NEARLY_ALWAYS
     )
 
 

@@ -30,12 +30,12 @@ def fitted_start(objective: Percentile, last: Complex | None = None) -> Complex:
     faint = _FAINT * plain / np.linalg.norm(plain, axis=1, keepdims=True)
     weights = np.array([beams[0] if beams else faint[user] for user, beams in enumerate(choices)])
     weights = weights if last is None else last
-    best = objective.log_levels(weights).sum()
+    best = objective.log_levels(weights, coarsely=True).sum()
     for user, beams in enumerate(choices):
         for beam in () if objective.control.out_of_time() else beams[last is None :]:
             changed = weights.copy()
             changed[user] = beam * (np.linalg.norm(weights[user]) / np.linalg.norm(beam))
-            if (total := objective.log_levels(changed).sum()) > best:
+            if (total := objective.log_levels(changed, coarsely=True).sum()) > best:
                 best = total
                 weights = changed
     return weights

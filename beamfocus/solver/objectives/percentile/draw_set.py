@@ -35,6 +35,11 @@ class DrawSet(NamedTuple):
     variances: Vector
     gaussians: Blocks
 
+    def first(self, share: float) -> "DrawSet":
+        """This share of the draws, in whole blocks. Being quasi-random, they are spread evenly too."""
+        blocks = math.ceil(share * len(self.channels))
+        return DrawSet(self.channels[:blocks], self.basis, self.variances, self.gaussians[:blocks])
+
 
 @kernel
 def _spreads(draw_set: DrawSet, weights: ComplexMatrix) -> Vector:

@@ -5,7 +5,7 @@ import zlib
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -18,6 +18,7 @@ from beamfocus.solver.objectives.base import Objective
 from beamfocus.solver.objectives.percentile.caps import Cap
 from beamfocus.solver.objectives.percentile.draw_set import (
     CompressedDraws,
+    DrawSet,
     compress_draws,
     drawn_streams,
     pull_back,
@@ -57,16 +58,30 @@ _STEEPEST = 5.0
 _TOLERANCE = 0.15
 # Or less than this share of the draws' own error, since it would then only fit them.
 _OF_DOUBT = 0.08
+# A later stage whose sharpness is this far over the inverse of that error has nothing left to gain.
+_SHARP_ENOUGH = 4.0
+# Stages up to this sharpness blur the tail so much that this share of the draws is enough for them.
+_COARSE, _COARSE_SHARE = 8, 0.375
 # A tail that is wider than this, in log SINR, ends in draws that nothing reaches.
 _WIDEST_TAIL = 2.0
 # An assessment lies this many standard deviations under the promise, so that fresh trials confirm it.
 _CAUTION = 3.5
+# A rough assessment has this many times fewer trials, whose own margin is about as wide as that.
+_FEWER_TRIALS = 4
 # At this sharpness, a soft minimum is the minimum.
 _PLAIN = 1e9
 # Keeps rounding from crossing a cap.
 _HEADROOM = 1 - 1e-6
 
 Score = Callable[[Complex], tuple[float, Complex]]
+
+
+class _Curve(NamedTuple):
+    """How one user's quantile is smoothed: on which draws, at which share of them, and how steeply."""
+
+    draw_set: DrawSet
+    share: float
+    steepness: int
 
 
 @dataclass(frozen=True)
@@ -125,13 +140,21 @@ class Percentile(Objective[Estimate]):
     def _chunks(self, user: int, seconds: float) -> Iterator[Blocks]:
         until = self.control.elapsed + seconds
         wanted = whole_blocks(min(max(round(_IN_THE_TAIL / self.share), _FEWEST_DRAWS), _MOST_DRAWS))
+        kept = self.options.kept_draws
+        if (earlier := kept.get(Purpose.DESIGN, self.link, user, 0, wanted)) is not None:
+            yield from np.split(earlier, [_FIRST_DRAWS // BLOCK])
+            return
         edges = [0, *range(_FIRST_DRAWS, wanted, self.source.batch_size), wanted]
         chunks = self.source.sample_for_design(user, np.diff(edges).tolist(), self.rng)
         for done, chunk in zip(edges[1:], chunks, strict=True):
+            kept.add(Purpose.DESIGN, self.link, user, done - len(chunk) * BLOCK, chunk)
             yield chunk
             if done < wanted and self.control.elapsed > until:
                 self.control.cut_short = True
                 return
+
+    def _draw_sets(self, coarsely: bool) -> list[DrawSet]:
+        return [each.draw_set.first(_COARSE_SHARE) if coarsely else each.draw_set for each in self.users]
 
     @property
     def modes(self) -> list[Complex]:
@@ -155,10 +178,11 @@ class Percentile(Objective[Estimate]):
         weights = weights * headroom(weights, self.link.element_limits)
         return weights / math.sqrt(max([1.0, *(cap.highest(weights) for cap in self.caps)]))
 
-    def log_levels(self, weights: Complex) -> Real:
-        """The log level of each user who is reached, on the design's own draws."""
-        logs: Real = self._quantiles(self.at_limits(weights), np.ones(1))[:, 0] - np.log(self.link.targets)
-        return logs[self.is_reached]
+    def log_levels(self, weights: Complex, coarsely: bool = False) -> Real:
+        """The log level of each user who is reached, on the design's own draws, or on the first of them."""
+        logs = self._quantiles(self.at_limits(weights), np.ones(1), coarsely)[:, 0]
+        levels: Real = (logs - np.log(self.link.targets))[self.is_reached]
+        return levels
 
     def level(self, weights: Complex) -> float:
         return math.exp(GOALS[self.options.goal](self.log_levels(weights), _PLAIN)[0])
@@ -177,11 +201,11 @@ class Percentile(Objective[Estimate]):
             for each in self.users
         ]
 
-    def _quantiles(self, weights: Complex, factors: Real) -> Real:
+    def _quantiles(self, weights: Complex, factors: Real, coarsely: bool = False) -> Real:
         """Quantiles of each user's log SINR, at these multiples of its outage probability."""
         found = []
-        for user, (each, share) in enumerate(zip(self.users, self._shares(), strict=True)):
-            ratios = np.sort(sinr_of(drawn_streams(each.draw_set, weights), user))
+        for user, (draw_set, share) in enumerate(zip(self._draw_sets(coarsely), self._shares(), strict=True)):
+            ratios = np.sort(sinr_of(drawn_streams(draw_set, weights), user))
             found.append(ratios.take((factors * share * len(ratios)).astype(int), mode="clip"))
         logs: Real = np.log(np.array(found, float) + 1e-25)
         return logs
@@ -195,20 +219,21 @@ class Percentile(Objective[Estimate]):
         lower, plain, upper = self._quantiles(weights, np.array([0.5, 1, 2])).T
         wanted = np.clip(_STEEPEST / (upper - lower + 1e-9), 2, max(_STEEPNESS * sharpness, 2))
         steepnesses = (2 ** np.rint(np.log2(wanted))).astype(int).tolist()
-        curves = list(zip(self._shares(), steepnesses, strict=True))
+        draw_sets = self._draw_sets(sharpness <= _COARSE)
+        curves = list(map(_Curve, draw_sets, self._shares(), steepnesses))
         offsets = plain - self._smoothed(weights, curves)[0] - np.log(self.link.targets)
         doubt = float(np.mean((upper - lower)[self.is_reached].clip(max=_WIDEST_TAIL))) / math.sqrt(
             _IN_THE_TAIL
         )
         return partial(self._score, curves, offsets, sharpness), doubt
 
-    def _smoothed(self, weights: Complex, curves: list[tuple[float, int]]) -> tuple[Real, list[Blocks]]:
-        pulls = [drawn_streams(each.draw_set, weights) for each in self.users]
-        logs = [smoothed_level(pulls[user], user, *curve) for user, curve in enumerate(curves)]
+    def _smoothed(self, weights: Complex, curves: list[_Curve]) -> tuple[Real, list[Blocks]]:
+        pulls = [drawn_streams(curve.draw_set, weights) for curve in curves]
+        logs = [smoothed_level(pulls[user], user, *curve[1:]) for user, curve in enumerate(curves)]
         return np.array(logs), pulls
 
     def _score(
-        self, curves: list[tuple[float, int]], offsets: Real, sharpness: int, weights: Complex
+        self, curves: list[_Curve], offsets: Real, sharpness: int, weights: Complex
     ) -> tuple[float, Complex]:
         used, by_used = self._usage(weights, _OVER_LIMITS * sharpness)
         scaled = weights / math.sqrt(used)
@@ -217,9 +242,9 @@ class Percentile(Objective[Estimate]):
         goal = GOALS[self.options.goal]
         value, slopes[self.is_reached] = goal((logs + offsets)[self.is_reached], _OVER_USERS * sharpness)
         gradient = np.zeros_like(weights)
-        for each, pull, slope in zip(self.users, pulls, slopes.tolist(), strict=True):
+        for curve, pull, slope in zip(curves, pulls, slopes.tolist(), strict=True):
             if slope > 1e-6:
-                gradient += slope * pull_back(each.draw_set, scaled, pull)
+                gradient += slope * pull_back(curve.draw_set, scaled, pull)
         return value, gradient / math.sqrt(used) - (np.vdot(gradient, scaled).real / used) * by_used
 
     def _usage(self, weights: Complex, power: float) -> tuple[float, Complex]:
@@ -237,11 +262,14 @@ class Percentile(Objective[Estimate]):
     def climb(self, stage: Climber) -> Stop:
         sharpness, steps, _ = stage.stage
         score, doubt = self.score_near(stage.weights, sharpness)
+        has_limits = self.caps or len(self.link.element_limits)
+        if sharpness * doubt > _SHARP_ENOUGH and not has_limits and stage.stage != stage.descent.stages[0]:
+            return Stop.CONVERGED
         tolerance = max(_TOLERANCE, _OF_DOUBT * doubt * sharpness)
         return stage.take_steps(lambda weights, _: score(weights), steps, tolerance)
 
     def refine(self, weights: Complex) -> None:
-        if peaks := self.peaks(weights := self.at_limits(weights)):
+        if peaks := self.peaks(weights := self.at_limits(weights), roughly=True):
             for cap, unit, ceiling, seen in zip(
                 self.caps, peaks.units, peaks.ceilings, peaks.seen, strict=True
             ):
@@ -253,10 +281,10 @@ class Percentile(Objective[Estimate]):
     ) -> Complex:
         return greedy_steps(self.score_near(stepped, 32)[0], neighbours, stepped, control)
 
-    def peaks(self, weights: Complex) -> Peaks | None:
+    def peaks(self, weights: Complex, roughly: bool = False) -> Peaks | None:
         zones = self.link.zones
         rng = Purpose.ZONES.rng(self.options.seed)
-        return reliable_peaks(zones, weights, rng, self.control) if zones else None
+        return reliable_peaks(zones, weights, rng, self.control, roughly) if zones else None
 
     def assess(self, sent: Sendable) -> Design[Estimate]:
         peaks = self.peaks(sent.weights)
@@ -291,8 +319,20 @@ class Percentile(Objective[Estimate]):
         return Design(sent, Estimate(partial(judge._cautious_levels, sent.weights), self.link.targets, peaks))
 
     def _cautious_levels(self, weights: Complex) -> list[float]:
-        rng = Purpose.RANKING.rng(self.options.seed)
-        found = sorted_trials(self.source, weights, trial_count(1 - self.share), rng, self.control)
+        fewer, caution = (_FEWER_TRIALS, 0.0) if self.options.is_rough else (1, _CAUTION)
+        count = trial_count(1 - self.share) // fewer
+        found = sorted_trials(self.source, self._ranking_draws, weights, count, self.control)
         rank = max(safe_rank(found.shape[1], self.share), 0)
-        levels: list[float] = found[:, max(rank - round(_CAUTION * math.sqrt(rank)), 0)].tolist()
+        levels: list[float] = found[:, max(rank - round(caution * math.sqrt(rank)), 0)].tolist()
         return levels
+
+    def _ranking_draws(self, start: int, count: int) -> Iterator[Blocks]:
+        """Each user's trials by which designs are ranked. All of a request's designs meet the same ones."""
+        kept, link = self.options.kept_draws, self.link
+        found = [kept.get(Purpose.RANKING, link, user, start, count) for user in range(link.demand_count)]
+        missing = [user for user, draws in enumerate(found) if draws is None]
+        fresh = self.source.sample(missing, count, Purpose.RANKING.rng(self.options.seed, start))
+        for user, draws in enumerate(found):
+            if draws is None:
+                kept.add(Purpose.RANKING, link, user, start, draws := next(fresh))
+            yield draws

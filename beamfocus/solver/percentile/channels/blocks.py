@@ -8,10 +8,18 @@ vectorises whatever the array's size.
 import numpy as np
 
 from beamfocus.model.types import Complex
-from beamfocus.solver.numerics.compiled import ComplexMatrix, Float32Tensor, Float32Vector, kernel
+from beamfocus.solver.numerics.compiled import (
+    ComplexMatrix,
+    Float32Matrix,
+    Float32Tensor,
+    Float32Vector,
+    kernel,
+)
 
 BLOCK = 128
 Blocks = Float32Tensor
+# With fewer, BLAS takes longer to pack the channels than a plain loop takes to multiply them.
+_BEAMS_FOR_BLAS = 7
 
 
 def whole_blocks(count: int) -> int:
@@ -45,10 +53,23 @@ def streams_of(channels: Blocks, weights: ComplexMatrix) -> Blocks:
 
 
 @kernel
+def _add_by_blas(channels: Float32Matrix, pulls: Float32Matrix, gradient: ComplexMatrix) -> None:
+    """Adds one block's part of `correlate`, with real and imaginary parts as rows of their own."""
+    sums = np.dot(pulls.reshape(-1, BLOCK), channels.reshape(-1, BLOCK).T)
+    for j in range(len(pulls)):
+        for m in range(len(channels)):
+            real = sums[2 * j, 2 * m] + sums[2 * j + 1, 2 * m + 1]
+            gradient[j, m] += complex(real, sums[2 * j + 1, 2 * m] - sums[2 * j, 2 * m + 1])
+
+
+@kernel
 def correlate(channels: Blocks, pulls: Blocks) -> ComplexMatrix:
     """The adjoint of `streams_of`: from a derivative by the streams' conjugates to one by the weights'."""
     gradient = np.zeros((pulls.shape[1], channels.shape[1]), np.complex128)
     for block in range(len(channels)):
+        if pulls.shape[1] >= _BEAMS_FOR_BLAS:
+            _add_by_blas(channels[block], pulls[block], gradient)
+            continue
         for j in range(pulls.shape[1]):
             for m in range(channels.shape[1]):
                 real = np.float32(0)

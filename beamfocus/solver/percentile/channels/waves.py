@@ -204,15 +204,17 @@ def _add_waves(
     strengths: Vector,
     unblocked: Float32Matrix,
     total: Float32Matrix,
-    sizes: Float32Matrix,
+    strongest: Float32Matrix,
 ) -> None:
-    """Adds one path from one tile to the `total`, and raises the `sizes` to its own before any blockage.
+    """Adds one path from one tile to the `total`.
 
-    `unblocked` and `sizes` have a row for each element, or one for all.
+    `unblocked` has a row for each element, or one for all. Unless `strongest` is empty, it is raised to the
+    path's size before any blockage by chance.
     """
+    # Each ray's phase in turns, and then its size. One long loop would take twice as long as these.
+    waves = np.empty(2 * BLOCK, np.float32)
     for at in range(tiles.edges[tile], tiles.edges[tile + 1]):
         m = tiles.elements[at]
-        kept = m if len(sizes) > 1 else 0
         lit = m if len(unblocked) > 1 else 0
         x, y, z = tiles.offsets[at, 0], tiles.offsets[at, 1], tiles.offsets[at, 2]
         square = x * x + y * y + z * z
@@ -226,12 +228,16 @@ def _add_waves(
             excess = square - (x * rays[_X + i] + y * rays[_Y + i] + z * rays[_Z + i])
             distance = np.sqrt(abs(common * common + excess) + _NEAREST)
             inverse = np.float32(1) / (distance * (distance + common))
-            cosine, sine = _wave(rays[_PHASE + i] - excess * distance * inverse * rays[_PER_METRE + i])
             pattern = a * rays[_PATTERN + i] + b * rays[_PATTERN + BLOCK + i]
             pattern += c * rays[_PATTERN + 2 * BLOCK + i] + d * rays[_PATTERN + 3 * BLOCK + i]
-            size = pattern * (distance + common) * inverse * unblocked[lit, i]
-            sizes[kept, i] = max(sizes[kept, i], abs(size))
-            size *= rays[_SIZE + i]
+            waves[i] = rays[_PHASE + i] - excess * distance * inverse * rays[_PER_METRE + i]
+            waves[BLOCK + i] = pattern * unblocked[lit, i] * (distance + common) * inverse
+        for i in range(BLOCK if len(strongest) else 0):
+            size = abs(waves[BLOCK + i])
+            strongest[m, i] = size if size > strongest[m, i] else strongest[m, i]
+        for i in range(BLOCK):
+            cosine, sine = _wave(waves[i])
+            size = waves[BLOCK + i] * rays[_SIZE + i]
             total[m, i] += size * cosine
             total[m, BLOCK + i] += size * sine
 
@@ -257,7 +263,7 @@ def _through_chains(
     start: int,
     elements: Elements,
     scale: float,
-    sizes: Float32Matrix,
+    strongest: Float32Matrix,
     total: Float32Matrix,
 ) -> None:
     """Adds the scatter, and multiplies by each element's error and gain."""
@@ -265,7 +271,7 @@ def _through_chains(
         for part in range(2 if len(drawn.scatter) else 0):
             scatter = drawn.scatter[m, part, start:]
             for i in range(BLOCK):
-                total[m, part * BLOCK + i] += sizes[m, i] * scatter[i]
+                total[m, part * BLOCK + i] += strongest[m, i] * scatter[i]
         if len(drawn.element_errors):
             factors = drawn.element_errors[m, 0, start:]
             phases = drawn.element_errors[m, 1, start:]
@@ -301,7 +307,7 @@ def drawn_channels(elements: Elements, tiles: Tiles, target: Target, drawn: Dist
     routes, places, variants, scale, scattering = target
     size = len(elements.gains)
     channels = np.zeros((places.shape[1] // BLOCK, size, 2 * BLOCK), np.float32)
-    unused_sizes = np.zeros((1, BLOCK), np.float32)
+    unwanted = np.zeros((0, BLOCK), np.float32)
     unblocked = np.empty((size, BLOCK), np.float32)
     rays = np.ones(_RAY_LENGTH, np.float32)
     images = np.empty(3 * BLOCK)
@@ -309,7 +315,7 @@ def drawn_channels(elements: Elements, tiles: Tiles, target: Target, drawn: Dist
     per_metre = np.empty(BLOCK)
     for block in range(len(channels)):
         start = block * BLOCK
-        strongest = np.zeros((size, BLOCK), np.float32)
+        strongest = np.zeros((size if len(drawn.scatter) else 0, BLOCK), np.float32)
         for i in range(BLOCK):
             per_metre[i] = (1 + places[DETUNING, start + i]) / elements.wavelength
         for path in range(len(routes.choices)):
@@ -326,7 +332,7 @@ def drawn_channels(elements: Elements, tiles: Tiles, target: Target, drawn: Dist
                 _disturb_rays(drawn, path, panel, start, rays)
                 if tiles.node_counts[tile]:
                     _look_up_pattern(tiles, tile, elements.patterns, rays)
-                sizes = strongest if path < scattering else unused_sizes
+                sizes = strongest if path < scattering else unwanted
                 _add_waves(
                     tiles, tile, rays, routes.strengths[path], unblocked[:rows], channels[block], sizes
                 )

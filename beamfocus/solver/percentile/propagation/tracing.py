@@ -26,9 +26,9 @@ _OFFSET, _AXES, _OWNER, _KIND, _BALL, _FACE_WIDTH = 3, 4, 14, 15, 16, 20
 # The radius of an endless plane, in metres.
 _ENDLESS = 1e30
 _ONE_SIDED, _TWO_SIDED, _TRACED = 0, 1, 2
-# A row of boxes: the centre, the half widths, the yaw's cosine and sine, the thinnest axis, and what it lets
-# through at even steps of the cosine.
-_HALVES, _COSINE, _SINE, _THIN, _PASSES = 3, 6, 7, 8, 9
+# A row of boxes: the centre, the half widths, the yaw's cosine and sine, the thinnest axis, the radius of a
+# ball round it, and what it lets through at even steps of the cosine.
+_HALVES, _COSINE, _SINE, _THIN, _RADIUS, _PASSES = 3, 6, 7, 8, 9, 10
 _PASS_STEPS = 128
 # A tracer's corner may lie on a box that is listed too, so a leg is not blocked this near one, in metres.
 _TRACED_EDGE = 0.05
@@ -58,7 +58,8 @@ def box_rows(boxes: Sequence[Box]) -> Real:
     cosines = np.linspace(0, 1, _PASS_STEPS + 1)
     rows = np.zeros((len(boxes), _PASSES + _PASS_STEPS + 2))
     for row, box in zip(rows, boxes, strict=True):
-        row[:_PASSES] = *box.center, *box.halves, math.cos(box.yaw), math.sin(box.yaw), box.halves.argmin()
+        row[_RADIUS] = math.hypot(*box.halves) + 2 * EDGE
+        row[:_RADIUS] = *box.center, *box.halves, math.cos(box.yaw), math.sin(box.yaw), box.halves.argmin()
         if box.flat_axis is not None:
             row[_PASSES:-1] = box.passes(cosines)
     return rows
@@ -155,6 +156,15 @@ def _enters(start: Point, step: Point, halves: Point, growth: float, begin: floa
 
 
 @kernel
+def _is_far(boxes: Matrix, box: int, bundle: Bundle, per_metre: float) -> bool:
+    """Whether a bundle's line misses the ball round a box, which is quick to tell."""
+    x, y, z = boxes[box, 0] - bundle.start.x, boxes[box, 1] - bundle.start.y, boxes[box, 2] - bundle.start.z
+    along = (x * bundle.step.x + y * bundle.step.y + z * bundle.step.z) * per_metre
+    reach = boxes[box, _RADIUS] + max(bundle.first_radius, bundle.last_radius)
+    return bool(x * x + y * y + z * z - along * along > reach * reach)
+
+
+@kernel
 def _past_box(boxes: Matrix, box: int, bundle: Bundle, leg: _Leg) -> float:
     cos, sin = boxes[box, _COSINE], boxes[box, _SINE]
     x, y, z = bundle.start.x - boxes[box, 0], bundle.start.y - boxes[box, 1], bundle.start.z - boxes[box, 2]
@@ -243,7 +253,9 @@ def trace(
         )
         for box in near:
             # A box is convex, so no ray off its face can pass through it.
-            passed = 1.0 if box in (owner, last_owner) else _past_box(boxes, box, bundle, free)
+            if box in (owner, last_owner) or _is_far(boxes, box, bundle, per_metre):
+                continue
+            passed = _past_box(boxes, box, bundle, free)
             if passed != 1 and len(touched):
                 touched[box] = True
             if passed == 0:

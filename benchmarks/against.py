@@ -15,9 +15,10 @@ from beamfocus.scenarios import paper_draw
 from benchmarks.loop import call
 from benchmarks.timing import level, scratch, table, timed
 from tests.cluster import MODES, Cluster
-from tests.scenes import HARD, ROOT, case, hard_case, small, world_case
+from tests.scenes import HARD, ROOT, SLOW, case, hard_case, slow_case, small, world_case
 
 SECONDS_FOR_EACH = 4
+FEWEST_TURNS = 3
 TURN_S = 0.02
 TURNS = 30
 
@@ -51,14 +52,15 @@ def compare(name, request, solvers):
     """The two take turns, so that the machine's drift falls on both. The ratio is the turns' median."""
     turns = []
     started = time.perf_counter()
-    while len(turns) < 5 or time.perf_counter() < started + SECONDS_FOR_EACH:
+    while len(turns) < FEWEST_TURNS or time.perf_counter() < started + SECONDS_FOR_EACH:
         turns.append([quickest_in_a_turn(solve, request) for solve in solvers])
     times = [statistics.median(each["seconds"] for each in runs) for runs in zip(*turns, strict=True)]
+    rates = " → ".join(f"{each['lowest_rate']:.2f}" for each in turns[-1]) if "slots" in request else ""
     return [
         f"`{name}`",
         " → ".join(f"{seconds * 1e3:,.1f}" for seconds in times),
-        f"{statistics.median(new['seconds'] / old['seconds'] for old, new in turns):.2f}",
-        " → ".join(level(each["guarantee_db"]) for each in turns[-1]),
+        f"{statistics.median(new['seconds'] / old['seconds'] for old, new in turns):.3f}",
+        " → ".join(level(each["promise_db"]) for each in turns[-1]) + (rates and f"; {rates} bit/s/Hz"),
     ]
 
 
@@ -96,5 +98,9 @@ def against(commit):
         python = python_for(commit, folder)
         with solver(python) as before, solver(sys.executable) as now:
             rows = [compare(name, each["request"], (before, now)) for name, each in cases.items()]
+            slow = [compare(name, slow_case(name), (before, now)) for name in SLOW]
         rows += [round_trip(mode, python, folder) for mode in MODES]
     table(f"{commit} → this checkout", ["scene", "time (ms)", "ratio", "guarantee (dB)"], rows)
+    mean = statistics.geometric_mean(float(row[2]) for row in slow)
+    slow.append(["geometric mean", "", f"{mean:.3f}", ""])
+    table("`stochastic` with each feature", ["scene", "time (ms)", "ratio", "promise (dB)"], slow)

@@ -34,7 +34,7 @@ def groups(points, held_out, rng):
 
 
 def trial(scene, points, channels, surveyed, folds=FOLDS):
-    """Each user's dB with the map, its promise, with zero-forcing, and with the genie."""
+    """Each user's dB with the map, its promise, with `rzf` on the same map, and with the genie."""
     rng = np.random.default_rng(0)
     scaled = channels / np.sqrt(scene["noise_w"])
     is_whole = np.isfinite(channels).all(axis=1)
@@ -45,7 +45,7 @@ def trial(scene, points, channels, surveyed, folds=FOLDS):
         site = beamfocus.prepare(scene | {"survey": survey})
         for some, users in groups(points, held_out[is_whole[held_out]], rng):
             ours, forced = (
-                beamfocus.solve({"site": site, "users": users} | more) for more in ({}, {"method": "zf"})
+                beamfocus.solve({"site": site, "users": users} | more) for more in ({}, {"method": "rzf"})
             )
             genie = nominal_optimum(scaled[some], 0.0, np.ones(USERS))[0]
             heard = [sinrs_db(scaled[some], weights) for weights in (ours.precoders, forced.precoders, genie)]
@@ -74,5 +74,5 @@ def measured(file):
         rows.append(
             [f"{surveyed:,}", *levels, f"{np.median(promised):.1f}", f"{np.mean(ours >= promised):.0%}"]
         )
-    headings = ["surveyed points", "`zf` (dB)", "`survey` (dB)", "genie (dB)", "promised (dB)", "kept"]
+    headings = ["surveyed points", "`rzf` (dB)", "`survey` (dB)", "genie (dB)", "promised (dB)", "kept"]
     table("Median / tenth percentile, on held-out points", headings, rows)

@@ -19,16 +19,13 @@ def delivered():
     rows = []
     for name in SITES:
         site = site_case(name)
-        requests = [site_request(site, "traced") | {"method": "zf"}]
-        requests += [site_request(site, source) if site[source] else None for source in ("objects", "traced")]
-        zero_forcing, *ours = (request and _mean_of_seeds(site, request) for request in requests)
-        cells = ["" if found is None else f"{found[0]:.1f}, {found[1]:.0%}" for found in ours]
-        rows.append([f"`{name}`", f"{zero_forcing[0]:.1f}", *cells])
-    table(
-        "On traced channels",
-        ["site", "`zf` (dB)", "from `objects` (dB, kept)", "from `traced` (dB, kept)"],
-        rows,
-    )
+        for source in filter(site.get, ("objects", "traced")):
+            request = site_request(site, source)
+            baseline, ours = (_mean_of_seeds(site, request | more) for more in ({"method": "rzf"}, {}))
+            rows.append(
+                [f"`{name}`", f"`{source}`", f"{baseline[0]:.1f}", f"{ours[0]:.1f}", f"{ours[1]:.0%}"]
+            )
+    table("On traced channels", ["site", "from", "`rzf` (dB)", "delivered (dB)", "kept"], rows)
 
 
 def _mean_of_seeds(site, request):

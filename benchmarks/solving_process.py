@@ -19,6 +19,8 @@ for line in sys.stdin:
     figures = {
         "seconds": time.perf_counter() - started,
         "guarantee_db": result and result.worst_case_sinr_db,
+        "promise_db": result and result.promised_db(result),
+        "lowest_rate": result and min(user.reliable_rate or user.rate or 0 for user in result.users),
         "gap_db": result and result.gap_db,
         "peak_mb": int(re.search(r"VmHWM:\s*(\d+)", Path("/proc/self/status").read_text())[1]) / 1024,
     }

@@ -20,6 +20,7 @@ DATA = ROOT / "tests/data"
 CASES = sorted(path.stem for path in (DATA / "cases").glob("*.json"))
 HARD = sorted(path.stem for path in (DATA / "hard").glob("*.json"))
 AIR = sorted(path.stem for path in (DATA / "air").glob("*.json"))
+SLOW = sorted(path.stem for path in (DATA / "slow").glob("*.json"))
 SITES = sorted(path.name.removesuffix(".json.gz") for path in (DATA / "sites").glob("*.json.gz"))
 RELEASES = sorted((DATA / "releases").glob("*"))
 
@@ -34,6 +35,10 @@ def air_case(name):
 
 def furnished_case(name):
     return json.loads((DATA / "furnished" / f"{name}.json").read_text())
+
+
+def slow_case(name):
+    return json.loads((DATA / "slow" / f"{name}.json").read_text())
 
 
 def site_case(name):

@@ -11,10 +11,12 @@ import numpy as np
 from beamfocus.model.array import Array
 from beamfocus.model.materials import FixedLoss, Slab
 from beamfocus.model.paths import Paths
-from beamfocus.model.types import Real
+from beamfocus.model.types import Mask, Real
 
 # Images that agree to this many decimals, in metres, are one.
 _DECIMALS = 7
+# In metres. A flat region may lie in a plane.
+_ON_THE_PLANE = 1e-6
 
 
 class Plane(NamedTuple):
@@ -120,3 +122,17 @@ def mirror_keys(turns: Real, shifts: Real) -> list[bytes]:
     # Nudged off round numbers, which would otherwise fall on both sides of a step.
     numbers = np.hstack([turns.reshape(-1, 9), shifts.reshape(-1, 3)])
     return list(map(bytes, np.rint(numbers * 10**_DECIMALS + 0.123).astype(np.int64)))
+
+
+def in_front(planes: Sequence[Plane], estimate: Real, points: Real) -> Mask:
+    """Which points, (N, 3), are on the array's side of every plane.
+
+    For an array on a plane, a receiver's `estimate` tells which side that is.
+    """
+    if not planes:
+        return np.ones(len(points), bool)
+    normals = np.array([plane.normal for plane in planes])
+    offsets = np.array([[plane.offset] for plane in planes])
+    fronts = np.sign(np.round(normals @ estimate[:, None] - 2 * offsets, 9))
+    inside: Mask = np.all(fronts * (normals @ points.T - offsets) >= -_ON_THE_PLANE, axis=0)
+    return inside

@@ -12,12 +12,13 @@ from beamfocus.model.channel import SPEED_OF_LIGHT, element_ranges, steering
 from beamfocus.model.channel_map import ChannelMap
 from beamfocus.model.impairments import ErrorSource
 from beamfocus.model.objects import Box
-from beamfocus.model.planes import Plane, Reflection
+from beamfocus.model.paths import line_of_sight
+from beamfocus.model.planes import Plane, Reflection, in_front
 from beamfocus.model.radio import Radio
 from beamfocus.model.receivers import Receiver, User, Zone
 from beamfocus.model.surroundings import Surroundings
 from beamfocus.model.trials import DEFAULT_RELIABILITY
-from beamfocus.model.types import Complex, Indexes, Real
+from beamfocus.model.types import Complex, Indexes, Mask, Real
 
 _CHUNK_ENTRIES = 1 << 14
 # One of a scene's `effects`.
@@ -63,6 +64,15 @@ class Scene:
         users = [replace(user, paths=user.paths.about(moved)) for user in self.users]
         zones = tuple(replace(zone, paths=zone.paths.about(moved)) for zone in self.zones)
         return replace(self.with_users(users), array=array, zones=zones)
+
+    def without_planes(self) -> "Scene":
+        direct = line_of_sight(len(self.array))
+        bare = self.with_users(replace(user, paths=direct) for user in self.users)
+        return replace(bare, planes=(), reflections=(), zones=())
+
+    def has_inside(self, points: Real) -> Mask:
+        """Which points, (N, 3), in the users' frame, lie beyond no plane."""
+        return in_front(self.planes, self.array.to_local(self.centers[0]), self.array.to_local(points))
 
     def within(self, total_power: float) -> "Scene":
         return replace(self, radio=replace(self.radio, total_power=total_power))

@@ -159,10 +159,11 @@ def _map_pixels(scene: Scene) -> int:
 
 
 def _power_dbm(scene: Scene, weights: Complex, points: Real) -> Real:
-    """Each precoder's mean power at each point, (points, precoders)."""
-    powers = np.empty((len(points), len(weights)))
-    for some, found in mean_powers(scene, weights, points, _CELLS, _TRIALS):
-        powers[some] = found
+    """Each precoder's mean power at each point, (points, precoders). Beyond a plane it is dark."""
+    powers = np.zeros((len(points), len(weights)))
+    inside = np.flatnonzero(scene.has_inside(points))
+    for some, found in mean_powers(scene, weights, points[inside], _CELLS, _TRIALS):
+        powers[inside[some]] = found
     return _decibels(powers) + 30
 
 

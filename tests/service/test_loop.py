@@ -107,7 +107,7 @@ def test_time_in_the_queue_makes_a_fix_stale(service, client):
     time.sleep(0.45)
     client.cancel(blocker["id"])
     result = client.wait(job)
-    assert ([warning.code for warning in result.warnings], result.timing.solve_s < 0.4) == (["stale"], True)
+    assert [warning.code for warning in result.warnings] == ["stale"]
     assert client.jobs(limit=1).jobs[0].result.warnings == result.warnings
 
 

@@ -50,6 +50,7 @@ def test_known_answers(name):
         assert reached + result.gap_db >= expected["achievable_db"] - 0.01
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(30))
 def test_random_combinations_hold_by_brute_force(seed):
     request = random_goals(seed)

@@ -34,6 +34,7 @@ def test_more_time(seed, solve_within):
     assert loss_db(results) <= TIME_MARGIN_DB
 
 
+@pytest.mark.slow
 def test_more_time_with_zones(solve_within):
     request = faulty("zones-in-a-hurry")
     results = [solve_within(request, limit) for limit in (0.01, 0.02, 0.04, 0.08, 0.15, 0.3, 1)]
@@ -41,6 +42,7 @@ def test_more_time_with_zones(solve_within):
     assert level_db(results[-1]) > 18
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["two-panels-worse-than-one", "low-robot"])
 def test_a_slow_proof_does_not_cost_the_design(name, solve_within):
     result = solve_within(faulty(name), 0.1)
@@ -58,6 +60,7 @@ def test_more_power_for_four_users_behind_two_bits():
     assert loss_db(with_more_power(faulty("hybrid-more-power"))) <= MARGIN_DB
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(24))
 def test_more_power_for_a_hybrid_array(seed):
     assert loss_db(with_more_power(random_hybrid(seed))) <= MARGIN_DB

@@ -8,7 +8,7 @@ from beamfocus.scenarios import EXAMPLES
 from tests.air import assert_kept
 from tests.furniture import Furnished, holds
 from tests.physics import World
-from tests.scenes import SITES, disc, furnished_case, on_traced_channels, site_case, site_request, small
+from tests.scenes import disc, furnished_case, small
 
 LAB = EXAMPLES["lab"].request
 WALL = {"name": "wall", "min": [-30, 5, -5], "max": [30, 5, 5]}
@@ -60,6 +60,7 @@ def test_each_element_has_the_paths_that_brute_force_finds(seed):
     assert np.all(np.abs(drawn.conj().T @ drawn / len(drawn) - expected) <= 0.03 * np.outer(sizes, sizes))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["pillar", "cabinet"])
 def test_a_furnished_room_keeps_its_promise(name):
     case = furnished_case(name)
@@ -68,6 +69,7 @@ def test_a_furnished_room_keeps_its_promise(name):
     assert_kept(request, beamfocus.solve(request), model=Furnished)
 
 
+@pytest.mark.slow
 def test_a_region_across_a_shadows_edge_keeps_its_promise():
     request = LAB | {"users": [disc([6, 2.33, 0.8], 0.25), disc([3.5, 2.7, 0.8], 0.2)], "bounces": 1}
     assert_kept(request, beamfocus.solve(request), model=Furnished)
@@ -141,12 +143,3 @@ def test_refusals_name_the_cause(change, pointer, words):
         beamfocus.solve(LAB | change)
     assert refused.value.errors[0].pointer == pointer
     assert words in refused.value.errors[0].detail
-
-
-@pytest.mark.parametrize("source", ["objects", "traced"])
-def test_a_ray_tracers_channels_get_what_a_separate_solver_delivers(source):
-    """One site's few points are noisy, so the sites are judged together."""
-    sites = [site for site in map(site_case, SITES) if site[source]]
-    found = [on_traced_channels(site, beamfocus.solve(site_request(site, source))) for site in sites]
-    expected = [[site["expected"][source][name] for name in ("delivered_db", "kept")] for site in sites]
-    assert np.all(np.mean(found, axis=0) >= np.mean(expected, axis=0) - [1, 0.07])

@@ -62,6 +62,7 @@ def test_the_channel_is_the_ray_tracers(name):
     assert np.abs(np.angle(ratios / ratios[:, :1], deg=True)).max() < 1
 
 
+@pytest.mark.slow
 @given(seeds)
 def test_the_guarantee_is_below_every_point_and_tone_and_below_the_bound(seed):
     request = random_real_array(seed)

@@ -24,6 +24,7 @@ def states(result):
     return {user.id: (user.correction_db, user.reports, user.kept) for user in result.users}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("offset", [-12, 0, 4])
 def test_the_level_settles_where_the_promised_share_is_kept(offset):
     rng = np.random.default_rng(0)

@@ -65,6 +65,7 @@ def test_the_promise_holds_on_traced_channels_and_one_for_empty_space_does_not(n
     assert delivered_db(case, direct_only) < direct_only.worst_case_sinr_db - 0.3
 
 
+@pytest.mark.slow
 @settings(max_examples=25)
 @given(seeds)
 def test_the_guarantee_is_below_every_point_and_every_phase(seed):

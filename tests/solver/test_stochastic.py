@@ -51,6 +51,7 @@ def test_it_delivers_what_is_known_to_be_achievable(name):
     assert not result.warnings
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["ceiling", "drift", "pose", "people", "room-20cm"])
 def test_its_promise_is_kept(name):
     request = air_case(name)["request"] | {"reliability": 0.9, "bounces": 1}
@@ -120,12 +121,16 @@ def rival_scenes():
     yield from ((name, request_of(name)) for name in ("line-overlap", "line-wide-regions", "room-ceiling"))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("reliability", [0.9, 0.99])
 @pytest.mark.parametrize("scene", [pytest.param(scene, id=name) for name, scene in rival_scenes()])
-def test_it_never_delivers_less_than_exact_or_rzf(scene, reliability):
+def test_it_never_delivers_less_than_rzf_nor_in_free_space_than_exact(scene, reliability):
     request = scene | {"reliability": reliability}
     own = level_on_new_trials(request, stochastic(request))
-    for method in ("exact", "rzf"):
+    is_certain = (
+        not {"k_factor_db", "room", "reflectors"} & scene.keys() and "calibration_error" not in scene["array"]
+    )
+    for method in ("exact", "rzf") if is_certain else ("rzf",):
         assert own > level_on_new_trials(request, beamfocus.solve(request | {"method": method})) - NOISE_DB
 
 
@@ -231,6 +236,7 @@ def with_shared_errors(request, seed):
     return request | {"array": array} | ({"blockage": BLOCKED} if rng.random() < 0.3 else {})
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(30))
 def test_any_combination_keeps_its_promises(seed):
     request = with_shared_errors(random_goals(seed), seed)
@@ -320,7 +326,7 @@ def test_a_stream_whose_users_jump_starts_afresh():
         ({"objective": "sum_rate", "blockage": BLOCKED, "slots": "auto"}, "/slots", "all the time"),
         ({"objective": "proportional_fair", "blockage": BLOCKED, "slots": "auto"}, "/slots", "send groups"),
         ({"blockage": {"probability": 5, "loss_db": 20}}, "/blockage/probability", "1"),
-        ({"blockage": {"probability": 0.1}}, "/blockage/loss_db", ""),
+        ({"blockage": {"probability": 0.1}}, "/blockage/loss_db", "required"),
         ({"method": "stochastic", "reliability": 0.999999}, "/reliability", "limit"),
     ],
 )

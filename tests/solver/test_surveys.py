@@ -48,6 +48,7 @@ def test_held_out_predictions_are_those_of_a_fit_without_that_entry():
         )
 
 
+@pytest.mark.slow
 def test_more_points_deliver_more_and_keep_the_promise():
     hall = Hall(seed=1)
     found = [hall.judged([hall.survey(count) for _ in range(3)], 8) for count in (32, 200, 900)]
@@ -57,12 +58,14 @@ def test_more_points_deliver_more_and_keep_the_promise():
     assert medians[0] > hall.judged([hall.survey(32)], 24, method="zf")[0]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("count", [16, 32])
 def test_a_compact_panel_with_a_sparse_survey_keeps_its_promise(count):
     hall = Hall(PANEL, ([2, 0.5], [7.5, 4]))
     assert 0.85 < hall.judged([hall.survey(count) for _ in range(6)], 8)[1] < 0.98
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("scene", "lanes", "step"), [(CEILING, 3, 0.02), (CEILING, 8, 0.03), (PANEL, 4, 0.01)]
 )
@@ -91,6 +94,7 @@ def test_neither_the_sign_nor_a_points_phase_nor_the_unit_matters(surveyed):
     )
 
 
+@pytest.mark.slow
 def test_missing_entries_cost_little_and_keep_the_promise():
     hall = Hall(seed=2)
     survey = hall.survey(600)

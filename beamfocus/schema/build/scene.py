@@ -105,7 +105,7 @@ def _in_free_space(request: AnyRequest) -> Scene:
 def _asked_reliability(request: AnyRequest) -> float | None:
     if request.reliability:
         return probability(request.reliability)
-    return DEFAULT_RELIABILITY if request.method == "stochastic" or request.unproved else None
+    return DEFAULT_RELIABILITY if request.method == "stochastic" or not request.has_proof else None
 
 
 def _among_planes(request: AnyRequest, scene: Scene, limits: Limits | None) -> Scene:

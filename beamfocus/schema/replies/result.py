@@ -314,7 +314,7 @@ class Result(ResultSummary):
     precoders: ComplexArray
     """K rows of M, in √W."""
     received_power_w: RealArray | None = None
-    """For an evaluation with `points`: one row for each point, one column for each precoder."""
+    """For an evaluation with `points`: the mean power, as points × precoders."""
     slots: list[SlotResult] | None = None
     """With `slots`: who is served together, and for how long."""
     hybrid: HybridResult | None = None

@@ -267,6 +267,10 @@ class _SceneRequest(Setting):
         return tuple(name for name, value in present.items() if value)
 
     @property
+    def has_proof(self) -> bool:
+        return not self.unproved
+
+    @property
     def given_groups(self) -> list[tuple[int, ...]]:
         """The slots' users, by their indexes, if the request lists them."""
         return self.slots.indexes(_labels(self.users)) if isinstance(self.slots, SlotsSpec) else []
@@ -333,7 +337,7 @@ class Request(_SceneRequest):
 
     @model_validator(mode="after")
     def _method_suits(self) -> "Request":
-        if "method" not in self.model_fields_set and self.unproved:
+        if "method" not in self.model_fields_set and not self.has_proof:
             self.method = "stochastic"
         if self.objective in ("max_min", "min_power"):
             return self

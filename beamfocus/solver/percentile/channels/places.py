@@ -6,6 +6,7 @@ import numpy as np
 from scipy.special import ndtri
 
 from beamfocus.model.objects import boxes_near
+from beamfocus.model.planes import in_front
 from beamfocus.model.receivers import Receiver
 from beamfocus.model.types import Mask, Real
 from beamfocus.solver.downlink import Downlink
@@ -14,8 +15,6 @@ from beamfocus.solver.numerics.lattice import DIMENSIONS, lattice
 # Gives this many sets of `DIMENSIONS` numbers between 0 and 1, as columns.
 Numbers = Callable[[int], Real]
 
-# In metres. A flat region may lie in a plane.
-_ON_THE_PLANE = 1e-6
 _MOST_REDRAWS = 256
 
 
@@ -83,22 +82,7 @@ def _in_ball(normal: Real, shares: Real, rank: int) -> Real:
 
 
 def _is_free(link: Downlink, center: Real, positions: Real) -> Mask:
-    free = _in_front(link, center, positions)
+    free = in_front(link.scene.planes, center, positions)
     for box in boxes_near(link.scene.boxes, positions):
         free &= ~box.holds(positions)
     return free
-
-
-def _in_front(link: Downlink, center: Real, positions: Real) -> Mask:
-    """Which positions are on the array's side of every plane.
-
-    For an array on a plane, the estimate tells which side that is.
-    """
-    planes = link.scene.planes
-    if not planes:
-        return np.ones(len(positions), bool)
-    normals = np.array([plane.normal for plane in planes])
-    offsets = np.array([[plane.offset] for plane in planes])
-    fronts = np.sign(np.round(normals @ center[:, None] - 2 * offsets, 9))
-    inside: Mask = np.all(fronts * (normals @ positions.T - offsets) >= -_ON_THE_PLANE, axis=0)
-    return inside

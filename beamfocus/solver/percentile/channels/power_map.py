@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterator
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -26,11 +27,25 @@ def mean_powers(
     The points are split into about `cells` groups of neighbours. Each is a receiver of its own, so its
     reflections are as strong as at its middle. `trials` is as in `ChannelSource.mean_power_at`.
     """
-    most = min(math.ceil(len(points) / cells), _CELL_ENTRIES // (len(scene.array) * scene.path_count) + 1)
-    for some in halved(points, lambda part: len(part) <= most):
-        own = points[some]
-        middle = own[np.linalg.norm(own - own.mean(axis=0), axis=1).argmin()]
-        cell = Cell.of(middle, own, *paths_off_planes(scene.array, scene.reflections, middle[None]))
-        link = Downlink.to_zones(replace(scene, zones=(cell,), half_band=0.0), 1.0, [1.0])
-        source = channel_source(link)
-        yield some, source.mean_power_at(0, scene.array.to_local(own), link.from_watts(weights), trials)
+    inside = scene.has_inside(points)
+    # A plane blocks nothing, but none of its reflections reaches a point beyond it.
+    for site, chosen in ((scene, inside), (scene.without_planes(), ~inside)):
+        if chosen.any():
+            most = min(
+                math.ceil(len(points) / cells), _CELL_ENTRIES // (len(site.array) * site.path_count) + 1
+            )
+            groups = halved(points, partial(_has_at_most, most), np.flatnonzero(chosen))
+            yield from ((some, _in_cell(site, weights, points[some], trials)) for some in groups)
+
+
+def _has_at_most(most: int, points: Real) -> bool:
+    return len(points) <= most
+
+
+def _in_cell(scene: Scene, weights: Complex, points: Real, trials: int) -> Real:
+    middle = points[np.linalg.norm(points - points.mean(axis=0), axis=1).argmin()]
+    cell = Cell.of(middle, points, *paths_off_planes(scene.array, scene.reflections, middle[None]))
+    link = Downlink.to_zones(replace(scene, zones=(cell,), half_band=0.0), 1.0, [1.0])
+    return channel_source(link).mean_power_at(
+        0, scene.array.to_local(points), link.from_watts(weights), trials
+    )

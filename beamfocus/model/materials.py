@@ -124,6 +124,9 @@ class FixedLoss:
     def reflects(self, cosines: Real) -> Real:
         return np.full(cosines.shape, self.strength)
 
+    def coefficient(self, cosines: Real) -> Complex:
+        return np.full(cosines.shape, -self.strength, complex)
+
     def passes(self, cosines: Real) -> Real:
         return np.zeros(cosines.shape)
 
@@ -143,12 +146,15 @@ class Slab:
 
     def reflects(self, cosines: Real) -> Real:
         """The amplitude, for rays at these cosines from the normal."""
+        sizes: Real = np.abs(self.coefficient(cosines))
+        return 2 * sizes / (1 + sizes**2) if self.thickness is None and self.material in SHEETS else sizes
+
+    def coefficient(self, cosines: Real) -> Complex:
+        """The complex reflection coefficient, with the echo off the back if there is a thickness."""
         fresnel, once = self._inside(cosines)
-        if self.thickness is not None:
-            both: Real = np.abs(fresnel * (1 - once**2) / (1 - (fresnel * once) ** 2 + 1e-300))
-            return both
-        sizes: Real = np.abs(fresnel)
-        return 2 * sizes / (1 + sizes**2) if self.material in SHEETS else sizes
+        if self.thickness is None:
+            return fresnel
+        return fresnel * (1 - once**2) / (1 - (fresnel * once) ** 2 + 1e-300)
 
     def passes(self, cosines: Real) -> Real:
         """The amplitude that goes through, at these cosines. Without a thickness, nothing does."""

@@ -1,9 +1,10 @@
-"""Boxes that block rays and may reflect them. Places are about the array's middle."""
+"""Boxes that block and diffract rays, and may reflect them or let them through. Places are about the array's middle."""
 
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import product
 from typing import NamedTuple
 
 import numpy as np
@@ -14,6 +15,9 @@ from beamfocus.model.types import Mask, Real
 
 # Nearer to a surface than this, in metres, is on it.
 EDGE = 1e-6
+
+# What a box is made of if it has no material, such as a person.
+ABSORBER = FixedLoss(0.0)
 
 Surfaces = tuple[FixedLoss | Slab, FixedLoss | Slab]
 
@@ -28,6 +32,19 @@ class Face(NamedTuple):
     center: Real
     axes: Real
     halves: Real
+
+
+class Edge(NamedTuple):
+    """A straight edge that diffracts. Its outer angle is `wedge` half turns.
+
+    axes: (3, 3), unit vectors from the edge along its first face, out of that face, and along the edge.
+    """
+
+    start: Real
+    axes: Real
+    length: float
+    wedge: float
+    surface: FixedLoss | Slab
 
 
 @dataclass(frozen=True, eq=False)
@@ -71,10 +88,31 @@ class Box:
                 yield Face(plane, center, self.axes[others], self.halves[others])
 
     def passes(self, cosines: Real) -> Real:
-        """The amplitude that a sheet lets through, for rays at these cosines from its normal."""
-        if self.flat_axis is None or not self.surfaces:
-            return np.zeros(cosines.shape)
-        return self.surfaces[self.flat_axis == 2].passes(cosines)
+        """The amplitude that a sheet or one of a box's faces lets through, at these cosines from its normal."""
+        return (
+            self.surfaces[self.flat_axis == 2].passes(cosines) if self.surfaces else np.zeros(cosines.shape)
+        )
+
+    @cached_property
+    def edges(self) -> list[Edge]:
+        """A box's twelve, or a sheet's four."""
+        found = []
+        for axis in np.flatnonzero(self.halves).tolist():
+            # A sheet's first face is the sheet itself, so its normal comes second.
+            first, second = sorted({0, 1, 2} - {axis}, key=lambda other: other == self.flat_axis)
+            surface = self.surfaces[axis != 2] if self.surfaces else ABSORBER
+            for signs in product((1, -1), (1, -1) if self.halves[second] else (1,)):
+                outwards = self.axes[[first, second]] * np.array(signs)[:, None]
+                start = (
+                    self.center
+                    + self.halves[[first, second]] @ outwards
+                    - self.halves[axis] * self.axes[axis]
+                )
+                axes = np.array([-outwards[0], outwards[1], self.axes[axis]])
+                found.append(
+                    Edge(start, axes, 2 * self.halves[axis], 1.5 if self.halves[second] else 2, surface)
+                )
+        return found
 
     def holds(self, points: Real) -> Mask:
         inside: Mask = np.all(np.abs((points - self.center) @ self.axes.T) < self.halves - EDGE, axis=1)

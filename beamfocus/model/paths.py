@@ -36,6 +36,10 @@ class Paths:
         own = slice(path, path + 1)
         return Paths(self.turns[own], self.shifts[own], self.strengths[own], self.via[own])
 
+    def joined(self, more: "Paths") -> "Paths":
+        turns, shifts = np.vstack([self.turns, more.turns]), np.vstack([self.shifts, more.shifts])
+        return Paths(turns, shifts, np.vstack([self.strengths, more.strengths]), self.via + more.via)
+
     def about(self, point: Real) -> "Paths":
         """The same paths, for an array whose middle has moved to this point."""
         return replace(self, shifts=self.images(point[None])[:, 0] - point)

@@ -32,6 +32,12 @@ class Plane(NamedTuple):
         """The matrix that mirrors a direction in it."""
         return _mirror(self.normal)
 
+    def crossing(self, start: Real, end: Real) -> Real:
+        """Where the line through two points meets it."""
+        step = end - start
+        point: Real = start + step * (self.offset - start @ self.normal) / (step @ self.normal + 1e-300)
+        return point
+
 
 @lru_cache(maxsize=1024)
 def _mirror(normal: tuple[float, ...]) -> Real:

@@ -1,6 +1,7 @@
 """Paths as a person would describe them: by their corners, and by their part of a signal."""
 
 from collections.abc import Sequence
+from functools import cached_property
 from itertools import permutations
 from typing import NamedTuple
 
@@ -19,12 +20,14 @@ class Ray(NamedTuple):
 
     via: the names of what it bounces off, where they are known.
     strength: the amplitude that is left, beyond free space.
+    edges: the corners at which it diffracts, by their places among all.
     """
 
     panel: int
     corners: Real
     via: tuple[str, ...]
     strength: float
+    edges: tuple[int, ...] = ()
 
 
 class Part(NamedTuple):
@@ -61,13 +64,16 @@ class ReceiverPaths:
 
     def powers(self, beam: Complex | None = None) -> Real:
         """The power of a beam on each path from each panel, (Q, panels); without a beam, the most of any."""
-        array = self.array
-        images = array.from_local(self.paths.images(self.center[None])[:, 0])
-        rows = steering(array, images, self._wavelength, described=True) * self.paths.strengths
-        edges = [panel.first for panel in array.panels]
+        rows = self._at_estimate
+        edges = [panel.first for panel in self.array.panels]
         sums = np.add.reduceat(np.abs(rows) ** 2 if beam is None else rows * beam, edges, axis=1)
         powers: Real = (sums if beam is None else np.abs(sums) ** 2) * self.unblocked**2
         return powers
+
+    @cached_property
+    def _at_estimate(self) -> Complex:
+        images = self.array.from_local(self.paths.images(self.center[None])[:, 0])
+        return steering(self.array, images, self._wavelength, described=True) * self.paths.strengths
 
     def strength(self, path: int, panel: int) -> float:
         first, last, _ = self.array.panels[panel]
@@ -113,7 +119,6 @@ def _corners(planes: Sequence[Plane], source: Real, point: Real) -> Real:
     corners = []
     for at, plane in enumerate(planes):
         rest = Reflection.off(planes[at:])
-        step = rest.turn @ point + rest.shift - source
-        source = source + step * (plane.offset - source @ plane.normal) / (step @ plane.normal + 1e-300)
+        source = plane.crossing(source, rest.turn @ point + rest.shift)
         corners.append(source)
     return np.reshape(corners, (-1, 3))

@@ -16,10 +16,13 @@ _MOST_KEPT = 256
 class Surroundings:
     """The boxes, and a tracer's probes. With probes, the paths are theirs, and the boxes only block.
 
+    surface_error: the rms of each surface's place, in metres. None is an ideal site, which also has no later
+    bounces, no diffraction and no boxes that let a part through.
     found_paths: each region's paths, so that a plan's many solves find them once.
     """
 
     boxes: tuple[Box, ...]
     probes: Probes | None
     bounces: int
+    surface_error: float | None
     found_paths: LRUCache[Any, Any] = field(default_factory=lambda: LRUCache(_MOST_KEPT))

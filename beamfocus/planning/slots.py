@@ -14,12 +14,15 @@ from beamfocus.planning.grouping import Grouping, improve, spread_over_slots
 from beamfocus.planning.solving import Group, Slots, Solved, Solver
 from beamfocus.solver.control import Control
 from beamfocus.solver.downlink import Downlink
+from beamfocus.solver.objectives.percentile import Percentile
 from beamfocus.solver.percentile.channels import channel_source
 
 # With up to this many users, far more groups are solved, and every grouping that was dealt is improved.
 _FEW_USERS = 12
 # How many times each user is solved in all, on average: with few users.
 _THOROUGH = 30
+# The same where trials rank them, whose noise would keep the search going.
+_BY_TRIALS = 5
 # The same with many.
 _QUICK = 2
 # The same with many, and targets.
@@ -98,7 +101,8 @@ class SlotSearch:
             first = {group: self._solved[group] for group in best}
             self._solved |= (better := _or_each_alone(self._scene, first, self._solve, self._control))
             best = list(better)
-        allowance = self._count * (_THOROUGH if self._few else _UNTIL_MET if self._for_targets else _QUICK)
+        thorough = _BY_TRIALS if self._solve.objective is Percentile else _THOROUGH
+        allowance = self._count * (thorough if self._few else _UNTIL_MET if self._for_targets else _QUICK)
         while not self._control.out_of_time():
             self._learn_bias()
             met = self._for_targets and all(self._margin(group) >= 1 for group in best)

@@ -26,7 +26,16 @@ _REPORTS_TO_RECOVER = 10
 # is enough for a warning, and is soon undone.
 _MOST_UNAPPLIED_DB = MISMATCH_DB + 1
 # The fields that say what the channel is. A fix's own `objects` are people, who come and go.
-_MODEL = {"carrier_hz", "k_factor_db", "blockage", "reflectors", "room", "bounces"}
+_MODEL = {
+    "carrier_hz",
+    "k_factor_db",
+    "blockage",
+    "reflectors",
+    "room",
+    "bounces",
+    "surface_error_m",
+    "ideal_site",
+}
 
 
 class Report(NamedTuple):

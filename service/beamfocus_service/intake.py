@@ -86,7 +86,10 @@ def describe(body: bytes, limits: Limits, context: Context) -> bytes | Wanted:
     if isinstance(found, Wanted):
         return found
     # Shadows need kernels, and a survey's fit takes seconds.
-    if (found.request.objects or found.request.traced or found.request.survey) and not context.in_a_helper:
+    request = found.request
+    if (
+        request.is_real_site or request.objects or request.traced or request.survey
+    ) and not context.in_a_helper:
         return Wanted()
     return view_of(found.request, solved_scene(found.request)).to_json()
 

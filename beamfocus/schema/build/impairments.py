@@ -5,6 +5,9 @@ import math
 from beamfocus.model.impairments import Blockage, ElementErrors, ErrorSource, PanelDrift, PoseError, Scatter
 from beamfocus.schema.request.requests import AnyRequest, ArrayAlone
 
+# No real site is known to better than 30 dB.
+_LEAST_KNOWN = 1e-3
+
 
 def element_errors(request: ArrayAlone) -> ErrorSource | None:
     spec = request.array.calibration_error
@@ -14,7 +17,9 @@ def element_errors(request: ArrayAlone) -> ErrorSource | None:
 
 
 def _scatter(request: AnyRequest) -> ErrorSource | None:
-    return None if request.k_factor_db is None else Scatter(10 ** (-request.k_factor_db / 10))
+    if request.k_factor_db is None:
+        return Scatter(_LEAST_KNOWN) if request.is_real_site else None
+    return Scatter(10 ** (-request.k_factor_db / 10))
 
 
 def _pose(request: AnyRequest) -> ErrorSource | None:

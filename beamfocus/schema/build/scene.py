@@ -64,7 +64,7 @@ def check_site(site: Setting, limits: Limits | None) -> None:
         check_survey(site)
     planes = build_planes(site, array, {})
     build_reflections(site, planes, len(array), limits)
-    if around := build_surroundings(site, array):
+    if around := build_surroundings(site, array, False):
         check_surroundings(around, array, len(planes), {}, len(site.protected or ()), limits)
 
 
@@ -97,7 +97,7 @@ def _in_free_space(request: AnyRequest) -> Scene:
         zones=tuple(zones),
         user_height=request.user_height_m,
         asked_reliability=_asked_reliability(request),
-        surroundings=build_surroundings(request, array),
+        surroundings=build_surroundings(request, array, request.is_real_site),
         unproved=request.unproved,
     )
 

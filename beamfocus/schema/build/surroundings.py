@@ -18,14 +18,14 @@ from beamfocus.schema.request.requests import Setting
 _MOST_KEPT = 2048
 
 
-def build_surroundings(setting: Setting, array: Array) -> Surroundings | None:
-    if not (setting.objects or setting.traced):
+def build_surroundings(setting: Setting, array: Array, is_real: bool) -> Surroundings | None:
+    if not (setting.objects or setting.traced or is_real):
         return None
     is_upright = field_is_upright(setting, array)
     boxes = tuple(
         _box(setting, spec, index, array, is_upright) for index, spec in enumerate(setting.objects or ())
     )
-    return Surroundings(boxes, setting.traced, setting.bounces)
+    return Surroundings(boxes, setting.traced, setting.bounces, setting.surface_error if is_real else None)
 
 
 def _box(setting: Setting, spec: ObjectSpec, index: int, array: Array, is_upright: bool) -> Box:

@@ -34,6 +34,7 @@ from beamfocus.schema.request.goals import Slots, SlotsSpec, ZoneSpec
 from beamfocus.schema.request.objects import ObjectSpec
 from beamfocus.schema.request.planes import Reflector, Room, Side
 from beamfocus.schema.request.radios import WeightsSpec
+from beamfocus.schema.request.real_sites import DEFAULT_SURFACE_ERROR_M, makes_more_bounces, notices
 from beamfocus.schema.request.survey import Survey, wrong_shape
 from beamfocus.schema.request.traced import TracedPaths
 from beamfocus.schema.request.user import RegionSpec, UserSpec
@@ -126,7 +127,7 @@ class Setting(ArrayAlone):
     method: Annotated[MethodName, Choice] = "exact"
     """`exact` raises the proved worst case. `stochastic` raises the level that is met with `reliability`.
 
-    `stochastic` is the default with any field that has no proof, such as `objects` or `pose_error`.
+    `stochastic` is the default wherever there is no proof, as with a `room`, `objects` or `pose_error`.
     `sdr` is the paper's method. `nominal`, `rzf`, `zf` and `mrt` take the estimates as exact.
     """
     sdr: SdrSpec | None = None
@@ -134,21 +135,25 @@ class Setting(ArrayAlone):
     weights: WeightsSpec | None = None
     """What the radio can send. By default, any complex weights."""
     k_factor_db: Annotated[float, number(-40, 200)] | None = None
-    """Allows for diffuse multipath with this Rician factor."""
+    """Allows for diffuse multipath with this Rician factor. A site with no proof has 30 dB by default."""
     blockage: BlockageSpec | None = None
     """People whom nobody tracks. It has no proof."""
     reflectors: Several[Reflector] | None = None
-    """Planes that reflect. The guarantee holds for every phase of each reflection."""
+    """Planes that reflect. A proof holds for every phase of each reflection."""
     room: Room | None = None
     """Up to six such planes."""
     objects: Several[ObjectSpec] | None = None
-    """Boxes that block, and may reflect. They have no proof."""
+    """Boxes that block and diffract, and may reflect or let a part through. They have no proof."""
     traced: TracedPaths | None = None
     """Paths from a ray tracer, in place of `room` and `reflectors`. `objects` then only block. No proof."""
     survey: Survey | None = None
     """Measured channels, as a map, in place of `gains`, `k_factor_db` and all that reflects. No proof."""
     bounces: Annotated[Whole, Field(ge=1, le=3), OR_NULL] = 2
-    """The most reflections on one path."""
+    """How many reflections are followed path by path. The later ones count too, as a whole."""
+    surface_error_m: Annotated[float, number(0, 1)] | None = None
+    """The rms error of each surface's place, along its normal. 0.02 by default."""
+    ideal_site: bool | None = None
+    """True says that the site is exactly the listed paths, with hard shadows. A room then has a proof."""
     reliability: Chance | None = None
     """0.99 or 99. Adds the SINR that each user has with this probability, by seeded trials.
 
@@ -183,6 +188,10 @@ class Setting(ArrayAlone):
     """How long the weights will be in use. It stretches regions along `velocity_mps`. 0 never runs out."""
 
     @property
+    def surface_error(self) -> float:
+        return DEFAULT_SURFACE_ERROR_M if self.surface_error_m is None else self.surface_error_m
+
+    @property
     def sides(self) -> list[Side]:
         """The reflectors' planes, and then the room's."""
         if self.traced:
@@ -197,6 +206,10 @@ class Setting(ArrayAlone):
             check_one_spelling(self, name)
         if self.survey:
             self._check_beside_survey()
+        if self.ideal_site and self.surface_error_m:
+            raise fault(
+                "An ideal site's surfaces have no errors. Leave one of the two out", "surface_error_m"
+            )
         if self.carrier_hz:
             self._check_with_carrier()
         if self.array:
@@ -256,6 +269,8 @@ class _SceneRequest(Setting):
     def unproved(self) -> tuple[str, ...]:
         """The names of all that it has and no proof covers."""
         pose, calibration = self.array.pose_error, self.array.calibration_error
+        sides = self.sides
+        has_planes = bool(sides) and not self.ideal_site
         present = {
             PoseError.name: pose and pose.matters,
             PanelDrift.name: calibration and calibration.panel_phase_deg,
@@ -263,12 +278,19 @@ class _SceneRequest(Setting):
             MapResiduals.name: self.survey,
             "objects": self.objects,
             "traced paths": self.traced,
+            "later bounces": has_planes and makes_more_bounces(sides, self.bounces),
+            "the surfaces' errors": has_planes and notices(self.array, self.carrier_hz, self.surface_error),
         }
         return tuple(name for name, value in present.items() if value)
 
     @property
     def has_proof(self) -> bool:
         return not self.unproved
+
+    @property
+    def is_real_site(self) -> bool:
+        """Whether it has surfaces, and all the physics that they imply. A scene with a proof has only that."""
+        return bool(self.sides or self.objects or self.traced) and not (self.ideal_site or self.has_proof)
 
     @property
     def given_groups(self) -> list[tuple[int, ...]]:

@@ -45,6 +45,8 @@ class Landscape(Protocol):
     """An objective, as an optimiser sees it. The weights' scale never matters."""
 
     link: Downlink
+    # A smaller share of its level than this is not worth a search.
+    resolution: float = 0.002
 
     @property
     def modes(self) -> list[Complex]:

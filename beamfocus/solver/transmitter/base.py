@@ -21,8 +21,6 @@ from beamfocus.solver.transmitter.steps import steps_of
 
 # Plain rounding is kept if it leaves this share of the SINR.
 _GOOD_ROUNDING = 0.8
-# Rounding that leaves this share needs no search.
-_LOSSLESS = 0.998
 # While the search leaves less than this share, it is tried again.
 _SLIGHT_LOSS = 0.98
 _MOST_TRIES = 8
@@ -89,7 +87,10 @@ class Transmitter(ABC):
         reached = objective.level(best.weights)
         rng = np.random.default_rng(seed)
         for attempt in range(min(max(_ROUNDING_WORK // weights.size, 1), _MOST_TRIES)):
-            if reached >= (_SLIGHT_LOSS if attempt else _LOSSLESS) * unrounded or control.out_of_time():
+            if (
+                reached >= (_SLIGHT_LOSS if attempt else 1 - objective.resolution) * unrounded
+                or control.out_of_time()
+            ):
                 break
             # With a little dither, weights round differently. Every other try starts from plain rounding.
             dither = rng.uniform(-_DITHER, _DITHER, weights.shape) if attempt > 1 else 0

@@ -102,6 +102,8 @@ class Estimate:
 
 
 class Percentile(Objective[Estimate]):
+    resolution = 0.015
+
     @cached_property
     def source(self) -> ChannelSource:
         return channel_source(self.link)

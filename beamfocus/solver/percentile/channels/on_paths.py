@@ -1,7 +1,7 @@
 """Draws of a channel that is a sum of spherical waves, each with a random phase."""
 
-from collections.abc import Iterable, Iterator
-from functools import cached_property
+from collections.abc import Callable, Iterable, Iterator
+from functools import cached_property, partial
 
 import numpy as np
 
@@ -98,6 +98,11 @@ class PathChannels(ChannelSource):
                 )
 
     def mean_power_at(self, receiver: int, points: Real, weights: Complex, trials: int) -> Real:
+        return self._mean_over_trials(partial(self._channels, receiver), points, weights, trials)
+
+    def _mean_over_trials(
+        self, channels_at: Callable[[Real, Disturbances], Blocks], points: Real, weights: Complex, trials: int
+    ) -> Real:
         rng = np.random.default_rng(0)
         powers = []
         for some in np.array_split(points, -(-len(points) * trials // self.batch_size)):
@@ -107,9 +112,7 @@ class PathChannels(ChannelSource):
             # With phases on a lattice, the cross terms of up to `trials` paths cancel exactly.
             lattice = np.outer(np.arange(self._path_count), np.arange(count)) % trials / trials
             drawn = self._disturb(count, rng, self.link.scene.errors)
-            channels = self._channels(
-                receiver, places, drawn._replace(path_phases=lattice.astype(np.float32))
-            )
+            channels = channels_at(places, drawn._replace(path_phases=lattice.astype(np.float32)))
             streams = as_complex(streams_of(channels, weights))[: len(some) * trials]
             powers.append(np.mean(np.abs(streams.reshape(len(some), trials, -1)) ** 2, axis=1))
         return np.concatenate(powers)

@@ -24,6 +24,8 @@ _WIDEST = 16
 _OF_PEAK = 5e-3
 # The same, as a share of the noise amplitude.
 _OF_NOISE = 1.0
+# The same, at most, where there is scatter.
+_UNDER_SCATTER = 0.03
 # An axis this much shorter than a tile's longest is rounding.
 _FLAT = 1e-6
 
@@ -59,6 +61,8 @@ def tiles_for(link: Downlink) -> Tiles:
         reaches = [receiver.region.lengths[0] for receiver in link.receivers]
         nearest = np.min(np.linalg.norm(rays, axis=1).min(axis=1) - reaches)
         error = min(_OF_PEAK, _OF_NOISE / math.sqrt(max(link.snrs) + 1e-300))
+        # Scatter fills every null, so an error far below it is lost in it.
+        error = max(error, min(math.sqrt(link.scene.diffuse), _UNDER_SCATTER))
         radius = min(radius, nearest * math.sqrt(2 * error / curvature))
     # In steps of √2, so that a user who walks keeps the same tiles.
     return _tiles(link.scene.array, 2 ** (math.floor(2 * math.log2(max(radius, 1e-12))) / 2))

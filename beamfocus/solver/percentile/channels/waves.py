@@ -48,6 +48,8 @@ class Disturbances(NamedTuple):
     ray_sizes: (Q, P, N), a factor on each path from each panel.
     scatter: (M, 2, N), real and imaginary parts that are added, in units of the scattering path's size.
     element_errors: (M, 2, N), a factor on each element's whole channel, and then its phase.
+    surface_errors: (3, N), and path_sizes: (Q, N), Gaussian numbers for `Routes.image_errors` and `doubts`.
+    tail: Gaussian factors on a tail's modes, and white_tail: those at each element, both as `Blocks`.
     picks: (4, N), from 0 to 1: two of a map's points whose errors a trial takes, and then their phases.
     """
 
@@ -58,6 +60,10 @@ class Disturbances(NamedTuple):
     ray_sizes: Float32Tensor = _NO_TENSOR
     scatter: Float32Tensor = _NO_TENSOR
     element_errors: Float32Tensor = _NO_TENSOR
+    surface_errors: Float32Matrix = _NO_MATRIX
+    path_sizes: Float32Matrix = _NO_MATRIX
+    tail: Float32Tensor = _NO_TENSOR
+    white_tail: Float32Tensor = _NO_TENSOR
     picks: Float32Matrix = _NO_MATRIX
 
 
@@ -100,11 +106,26 @@ def _mirror_each(places: Matrix, start: int, routes: Routes, mirrors: IndexVecto
 
 
 @kernel
+def _shift_images(
+    errors: Tensor, mirrors: IndexVector, gaussians: Float32Matrix, start: int, images: Vector
+) -> None:
+    """Moves a block's images as the surfaces' errors do. That turns a path's phase unevenly over a wide array."""
+    for i in range(BLOCK):
+        x, y, z = gaussians[0, start + i], gaussians[1, start + i], gaussians[2, start + i]
+        at = max(mirrors[i], 0)
+        for axis in range(3):
+            images[axis * BLOCK + i] += (
+                x * errors[at, axis, 0] + y * errors[at, axis, 1] + z * errors[at, axis, 2]
+            )
+
+
+@kernel
 def _lay_path(
     routes: Routes,
     path: int,
     variants: IndexMatrix,
     places: Matrix,
+    drawn: Disturbances,
     start: int,
     images: Vector,
     unblocked: Float32Matrix,
@@ -128,9 +149,13 @@ def _lay_path(
         sizes = np.zeros(BLOCK, np.float32)
         for i in range(BLOCK):
             sizes[i] = routes.sizes[mirrors[i]] if mirrors[i] >= 0 else 0.0
+            if len(routes.doubts) and mirrors[i] >= 0 and routes.doubts[mirrors[i]]:
+                sizes[i] *= math.exp(routes.doubts[mirrors[i]] * drawn.path_sizes[path, start + i])
         for m in range(rows):
             for i in range(BLOCK):
                 unblocked[m, i] *= sizes[i]
+    if len(routes.image_errors):
+        _shift_images(routes.image_errors, mirrors, drawn.surface_errors, start, images)
     return rows
 
 
@@ -319,7 +344,7 @@ def drawn_channels(elements: Elements, tiles: Tiles, target: Target, drawn: Dist
         for i in range(BLOCK):
             per_metre[i] = (1 + places[DETUNING, start + i]) / elements.wavelength
         for path in range(len(routes.choices)):
-            rows = _lay_path(routes, path, variants, places, start, images, unblocked)
+            rows = _lay_path(routes, path, variants, places, drawn, start, images, unblocked)
             posed = -1
             for tile in range(len(tiles.centers) if rows else 0):
                 panel = tiles.panels[tile]

@@ -20,14 +20,16 @@ _MOST_PATHS = 256
 
 
 class PathsAmongObjects(PathSource):
+    """The paths along those of the `routes` that reach a receiver. The first route is the direct one."""
+
     scatters_on_strongest = True
 
-    def __init__(self, scene: Scene, geometry: Geometry, bounces: int, receiver: Receiver) -> None:
+    def __init__(self, scene: Scene, geometry: Geometry, routes: Indexes, receiver: Receiver) -> None:
         self._geometry = geometry
         array = scene.array
         extent = Extent.of(receiver, array)
         center = extent.points[0]
-        visibility, unblocked = _reaching(geometry, bounces, extent, array.working_panels)
+        visibility, unblocked = _reaching(geometry, routes, extent, array.working_panels)
         turns, shifts, _, normals = geometry.unfolded(visibility.routes)
         images = turns @ center + shifts
         strengths = geometry.reflected(
@@ -45,6 +47,7 @@ class PathsAmongObjects(PathSource):
         firsts = visibility.routes[[group[0] for group in kept]].tolist()
         self._met = [[geometry.planes[face] for face in route if face != NO_FACE] for route in firsts]
         via = tuple(tuple(plane.name for plane in route) for route in self._met)
+        self._strongest = visibility.routes[strongest]
         paths = Paths(turns[strongest], shifts[strongest], strengths[strongest], via)
         shaded = [
             [] if visibility.is_clear[best] else group for group, best in zip(kept, strongest, strict=True)
@@ -65,10 +68,12 @@ class PathsAmongObjects(PathSource):
         return self._geometry.obstacles(self.center)
 
 
-def _reaching(geometry: Geometry, bounces: int, extent: Extent, panels: Indexes) -> tuple[Visibility, Real]:
+def _reaching(
+    geometry: Geometry, routes: Indexes, extent: Extent, panels: Indexes
+) -> tuple[Visibility, Real]:
     """The direct route and all others that reach any of the extent's points, and their visibility."""
     faces = geometry.faces
-    visibility = geometry.sight(faces, geometry.routes_to(extent, bounces), extent)
+    visibility = geometry.sight(faces, routes, extent)
     unblocked = np.zeros((len(visibility.routes), len(geometry.middles)))
     unblocked[visibility.is_clear] = 1
     some = ~visibility.is_clear & np.any(visibility.states != CUT, axis=1)

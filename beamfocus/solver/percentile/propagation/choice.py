@@ -9,7 +9,11 @@ from beamfocus.model.scene import Scene
 from beamfocus.model.surroundings import Surroundings
 from beamfocus.solver.percentile.propagation.among_objects import PathsAmongObjects
 from beamfocus.solver.percentile.propagation.base import PathSource
+from beamfocus.solver.percentile.propagation.edges import Edges
 from beamfocus.solver.percentile.propagation.geometry import Geometry
+from beamfocus.solver.percentile.propagation.later_bounces import later_routes
+from beamfocus.solver.percentile.propagation.real_site import RealPaths
+from beamfocus.solver.percentile.propagation.region import Extent
 from beamfocus.solver.percentile.propagation.traced import TracedPaths
 
 
@@ -25,11 +29,20 @@ def path_source(scene: Scene, receiver: Receiver) -> PathSource:
 
 
 def _found(scene: Scene, around: Surroundings, receiver: Receiver) -> PathSource:
-    geometry = _geometry(scene.array, scene.wavelength, scene.planes, around.boxes, not around.probes)
+    is_ideal = around.surface_error is None
+    site = scene.array, scene.wavelength, scene.planes
+    geometry = _geometry(*site, around.boxes, not around.probes, is_ideal)
     if around.probes:
         return TracedPaths(scene, geometry, around.probes, receiver)
-    return PathsAmongObjects(scene, geometry, around.bounces, receiver)
+    if is_ideal:
+        routes = geometry.routes_to(Extent.of(receiver, scene.array), around.bounces)
+        return PathsAmongObjects(scene, geometry, routes, receiver)
+    # Rays are launched among the boxes that reflect, which stay as they are while tracked people move.
+    furniture = _geometry(*site, tuple(box for box in around.boxes if box.surfaces), True, is_ideal)
+    edges = _edges(geometry, around.boxes, scene.wavelength)
+    return RealPaths(scene, around, geometry, edges, later_routes(furniture, around.bounces), receiver)
 
 
 # A controller sends the same site with every fix.
-_geometry = lru_cache(maxsize=4)(Geometry)
+_geometry = lru_cache(maxsize=8)(Geometry)
+_edges = lru_cache(maxsize=4)(Edges)

@@ -1,5 +1,6 @@
 """The elements as a tree of balls. Only a shadow's edge is followed down it."""
 
+import math
 from functools import lru_cache
 from typing import NamedTuple
 
@@ -9,10 +10,12 @@ from beamfocus.model.array import Array
 from beamfocus.model.types import Indexes
 from beamfocus.solver.numerics.compiled import IndexMatrix, IndexVector, Matrix
 
-# No shadow is sharper than a ball of this radius, in wavelengths. It holds 2 × 2 elements at λ/2.
+# No ideal shadow is sharper than a ball of this radius, in wavelengths. It holds 2 × 2 elements at λ/2.
 _FINEST = 0.4
 # A top's largest radius, in metres.
-COARSEST = 0.3
+_COARSEST = 0.3
+# A real shadow is blurred over the Fresnel zone, which is taken at this distance, in metres.
+_FRESNEL_DISTANCE = 1.0
 
 
 class Clusters(NamedTuple):
@@ -32,7 +35,10 @@ class Clusters(NamedTuple):
 
 
 @lru_cache(maxsize=4)
-def clusters_of(array: Array, wavelength: float) -> Clusters:
+def clusters_of(array: Array, wavelength: float, is_ideal: bool) -> Clusters:
+    """On a real site the tops are the smallest, so a path and its edges switch at the same boundary."""
+    finest = _FINEST * wavelength if is_ideal else min(math.sqrt(wavelength * _FRESNEL_DISTANCE), _COARSEST)
+    coarsest = _COARSEST if is_ideal else finest
     places = array.about_middle.T
     panels = array.working_panels
     balls: list[list[float]] = []
@@ -44,8 +50,8 @@ def clusters_of(array: Array, wavelength: float) -> Clusters:
         own = np.unique(panels[some])
         center = places[some].mean(axis=0)
         radius = float(np.linalg.norm(places[some] - center, axis=1).max())
-        is_smallest = len(own) == 1 and radius <= _FINEST * wavelength
-        if not in_a_top and (in_a_top := is_smallest or (len(own) == 1 and radius <= COARSEST)):
+        is_smallest = len(own) == 1 and radius <= finest
+        if not in_a_top and (in_a_top := is_smallest or (len(own) == 1 and radius <= coarsest)):
             tops.append(len(balls))
         balls.append([*center, 0.0 if is_smallest else max(radius, 1e-9)])
         spans.append(span := [len(elements), len(elements) + len(some), 0])

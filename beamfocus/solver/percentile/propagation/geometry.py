@@ -13,7 +13,19 @@ from beamfocus.solver.percentile.propagation.clusters import Clusters, clusters_
 from beamfocus.solver.percentile.propagation.region import Extent
 from beamfocus.solver.percentile.propagation.search import classify_routes, possible_routes
 from beamfocus.solver.percentile.propagation.shadows import CLEAR, CUT, Shadows
-from beamfocus.solver.percentile.propagation.tracing import NO_FACE, Point, box_rows, face_row, plane_row
+from beamfocus.solver.percentile.propagation.sources import Sources, sources_of
+from beamfocus.solver.percentile.propagation.surfaces import Surfaces
+from beamfocus.solver.percentile.propagation.tracing import (
+    NO_FACE,
+    Point,
+    box_rows,
+    face_row,
+    plane_row,
+    radii_of,
+)
+
+# In metres, of a ball round a face.
+_WALL_RADIUS = 2.0
 
 
 class Visibility(NamedTuple):
@@ -29,7 +41,10 @@ class Visibility(NamedTuple):
 
 
 class Geometry:
-    """A site's planes and boxes. Unless the `boxes_reflect`, they only block."""
+    """A site's planes and boxes. Unless the `boxes_reflect`, they only block.
+
+    planes: of the `faces`, with the site's own `plane_count` first.
+    """
 
     def __init__(
         self,
@@ -38,6 +53,7 @@ class Geometry:
         planes: tuple[Plane, ...],
         boxes: tuple[Box, ...],
         boxes_reflect: bool,
+        is_ideal: bool,
     ) -> None:
         own = [(face, at) for at, box in enumerate(boxes if boxes_reflect else ()) for face in box.faces]
         rows = [
@@ -47,13 +63,21 @@ class Geometry:
         self.planes = [*planes, *(face.plane for face, _ in own)]
         self.faces = np.array(rows, float, ndmin=2)[: len(rows)]
         # With zeros last, for `NO_FACE`.
-        self._mirrors = np.array([*((*plane.normal, plane.offset) for plane in self.planes), np.zeros(4)])
-        self._surfaces = list(dict.fromkeys(plane.surface for plane in self.planes))
-        self._surface_of = np.array([*(self._surfaces.index(plane.surface) for plane in self.planes), -1])
-        self.boxes = box_rows(boxes)
+        self.mirrors = np.array([*((*plane.normal, plane.offset) for plane in self.planes), np.zeros(4)])
+        self.surfaces = Surfaces(plane.surface for plane in self.planes)
+        self.boxes = box_rows(boxes, not is_ideal)
         self.names = [box.name for box in boxes]
-        self.clusters: Clusters = clusters_of(array, wavelength)
+        self.clusters: Clusters = clusters_of(array, wavelength, is_ideal)
+        self.plane_count = len(planes)
+        self.sources: Sources = sources_of(array, wavelength)
         self.middles = array.panel_middles
+
+    @property
+    def large_faces(self) -> Indexes:
+        """The site's planes, and the faces that are as large as walls."""
+        return (
+            np.flatnonzero(radii_of(self.faces) >= _WALL_RADIUS) if len(self.faces) else np.zeros(0, np.int64)
+        )
 
     def routes_to(self, extent: Extent, bounces: int) -> Indexes:
         """The direct route, and all with up to this many bounces that may reach a region: (R, bounces)."""
@@ -68,16 +92,12 @@ class Geometry:
         return routes
 
     def unfolded(self, routes: Indexes) -> Unfolded:
-        return Unfolded.of(self._mirrors[routes])
+        return Unfolded.of(self.mirrors[routes])
 
     def reflected(self, routes: Indexes, normals: Real, rays: Real) -> Real:
         """The amplitude that each route's reflections leave of its unfolded rays, (R, n, 3): (R, n)."""
         cosines = np.abs(normals @ rays.transpose(0, 2, 1)) / (np.linalg.norm(rays, axis=2)[:, None] + 1e-300)
-        amplitudes = np.ones(cosines.shape)
-        kinds = self._surface_of[routes]
-        for kind in np.unique(kinds[kinds >= 0]):
-            amplitudes[kinds == kind] = self._surfaces[kind].reflects(cosines[kinds == kind])
-        left: Real = amplitudes.prod(axis=1)
+        left: Real = self.surfaces.reflects(routes[..., None], cosines).prod(axis=1)
         return left
 
     def sight(self, faces: Real, routes: Indexes, extent: Extent, panel: int | None = None) -> Visibility:

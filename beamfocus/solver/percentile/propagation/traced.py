@@ -10,9 +10,9 @@ from beamfocus.model.probes import Probes
 from beamfocus.model.rays import Ray
 from beamfocus.model.receivers import Receiver
 from beamfocus.model.scene import Scene
-from beamfocus.model.types import Indexes, Real, Real32
+from beamfocus.model.types import Indexes, Mask, Real, Real32
 from beamfocus.model.unfolding import Unfolded
-from beamfocus.solver.percentile.propagation.base import NO_SHADOWS, PathSource, Routes
+from beamfocus.solver.percentile.propagation.base import NO_SHADOWS, PathSource, Routes, nearest_of
 from beamfocus.solver.percentile.propagation.geometry import Geometry, Visibility
 from beamfocus.solver.percentile.propagation.region import Extent
 from beamfocus.solver.percentile.propagation.shadows import Shadows, mean_visibility
@@ -37,13 +37,7 @@ class _Near(NamedTuple):
     paths: Indexes
     counts: Indexes
     unfolded: Unfolded
-
-
-def _nearest(places: Real, positions: Real) -> Indexes:
-    """The nearest of the places to each of the positions, (3, N)."""
-    offsets = places - places[0]
-    nearest: Indexes = (2 * (positions.T - places[0]) @ offsets.T - np.sum(offsets**2, axis=1)).argmax(axis=1)
-    return nearest
+    is_bent: Mask
 
 
 def _near(scene: Scene, probes: Probes, panel: int, extent: Extent) -> _Near:
@@ -53,17 +47,17 @@ def _near(scene: Scene, probes: Probes, panel: int, extent: Extent) -> _Near:
     blur = _BLUR * spacing(probes.positions[chosen])
     places = array.to_local(probes.positions[chosen])
     offsets = np.random.default_rng(0).normal(0, blur, (3, len(extent.points)))
-    met = np.union1d(0, _nearest(places, extent.points.T + offsets))
+    met = np.union1d(0, nearest_of(places, extent.points.T + offsets))
     chosen = chosen[met]
     firsts = probes.path_edges[chosen]
     counts = probes.path_edges[chosen + 1] - firsts
     paths = np.concatenate(
         [np.arange(first, first + count) for first, count in zip(firsts, counts, strict=True)]
     )
-    unfolded = probes.unfold(
+    unfolded, is_bent = probes.unfold(
         paths, array.from_local(array.panel_middles[panel]), array.from_local(np.zeros(3))
     )
-    return _Near(panel, places[met], blur, paths, counts, unfolded)
+    return _Near(panel, places[met], blur, paths, counts, unfolded, is_bent)
 
 
 class TracedPaths(PathSource):
@@ -102,13 +96,14 @@ class TracedPaths(PathSource):
     def variants(self, positions: Real, offsets: Real32) -> Indexes:
         picked = np.zeros((len(self.array.panels), positions.shape[1]), np.int64)
         for each in self._near:
-            picked[each.panel] = _nearest(each.places, positions + each.blur * offsets)
+            picked[each.panel] = nearest_of(each.places, positions + each.blur * offsets)
         return picked
 
     def ray(self, path: int, panel: int) -> Ray:
         source = self.array.from_local(self.array.panel_middles[panel])
-        corners = self.array.to_local(self._probes.corners_of(self._shown[path], source))
-        return Ray(panel, corners, (), self.strength(path, panel))
+        corners, are_edges = self._probes.corners_of(self._shown[path], source)
+        edges = tuple(np.flatnonzero(are_edges).tolist())
+        return Ray(panel, self.array.to_local(corners), (), self.strength(path, panel), edges)
 
     def obstacles(self) -> list[str]:
         return self._geometry.obstacles(self.center)

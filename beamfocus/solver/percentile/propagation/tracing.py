@@ -30,6 +30,8 @@ _ONE_SIDED, _TWO_SIDED, _TRACED = 0, 1, 2
 # ball round it, and what it lets through at even steps of the cosine.
 _HALVES, _COSINE, _SINE, _THIN, _RADIUS, _PASSES = 3, 6, 7, 8, 9, 10
 _PASS_STEPS = 128
+# A box lets nothing through if one of its faces passes less than this share of the amplitude.
+OPAQUE = 0.03
 # A tracer's corner may lie on a box that is listed too, so a leg is not blocked this near one, in metres.
 _TRACED_EDGE = 0.05
 
@@ -54,13 +56,19 @@ def traced_rows(planes: Real) -> Real:
     return rows
 
 
-def box_rows(boxes: Sequence[Box]) -> Real:
+def radii_of(faces: Real) -> Real:
+    """The radius of a ball round each face."""
+    return faces[:, _BALL + 3]
+
+
+def box_rows(boxes: Sequence[Box], are_translucent: bool) -> Real:
+    """Unless the boxes `are_translucent`, only sheets let a part through."""
     cosines = np.linspace(0, 1, _PASS_STEPS + 1)
     rows = np.zeros((len(boxes), _PASSES + _PASS_STEPS + 2))
     for row, box in zip(rows, boxes, strict=True):
         row[_RADIUS] = math.hypot(*box.halves) + 2 * EDGE
         row[:_RADIUS] = *box.center, *box.halves, math.cos(box.yaw), math.sin(box.yaw), box.halves.argmin()
-        if box.flat_axis is not None:
+        if box.flat_axis is not None or (are_translucent and box.passes(np.ones(1))[0] > OPAQUE):
             row[_PASSES:-1] = box.passes(cosines)
     return rows
 
@@ -165,6 +173,31 @@ def _is_far(boxes: Matrix, box: int, bundle: Bundle, per_metre: float) -> bool:
 
 
 @kernel
+def _through_face(boxes: Matrix, box: int, step: Point, axis: int) -> float:
+    """The amplitude that passes a face whose normal is one of the box's axes, for a ray in those axes."""
+    place = _PASS_STEPS * abs(step[axis]) / length(step.x, step.y, step.z)
+    below = boxes[box, _PASSES + int(place)]
+    return float(below + (place - int(place)) * (boxes[box, _PASSES + int(place) + 1] - below))
+
+
+@kernel
+def _through_box(boxes: Matrix, box: int, start: Point, step: Point, halves: Point) -> float:
+    """The amplitude that passes the two faces by which a ray enters a box and leaves it."""
+    if not boxes[box, _PASSES + _PASS_STEPS]:
+        return 0.0
+    enters = leaves = 0
+    begin, end = -math.inf, math.inf
+    for axis in range(3):
+        inverse = 1 / (step[axis] + 1e-30)
+        middle, half = -start[axis] * inverse, halves[axis] * abs(inverse)
+        if middle - half > begin:
+            begin, enters = middle - half, axis
+        if middle + half < end:
+            end, leaves = middle + half, axis
+    return _through_face(boxes, box, step, enters) * _through_face(boxes, box, step, leaves)
+
+
+@kernel
 def _past_box(boxes: Matrix, box: int, bundle: Bundle, leg: _Leg) -> float:
     cos, sin = boxes[box, _COSINE], boxes[box, _SINE]
     x, y, z = bundle.start.x - boxes[box, 0], bundle.start.y - boxes[box, 1], bundle.start.z - boxes[box, 2]
@@ -183,7 +216,7 @@ def _past_box(boxes: Matrix, box: int, bundle: Bundle, leg: _Leg) -> float:
     end = leg.end - leg.end_doubt
     thin = int(boxes[box, _THIN])
     if halves[thin] and _enters(start, step, halves, -radius - EDGE, begin, end):
-        return 0.0
+        return _through_box(boxes, box, start, step, halves)
     # A bundle is too wide for a thin box to hold, but may still cross its middle plane as a whole.
     t, doubt, stray = _crossing(bundle, start[thin], step[thin])
     crosses = begin < t - doubt and t + doubt < end
@@ -192,9 +225,29 @@ def _past_box(boxes: Matrix, box: int, bundle: Bundle, leg: _Leg) -> float:
         crosses &= axis == thin or abs(start[axis] + t * step[axis]) + stray < halves[axis] + slack
     if not crosses:
         return UNSURE if radius else 1.0
-    place = _PASS_STEPS * abs(step[thin]) / length(step.x, step.y, step.z)
-    below = boxes[box, _PASSES + int(place)]
-    return float(below + (place - int(place)) * (boxes[box, _PASSES + int(place) + 1] - below))
+    return (
+        _through_box(boxes, box, start, step, halves)
+        if halves[thin]
+        else _through_face(boxes, box, step, thin)
+    )
+
+
+@kernel
+def first_hit(faces: Matrix, start: Point, direction: Point) -> tuple[int, float]:
+    """The first reflecting face that a ray meets, or `NO_FACE`; and how far off it is."""
+    first, nearest = NO_FACE, _ENDLESS
+    for face in range(len(faces)):
+        height, rise = height_over(faces, face, start), _along(faces, face, 0, direction)
+        if height * rise >= 0 or abs(height) < EDGE or not faces_source(faces, face, start, 0.0):
+            continue
+        distance = -height / rise
+        is_on = distance < nearest
+        for axis in (_AXES, _AXES + 5):
+            across = _along(faces, face, axis, start) + distance * _along(faces, face, axis, direction)
+            is_on &= abs(across - faces[face, axis + 3]) <= faces[face, axis + 4]
+        if is_on:
+            first, nearest = face, distance
+    return first, nearest
 
 
 @kernel
@@ -272,3 +325,15 @@ def trace(
         last_owner = owner
         first_margin = margin
     return unblocked if is_sure else UNSURE
+
+
+@kernel
+def ray_between(faces: Matrix, route: IndexVector, start: Point, end: Point) -> Bundle:
+    """The single ray from one point to another along a route, unfolded."""
+    image = image_of(faces, route, end)
+    return Bundle(start, Point(image.x - start.x, image.y - start.y, image.z - start.z), 0.0, 0.0)
+
+
+@kernel
+def point_of(points: Matrix, row: int) -> Point:
+    return Point(points[row, 0], points[row, 1], points[row, 2])

@@ -113,6 +113,7 @@ _ROOM = {
         "floor": "concrete",
         "ceiling": "concrete",
     },
+    "ideal_site": True,
     "k_factor_db": 25,
     "power_dbm": 0,
     "noise_dbm": -80,
@@ -180,7 +181,7 @@ EXAMPLES = {
     "line": Example("A line array in physical units", _LINE),
     "ceiling": Example("48 ceiling antennas, each with its own limit", _CEILING),
     "panel": Example("A 16 × 16 panel, with regions in three dimensions", _PANEL),
-    "room": Example("A wall panel in a room, with targets and a protected zone", _ROOM),
+    "room": Example("A proof in an ideal room, with targets and a protected zone", _ROOM),
     "lab": Example("A furnished lab, with a user behind a pillar", _LAB),
     "crowd": Example("A crowd of ten, in time slots", _CROWD),
 }

@@ -207,6 +207,7 @@ def delivered_db(case, result):
 def random_room(seed):
     """`random_real_array` or `random_scene`, with one or two planes, or in a room."""
     request, rng = (random_real_array if seed % 2 else random_scene)(seed), np.random.default_rng([seed, 2])
+    request["ideal_site"] = True
     world = World(request)
     places = np.vstack([world.elements, world.centers])
     low, high = places.min(axis=0) - rng.uniform(0.7, 2, 3), places.max(axis=0) + rng.uniform(0.7, 2, 3)

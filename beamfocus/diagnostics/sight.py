@@ -28,10 +28,10 @@ def out_of_sight(user: User, seen: ReceiverPaths, beam: Complex | None = None) -
         return
     ray = seen.ray(parts[0].path, parts[0].panel)
     corners = [", ".join(f"{each:.2f}" for each in corner) for corner in seen.array.from_local(ray.corners)]
+    names = ray.via or [f"{'an edge at ' * (at in ray.edges)}({corner})" for at, corner in enumerate(corners)]
     way = (
-        "off " + " and then ".join(ray.via or [f"({corner})" for corner in corners])
-        if corners
-        else "straight"
+        " and then ".join(f"{'round' if at in ray.edges else 'off'} {name}" for at, name in enumerate(names))
+        or "straight"
     )
     verb = "Its best path goes" if beam is None else "Its signal goes"
     loss = f"{-20 * math.log10(ray.strength):.1f} dB"

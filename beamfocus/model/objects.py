@@ -1,4 +1,4 @@
-"""Boxes that block and diffract rays, and may reflect them or let them through. Places are about the array's middle."""
+"""Boxes that block, diffract, reflect and let rays through. Places are about the array's middle."""
 
 import math
 from collections.abc import Iterator
@@ -88,7 +88,7 @@ class Box:
                 yield Face(plane, center, self.axes[others], self.halves[others])
 
     def passes(self, cosines: Real) -> Real:
-        """The amplitude that a sheet or one of a box's faces lets through, at these cosines from its normal."""
+        """The amplitude that a sheet or a box's face lets through, at these cosines from its normal."""
         return (
             self.surfaces[self.flat_axis == 2].passes(cosines) if self.surfaces else np.zeros(cosines.shape)
         )

@@ -49,6 +49,14 @@ class Probes:
     def digest(self) -> str:
         return hashlib.sha256(b"".join(each.tobytes() for each in self.arrays.values())).hexdigest()
 
+    @cached_property
+    def most_paths(self) -> int:
+        return int(np.diff(self.path_edges).max())
+
+    def place_of(self, probe: int) -> tuple[str | int, ...]:
+        """Where a probe stands within a request's `traced`."""
+        return (probe,) if self.carrier_hz is None else ("probes", probe)
+
     def corners_of(self, path: int, source: Real) -> tuple[Real, Mask]:
         """The corners at which a path turns, (n, 3), and which are edges. `source` is its panel's middle."""
         points, edges, counts = self._polylines(np.array([path]), source)
@@ -60,7 +68,7 @@ class Probes:
         return Unfolded.along(points - origin, edges), np.linalg.norm(edges, axis=(1, 2)) > 0
 
     def _polylines(self, paths: Indexes, source: Real) -> tuple[Real, Real, Indexes]:
-        """Each path from the source to its probe, (R, most corners + 2, 3), its edges, and its corners' count.
+        """Each path from the source to its probe, (R, most corners + 2, 3), its edges, and its corner count.
 
         Some tracers list a path's two ends among its corners, and those are left out.
         """

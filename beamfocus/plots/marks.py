@@ -107,6 +107,20 @@ def draw_paths(axes: Axes, scene: Scene, user: UserResult, end: Real, cut: Slice
         corners = cut.project(np.vstack([middles[path.panel], *path.via, end]))
         label = "_listed" if index else "serving path"
         axes.plot(*corners.T, color="lime", linewidth=0.6 + 1.4 * path.share, label=label)
+        for edge in path.edges or ():
+            axes.plot(*corners[1 + edge], "D", color="lime", markeredgecolor="black", markersize=5)
+            # Only the main path's is named, since edges often lie close together.
+            if not index:
+                name = legible(path.off[edge], "an edge") if path.off else "an edge"
+                style: dict[str, Any] = {
+                    "color": "lime",
+                    "fontsize": 8,
+                    "path_effects": EDGED,
+                    "parse_math": False,
+                }
+                axes.annotate(
+                    name, tuple(corners[1 + edge]), (0, 7), textcoords="offset points", ha="center", **style
+                )
 
 
 def draw_zones(axes: Axes, scene: Scene, result: Result, cut: Slice) -> None:

@@ -19,5 +19,8 @@ def path_results(seen: ReceiverPaths, beam: Complex | None = None) -> list[PathR
             ray = seen.ray(path, panel)
             corners = seen.array.from_local(ray.corners).tolist()
             loss = 0.0 - 20 * math.log10(ray.strength)
-            found.append(PathResult(panel=panel, via=corners, off=list(ray.via), loss_db=loss, share=share))
+            names, edges = list(ray.via), list(ray.edges) or None
+            found.append(
+                PathResult(panel=panel, via=corners, off=names, edges=edges, loss_db=loss, share=share)
+            )
     return found

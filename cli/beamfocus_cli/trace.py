@@ -2,14 +2,14 @@
 
 import math
 import sys
-from argparse import ArgumentParser, ArgumentTypeError, Namespace
+from argparse import ArgumentParser, ArgumentTypeError, BooleanOptionalAction, Namespace
 from pathlib import Path
 
 import beamfocus
 from beamfocus_cli.common import count, read_request
 
-# Probes that are traced in one call.
-_AT_ONCE = 64
+# A probe keeps as many paths as the limit on all of them allows, within these bounds.
+_FEWEST_PATHS, _MOST_PATHS = 24, 64
 
 
 def _metres(text: str) -> float:
@@ -38,10 +38,19 @@ def add_arguments(parser: ArgumentParser) -> None:
         "--height", required=True, nargs="+", type=_metres, metavar="Z", help="one or several"
     )
     parser.add_argument("--step", type=_metres, default=0.25, help="between probes, at most (default 0.25 m)")
-    parser.add_argument("--bounces", type=count, default=3, help="the most on one path (default 3)")
-    parser.add_argument("--paths", type=count, default=24, help="how many each probe keeps (default 24)")
+    parser.add_argument(
+        "--bounces", type=count, default=4, help="the most on one path, with walls that it passes (default 4)"
+    )
+    parser.add_argument(
+        "--paths", type=count, help="how many each probe keeps (default 64, or as few as 24 for many probes)"
+    )
     parser.add_argument("--rays", type=count, default=200_000, help="sent from each panel (default 200000)")
-    parser.add_argument("--diffraction", action="store_true", help="trace round edges too")
+    parser.add_argument(
+        "--diffraction",
+        action=BooleanOptionalAction,
+        default=True,
+        help="trace round wedges and free edges (default)",
+    )
     parser.add_argument(
         "-o", "--output", type=Path, default=Path("traced.json"), help="(default traced.json)"
     )
@@ -66,9 +75,12 @@ def run(options: Namespace) -> None:
         raise beamfocus.RequestError("Give a --step above 0")
     sides = [math.ceil(min(abs(length) / options.step - 1e-9, 1e9)) + 1 for length in (x1 - x0, y1 - y0)]
     total = math.prod(sides) * len(options.height) * len(scene.array.panels)
-    if total > limits.max_probes or total * options.paths > limits.max_traced_paths:
+    most = options.paths or max(
+        min(limits.max_traced_paths // total, _MOST_PATHS, limits.max_paths), _FEWEST_PATHS
+    )
+    if total > limits.max_probes or total * most > limits.max_traced_paths:
         raise beamfocus.RequestError(
-            f"This makes {total:,} probes of {options.paths} paths. The limits are {limits.max_probes:,} "
+            f"This makes {total:,} probes of {most} paths. The limits are {limits.max_probes:,} "
             f"probes and {limits.max_traced_paths:,} paths in all. Give a larger --step, or fewer --paths"
         )
     if not options.output.parent.is_dir():
@@ -81,13 +93,21 @@ def run(options: Namespace) -> None:
         check_bounds(bounds, scene.array.positions, points)
     probes = []
     with progress_bar(transient=False) as bar:
-        for start in bar.track(range(0, len(points), _AT_ONCE), description="tracing"):
-            probes += tracer.probes(points[start : start + _AT_ONCE], options.paths)
-    options.output.write_bytes(to_json({"traced": probes}) + b"\n")
+        for start in bar.track(range(0, len(points), tracer.at_once), description="tracing"):
+            probes += tracer.probes(points[start : start + tracer.at_once], most)
+    traced = {
+        "carrier_hz": scene.carrier_hz,
+        "polarization": "horizontal" if is_horizontal else "vertical",
+        "panel_middles": scene.array.from_local(scene.array.panel_middles).tolist(),
+        "probes": probes,
+    }
+    options.output.write_bytes(to_json({"traced": traced}) + b"\n")
     dark = sum(not probe["paths"] for probe in probes)
     paths = sum(len(probe["paths"]) for probe in probes)
     print(
-        f"Saved {options.output}: {len(probes):,} probes with {paths:,} paths. {dark:,} have none.",
+        f"Saved {options.output}: {len(probes):,} probes with {paths:,} paths. {dark:,} have none.\n"
+        f"On average, the last run added {np.mean(tracer.unseen):.1%} of a probe's power, and weaker paths "
+        f"with at least {np.mean(tracer.unlisted):.1%} were left out. More --rays and --paths lower the two.",
         file=sys.stderr,
     )
     print(f'Into the site:\n"traced": {to_json(str(options.output)).decode()}')

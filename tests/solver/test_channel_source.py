@@ -28,7 +28,7 @@ def by_brute_force(request, points, precoders):
 
 @pytest.mark.parametrize("site", [BARE, LAB], ids=["planes", "objects"])
 def test_the_power_at_points_is_that_of_all_paths_that_reach_them(site):
-    request = site | {"array": site["array"] | {"pattern": "isotropic"}}
+    request = site | {"array": site["array"] | {"pattern": "isotropic"}, "ideal_site": True}
     points = [[6, 3, 0.8], [2, 1, 1], [7, 5.5, 2], [4.5, 2.9, 0.5]]
     precoders = beamfocus.solve(request | {"method": "mrt"}).precoders
     assert powers_at(request, points, precoders) == pytest.approx(
@@ -97,7 +97,7 @@ def test_no_beam_beats_a_zones_path_gain(site, place):
     zone = {"position": place, "radius_m": 0, "max_power_dbm": 0}
     (found,) = beamfocus.solve(site | {"protected": [zone], "method": "rzf"}).protected
     draws = beamfocus.draw_channels(site | {"users": [disc(place, 0)]}, 2000)[0]
-    most = db(np.sum(np.abs(draws) ** 2, axis=1).max())
+    most = db(np.linalg.norm(draws, 2) ** 2 / len(draws))  # the best beam's mean gain
     assert most <= found.path_gain_db < most + 25
 
 
@@ -113,3 +113,11 @@ def test_no_reflection_reaches_a_point_beyond_a_plane():
     free = {name: value for name, value in BARE.items() if name != "room"}
     precoders, beyond = beamfocus.solve(free).precoders, [[9, 3, 1]]
     assert powers_at(BARE, beyond, precoders) == pytest.approx(powers_at(free, beyond, precoders))
+
+
+def test_on_a_real_site_the_power_at_a_point_is_the_mean_of_its_draws():
+    precoders, point = beamfocus.solve(LAB).precoders, [5, 2.9, 0.8]
+    draws = beamfocus.draw_channels(LAB | {"users": [disc(point, 0)]}, 40_000)[0]
+    assert powers_at(LAB, [point], precoders)[0] == pytest.approx(
+        np.mean(np.abs(draws @ precoders.T) ** 2, axis=0), rel=0.25
+    )

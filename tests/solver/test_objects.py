@@ -1,17 +1,22 @@
-"""Boxes that block and reflect, against brute force and against a ray tracer."""
+"""Boxes that block and reflect on an ideal site, against brute force."""
+
+from functools import partial
 
 import numpy as np
 import pytest
 
 import beamfocus
 from beamfocus.scenarios import EXAMPLES
+from tests import scenes
 from tests.air import assert_kept
 from tests.furniture import Furnished, holds
 from tests.physics import World
-from tests.scenes import disc, furnished_case, small
+from tests.scenes import disc, furnished_case
 
-LAB = EXAMPLES["lab"].request
+LAB = EXAMPLES["lab"].request | {"ideal_site": True}
 WALL = {"name": "wall", "min": [-30, 5, -5], "max": [30, 5, 5]}
+
+small = partial(scenes.small, ideal_site=True)
 
 
 def cluttered(seed):

@@ -1,4 +1,6 @@
-"""Reflections, in design, proof and bound."""
+"""Reflections on an ideal site, in design, proof and bound."""
+
+from functools import partial
 
 import numpy as np
 import pytest
@@ -11,6 +13,7 @@ from beamfocus.model.materials import MATERIALS, SHEETS, Slab
 from beamfocus.schema.build.scene import build_scene
 from beamfocus.solver.control import Control
 from beamfocus.solver.worst_case.guarantee import Precision, certify
+from tests import scenes
 from tests.physics import World, assert_goals_hold, assert_honest, assert_true, db, linear, warning_codes
 from tests.scenes import (
     delivered_db,
@@ -18,12 +21,12 @@ from tests.scenes import (
     faulty,
     fitted,
     random_room,
-    small,
     traced_case,
     world_case,
     world_cases,
 )
 
+small = partial(scenes.small, ideal_site=True)
 seeds = st.integers(0, 10**6)
 FLOOR = {"point": [0, 0, -2], "normal": [0, 0, 1], "material": "concrete"}
 WALL = {"point": [7, 0], "normal": [1, 0], "material": "metal"}

@@ -9,7 +9,7 @@ from tests.air import assert_kept, sinrs_of
 from tests.furniture import Furnished, grid, traced_by_hand
 from tests.scenes import disc, small
 
-LAB = EXAMPLES["lab"].request | {"users": [disc([6, 3, 0.8], 0.1), disc([2.6, 1.4, 0.8], 0.1)]}
+LAB = EXAMPLES["lab"].request | {"ideal_site": True}
 PROBE = {"position": [0, 9, 0], "paths": [{"via": [], "loss_db": 0}]}
 
 
@@ -59,7 +59,7 @@ def test_between_a_lit_probe_and_a_dark_one_the_direct_path_is_not_counted_on():
 
 
 def test_objects_beside_traced_paths_only_block():
-    request = small(users=[disc([0, 9], 0)], traced=[PROBE])
+    request = small(users=[disc([0, 9], 0)], traced=[PROBE], ideal_site=True)
     mirror = {"min": [1, 0, -1], "max": [2, 9, 1], "material": "metal"}
     person = {"min": [-0.5, 4, -1], "max": [0.5, 4.5, 1]}
     free = beamfocus.draw_channels(request, 4)
@@ -71,7 +71,10 @@ def test_each_panel_has_its_own_probes():
     panels = [{"kind": "ula", "elements": 4, "center": [x, 0, 0]} for x in (-1, 1)]
     weaker = PROBE | {"panel": 1, "paths": [{"loss_db": 20}]}
     request = small(
-        array={"kind": "panels", "panels": panels}, users=[disc([0, 9], 0)], traced=[weaker, PROBE]
+        array={"kind": "panels", "panels": panels},
+        users=[disc([0, 9], 0)],
+        traced=[weaker, PROBE],
+        k_factor_db=200,
     )
     ratios = np.abs(beamfocus.draw_channels(request, 1)[0, 0] / beamfocus.channel(request, [[0, 9]])[0])
     assert ratios == pytest.approx([1] * 4 + [0.1] * 4, rel=1e-3)
@@ -144,3 +147,72 @@ def test_a_user_whom_no_path_reaches_gets_no_power_even_alone(changes):
 def test_refusals_name_the_cause(probes, words):
     with pytest.raises(beamfocus.RequestError, match=words):
         beamfocus.solve(small(traced=probes))
+
+
+SCREEN = {"min": [0, 5, -300], "max": [300, 5, 300]}
+RECORD = {"carrier_hz": 16e9, "polarization": "vertical", "panel_middles": [[0, 0, 0]], "probes": [PROBE]}
+
+
+def test_a_traced_edge_stays_where_it_is_while_the_user_moves_and_a_mirror_does_not():
+    bent = {"via": [[0, 5, 0]], "loss_db": 6}
+    request = small(users=[disc([3.25, 8.8], 0)], k_factor_db=200, surface_error_m=0)
+    wave = beamfocus.channel(request, [[0, 5 + np.hypot(3.25, 3.8)]])[0]
+    matches = []
+    for path in (bent | {"edges": [[0, 0, 1]]}, bent):
+        probed = request | {"traced": [{"position": [3, 9, 0], "paths": [path]}]}
+        drawn = beamfocus.draw_channels(probed, 1)[0, 0]
+        matches.append(abs(np.vdot(wave, drawn)) / np.linalg.norm(wave) / np.linalg.norm(drawn))
+        assert beamfocus.scene(probed).users[0].paths[0].edges == ([0] if "edges" in path else None)
+    assert matches[0] > 0.9999
+    assert matches[1] < 0.9
+
+
+def test_a_design_does_not_rely_on_a_path_that_only_one_probe_has():
+    weak, strong = {"loss_db": 20}, {"via": [[4, 4.5, 0]], "loss_db": 0}
+    places = grid([-0.25, 8.75], [0.25, 9.25], 3, 0).tolist()
+    probes = [{"position": place, "paths": [weak] + [strong] * (place == [0, 9, 0])} for place in places]
+    request = small(users=[disc([0, 9], 0.01)], reliability=0.6)
+    without = beamfocus.solve(request | {"traced": [probe | {"paths": [weak]} for probe in probes]})
+    assert beamfocus.solve(request | {"traced": probes}).reliable_sinr_db < without.reliable_sinr_db + 1
+    ideal = beamfocus.solve(request | {"traced": probes, "ideal_site": True})
+    assert ideal.reliable_sinr_db > without.reliable_sinr_db + 10
+
+
+def test_a_person_beside_traced_paths_diffracts_the_straight_one():
+    request = small(users=[disc([0.2, 9], 0)], objects=[SCREEN])
+    probed = request | {"traced": [PROBE | {"position": [0.2, 9, 0]}]}
+    expected = 10 ** (-beamfocus.scene(request).users[0].paths[0].loss_db / 10)
+    free = np.abs(beamfocus.channel(request, [[0.2, 9]])) ** 2
+    assert np.mean(np.abs(beamfocus.draw_channels(probed, 40_000)[0]) ** 2 / free) == pytest.approx(
+        expected, rel=0.1
+    )
+
+
+@pytest.mark.parametrize(
+    ("changes", "pointer", "words"),
+    [
+        ({"carrier_hz": 28e9}, "/carrier_hz", "traced at 1.6e+10 Hz"),
+        ({"array": {"kind": "ula", "elements": 8, "center": [2, 0]}}, "/array", "Panel 0 is 2 m from"),
+        (
+            {"array": {"kind": "ula", "elements": 8, "polarization": "horizontal"}},
+            "/array/polarization",
+            "vertical",
+        ),
+        ({"traced": RECORD | {"panel_middles": [[0, 0, 0]] * 2}}, "/array", "2 panel(s)"),
+        ({"traced": RECORD | {"probes": [PROBE | {"panel": 1}]}}, "/traced/probes/0/panel", "no panel 1"),
+        ({"traced": {"probes": [PROBE]}}, "/traced/carrier_hz", "required"),
+        (
+            {"traced": [PROBE | {"paths": [{"loss_db": 0, "edges": [[0, 0, 1]]}]}]},
+            "/traced/0/paths/0/edges",
+            "0 corners",
+        ),
+    ],
+)
+def test_a_request_that_differs_from_its_trace_is_refused(changes, pointer, words):
+    request = small(users=[disc([0, 9], 0.1)], traced=RECORD)
+    assert beamfocus.scene(request).method == "stochastic"
+    site = {name: value for name, value in (request | changes).items() if name != "users"}
+    for call, body in ((beamfocus.solve, request | changes), (beamfocus.prepare, site)):
+        with pytest.raises(beamfocus.RequestError) as refused:
+            call(body)
+        assert (refused.value.errors[0].pointer, words in refused.value.errors[0].detail) == (pointer, True)

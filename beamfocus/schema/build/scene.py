@@ -21,7 +21,7 @@ from beamfocus.schema.build.extrapolation import with_extrapolation
 from beamfocus.schema.build.fixes import read_fix
 from beamfocus.schema.build.impairments import build_errors
 from beamfocus.schema.build.reflections import build_planes, build_reflections
-from beamfocus.schema.build.surroundings import build_surroundings, check_surroundings
+from beamfocus.schema.build.surroundings import build_surroundings, check_surroundings, check_trace
 from beamfocus.schema.build.survey import check_survey, with_map
 from beamfocus.schema.fields import probability
 from beamfocus.schema.limits import Limits
@@ -45,6 +45,7 @@ def checked_scene(request: AnyRequest, limits: Limits | None) -> Scene:
     if request.survey:
         check_survey(request)
     scene = _in_free_space(request)
+    check_trace(request, scene.array)
     check_fixes(request, scene)
     scene = _among_planes(request, scene, limits)
     check_scene(request, scene, limits)
@@ -62,6 +63,7 @@ def check_site(site: Setting, limits: Limits | None) -> None:
     array = build_array(site.array, SPEED_OF_LIGHT / site.carrier_hz)
     if site.survey:
         check_survey(site)
+    check_trace(site, array)
     planes = build_planes(site, array, {})
     build_reflections(site, planes, len(array), limits)
     if around := build_surroundings(site, array, False):

@@ -16,6 +16,8 @@ from beamfocus.schema.request.objects import ObjectSpec
 from beamfocus.schema.request.requests import Setting
 
 _MOST_KEPT = 2048
+# Traced paths hold for a carrier within this share of theirs, as in a sub-band; and for a panel this near.
+_SAME_CARRIER, _SAME_PLACE_M = 0.05, 0.05
 
 
 def build_surroundings(setting: Setting, array: Array, is_real: bool) -> Surroundings | None:
@@ -75,3 +77,29 @@ def check_surroundings(
             f"faces make {routes:,}. Send fewer bounces, or leave the material off small objects"
         )
         raise RequestError.at("/objects", detail)
+
+
+def check_trace(setting: Setting, array: Array) -> None:
+    """Refuses a request that differs from what its probes were traced for."""
+    probes = setting.traced
+    if not probes or probes.carrier_hz is None or probes.panel_middles is None:
+        return
+    again = "Trace the site again"
+    if abs(setting.carrier_hz / probes.carrier_hz - 1) > _SAME_CARRIER:
+        raise RequestError.at("/carrier_hz", f"The paths were traced at {probes.carrier_hz:.6g} Hz. {again}")
+    traced = "horizontal" if probes.is_horizontal else "vertical"
+    if (setting.array.polarization or "vertical") != traced:
+        raise RequestError.at(
+            "/array/polarization",
+            f"The paths were traced for {traced} antennas. Send that, or {again.lower()}",
+        )
+    middles = array.from_local(array.panel_middles)
+    if len(middles) != len(probes.panel_middles):
+        detail = (
+            f"The paths were traced for {len(probes.panel_middles)} panel(s), and this has {len(middles)}"
+        )
+        raise RequestError.at("/array", f"{detail}. {again}")
+    moved = np.linalg.norm(middles - probes.panel_middles, axis=1)
+    if moved.max() > _SAME_PLACE_M:
+        detail = f"Panel {moved.argmax()} is {moved.max():.3g} m from where its paths were traced from"
+        raise RequestError.at("/array", f"{detail}. {again}")

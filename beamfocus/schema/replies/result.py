@@ -64,7 +64,9 @@ class PathResult(Reply):
     via: list[list[float]]
     """Its corners, each [x, y, z] in metres. A straight ray has none."""
     off: list[str]
-    """What it bounces off at each corner. Empty for a traced path."""
+    """What it meets at each corner: a surface, or an object's edge. Empty for a traced path."""
+    edges: list[int] | None = None
+    """The corners at which it diffracts round an edge, by their places in `via`; null if none."""
     loss_db: float
     """Beyond free space. Blocking counts by its mean over the region."""
     share: float

@@ -7,9 +7,9 @@ from beamfocus.schema.request.planes import Corner, Skin
 
 
 class ObjectSpec(Skin):
-    """A box that blocks every ray through it. With `material` or `loss_db`, its faces reflect too.
+    """A box that blocks rays, and whose edges diffract. With `material` or `loss_db`, its faces reflect too.
 
-    A flat box is a sheet. It reflects on both sides. With a material and a thickness, a part goes through.
+    With a material and a thickness, a part goes through each face. A flat box is a sheet, with two sides.
     """
 
     name: Name | None = None

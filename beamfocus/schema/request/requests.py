@@ -249,7 +249,9 @@ class Setting(ArrayAlone):
             count = len(self.array.panels) if isinstance(self.array, PanelsArray) else 1
             if (highest := int(self.traced.panels.max())) >= count:
                 detail = f"There is no panel {highest}. The array has {count}, and they count from 0"
-                raise fault(detail, "traced", int(self.traced.panels.argmax()), "panel")
+                raise fault(
+                    detail, "traced", *self.traced.place_of(int(self.traced.panels.argmax())), "panel"
+                )
             if not (probes := np.bincount(self.traced.panels, minlength=count)).all():
                 raise fault(f"No probe has `panel`: {probes.argmin()}. Trace from every panel", "traced")
 
@@ -289,7 +291,7 @@ class _SceneRequest(Setting):
 
     @property
     def is_real_site(self) -> bool:
-        """Whether it has surfaces, and all the physics that they imply. A scene with a proof has only that."""
+        """Whether it has surfaces, and all the physics that they imply. A proof has only its own."""
         return bool(self.sides or self.objects or self.traced) and not (self.ideal_site or self.has_proof)
 
     @property

@@ -18,6 +18,7 @@ from beamfocus.schema.request.array import KINDS
 from beamfocus.schema.request.references import refuse_files
 from beamfocus.schema.request.requests import AnyRequest, Evaluation, Request, SdrSpec, Setting
 from beamfocus.schema.request.sites import ADDED, PreparedSite, Site, is_given
+from beamfocus.schema.request.traced import listed_probes
 
 Typed = TypeVar("Typed", Request, Evaluation)
 Model = TypeVar("Model", bound=BaseModel)
@@ -173,8 +174,9 @@ def _check_lengths(data: dict[str, Any], limits: Limits) -> None:
     _over("/protected", "zones", _length(data, "protected"), limits.max_zones)
     _over("/reflectors", "reflected paths", _length(data, "reflectors"), limits.max_paths)
     _over("/objects", "objects", _length(data, "objects"), limits.max_objects)
-    _over("/traced", "probes", probes := _length(data, "traced"), limits.max_probes)
-    paths = sum(_length(probe, "paths") for probe in data["traced"]) if probes else 0
+    probes = listed if isinstance(listed := listed_probes(data.get("traced")), list) else []
+    _over("/traced", "probes", len(probes), limits.max_probes)
+    paths = sum(_length(probe, "paths") for probe in probes)
     _over("/traced", "paths in all", paths, limits.max_traced_paths)
     _over("/survey/points", "points", _length(data.get("survey"), "points"), limits.max_survey_points)
     array = data.get("array")
@@ -220,7 +222,12 @@ def _check_setting(setting: Setting, limits: Limits) -> None:
         _over("/traced", "probes", len(probes), limits.max_probes)
         _over("/traced", "paths in all", len(probes.losses_db), limits.max_traced_paths)
         counts = np.diff(probes.path_edges)
-        _over(f"/traced/{counts.argmax()}/paths", "paths to a probe", counts.max(), limits.max_paths)
+        _over(
+            pointer("traced", *probes.place_of(int(counts.argmax())), "paths"),
+            "paths to a probe",
+            counts.max(),
+            limits.max_paths,
+        )
     if survey := setting.survey:
         _over("/survey/points", "points", len(survey.points), limits.max_survey_points)
         _over("/survey/channels", "points × elements", survey.channels.size, limits.max_survey_entries)

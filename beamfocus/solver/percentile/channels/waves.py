@@ -109,7 +109,7 @@ def _mirror_each(places: Matrix, start: int, routes: Routes, mirrors: IndexVecto
 def _shift_images(
     errors: Tensor, mirrors: IndexVector, gaussians: Float32Matrix, start: int, images: Vector
 ) -> None:
-    """Moves a block's images as the surfaces' errors do. That turns a path's phase unevenly over a wide array."""
+    """Moves a block's images as the surfaces' errors do. A wide array sees that as uneven phases."""
     for i in range(BLOCK):
         x, y, z = gaussians[0, start + i], gaussians[1, start + i], gaussians[2, start + i]
         at = max(mirrors[i], 0)
@@ -151,6 +151,8 @@ def _lay_path(
             sizes[i] = routes.sizes[mirrors[i]] if mirrors[i] >= 0 else 0.0
             if len(routes.doubts) and mirrors[i] >= 0 and routes.doubts[mirrors[i]]:
                 sizes[i] *= math.exp(routes.doubts[mirrors[i]] * drawn.path_sizes[path, start + i])
+            if len(routes.cutoffs) and drawn.path_sizes[path, start + i] < routes.cutoffs[mirrors[i]]:
+                sizes[i] = 0
         for m in range(rows):
             for i in range(BLOCK):
                 unblocked[m, i] *= sizes[i]

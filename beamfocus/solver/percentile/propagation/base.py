@@ -40,6 +40,7 @@ class Routes(NamedTuple):
     On a real site, each draw also has its own errors. They are empty on an ideal one.
     image_errors: (R, 3, 3), the image's shift for three Gaussian numbers.
     doubts: (R,), the standard deviation of the logarithm of the path's size.
+    cutoffs: (R,), the path is absent from a draw whose Gaussian number for that size is under this.
     """
 
     turns: Tensor
@@ -51,6 +52,7 @@ class Routes(NamedTuple):
     shadows: Shadows = NO_SHADOWS
     image_errors: Tensor = np.zeros((0, 0, 0))
     doubts: Vector = np.zeros(0)
+    cutoffs: Vector = np.zeros(0)
 
     @classmethod
     def of(cls, paths: Paths, array: Array, shadows: Shadows = NO_SHADOWS) -> "Routes":

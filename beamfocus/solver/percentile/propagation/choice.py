@@ -32,14 +32,14 @@ def _found(scene: Scene, around: Surroundings, receiver: Receiver) -> PathSource
     is_ideal = around.surface_error is None
     site = scene.array, scene.wavelength, scene.planes
     geometry = _geometry(*site, around.boxes, not around.probes, is_ideal)
+    edges = _edges(geometry, () if is_ideal else around.boxes, scene.wavelength)
     if around.probes:
-        return TracedPaths(scene, geometry, around.probes, receiver)
+        return TracedPaths(scene, around, geometry, edges, receiver)
     if is_ideal:
         routes = geometry.routes_to(Extent.of(receiver, scene.array), around.bounces)
         return PathsAmongObjects(scene, geometry, routes, receiver)
     # Rays are launched among the boxes that reflect, which stay as they are while tracked people move.
     furniture = _geometry(*site, tuple(box for box in around.boxes if box.surfaces), True, is_ideal)
-    edges = _edges(geometry, around.boxes, scene.wavelength)
     return RealPaths(scene, around, geometry, edges, later_routes(furniture, around.bounces), receiver)
 
 

@@ -11,7 +11,7 @@ from beamfocus.model.types import Indexes, Real
 from beamfocus.model.unfolding import Unfolded
 from beamfocus.solver.numerics.compiled import IndexMatrix, Matrix, kernel
 from beamfocus.solver.percentile.propagation.geometry import Geometry
-from beamfocus.solver.percentile.propagation.sources import Rays
+from beamfocus.solver.percentile.propagation.sources import Rays, points_for
 from beamfocus.solver.percentile.propagation.surfaces import Surfaces
 from beamfocus.solver.percentile.propagation.tracing import (
     NO_FACE,
@@ -33,6 +33,7 @@ _ANGLES, _START, _CORNER, _END, _RAY_WIDTH = 3, 5, 8, 11, 14
 _CLEARANCE = 1e-4
 # Of more ways off a plane than this, a random sample stands for all.
 _MOST_WAYS = 30_000
+_SAMPLED_POINTS = 8
 
 
 @kernel
@@ -129,7 +130,7 @@ class EdgeRays(NamedTuple):
 
 
 class Edges:
-    """A site's edges, and the `ways` round them: rows of an edge, the planes before and after it, and a source.
+    """A site's edges, and the `ways` round them: rows of an edge, the faces before and after, and a source.
 
     weights: for each way, how many it stands for.
     """
@@ -178,6 +179,13 @@ class Edges:
         rays = Rays(taken[:, _SOURCE], images, found[:, 2] * left * reflected)
         return EdgeRays(rays, numbers, of_points, left, polylines)
 
+    def sampled(self, points: Real) -> tuple[EdgeRays, Rays]:
+        """A few rays along every way; and the same rays, weighted so that their powers add up to the mean."""
+        count = points_for(len(self.ways), _SAMPLED_POINTS)
+        found = self.rays(self.ways, points, count)
+        amplitudes = found.rays.amplitudes * np.sqrt(self.weights[found.ways] / count)
+        return found, found.rays._replace(amplitudes=amplitudes)
+
     def unfolded(self, ways: Indexes, polylines: Real) -> Unfolded:
         """The map from a point to its image, which is exact near each of these rays."""
         directions = self._table[ways[:, _EDGE], None, _ALONG:_LENGTH]
@@ -198,7 +206,7 @@ class Edges:
 
 
 def _are_free(edges: list[Edge], planes: list[Plane]) -> list[bool]:
-    """Whether each edge stands clear of the planes. One that lies in a plane, as on the floor, is no wedge."""
+    """Whether each edge stands clear of the planes. One that lies in a plane, as on a floor, is no wedge."""
     ends = np.reshape([(edge.start, edge.start + edge.length * edge.axes[2]) for edge in edges], (-1, 2, 3))
     heights = ends @ np.reshape([plane.normal for plane in planes], (-1, 3)).T - [
         plane.offset for plane in planes

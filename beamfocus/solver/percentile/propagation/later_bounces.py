@@ -1,4 +1,4 @@
-"""Finds the routes with many bounces by ray launching, once for a site, and traces single rays along routes."""
+"""Finds routes with many bounces by ray launching, once for a site, and traces single rays along routes."""
 
 import math
 from functools import lru_cache
@@ -30,7 +30,7 @@ _MOST_ROUTES = 4096
 
 @kernel
 def _launch(faces: Matrix, passing: Vector, starts: Matrix, directions: Matrix) -> tuple[IndexMatrix, Matrix]:
-    """Each ray's faces, and the cosine at each. It goes straight through a face with that chance of `passing`."""
+    """Each ray's faces, and the cosine at each. `passing` is its chance to go through a face."""
     routes = np.full((len(starts), _MOST_BOUNCES), NO_FACE)
     cosines = np.ones(routes.shape)
     toss = 0.0

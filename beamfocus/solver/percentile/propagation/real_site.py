@@ -15,14 +15,12 @@ from beamfocus.solver.percentile.propagation.edges import EdgeRays, Edges
 from beamfocus.solver.percentile.propagation.geometry import Geometry
 from beamfocus.solver.percentile.propagation.later_bounces import rays_along
 from beamfocus.solver.percentile.propagation.region import Extent
-from beamfocus.solver.percentile.propagation.sources import Rays
+from beamfocus.solver.percentile.propagation.sources import Rays, points_for
 from beamfocus.solver.percentile.propagation.tail import Tail, strong_ones
 from beamfocus.solver.percentile.propagation.utd import doubts
 
 # At this many of a region's points: reflections are ranked, the tail is sampled, and edges' paths are drawn.
 _RANKING_POINTS, _TAIL_POINTS, _VARIANTS = 24, 4, 64
-# The ways round edges, and the later bounces, each take about this many rays in all, but one each at least.
-_MOST_RAYS = 12_000
 
 
 class RealPaths(PathsAmongObjects):
@@ -44,8 +42,7 @@ class RealPaths(PathsAmongObjects):
         extent = Extent.of(receiver, scene.array)
         points, sources = extent.points, geometry.sources
         routes = geometry.routes_to(extent, around.bounces)
-        count = _points_for(len(edges.ways), 2 * _TAIL_POINTS)
-        bent = edges.rays(edges.ways, points, count)
+        bent, weak_edges = edges.sampled(points)
         is_strong, is_strong_way = _strongest(geometry, routes, edges, bent, points)
         super().__init__(scene, geometry, routes[is_strong], receiver)
         errors = geometry.unfolded(self._strongest).image_errors(around.surface_error)
@@ -55,13 +52,11 @@ class RealPaths(PathsAmongObjects):
         if is_strong_way.any():
             self._add_edges(edges, edges.ways[is_strong_way], around.surface_error)
 
-        shares = np.sqrt(edges.weights / count) * ~is_strong_way
+        count = points_for(len(later) * len(sources.points), _TAIL_POINTS)
         weak = [
             rays_along(geometry, routes[~is_strong], points, _TAIL_POINTS)[0],
-            rays_along(geometry, later, points, _points_for(len(later) * len(sources.points), _TAIL_POINTS))[
-                0
-            ],
-            bent.rays._replace(amplitudes=bent.rays.amplitudes * shares[bent.ways]),
+            rays_along(geometry, later, points, count)[0],
+            weak_edges.of(np.flatnonzero(~is_strong_way[bent.ways])),
         ]
         self.tail = Tail.of(Rays.joined(*weak), sources)
 
@@ -74,7 +69,7 @@ class RealPaths(PathsAmongObjects):
         return self._edge_rays.get(path) or super().ray(path, panel)
 
     def _add_edges(self, edges: Edges, ways: Indexes, surface_error: float) -> None:
-        """Each way becomes a path. A draw takes its mirror and its strength from the nearest of some points."""
+        """Makes each way a path, whose mirror and strength a draw takes from the nearest of some points."""
         array, points = self.array, self._variant_points
         bent = edges.rays(ways, points, len(points))
         if not len(bent.ways):
@@ -87,7 +82,7 @@ class RealPaths(PathsAmongObjects):
         panels = array.working_panels[strengths.argmax(axis=1)]
         choices = np.full((len(reached), len(points)), -1)
         choices[paths, bent.points] = np.arange(len(paths))
-        # An edge that is off turns the ray to it, and the image moves as many times further as it is further off.
+        # An edge that is off turns the ray to it, which moves the image in proportion to its distance.
         first, second = np.linalg.norm(np.diff(bent.polylines, axis=1), axis=2).T
         errors = surface_error * (1 + second / first)[:, None, None] * np.eye(3)
         more = Routes(unfolded.turns, unfolded.shifts, bent.rays.amplitudes, choices, panels, strengths)
@@ -104,10 +99,6 @@ class RealPaths(PathsAmongObjects):
         via = tuple(ray.via for ray in self._edge_rays.values())
         self.paths = self.paths.joined(Paths(unfolded.turns[firsts], unfolded.shifts[firsts], on_all, via))
         self.unblocked = np.vstack([self.unblocked, panels[:, None] == np.arange(len(array.panels))])
-
-
-def _points_for(candidates: int, most: int) -> int:
-    return min(max(_MOST_RAYS // max(candidates, 1), 1), most)
 
 
 def _strongest(

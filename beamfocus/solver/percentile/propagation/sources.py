@@ -12,6 +12,13 @@ from beamfocus.solver.physics.channel import Elements, channels_with_phase
 from beamfocus.solver.physics.patterns import compile_patterns, pattern_amplitudes
 
 _MOST_SOURCES = 48
+# The ways round edges, and the later bounces, each take about this many rays to a receiver.
+_MOST_RAYS = 12_000
+
+
+def points_for(candidates: int, most: int) -> int:
+    """At how many points of a region each of some candidate paths is traced: one at least."""
+    return min(max(_MOST_RAYS // max(candidates, 1), 1), most)
 
 
 class Rays(NamedTuple):

@@ -1,4 +1,4 @@
-"""Surfaces' reflections, from tables over the cosine. The formulas would take longer than finding the rays."""
+"""Surfaces' reflections, from tables over the cosine. The formulas take longer than finding the rays."""
 
 from collections.abc import Iterable
 from functools import lru_cache

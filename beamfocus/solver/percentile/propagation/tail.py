@@ -24,7 +24,8 @@ class Tail(NamedTuple):
     variances: Real
 
     @classmethod
-    def of(cls, rays: Rays, sources: Sources) -> "Tail":
+    def of(cls, rays: Rays, sources: Sources, unknown: Real | float = 0.0) -> "Tail":
+        """The tail of these rays, and of more power from each source whose directions are `unknown`."""
         powers = sources.powers(rays)
         order = np.argsort(-powers)
         rows = sources.waves(rays.of(order[:_MOST_RAYS]))
@@ -33,7 +34,7 @@ class Tail(NamedTuple):
         modes = np.linalg.qr(rows @ basis, "r") @ basis.conj().T if len(rows) else rows
         lost = np.sum(np.abs(rows) ** 2, axis=0) - np.sum(np.abs(modes) ** 2, axis=0)
         faint = order[_MOST_RAYS:]
-        by_source = np.bincount(rays.sources[faint], powers[faint], len(sources.points))
+        by_source = unknown + np.bincount(rays.sources[faint], powers[faint], len(sources.points))
         gains = np.abs(sources.elements.gains) ** 2
         shares = gains / (np.bincount(sources.of_elements, gains)[sources.of_elements] + 1e-300)
         return cls(np.ascontiguousarray(modes.T), lost.clip(0) + by_source[sources.of_elements] * shares)

@@ -3,84 +3,80 @@
 from typing import NamedTuple
 
 import numpy as np
+from scipy.special import ndtri
 
-from beamfocus.model.neighbours import nearest_first, spacing
 from beamfocus.model.paths import Paths
 from beamfocus.model.probes import Probes
 from beamfocus.model.rays import Ray
 from beamfocus.model.receivers import Receiver
 from beamfocus.model.scene import Scene
+from beamfocus.model.surroundings import Surroundings
 from beamfocus.model.types import Indexes, Mask, Real, Real32
-from beamfocus.model.unfolding import Unfolded
 from beamfocus.solver.percentile.propagation.base import NO_SHADOWS, PathSource, Routes, nearest_of
+from beamfocus.solver.percentile.propagation.edges import Edges
 from beamfocus.solver.percentile.propagation.geometry import Geometry, Visibility
+from beamfocus.solver.percentile.propagation.near_probes import NearProbes
 from beamfocus.solver.percentile.propagation.region import Extent
 from beamfocus.solver.percentile.propagation.shadows import Shadows, mean_visibility
+from beamfocus.solver.percentile.propagation.sources import Rays, Sources
+from beamfocus.solver.percentile.propagation.tail import Tail, strong_ones
 from beamfocus.solver.percentile.propagation.tracing import NO_FACE, traced_rows
+from beamfocus.solver.percentile.propagation.utd import doubts
 
-# A draw takes the probe nearest to a point that is off by this share of the spacing, rms along each axis.
-# So at a shadow's edge it meets the probes on both sides.
-_BLUR = 0.35
-_MOST_LOOKED_AT = 1024
-# Two probes have the same path if its images are this near, as a share of its length.
-_SAME_IMAGE = 0.03
 # One in this many of an extent's points is enough to rank the paths.
 _THINNED = 8
-
-
-class _Near(NamedTuple):
-    """One panel's probes round a receiver, nearest first, about the array's middle; and their paths."""
-
-    panel: int
-    places: Real
-    blur: float
-    paths: Indexes
-    counts: Indexes
-    unfolded: Unfolded
-    is_bent: Mask
-
-
-def _near(scene: Scene, probes: Probes, panel: int, extent: Extent) -> _Near:
-    array = scene.array
-    own = np.flatnonzero(probes.panels == panel)
-    chosen = own[nearest_first(probes.positions[own], array.from_local(extent.points[0]), _MOST_LOOKED_AT)]
-    blur = _BLUR * spacing(probes.positions[chosen])
-    places = array.to_local(probes.positions[chosen])
-    offsets = np.random.default_rng(0).normal(0, blur, (3, len(extent.points)))
-    met = np.union1d(0, nearest_of(places, extent.points.T + offsets))
-    chosen = chosen[met]
-    firsts = probes.path_edges[chosen]
-    counts = probes.path_edges[chosen + 1] - firsts
-    paths = np.concatenate(
-        [np.arange(first, first + count) for first, count in zip(firsts, counts, strict=True)]
-    )
-    unfolded, is_bent = probes.unfold(
-        paths, array.from_local(array.panel_middles[panel]), array.from_local(np.zeros(3))
-    )
-    return _Near(panel, places[met], blur, paths, counts, unfolded, is_bent)
+_SHORTEST_CUT_LIST = 8
 
 
 class TracedPaths(PathSource):
-    """`paths` are those of the nearest probe that has any."""
+    """The paths of the probes round a receiver. Its `paths` are those of the nearest probe that has any.
+
+    On a real site, weak paths form a tail, and the others have their errors.
+    """
 
     scatters_on_strongest = True
 
-    def __init__(self, scene: Scene, geometry: Geometry, probes: Probes, receiver: Receiver) -> None:
+    def __init__(
+        self, scene: Scene, around: Surroundings, geometry: Geometry, edges: Edges, receiver: Receiver
+    ) -> None:
+        probes, surface_error = around.probes, around.surface_error
+        assert probes
         array = scene.array
         extent = Extent.of(receiver, array)
         self._geometry = geometry
         self._probes = probes
-        self._near = near = [_near(scene, probes, panel, extent) for panel in np.unique(array.working_panels)]
+        near = every = [
+            NearProbes.of(scene, probes, panel, extent) for panel in np.unique(array.working_panels)
+        ]
+        if surface_error is not None:
+            sources, of_elements = geometry.sources, array.working_panels
+            splits = [_split(each, probes, sources, of_elements) for each in every]
+            are_strong, weak, unlisted, straight = zip(*splits, strict=True)
+            near = list(map(NearProbes.only, every, are_strong))
+            # The boxes' edges bend only the straight path, and only as far as the tracer has found that open.
+            bent = edges.sampled(extent.points)[1]
+            bent = bent._replace(amplitudes=bent.amplitudes * np.sum(straight, axis=0)[bent.sources])
+            self.tail = Tail.of(Rays.joined(*weak, bent), sources, np.sum(unlisted, axis=0))
+        self._near = near
         turns = np.concatenate([each.unfolded.turns for each in near])
         shifts = np.concatenate([each.unfolded.shifts for each in near])
-        sizes = 10 ** (-probes.losses_db[np.concatenate([each.paths for each in near])] / 20)
+        sizes = _sizes(probes, np.concatenate([each.paths for each in near]))
         firsts = np.cumsum([0, *(len(each.paths) for each in near)])
         shadows, unblocked = _shadows(geometry, near, extent, array.working_panels)
-        most = max(len(each.counts) for each in near)
+        most = max(len(each.places) for each in near)
         choices = [_choices(each.counts, first, most) for each, first in zip(near, firsts, strict=False)]
         panels = np.repeat([each.panel for each in near], list(map(len, choices)))
         strengths = (array.working_panels == panels[:, None]).astype(float)
         self.routes = Routes(turns, shifts, sizes, np.concatenate(choices), panels, strengths, shadows)
+        if surface_error is not None:
+            lasting = [
+                each.persistence(np.flatnonzero(some)) for each, some in zip(every, are_strong, strict=True)
+            ]
+            self.routes = self.routes._replace(
+                image_errors=np.concatenate([each.unfolded.image_errors(surface_error) for each in near]),
+                doubts=doubts(sizes) * np.concatenate([each.is_bent for each in near]),
+                cutoffs=ndtri(1 - np.concatenate(lasting)),
+            )
 
         shown, shares = zip(*(_typical(each, extent.points[0]) for each in near), strict=True)
         mirrors = np.concatenate([own + first for own, first in zip(shown, firsts, strict=False)])
@@ -117,17 +113,52 @@ def _choices(counts: Indexes, first: int, variants: int) -> Indexes:
     return choices
 
 
-def _typical(near: _Near, center: Real) -> tuple[Indexes, Real]:
+def _sizes(probes: Probes, paths: Indexes) -> Real:
+    return 10 ** (-probes.losses_db[paths] / 20)
+
+
+class _Split(NamedTuple):
+    """One panel's paths on a real site.
+
+    is_strong: which are drawn one by one. weak: the others, as rays whose powers add up to their mean.
+    unlisted: the power from each source that the tracer is taken to have left out.
+    straight: the straight path's mean amplitude from each source.
+    """
+
+    is_strong: Mask
+    weak: Rays
+    unlisted: Real
+    straight: Real
+
+
+def _split(near: NearProbes, probes: Probes, sources: Sources, panels: Indexes) -> _Split:
+    # A source of many elements may lie only in part on this panel.
+    parts = np.bincount(sources.of_elements, panels == near.panel) / np.bincount(sources.of_elements)
+    own = np.flatnonzero(parts)
+    images, sizes, shares = near.images, _sizes(probes, near.paths), near.shares[near.owners]
+    powers = sources.powers(Rays(np.full(len(sizes), own[0]), images, sizes))
+    by_probe = np.split(powers, np.cumsum(near.counts)[:-1])
+    is_strong = np.concatenate(list(map(strong_ones, by_probe)))
+    amplitudes = np.sqrt(np.outer(parts[own], shares[~is_strong])) * sizes[~is_strong]
+    weak = Rays(
+        np.repeat(own, amplitudes.shape[1]), np.tile(images[~is_strong], (len(own), 1)), amplitudes.ravel()
+    )
+    # A list as long as the longest was cut off. What it lacks is about as strong as its weaker half.
+    cut_at = max(probes.most_paths, _SHORTEST_CUT_LIST)
+    unlisted = near.shares @ [np.sort(each)[: cut_at // 2].sum() * (len(each) == cut_at) for each in by_probe]
+    is_straight = ~near.unfolded.planes.any(axis=(1, 2)) & ~near.is_bent
+    return _Split(is_strong, weak, parts * unlisted, parts * np.sum(shares * sizes * is_straight))
+
+
+def _typical(near: NearProbes, center: Real) -> tuple[Indexes, Real]:
     """The paths of the nearest probe that has any; and for each, the share of the probes that have it too."""
     own = np.arange(near.counts[(near.counts > 0).argmax()])
-    images = near.unfolded.turns @ center + near.unfolded.shifts
-    apart = np.linalg.norm(images[own, None] - images, axis=2)
-    is_same = apart <= _SAME_IMAGE * np.linalg.norm(images[own], axis=1, keepdims=True)
-    owners = np.repeat(np.arange(len(near.counts)), near.counts)
-    return own, np.array([len(set(owners[row])) for row in is_same]) / len(near.counts)
+    return own, near.have(own, np.arange(len(near.places)), center).mean(axis=1)
 
 
-def _shadows(geometry: Geometry, near: list[_Near], extent: Extent, panels: Indexes) -> tuple[Shadows, Real]:
+def _shadows(
+    geometry: Geometry, near: list[NearProbes], extent: Extent, panels: Indexes
+) -> tuple[Shadows, Real]:
     """The boxes' shadows on the traced paths, and each path's mean visibility over the region."""
     unblocked = np.ones(sum(len(each.paths) for each in near))
     if not len(geometry.boxes) or not len(unblocked):

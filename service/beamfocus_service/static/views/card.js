@@ -13,7 +13,8 @@ const RAW = ["npy", "iq16", "fc32"];
 
 const has = (value) => value !== null && value !== undefined;
 
-const wayOf = ({ via, off }) => off.join(", then ") || (via.length ? "a traced reflection" : "the direct path");
+const wayOf = ({ via, off, edges }) =>
+  off.join(", then ") || (edges?.length ? "a traced edge" : via.length ? "a traced reflection" : "the direct path");
 
 // A heading, a user's cell, and the field that must be there for the column to be shown.
 const USER_COLUMNS = [

@@ -31,6 +31,7 @@ if __name__ == "__main__":
         "hard": hard.hard_scenes,
         "delivered": delivered.methods,
         "stochastic": delivered.costs,
+        "real": sites.real,
         "traced": sites.delivered,
         "sites": sites.costs,
         "surveys": surveys.costs,

@@ -15,9 +15,10 @@ from beamfocus.scenarios import paper_draw
 from benchmarks.loop import call
 from benchmarks.timing import level, scratch, table, timed
 from tests.cluster import MODES, Cluster
+from tests.real_sites import full_site
 from tests.scenes import HARD, ROOT, SLOW, case, hard_case, slow_case, small, world_case
 
-SECONDS_FOR_EACH = 4
+SECONDS_FOR_EACH = 3
 FEWEST_TURNS = 3
 TURN_S = 0.02
 TURNS = 30
@@ -98,7 +99,8 @@ def against(commit):
         python = python_for(commit, folder)
         with solver(python) as before, solver(sys.executable) as now:
             rows = [compare(name, each["request"], (before, now)) for name, each in cases.items()]
-            slow = [compare(name, slow_case(name), (before, now)) for name in SLOW]
+            slow = [compare(name, slow_case(name) | {"ideal_site": True}, (before, now)) for name in SLOW]
+            rows += [compare(name, full_site(name), (before, now)) for name in ("furnished-1", "furnished-6")]
         rows += [round_trip(mode, python, folder) for mode in MODES]
     table(f"{commit} → this checkout", ["scene", "time (ms)", "ratio", "guarantee (dB)"], rows)
     mean = statistics.geometric_mean(float(row[2]) for row in slow)

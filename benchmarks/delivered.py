@@ -12,6 +12,7 @@ from tests.scenes import AIR, air_case
 METHODS = ("rzf", "exact", "stochastic")
 STEP_M = 0.1
 FIXES = 10
+SLOW_S = 5
 
 
 def delivered_db(request, result):
@@ -26,7 +27,9 @@ def delivered_db(request, result):
 
 
 def quickest(request):
-    return min((timed(beamfocus.solve, request) for _ in range(3)), key=lambda run: run[0])
+    runs = [timed(beamfocus.solve, request)]
+    runs += [timed(beamfocus.solve, request) for _ in range(2 if runs[0][0] < SLOW_S else 0)]
+    return min(runs, key=lambda run: run[0])
 
 
 def methods():

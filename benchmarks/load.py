@@ -54,7 +54,10 @@ def largest_requests():
             line | {"array": real, "users": small_balls, "bandwidth_hz": 1e9, "reliability": 0.9},
         ),
         ("/beamforming", line | {"array": real, "users": small_balls[:1], "bandwidth_hz": 1e9}),
-        ("/beamforming", line | {"array": panel, "users": small_balls[:4], "room": room, "bounces": 3}),
+        (
+            "/beamforming",
+            line | {"array": panel, "users": small_balls[:4], "room": room, "bounces": 3, "ideal_site": True},
+        ),
         ("/beamforming", line | {"array": panel | {"rows": 4}, "users": balls, "room": room, "bounces": 3}),
         ("/beamforming", line | {"array": {"kind": "ula", "elements": 6}, "reliability": 0.9999}),
         (

@@ -1,6 +1,7 @@
 """Objects, traced paths and stored sites: what they deliver, and what they cost."""
 
 from functools import partial
+from itertools import product
 
 import numpy as np
 
@@ -9,10 +10,55 @@ from benchmarks.additions import in_turns, time_and_memory
 from benchmarks.timing import scratch, table, timed
 from tests.cluster import MODES, Cluster
 from tests.furniture import grid, holds, traced_by_hand
+from tests.real_sites import FULL, full_site, on_full_site
 from tests.scenes import SITES, air_case, on_traced_channels, site_case, site_request
 
-ROOM = air_case("room-10cm")["request"] | {"method": "stochastic", "reliability": 0.9}
-SEEDS = range(5)
+ROOM = air_case("room-10cm")["request"] | {"ideal_site": False, "reliability": 0.9}
+SEEDS = range(3)
+
+
+def real():
+    rows = []
+    for kind, more_db in product(("bare", "furnished", "turned", "panels", "street"), (0, 20)):
+        names = [name for name in FULL if name.startswith(kind)]
+        ours, baseline, ideal = (
+            np.array([_on_full_site(name, more_db, changes) for name in names])
+            for changes in ({}, {"method": "rzf"}, {"ideal_site": True})
+        )
+        rows.append(
+            [
+                f"{len(names)} `{kind}`" + (f", +{more_db} dB" if more_db else ""),
+                *(f"{each:.1f}" for each in (baseline[:, 1].mean(), *ours[:, :2].mean(axis=0))),
+                f"{ours[:, 2].mean():.0%}, {ours[:, 2].min():.0%}",
+                "{:.1f}, {:.1f}, {:.0%}".format(*ideal.mean(axis=0)),
+            ]
+        )
+    headings = ["sites", "`rzf` (dB)", "promised (dB)", "delivered (dB)", "kept: mean, worst site"]
+    table("On sites with all of Sionna's physics", [*headings, "the same with `ideal_site`"], rows)
+
+
+def _on_full_site(name, more_db, changes):
+    results = (beamfocus.solve(full_site(name, more_db) | changes | {"seed": seed}) for seed in SEEDS)
+    return np.mean([on_full_site(name, result) for result in results], axis=0)
+
+
+def streams():
+    """Three users walk 5 cm for each fix, on a prepared site."""
+    rows = []
+    for kind in ("bare", "furnished", "street"):
+        firsts, later = [], []
+        for request in (full_site(name) for name in FULL if name.startswith(kind)):
+            site = beamfocus.prepare({name: value for name, value in request.items() if name != "users"})
+            result = None
+            for fix in range(6):
+                users = [
+                    user | {"position": np.add(user["position"], [0.05 * fix, 0, 0])}
+                    for user in request["users"]
+                ]
+                seconds, result = timed(beamfocus.solve, {"site": site, "users": users}, previous=result)
+                (later if fix else firsts).append(seconds)
+        rows.append([f"`{kind}`", *(f"{1e3 * np.median(each):.0f}" for each in (firsts, later))])
+    table("A stream on a site", ["sites", "the first fix (ms)", "later ones (ms)"], rows)
 
 
 def delivered():
@@ -50,7 +96,7 @@ def furniture(count):
 
 def objects():
     rows = []
-    for count in (1, 10, 50, 200):
+    for count in (3, 30, 300):
         request = ROOM | {"objects": furniture(count)}
         bare, furnished = in_turns(partial(beamfocus.solve, ROOM), partial(beamfocus.solve, request))
         times = [f"{1e3 * bare:,.0f} → {1e3 * furnished:,.0f}", f"{furnished / bare:.1f}"]
@@ -90,6 +136,7 @@ def stored():
 
 
 def costs():
+    streams()
     objects()
     paths()
     stored()

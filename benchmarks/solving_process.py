@@ -11,6 +11,8 @@ import beamfocus
 beamfocus.warm_up()
 for line in sys.stdin:
     request = json.loads(line)
+    if "ideal_site" not in beamfocus.Request.model_fields:  # all of that release's sites are ideal
+        request.pop("ideal_site", None)
     started = time.perf_counter()
     try:
         result = beamfocus.solve(request)

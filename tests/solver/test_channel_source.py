@@ -36,12 +36,15 @@ def test_the_power_at_points_is_that_of_all_paths_that_reach_them(site):
     )
 
 
-def test_many_points_share_their_paths_with_little_error():
+@pytest.mark.parametrize(
+    ("site", "share"), [(LAB | {"ideal_site": True}, 1), (LAB, 0.8)], ids=["ideal", "real"]
+)
+def test_many_points_share_their_paths_with_little_error(site, share):
     points = np.array(grid([0.5, 0.5], [7.5, 5.5], 30, 0.8))
     points = points[~holds(LAB["objects"][0], points, 0.01)]
     precoders = beamfocus.solve(LAB).precoders
-    errors = db(powers_at(LAB, points, precoders)[::20] / powers_at(LAB, points[::20], precoders))
-    assert np.abs(errors).max() < 1
+    errors = db(powers_at(site, points, precoders)[::20] / powers_at(site, points[::20], precoders))
+    assert np.quantile(np.abs(errors), share) < 1
 
 
 def test_scatter_fills_a_null():
@@ -112,7 +115,9 @@ def test_a_surveys_path_gain_covers_what_was_measured(surveyed):
 def test_no_reflection_reaches_a_point_beyond_a_plane():
     free = {name: value for name, value in BARE.items() if name != "room"}
     precoders, beyond = beamfocus.solve(free).precoders, [[9, 3, 1]]
-    assert powers_at(BARE, beyond, precoders) == pytest.approx(powers_at(free, beyond, precoders))
+    assert powers_at(BARE | {"ideal_site": True}, beyond, precoders) == pytest.approx(
+        powers_at(free, beyond, precoders)
+    )
 
 
 def test_on_a_real_site_the_power_at_a_point_is_the_mean_of_its_draws():

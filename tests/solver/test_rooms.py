@@ -186,7 +186,11 @@ def test_only_upright_elements_get_the_floors_weaker_reflection(array):
 )
 def test_a_thin_wall_reflects_off_its_back_too(surface):
     users = [disc([5.5, -1.8, 1.1], 0.01), disc([5.5, 1.8, 1.1], 0.01)]
-    request = INDOORS | {"users": users, "room": {"min": [-1, -3, 0], "max": [6, 3, 4], "walls": surface}}
+    request = INDOORS | {
+        "ideal_site": True,
+        "users": users,
+        "room": {"min": [-1, -3, 0], "max": [6, 3, 4], "walls": surface},
+    }
     assert_honest(request, beamfocus.solve(request), fitted)
 
 

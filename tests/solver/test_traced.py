@@ -9,7 +9,10 @@ from tests.air import assert_kept, sinrs_of
 from tests.furniture import Furnished, grid, traced_by_hand
 from tests.scenes import disc, small
 
-LAB = EXAMPLES["lab"].request | {"ideal_site": True}
+LAB = EXAMPLES["lab"].request | {
+    "ideal_site": True,
+    "users": [disc([6, 3, 0.8], 0.1), disc([2.6, 1.4, 0.8], 0.1)],
+}
 PROBE = {"position": [0, 9, 0], "paths": [{"via": [], "loss_db": 0}]}
 
 
@@ -167,19 +170,32 @@ def test_a_traced_edge_stays_where_it_is_while_the_user_moves_and_a_mirror_does_
     assert matches[1] < 0.9
 
 
-def test_a_design_does_not_rely_on_a_path_that_only_one_probe_has():
-    weak, strong = {"loss_db": 20}, {"via": [[4, 4.5, 0]], "loss_db": 0}
-    places = grid([-0.25, 8.75], [0.25, 9.25], 3, 0).tolist()
-    probes = [{"position": place, "paths": [weak] + [strong] * (place == [0, 9, 0])} for place in places]
-    request = small(users=[disc([0, 9], 0.01)], reliability=0.6)
-    without = beamfocus.solve(request | {"traced": [probe | {"paths": [weak]} for probe in probes]})
-    assert beamfocus.solve(request | {"traced": probes}).reliable_sinr_db < without.reliable_sinr_db + 1
-    ideal = beamfocus.solve(request | {"traced": probes, "ideal_site": True})
-    assert ideal.reliable_sinr_db > without.reliable_sinr_db + 10
+def test_a_design_relies_on_a_path_only_if_the_probes_round_it_have_it_too():
+    def level(has_it, **more):
+        """The strong path goes off a wall at x = 4."""
+        probes = [
+            {
+                "position": [x, y, 0],
+                "paths": [{"loss_db": 20}, {"via": [[4, 4 * y / (8 - x), 0]], "loss_db": 0}][
+                    : 1 + has_it(x, y)
+                ],
+            }
+            for x, y, _ in grid([-0.25, 8.75], [0.25, 9.25], 3, 0).tolist()
+        ]
+        return beamfocus.solve(
+            small(users=[disc([0, 9], 0.01)], traced=probes, reliability=0.6, **more)
+        ).reliable_sinr_db
+
+    def only_the_nearest(x, y):
+        return (x, y) == (0, 9)
+
+    everywhere = level(lambda x, y: True)
+    assert level(only_the_nearest) < everywhere - 8
+    assert level(only_the_nearest, ideal_site=True) > everywhere - 1
 
 
 def test_a_person_beside_traced_paths_diffracts_the_straight_one():
-    request = small(users=[disc([0.2, 9], 0)], objects=[SCREEN])
+    request = small(array={"kind": "ula", "elements": 2}, users=[disc([0.2, 9], 0)], objects=[SCREEN])
     probed = request | {"traced": [PROBE | {"position": [0.2, 9, 0]}]}
     expected = 10 ** (-beamfocus.scene(request).users[0].paths[0].loss_db / 10)
     free = np.abs(beamfocus.channel(request, [[0.2, 9]])) ** 2

@@ -31,7 +31,8 @@ scene.rx_array = rt.PlanarArray(num_rows=1, num_cols=1, pattern="iso", polarizat
 scene.add(rt.Transmitter("panel", [0.1, 3, 2.4], orientation=[0, float(np.radians(15)), 0]))
 for index, point in enumerate(np.load("points.npy").tolist()):
     scene.add(rt.Receiver(f"point-{index}", point))
-paths = rt.PathSolver()(scene, max_depth=3, samples_per_src=50_000, synthetic_array=True)
+paths = rt.PathSolver()(scene, max_depth=4, samples_per_src=100_000, diffraction=True, edge_diffraction=True,
+                        max_num_paths_per_src=4_000_000, synthetic_array=True)
 amplitudes = paths.cir(normalize_delays=False, out_type="numpy")[0]
 places = scene.tx_array.rotate(scene.wavelength, scene.get("panel").orientation).numpy().T + [0.1, 3, 2.4]
 np.savez("truth.npz", channels=amplitudes[:, 0, 0, :, :, 0].sum(axis=2), places=places)
@@ -46,6 +47,18 @@ def trace(folder, *arguments, scene=SCENE):
 def test_a_hidden_user_gets_its_promise_on_sionnas_own_channels(tmp_path):
     done = trace(tmp_path, "--area", "2.2", "1", "6.7", "3.5", "--step", "0.5", "--rays", "50000")
     assert done.returncode == 0, done.stderr
+    assert "the last run added 0." in done.stderr
+    traced = json.loads((tmp_path / "traced.json").read_text())["traced"]
+    assert (traced["carrier_hz"], traced["panel_middles"]) == (28e9, [pytest.approx([0.1, 3, 2.4])])
+    edges = [
+        edge
+        for probe in traced["probes"]
+        for path in probe["paths"]
+        for edge in path.get("edges", ())
+        if edge
+    ]
+    assert np.sort(np.abs(edges)) == pytest.approx(np.tile([0, 0, 1], (len(edges), 1)), abs=1e-3)
+    assert len(edges) > 100
     (tmp_path / "fix.yaml").write_text(f"{SITE.read_text()}traced: traced.json\nusers: {json.dumps(USERS)}")
     request = beamfocus.load(tmp_path / "fix.yaml")
     result = beamfocus.solve(request)
@@ -64,7 +77,7 @@ def test_a_hidden_user_gets_its_promise_on_sionnas_own_channels(tmp_path):
     assert [each.code for each in result.warnings] == ["out_of_sight"]
     assert result.reliable_sinr_db > 15
     slack = np.quantile(levels, 0.1, axis=1) - [user.reliable_sinr_db for user in result.users]
-    assert np.all((slack > 0) & (slack < 2))  # k_factor_db allows for scatter, and Sionna has none
+    assert np.all((slack > -0.5) & (slack < 3))  # 40 points give a percentile to about half a dB
 
 
 def test_mistakes_get_a_message_and_no_file(tmp_path):
@@ -98,3 +111,12 @@ def test_a_scene_in_another_frame_or_unit_is_refused(tmp_path, frame):
         True,
         True,
     ), done.stderr
+
+
+def test_it_traces_no_edges_if_told_not_to(tmp_path):
+    done = trace(
+        tmp_path, "--area", "6", "3", "6", "3", "--rays", "20000", "--no-diffraction", "--paths", "5"
+    )
+    (probe,) = json.loads((tmp_path / "traced.json").read_text())["traced"]["probes"]
+    assert [sorted(path) for path in probe["paths"]] == [["loss_db", "via"]] * 5
+    assert re.search(r"at least [1-9][0-9.]*% were left out", done.stderr)

@@ -16,8 +16,9 @@ from beamfocus.solver.percentile.propagation.region import Extent
 # So at a shadow's edge it meets the probes on both sides.
 _BLUR = 0.35
 _MOST_LOOKED_AT = 1024
-# Two probes have the same path if its images are this near, as a share of its length.
-_SAME_IMAGE = 0.03
+# Two probes have the same path if its images are this near, as a share of its length: off mirrors, and round
+# an edge. An edge that is not marked as one gives each probe another mirror.
+_SAME_IMAGE, _SAME_BENT_IMAGE = 0.005, 0.03
 # A path is looked for at this many of its probe's neighbours.
 _NEIGHBOURS = 4
 
@@ -86,7 +87,8 @@ class NearProbes(NamedTuple):
         own = images[paths]
         lengths = np.sum(own**2, axis=1, keepdims=True)
         apart = lengths - 2 * own @ images[others].T + np.sum(images[others] ** 2, axis=1)
-        found: Mask = (apart <= _SAME_IMAGE**2 * lengths) @ (self.owners[others, None] == probes)
+        near = np.where(self.is_bent[paths, None], _SAME_BENT_IMAGE, _SAME_IMAGE)
+        found: Mask = (apart <= near**2 * lengths) @ (self.owners[others, None] == probes)
         return found
 
     def persistence(self, paths: Indexes) -> Real:

@@ -51,7 +51,7 @@ class TracedPaths(PathSource):
         if surface_error is not None:
             sources, of_elements = geometry.sources, array.working_panels
             splits = [_split(each, probes, sources, of_elements) for each in every]
-            are_strong, weak, unlisted, straight = zip(*splits, strict=True)
+            are_strong, lasting, weak, unlisted, straight = zip(*splits, strict=True)
             near = list(map(NearProbes.only, every, are_strong))
             # The boxes' edges bend only the straight path, and only as far as the tracer has found that open.
             bent = edges.sampled(extent.points)[1]
@@ -69,9 +69,6 @@ class TracedPaths(PathSource):
         strengths = (array.working_panels == panels[:, None]).astype(float)
         self.routes = Routes(turns, shifts, sizes, np.concatenate(choices), panels, strengths, shadows)
         if surface_error is not None:
-            lasting = [
-                each.persistence(np.flatnonzero(some)) for each, some in zip(every, are_strong, strict=True)
-            ]
             self.routes = self.routes._replace(
                 image_errors=np.concatenate([each.unfolded.image_errors(surface_error) for each in near]),
                 doubts=doubts(sizes) * np.concatenate([each.is_bent for each in near]),
@@ -120,12 +117,14 @@ def _sizes(probes: Probes, paths: Indexes) -> Real:
 class _Split(NamedTuple):
     """One panel's paths on a real site.
 
-    is_strong: which are drawn one by one. weak: the others, as rays whose powers add up to their mean.
+    is_strong: which are drawn one by one. lasting: for each of those, the share of the draws that have it.
+    weak: all else, as rays whose powers add up to their mean.
     unlisted: the power from each source that the tracer is taken to have left out.
     straight: the straight path's mean amplitude from each source.
     """
 
     is_strong: Mask
+    lasting: Real
     weak: Rays
     unlisted: Real
     straight: Real
@@ -139,15 +138,17 @@ def _split(near: NearProbes, probes: Probes, sources: Sources, panels: Indexes) 
     powers = sources.powers(Rays(np.full(len(sizes), own[0]), images, sizes))
     by_probe = np.split(powers, np.cumsum(near.counts)[:-1])
     is_strong = np.concatenate(list(map(strong_ones, by_probe)))
-    amplitudes = np.sqrt(np.outer(parts[own], shares[~is_strong])) * sizes[~is_strong]
-    weak = Rays(
-        np.repeat(own, amplitudes.shape[1]), np.tile(images[~is_strong], (len(own), 1)), amplitudes.ravel()
-    )
+    lasting = near.persistence(np.flatnonzero(is_strong))
+    # What the draws drop of a path may be there all the same, so it still interferes.
+    in_tail = shares.copy()
+    in_tail[is_strong] *= 1 - lasting
+    amplitudes = np.sqrt(np.outer(parts[own], in_tail)) * sizes
+    weak = Rays(np.repeat(own, len(sizes)), np.tile(images, (len(own), 1)), amplitudes.ravel())
     # A list as long as the longest was cut off. What it lacks is about as strong as its weaker half.
     cut_at = max(probes.most_paths, _SHORTEST_CUT_LIST)
     unlisted = near.shares @ [np.sort(each)[: cut_at // 2].sum() * (len(each) == cut_at) for each in by_probe]
     is_straight = ~near.unfolded.planes.any(axis=(1, 2)) & ~near.is_bent
-    return _Split(is_strong, weak, parts * unlisted, parts * np.sum(shares * sizes * is_straight))
+    return _Split(is_strong, lasting, weak, parts * unlisted, parts * np.sum(shares * sizes * is_straight))
 
 
 def _typical(near: NearProbes, center: Real) -> tuple[Indexes, Real]:

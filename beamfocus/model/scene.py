@@ -58,12 +58,12 @@ class Scene:
         return self.with_users(self.users[user] for user in users)
 
     def with_elements(self, elements: Indexes) -> "Scene":
-        """The scene with all other elements disabled."""
+        """The scene with all other elements disabled, and only the paths that a proof knows."""
         array = replace(self.array, working=np.isin(np.arange(len(self.array)), elements))
         moved = array.middle - self.array.middle
         users = [replace(user, paths=user.paths.about(moved)) for user in self.users]
         zones = tuple(replace(zone, paths=zone.paths.about(moved)) for zone in self.zones)
-        return replace(self.with_users(users), array=array, zones=zones)
+        return replace(self.with_users(users), array=array, zones=zones, surroundings=None, map=None)
 
     def without_planes(self) -> "Scene":
         direct = line_of_sight(len(self.array))

@@ -212,12 +212,11 @@ def _check_patterns(specs: list[patterns.AnyPattern], limits: Limits) -> None:
 
 
 def _check_setting(setting: Setting, limits: Limits) -> None:
+    _check_lengths(vars(setting), limits)  # a typed request has not been through it
     if setting.array:
         _over("/array", "elements", setting.array.size, limits.max_elements)
         if specs := setting.array.patterns:
             _check_patterns(specs, limits)
-    _over("/protected", "zones", len(setting.protected or ()), limits.max_zones)
-    _over("/objects", "objects", len(setting.objects or ()), limits.max_objects)
     if probes := setting.traced:
         _over("/traced", "probes", len(probes), limits.max_probes)
         _over("/traced", "paths in all", len(probes.losses_db), limits.max_traced_paths)
@@ -241,7 +240,6 @@ def _check_setting(setting: Setting, limits: Limits) -> None:
 
 def _check_limits(request: AnyRequest, limits: Limits) -> None:
     _check_setting(request, limits)
-    _over("/users", "users", len(request.users), limits.max_users)
     if isinstance(request, Evaluation):
         _over(
             "/points",

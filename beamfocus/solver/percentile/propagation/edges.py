@@ -21,7 +21,7 @@ from beamfocus.solver.percentile.propagation.tracing import (
     ray_between,
     trace,
 )
-from beamfocus.solver.percentile.propagation.utd import diffracted, grazing_sines
+from beamfocus.solver.percentile.propagation.utd import diffracted, doubts, grazing_sines
 
 # A row of edges: an `Edge`'s start, its three axes, its length and its wedge.
 _ALONG_FACE, _OUT_OF_FACE, _ALONG, _LENGTH, _WEDGE = 3, 6, 9, 12, 13
@@ -184,6 +184,7 @@ class Edges:
         count = points_for(len(self.ways), _SAMPLED_POINTS)
         found = self.rays(self.ways, points, count)
         amplitudes = found.rays.amplitudes * np.sqrt(self.weights[found.ways] / count)
+        amplitudes *= np.exp(doubts(found.diffracted) ** 2)  # the rms of a log-normal factor
         return found, found.rays._replace(amplitudes=amplitudes)
 
     def unfolded(self, ways: Indexes, polylines: Real) -> Unfolded:

@@ -17,12 +17,15 @@ from beamfocus.solver.percentile.propagation.tracing import (
     first_hit,
     mirrored,
     point_of,
+    radii_of,
     ray_between,
     trace,
 )
 
 _LAUNCHED = 8192
 _MOST_BOUNCES = 8
+# Rays reflect off this many of the largest faces.
+_MOST_FACES = 192
 # A route is kept if its reflections leave this share of the amplitude, and it is among this many strongest.
 _FAINTEST = 0.01
 _MOST_ROUTES = 4096
@@ -64,13 +67,12 @@ def later_routes(geometry: Geometry, bounces: int) -> Indexes:
         [np.sqrt(1 - heights**2) * np.cos(turns), np.sqrt(1 - heights**2) * np.sin(turns), heights]
     )
     points = geometry.sources.points
-    is_clear = [
-        at >= geometry.plane_count and plane.surface.passes(np.ones(1))[0] > OPAQUE
-        for at, plane in enumerate(geometry.planes)
-    ]
-    routes, cosines = _launch(
-        geometry.faces, np.multiply(is_clear, 0.5), points[(shares * len(points)).astype(int)], directions
-    )
+    faces = np.argsort(-radii_of(geometry.faces), kind="stable")[:_MOST_FACES]
+    surfaces = [geometry.planes[face].surface for face in faces]
+    is_clear = (faces >= geometry.plane_count) & [each.passes(np.ones(1))[0] > OPAQUE for each in surfaces]
+    starts = points[(shares * len(points)).astype(int)]
+    met, cosines = _launch(geometry.faces[faces], 0.5 * is_clear, starts, directions)
+    routes = np.append(faces, NO_FACE)[met]
     amplitudes = np.cumprod(geometry.surfaces.reflects(routes, cosines) * (routes != NO_FACE), axis=1)
     # Rays that have met the same faces so far share a number.
     numbers = np.zeros(len(routes), np.int64)

@@ -24,7 +24,7 @@ def the_papers_scenario(client):
 def a_hidden_user(client):
     lab = EXAMPLES["lab"].request
     request = lab | {"objects": [box for box in lab["objects"] if box["name"] == "pillar"]}
-    for method in ("zf", "stochastic"):
+    for method in ("rzf", "stochastic"):
         result = client.solve(request | {"method": method})
         print(f"\nA lab with a pillar by {method}, in {result.timing.solve_s * 1000:.0f} ms")
         for user in result.users:

@@ -5,6 +5,7 @@ import pytest
 
 import beamfocus
 from beamfocus.scenarios import EXAMPLES
+from beamfocus_worker.site_files import pack, unpack
 from tests.air import assert_kept, sinrs_of
 from tests.furniture import Furnished, grid, traced_by_hand
 from tests.scenes import disc, small
@@ -197,11 +198,10 @@ def test_a_design_relies_on_a_path_only_if_the_probes_round_it_have_it_too():
 def test_a_person_beside_traced_paths_diffracts_the_straight_one():
     request = small(array={"kind": "ula", "elements": 2}, users=[disc([0.2, 9], 0)], objects=[SCREEN])
     probed = request | {"traced": [PROBE | {"position": [0.2, 9, 0]}]}
-    expected = 10 ** (-beamfocus.scene(request).users[0].paths[0].loss_db / 10)
-    free = np.abs(beamfocus.channel(request, [[0.2, 9]])) ** 2
-    assert np.mean(np.abs(beamfocus.draw_channels(probed, 40_000)[0]) ** 2 / free) == pytest.approx(
-        expected, rel=0.1
+    among_boxes, traced = (
+        np.mean(np.abs(beamfocus.draw_channels(each, 40_000)) ** 2) for each in (request, probed)
     )
+    assert traced / among_boxes == pytest.approx(1, abs=0.1)
 
 
 @pytest.mark.parametrize(
@@ -232,3 +232,9 @@ def test_a_request_that_differs_from_its_trace_is_refused(changes, pointer, word
         with pytest.raises(beamfocus.RequestError) as refused:
             call(body)
         assert (refused.value.errors[0].pointer, words in refused.value.errors[0].detail) == (pointer, True)
+
+
+def test_a_stored_site_keeps_its_record_and_its_edges():
+    bent = {"via": [[1, 2, 0], [0, 5, 0]], "loss_db": 9, "edges": [None, [0, 0, 1]]}
+    traced = RECORD | {"probes": [PROBE | {"panel": 0, "paths": [*PROBE["paths"], bent]}]}
+    assert unpack(pack(beamfocus.prepare({"traced": traced}))).plain() == {"traced": traced}

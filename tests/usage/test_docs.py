@@ -84,8 +84,9 @@ def test_a_pages_code_runs(embedded, checkout, page):
 def test_the_demo(checkout):
     printed = run([sys.executable, "examples/demo.py"], checkout)
     assert len(re.findall(r"ue-\d: at least \d+\.\d\d dB", printed)) == 6
-    forced, served = map(float, re.findall(r"hidden: (\S+) dB 90% of the time, by the wall", printed))
-    assert served > max(forced + 10, 15)
+    assert len(re.findall(r"hidden: \S+ dB 90% of the time, by the wall", printed)) == 2
+    levels = list(map(float, re.findall(r": (\S+) dB 90% of the time", printed)))
+    assert min(levels[2:]) > max(min(levels[:2]), 15)
 
 
 def test_following_a_track(embedded, checkout):

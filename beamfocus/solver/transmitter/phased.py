@@ -20,8 +20,9 @@ _APPROACH = tuple(Stage(8, 80, penalty) for penalty in (0.3, 1.0, 3.0, 10.0, 100
 _CONSTRAINED = (Stage(8, 400), Stage(32, 400), Stage(128, 300), Stage(512, 200))
 # A descent on the phases gains slowly, so a search waits this many times as long for it.
 _PATIENCE = 5.0
-# Few weights have the most rugged landscape. A search shakes this many in all, by this many radians.
-_HOPPING_WORK, _MOST_HOPS, _HOP = 384, 12, 1.0
+# Few weights have the most rugged landscape. A search shakes this many in all, a beam at a time, by this
+# many radians.
+_HOPPING_WORK, _MOST_HOPS, _HOP = 384, 24, 1.0
 
 
 class Phased(Transmitter):
@@ -55,9 +56,11 @@ class Phased(Transmitter):
         raced = (race.run(objective, self.project(start), control).weights for start in starts)
         best = max(raced, key=objective.level)
         rng = np.random.default_rng(0)
-        for _ in range(min(_HOPPING_WORK // free.size, _MOST_HOPS)):
-            hopped = race.run(objective, best * np.exp(1j * rng.normal(0, _HOP, best.shape)), control).weights
-            best = max(best, hopped, key=objective.level)
+        for hop in range(min(_HOPPING_WORK // free.shape[1], _MOST_HOPS)):
+            # One beam at a time, so that a hop keeps what the others have found.
+            shaken = best.copy()
+            shaken[hop % len(best)] *= np.exp(1j * rng.normal(0, _HOP, best.shape[1]))
+            best = max(best, race.run(objective, shaken, control).weights, key=objective.level)
         return rest.run(objective, best, control).weights
 
 

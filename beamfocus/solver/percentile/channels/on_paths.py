@@ -25,8 +25,10 @@ _SECONDS_WITH_A_PATTERN = 4e-9
 # A generous time for all else in a draw.
 _SECONDS_FOR_A_DRAW = 3e-7
 _MOST_LEADS = 3
-# A path leads if it has this share of the strongest one's power.
-_RIVAL = 0.3
+# A path leads if it has this share of the strongest one's power: alone, and where it may avoid another user.
+_RIVAL, _RIVAL_IN_A_CROWD = 0.3, 0.1
+# Users crowd each other if their channels correlate by this much.
+_CROWDED = 0.3
 _LEAD_DRAWS = 2 * BLOCK
 
 
@@ -88,8 +90,10 @@ class PathChannels(ChannelSource):
 
     def leads(self, receiver: int, rng: np.random.Generator) -> Iterator[Lead]:
         parts = self._paths[receiver].strongest(_MOST_LEADS)
+        units = self.representative / np.linalg.norm(self.representative, axis=1, keepdims=True)
+        is_crowded = np.count_nonzero(np.abs(units @ units[receiver].conj()) > _CROWDED) > 1
         for path, panel, share in parts:
-            if share >= _RIVAL * parts[0].share:
+            if share >= (_RIVAL_IN_A_CROWD if is_crowded else _RIVAL) * parts[0].share:
                 places = draw_places(self.link, receiver, _LEAD_DRAWS, even_numbers(rng))
                 drawn = self._disturb(_LEAD_DRAWS, rng, self._common_errors)
                 elements = np.flatnonzero(self.link.scene.array.working_panels == panel)

@@ -18,7 +18,7 @@ from beamfocus.solver.percentile.propagation.geometry import Geometry, Visibilit
 from beamfocus.solver.percentile.propagation.near_probes import NearProbes
 from beamfocus.solver.percentile.propagation.region import Extent
 from beamfocus.solver.percentile.propagation.shadows import Shadows, mean_visibility
-from beamfocus.solver.percentile.propagation.sources import Rays, Sources
+from beamfocus.solver.percentile.propagation.sources import Rays
 from beamfocus.solver.percentile.propagation.tail import Tail, strong_ones
 from beamfocus.solver.percentile.propagation.tracing import NO_FACE, traced_rows
 from beamfocus.solver.percentile.propagation.utd import doubts
@@ -45,18 +45,15 @@ class TracedPaths(PathSource):
         extent = Extent.of(receiver, array)
         self._geometry = geometry
         self._probes = probes
-        near = every = [
-            NearProbes.of(scene, probes, panel, extent) for panel in np.unique(array.working_panels)
-        ]
+        near = [NearProbes.of(scene, probes, panel, extent) for panel in np.unique(array.working_panels)]
         if surface_error is not None:
-            sources, of_elements = geometry.sources, array.working_panels
-            splits = [_split(each, probes, sources, of_elements) for each in every]
+            splits = [_split(each, probes, geometry, extent, array.working_panels) for each in near]
             are_strong, lasting, weak, unlisted, straight = zip(*splits, strict=True)
-            near = list(map(NearProbes.only, every, are_strong))
+            near = list(map(NearProbes.only, near, are_strong))
             # The boxes' edges bend only the straight path, and only as far as the tracer has found that open.
             bent = edges.sampled(extent.points)[1]
             bent = bent._replace(amplitudes=bent.amplitudes * np.sum(straight, axis=0)[bent.sources])
-            self.tail = Tail.of(Rays.joined(*weak, bent), sources, np.sum(unlisted, axis=0))
+            self.tail = Tail.of(Rays.joined(*weak, bent), geometry.sources, np.sum(unlisted, axis=0))
         self._near = near
         turns = np.concatenate([each.unfolded.turns for each in near])
         shifts = np.concatenate([each.unfolded.shifts for each in near])
@@ -130,7 +127,8 @@ class _Split(NamedTuple):
     straight: Real
 
 
-def _split(near: NearProbes, probes: Probes, sources: Sources, panels: Indexes) -> _Split:
+def _split(near: NearProbes, probes: Probes, geometry: Geometry, extent: Extent, panels: Indexes) -> _Split:
+    sources = geometry.sources
     # A source of many elements may lie only in part on this panel.
     parts = np.bincount(sources.of_elements, panels == near.panel) / np.bincount(sources.of_elements)
     own = np.flatnonzero(parts)
@@ -140,7 +138,7 @@ def _split(near: NearProbes, probes: Probes, sources: Sources, panels: Indexes) 
     is_strong = np.concatenate(list(map(strong_ones, by_probe)))
     lasting = near.persistence(np.flatnonzero(is_strong))
     # What the draws drop of a path may be there all the same, so it still interferes.
-    in_tail = shares.copy()
+    in_tail = shares * _shadows(geometry, [near], extent, panels)[1]
     in_tail[is_strong] *= 1 - lasting
     amplitudes = np.sqrt(np.outer(parts[own], in_tail)) * sizes
     weak = Rays(np.repeat(own, len(sizes)), np.tile(images, (len(own), 1)), amplitudes.ravel())

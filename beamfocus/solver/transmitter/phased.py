@@ -20,9 +20,9 @@ _APPROACH = tuple(Stage(8, 80, penalty) for penalty in (0.3, 1.0, 3.0, 10.0, 100
 _CONSTRAINED = (Stage(8, 400), Stage(32, 400), Stage(128, 300), Stage(512, 200))
 # A descent on the phases gains slowly, so a search waits this many times as long for it.
 _PATIENCE = 5.0
-# Few weights have the most rugged landscape. A search shakes this many in all, a beam at a time, by this
-# many radians.
-_HOPPING_WORK, _MOST_HOPS, _HOP = 384, 24, 1.0
+# Few weights have the most rugged landscape. From each start, a search shakes this many in all, one beam at a
+# time, by these many radians in turn.
+_HOPPING_WORK, _MOST_HOPS, _HOPS = 255, 16, (1.0, 2.0)
 
 
 class Phased(Transmitter):
@@ -47,21 +47,22 @@ class Phased(Transmitter):
         return Descent(_CONSTRAINED, self.unknowns).run(objective, near, control)
 
     def search(self, objective: Landscape, free: Complex, control: Control) -> Complex:
-        """Races three starts, and then hops between basins: the free weights can lead to a poor optimum."""
-        race, rest = (
+        """Hops between basins from each of three starts: the free weights can lead to a poor optimum."""
+        rough, sharper, rest = (
             Descent(stages, self.unknowns, patience=_PATIENCE)
-            for stages in (_CONSTRAINED[:2], _CONSTRAINED[1:])
+            for stages in (_CONSTRAINED[:1], _CONSTRAINED[1:2], _CONSTRAINED[1:])
         )
-        starts = _approached(objective, free, control), free, self.channels.conj()
-        raced = (race.run(objective, self.project(start), control).weights for start in starts)
-        best = max(raced, key=objective.level)
         rng = np.random.default_rng(0)
-        for hop in range(min(_HOPPING_WORK // free.shape[1], _MOST_HOPS)):
-            # One beam at a time, so that a hop keeps what the others have found.
-            shaken = best.copy()
-            shaken[hop % len(best)] *= np.exp(1j * rng.normal(0, _HOP, best.shape[1]))
-            best = max(best, race.run(objective, shaken, control).weights, key=objective.level)
-        return rest.run(objective, best, control).weights
+        found = []
+        for start in _approached(objective, free, control), free, self.channels.conj():
+            best = rough.run(objective, self.project(start), control).weights
+            for hop in range(min(_HOPPING_WORK // free.shape[1], _MOST_HOPS)):
+                turn, beam = divmod(hop, len(best))
+                shaken = best.copy()
+                shaken[beam] *= np.exp(1j * rng.normal(0, _HOPS[turn % len(_HOPS)], best.shape[1]))
+                best = max(best, rough.run(objective, shaken, control).weights, key=objective.level)
+            found.append(sharper.run(objective, best, control).weights)
+        return rest.run(objective, max(found, key=objective.level), control).weights
 
 
 def _approached(objective: Landscape, free: Complex, control: Control) -> Complex:

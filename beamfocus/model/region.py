@@ -65,10 +65,10 @@ class Region:
         With d = travel / 2, every (1 + 1/s) Q + (1 + s) ddᵀ around the midpoint does; this s gives the
         least sum of squared axes.
         """
-        half = travel / 2
-        size, reach = math.sqrt(max(np.trace(self.shape), 0)), float(np.linalg.norm(half))
-        if reach == 0:
+        if not (reach := math.hypot(*travel.tolist()) / 2):
             return self
+        half = travel / 2
+        size = math.sqrt(max(np.trace(self.shape), 0))
         shape = (size + reach) * np.outer(half, half) / reach
         if size > 0:
             shape += (size + reach) * self.shape / size

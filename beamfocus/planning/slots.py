@@ -50,6 +50,8 @@ def shares_of(slots: list[Solved[Any]], equal: bool, fair: bool) -> list[float]:
 
     The product of the rates, which is `fair`, is highest if every user brings its slot as much time.
     """
+    if len(slots) == 1:
+        return [1.0]
     sends = np.array([slot.power > 0 for slot in slots])
     lowest = np.array([min(slot.design.assessment.sinr) for slot in slots])
     times = np.ones(len(slots))

@@ -122,6 +122,8 @@ def updated(
     served = {str(user.id): user for user in last.users} if last else {}
     present = []
     for report in reports.users:
+        if report.measured_db is None and str(report.id) not in absent:
+            continue
         state = absent.pop(str(report.id), None) or Correction(id=report.id)
         state = state.model_copy(update={"id": report.id, "among": report.among})
         promise = _promise(

@@ -16,8 +16,7 @@ _WITHHELD = Level(0.0, 0.0, None, [])
 
 def as_promised(slot: Solved[Any], scene: Scene) -> Solved[Any]:
     """The slot with its promised levels. `scene` has its users, with the targets that they asked for."""
-    if not slot.trials:
-        return slot
+    assert slot.trials
     trials = slot.trials._replace(levels=[_promised(slot, *each) for each in enumerate(slot.trials.levels)])
     if any(user.reduction_db for user in scene.users):
         slot = replace(slot, link=Downlink.of(scene, slot.link.power))

@@ -128,7 +128,9 @@ def _receiver(
 ) -> tuple[str | int, Region, Fix, Paths, Real]:
     """The fields that a user and a zone share."""
     fix = read_fix(spec, request, array.centroid, f"/{field}/{index}")
-    travel = in_three_dimensions([spec.velocity(request.origin)]).ravel() * (request.valid_for_s or 0.0)
+    travel = np.zeros(3)
+    if request.valid_for_s:
+        travel = in_three_dimensions([spec.velocity(request.origin)]).ravel() * request.valid_for_s
     return (
         index if spec.id is None else spec.id,
         fix.region.swept(travel),

@@ -55,8 +55,8 @@ def parse(model: type[Typed], data: Any, limits: Limits | None) -> Typed:
         )
     if isinstance(data, Mapping):
         data = with_its_site(dict(data), limits, model is Evaluation)
-        if limits:
-            _check_lengths(data, limits)
+    if limits:
+        _check_lengths(data if isinstance(data, dict) else vars(data), limits)
     request = validated(model, data)
     if request.site:
         raise RequestError.at("/site", _NO_STORE)
@@ -212,7 +212,6 @@ def _check_patterns(specs: list[patterns.AnyPattern], limits: Limits) -> None:
 
 
 def _check_setting(setting: Setting, limits: Limits) -> None:
-    _check_lengths(vars(setting), limits)  # a typed request has not been through it
     if setting.array:
         _over("/array", "elements", setting.array.size, limits.max_elements)
         if specs := setting.array.patterns:

@@ -15,6 +15,8 @@ from beamfocus.solver.transmitter.digital import Whitened
 
 # An amplitude moves all M weights, so its steps are this, over √M, of a phase's.
 _AMPLITUDE_STEP = 0.3
+# A line search may try a huge step, at which the amplitudes must stay finite.
+_LARGEST_LOG = 150.0
 # A growing penalty nears constant modulus; projecting at once would let nulls in.
 _APPROACH = tuple(Stage(8, 80, penalty) for penalty in (0.3, 1.0, 3.0, 10.0, 100.0))
 _CONSTRAINED = (Stage(8, 400), Stage(32, 400), Stage(128, 300), Stage(512, 200))
@@ -91,7 +93,8 @@ def _from_phases(unknowns: Vector, beams: int) -> ComplexMatrix:
     size = len(unknowns) // beams - 1
     weights = np.empty((beams, size), np.complex128)
     for j in range(beams):
-        amplitude = math.exp(unknowns[beams * size + j] * _AMPLITUDE_STEP / math.sqrt(size))
+        log = unknowns[beams * size + j] * _AMPLITUDE_STEP / math.sqrt(size)
+        amplitude = math.exp(min(max(log, -_LARGEST_LOG), _LARGEST_LOG))
         for m in range(size):
             phase = unknowns[j * size + m]
             weights[j, m] = complex(amplitude * math.cos(phase), amplitude * math.sin(phase))

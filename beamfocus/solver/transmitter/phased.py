@@ -15,8 +15,8 @@ from beamfocus.solver.transmitter.digital import Whitened
 
 # An amplitude moves all M weights, so its steps are this, over √M, of a phase's.
 _AMPLITUDE_STEP = 0.3
-# A line search may try a huge step, at which the amplitudes must stay finite.
-_LARGEST_LOG = 150.0
+# A line search may try a huge step, at which powers must stay finite in single precision.
+_LARGEST_LOG = 20.0
 # A growing penalty nears constant modulus; projecting at once would let nulls in.
 _APPROACH = tuple(Stage(8, 80, penalty) for penalty in (0.3, 1.0, 3.0, 10.0, 100.0))
 _CONSTRAINED = (Stage(8, 400), Stage(32, 400), Stage(128, 300), Stage(512, 200))

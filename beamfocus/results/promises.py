@@ -5,7 +5,7 @@ from dataclasses import replace
 from typing import Any
 
 from beamfocus.model.scene import Scene
-from beamfocus.planning.solving import Solved
+from beamfocus.planning.solving import Group, Solved
 from beamfocus.solver.downlink import Downlink
 from beamfocus.solver.numerics.linalg import energy
 from beamfocus.solver.percentile.channels import channel_source
@@ -14,12 +14,13 @@ from beamfocus.solver.percentile.reliability import Level
 _WITHHELD = Level(0.0, 0.0, None, [])
 
 
-def as_promised(slot: Solved[Any], scene: Scene) -> Solved[Any]:
-    """The slot with its promised levels. `scene` has its users, with the targets that they asked for."""
-    assert slot.trials
+def as_promised(slot: Solved[Any], scene: Scene, group: Group) -> Solved[Any]:
+    """The slot with its promised levels. `scene` has its `group` of users, with the targets as asked."""
+    if not slot.trials:
+        return slot
     trials = slot.trials._replace(levels=[_promised(slot, *each) for each in enumerate(slot.trials.levels)])
-    if any(user.reduction_db for user in scene.users):
-        slot = replace(slot, link=Downlink.of(scene, slot.link.power))
+    if any(scene.users[user].reduction_db for user in group):
+        slot = replace(slot, link=Downlink.of(scene.of_some(group), slot.link.power))
     return slot.with_trials(trials)
 
 

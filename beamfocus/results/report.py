@@ -23,9 +23,7 @@ from beamfocus.solver.transmitter.sendable import IqScale
 def report(request: AnyRequest, scene: Scene, slots: Slots, control: Control) -> Result:
     # The model's levels share the time, or a user whose radio is off would get all of it.
     shares = shares_of(list(slots.values()), request.has_targets, request.objective == "proportional_fair")
-    solved = [
-        as_promised(slot, scene.of_some(group)) if slot.trials else slot for group, slot in slots.items()
-    ]
+    solved = [as_promised(slot, scene, group) for group, slot in slots.items()]
     users = []
     rows = []
     summaries = []

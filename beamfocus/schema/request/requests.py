@@ -145,7 +145,7 @@ class Setting(ArrayAlone):
     objects: Several[ObjectSpec] | None = None
     """Boxes that block and diffract, and may reflect or let a part through. They have no proof."""
     traced: TracedPaths | None = None
-    """Paths from a ray tracer, in place of `room` and `reflectors`. `objects` then only block. No proof."""
+    """A ray tracer's paths, in place of `room` and `reflectors`. `objects` then do not reflect. No proof."""
     survey: Survey | None = None
     """Measured channels, as a map, in place of `gains`, `k_factor_db` and all that reflects. No proof."""
     bounces: Annotated[Whole, Field(ge=1, le=3), OR_NULL] = 2

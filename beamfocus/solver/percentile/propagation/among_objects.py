@@ -24,10 +24,11 @@ class PathsAmongObjects(PathSource):
 
     scatters_on_strongest = True
 
-    def __init__(self, scene: Scene, geometry: Geometry, routes: Indexes, receiver: Receiver) -> None:
+    def __init__(
+        self, scene: Scene, geometry: Geometry, routes: Indexes, receiver: Receiver, extent: Extent
+    ) -> None:
         self._geometry = geometry
         array = scene.array
-        extent = Extent.of(receiver, array)
         center = extent.points[0]
         visibility, unblocked = _reaching(geometry, routes, extent, array.working_panels)
         turns, shifts, _, normals = geometry.unfolded(visibility.routes)

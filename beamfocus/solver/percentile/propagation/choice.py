@@ -36,8 +36,10 @@ def _found(scene: Scene, around: Surroundings, receiver: Receiver) -> PathSource
     if around.probes:
         return TracedPaths(scene, around, geometry, edges, receiver)
     if is_ideal:
-        routes = geometry.routes_to(Extent.of(receiver, scene.array), around.bounces)
-        return PathsAmongObjects(scene, geometry, routes, receiver)
+        extent = Extent.of(receiver, scene.array)
+        return PathsAmongObjects(
+            scene, geometry, geometry.routes_to(extent, around.bounces), receiver, extent
+        )
     # Rays are launched among the boxes that reflect, which stay as they are while tracked people move.
     furniture = _geometry(*site, tuple(box for box in around.boxes if box.surfaces), True, is_ideal)
     return RealPaths(scene, around, geometry, edges, later_routes(furniture, around.bounces), receiver)

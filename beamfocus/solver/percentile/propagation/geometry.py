@@ -16,6 +16,7 @@ from beamfocus.solver.percentile.propagation.shadows import CLEAR, CUT, Shadows
 from beamfocus.solver.percentile.propagation.sources import Sources, sources_of
 from beamfocus.solver.percentile.propagation.surfaces import Surfaces
 from beamfocus.solver.percentile.propagation.tracing import (
+    FACE_WIDTH,
     NO_FACE,
     Point,
     box_rows,
@@ -61,7 +62,7 @@ class Geometry:
             *(face_row(face, at, boxes[at].flat_axis is not None) for face, at in own),
         ]
         self.planes = [*planes, *(face.plane for face, _ in own)]
-        self.faces = np.array(rows, float, ndmin=2)[: len(rows)]
+        self.faces = np.array(rows, float).reshape(-1, FACE_WIDTH)
         # With zeros last, for `NO_FACE`.
         self.mirrors = np.array([*((*plane.normal, plane.offset) for plane in self.planes), np.zeros(4)])
         self.surfaces = Surfaces(plane.surface for plane in self.planes)
@@ -75,18 +76,12 @@ class Geometry:
     @property
     def large_faces(self) -> Indexes:
         """The site's planes, and the faces that are as large as walls."""
-        return (
-            np.flatnonzero(radii_of(self.faces) >= _WALL_RADIUS) if len(self.faces) else np.zeros(0, np.int64)
-        )
+        return np.flatnonzero(radii_of(self.faces) >= _WALL_RADIUS)
 
     def routes_to(self, extent: Extent, bounces: int) -> Indexes:
         """The direct route, and all with up to this many bounces that may reach a region: (R, bounces)."""
-        found = np.zeros(1, np.int64)
-        if len(self.faces):
-            balls = self.clusters.balls[self.clusters.tops]
-            found = np.union1d(
-                found, possible_routes(self.faces, balls, bounces, extent.center, extent.radius)
-            )
+        balls = self.clusters.balls[self.clusters.tops]
+        found = np.union1d(0, possible_routes(self.faces, balls, bounces, extent.center, extent.radius))
         base = len(self.faces) + 1
         routes: Indexes = found[:, None] // base ** np.arange(bounces) % base - 1
         return routes

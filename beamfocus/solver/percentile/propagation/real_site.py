@@ -44,7 +44,7 @@ class RealPaths(PathsAmongObjects):
         routes = geometry.routes_to(extent, around.bounces)
         bent, weak_edges = edges.sampled(points)
         is_strong, is_strong_way = _strongest(geometry, routes, edges, bent, points)
-        super().__init__(scene, geometry, routes[is_strong], receiver)
+        super().__init__(scene, geometry, routes[is_strong], receiver, extent)
         errors = geometry.unfolded(self._strongest).image_errors(around.surface_error)
         self.routes = self.routes._replace(image_errors=errors, doubts=np.zeros(len(errors)))
         self._variant_points = points[:_VARIANTS]

@@ -14,7 +14,7 @@ from beamfocus.solver.numerics.compiled import (
     kernel,
 )
 from beamfocus.solver.percentile.propagation.clusters import Clusters
-from beamfocus.solver.percentile.propagation.tracing import UNSURE, Bundle, Point, image_of, trace
+from beamfocus.solver.percentile.propagation.tracing import UNSURE, Bundle, Point, image_of, point_of, trace
 
 ALL_PANELS = -1
 CUT, CLEAR, IN_PART = 0, 1, 2
@@ -136,9 +136,7 @@ def mean_visibility(shadows: Shadows, points: Matrix, panels: IndexVector) -> Ma
     unblocked = np.empty((len(panels), count), np.float32)
     for route in range(len(means)):
         for i in range(count):
-            image = image_of(
-                shadows.faces, shadows.routes[route], Point(points[i, 0], points[i, 1], points[i, 2])
-            )
+            image = image_of(shadows.faces, shadows.routes[route], point_of(points, i))
             images[i], images[count + i], images[2 * count + i] = image
         rows = shade(shadows, np.full(count, route), ALL_PANELS, images, unblocked)
         for m in range(len(panels) if rows else 0):

@@ -22,7 +22,7 @@ NO_FACE = -1
 
 # A row of faces: the normal and offset; then for each of its two axes the direction, its centre along it
 # and its half width; the box that it belongs to; its kind; and the centre and radius of a ball round it.
-_OFFSET, _AXES, _OWNER, _KIND, _BALL, _FACE_WIDTH = 3, 4, 14, 15, 16, 20
+_OFFSET, _AXES, _OWNER, _KIND, _BALL, FACE_WIDTH = 3, 4, 14, 15, 16, 20
 # The radius of an endless plane, in metres.
 _ENDLESS = 1e30
 _ONE_SIDED, _TWO_SIDED, _TRACED = 0, 1, 2
@@ -49,7 +49,7 @@ def plane_row(plane: Plane) -> list[float]:
 
 def traced_rows(planes: Real) -> Real:
     """Rows of faces for a tracer's mirrors, (n, 4). It has found them, so nothing is asked of them."""
-    rows = np.zeros((len(planes), _FACE_WIDTH))
+    rows = np.zeros((len(planes), FACE_WIDTH))
     rows[:, :_AXES] = planes
     rows[:, _OWNER] = -1
     rows[:, _KIND] = _TRACED
